@@ -1,0 +1,80 @@
+import type { Readable } from 'node:stream';
+
+/**
+ * ClickHouse, embedded or on a server. Every method fails with an `EngineError`. Nothing that one call
+ * sets (settings, parameters, output) is ever seen by another.
+ */
+export interface Engine {
+  readonly kind: 'embedded' | 'server';
+  /** The database of the project's tables. The caller qualifies table names; the engine may not have it yet. */
+  readonly database: string;
+  /** Runs one read-only statement. It resolves only with a whole result: a late failure rejects. */
+  query(query: Query): Promise<QueryResult>;
+  /** Runs one statement that may write: DDL, `INSERT ... SELECT`, a mutation. It has no time limit of its own. */
+  command(statement: Statement): Promise<Summary>;
+  /** Resolves once the table and its materialized views have the rows. */
+  insert(insert: Insert): Promise<void>;
+  /** Whether ClickHouse answers now. It never rejects, and never waits behind other queries. */
+  ping(): Promise<boolean>;
+  close(): Promise<void>;
+}
+
+export type Settings = Readonly<Record<string, string | number>>;
+
+export interface Statement {
+  /** One statement, with no FORMAT and no final semicolon. */
+  readonly sql: string;
+  /** On top of the pinned settings, for this statement alone. */
+  readonly settings?: Settings;
+  /** Values for `{name: String}`. They are secrets: no error repeats them. */
+  readonly secrets?: Readonly<Record<string, string>>;
+  /** The query_id on a server. Unique among running statements. */
+  readonly id?: string;
+  readonly logComment?: string;
+  /** Aborting stops the work in ClickHouse too. */
+  readonly signal?: AbortSignal;
+}
+
+export interface Query extends Statement {
+  /** A ClickHouse output format, such as `JSON`. */
+  readonly format: string;
+  /** Absent for the gateway's own look-ups. */
+  readonly limits?: QueryLimits;
+}
+
+export interface QueryLimits {
+  readonly timeoutSeconds: number;
+  /** Counted on the formatted output. */
+  readonly resultBytes: number;
+  readonly memoryBytes: number;
+}
+
+export interface Summary {
+  readonly rowsRead: number;
+  readonly bytesRead: number;
+  readonly elapsedSeconds: number;
+}
+
+export interface QueryResult extends Summary {
+  /** ClickHouse's own bytes. */
+  readonly body: Buffer | SpooledBody;
+}
+
+/** A large result, waiting in a temporary file. Call exactly one of the two methods, once. */
+export interface SpooledBody {
+  readonly length: number;
+  /** The file is freed when the stream ends or is destroyed. */
+  stream(): Readable;
+  discard(): void;
+}
+
+export interface Insert {
+  readonly database: string;
+  readonly table: string;
+  readonly columns: readonly string[];
+  /** JSONCompactEachRow that the gateway wrote itself: one array a line, and no blank line. */
+  readonly rows: Buffer;
+  /** Unique to these rows and reused on a retry, so that a retry stores nothing twice, in views neither. */
+  readonly deduplicationToken: string;
+  readonly settings?: Settings;
+}
