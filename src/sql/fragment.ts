@@ -1,0 +1,32 @@
+import { GatewayError } from '../error.js';
+import { significantTokens, type Token } from './tokenize.js';
+
+/** SQL that stays whole when it is put in brackets inside other SQL. */
+export interface Fragment {
+  /** Ends with its last token: no final semicolon or comment. */
+  readonly sql: string;
+  readonly tokens: readonly Token[];
+}
+
+const CLOSERS: Readonly<Record<string, string>> = { '(': ')', '[': ']', '{': '}' };
+
+/** Refuses text that could reach out of its brackets: an open quote, a stray bracket, a second statement. */
+export function readFragment(text: string): Fragment {
+  const tokens = significantTokens(text);
+  while (tokens.at(-1)?.text === ';') tokens.pop();
+  const expected: string[] = [];
+  for (const { kind, text: symbol } of tokens) {
+    if (kind === 'unclosed') throw new GatewayError(400, 'The SQL has a quote or comment that never closes');
+    if (kind !== 'symbol') continue;
+    if (symbol === ';') throw new GatewayError(400, 'The SQL holds more than one statement');
+    const closer = CLOSERS[symbol];
+    if (closer) expected.push(closer);
+    else if (')]}'.includes(symbol) && expected.pop() !== symbol) {
+      throw new GatewayError(400, `The SQL has a "${symbol}" that closes nothing`);
+    }
+  }
+  if (expected.length > 0) throw new GatewayError(400, `The SQL lacks a closing "${expected.at(-1)}"`);
+  const last = tokens.at(-1);
+  if (!last) throw new GatewayError(400, 'The SQL is empty');
+  return { sql: text.slice(0, last.end), tokens };
+}

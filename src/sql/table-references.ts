@@ -1,0 +1,264 @@
+import { significantTokens, type Token } from './tokenize.js';
+import { unquote } from './unquote.js';
+
+export interface Span {
+  readonly start: number;
+  readonly end: number;
+}
+
+/** A name in table position. The span covers `name` or `database.name`, and no alias. */
+export interface TableReference extends Span {
+  readonly database?: string;
+  readonly name: string;
+  /** After `IN`, the name may as well be an array column: only a known table counts. */
+  readonly position: 'from' | 'in';
+  readonly alias?: string;
+  /** Where the query says `name.column` although the table has another alias. */
+  readonly qualifiers: readonly Span[];
+}
+
+export interface TableReferences {
+  /** In order of appearance. Names that the query's own `WITH` defines are left out. */
+  readonly tables: readonly TableReference[];
+  readonly tableFunctions: readonly string[];
+}
+
+/** One level of brackets. */
+interface Scope {
+  readonly parent?: Scope;
+  /** The `WITH` name whose body this is, which cannot see itself unless it is recursive. */
+  readonly defines?: string;
+  clause: 'start' | 'expression' | 'with' | 'select' | 'from' | 'joined-list' | 'rest';
+  expectsTable: boolean;
+  recursive: boolean;
+  /** Each `WITH` name, and the offset from which it is visible. */
+  readonly withNames: Map<string, number>;
+  withStart: number;
+}
+
+interface Found {
+  readonly scope: Scope;
+  readonly reference: Omit<TableReference, 'qualifiers'>;
+}
+
+const CLAUSES_AFTER_FROM = new Set(
+  'PREWHERE WHERE GROUP HAVING WINDOW QUALIFY ORDER LIMIT SETTINGS FORMAT INTO UNION EXCEPT INTERSECT'.split(
+    ' ',
+  ),
+);
+const NOT_ALIASES = new Set([
+  ...CLAUSES_AFTER_FROM,
+  ...'SELECT FINAL SAMPLE OFFSET FETCH WITH ON USING JOIN ARRAY GLOBAL LOCAL NATURAL PASTE'.split(' '),
+  ...'INNER LEFT RIGHT FULL CROSS ANY ALL ASOF SEMI ANTI ONLY'.split(' '),
+]);
+
+/** Finds what a query reads, on tokens, so that strings, comments, aliases and columns never count. */
+export function findTableReferences(sql: string | readonly Token[]): TableReferences {
+  return new Scan(typeof sql === 'string' ? significantTokens(sql) : sql).run();
+}
+
+class Scan {
+  private scope = newScope(undefined, undefined);
+  private nextBody: string | undefined;
+  private readonly found: Found[] = [];
+  private readonly tableFunctions: string[] = [];
+  private readonly qualifiers: { scope: Scope; token: Token }[] = [];
+  private readonly aliases = new Set<string>();
+
+  constructor(private readonly tokens: readonly Token[]) {}
+
+  run(): TableReferences {
+    for (let at = 0; at < this.tokens.length; at++) at = this.visit(at);
+    const tables = this.found
+      .filter((found) => !this.isOwnName(found))
+      .map((found) => ({ ...found.reference, qualifiers: this.qualifiersOf(found) }));
+    return { tables, tableFunctions: this.tableFunctions };
+  }
+
+  /** Returns the index of the last token that it consumed. */
+  private visit(at: number): number {
+    const token = this.tokens[at];
+    if (token?.kind === 'symbol') this.visitSymbol(token.text);
+    if (!isName(token)) return at;
+    const word = this.keyword(at);
+    const scope = this.scope;
+    const opensQuery = scope.clause === 'start' && (word === 'SELECT' || word === 'WITH' || word === 'FROM');
+    if (scope.expectsTable && !opensQuery) return this.visitTable(at);
+    scope.expectsTable = false;
+    if (this.text(at + 1) === '.' && this.text(at - 1) !== '.') this.qualifiers.push({ scope, token });
+    if (this.keyword(at - 1) === 'AS') this.aliases.add(unquote(token));
+    if (scope.clause === 'with') this.visitWithName(at, token);
+    if (word === 'IN') this.visitIn(at);
+    else if (this.keyword(at - 1) !== 'AS') this.visitKeyword(at, word, token);
+    if (scope.clause === 'start') scope.clause = 'expression';
+    return at;
+  }
+
+  private visitSymbol(symbol: string): void {
+    const scope = this.scope;
+    if (symbol === '(' || symbol === '[' || symbol === '{') {
+      this.scope = newScope(scope, this.nextBody);
+      this.scope.expectsTable = scope.expectsTable && symbol === '(';
+      this.nextBody = undefined;
+      scope.expectsTable = false;
+    } else if (symbol === ')' || symbol === ']' || symbol === '}') {
+      this.scope = scope.parent ?? scope;
+    } else {
+      scope.expectsTable = symbol === ',' && scope.clause === 'from';
+    }
+  }
+
+  private visitKeyword(at: number, word: string, token: Token): void {
+    const scope = this.scope;
+    const inFrom = scope.clause === 'from' || scope.clause === 'joined-list';
+    if (word === 'SELECT') {
+      scope.clause = 'select';
+    } else if (word === 'WITH' && this.startsQuery(at)) {
+      scope.clause = 'with';
+      scope.withStart = token.start;
+      scope.recursive = this.keyword(at + 1) === 'RECURSIVE';
+    } else if (word === 'FROM' ? this.isFromClause(at) : word === 'JOIN' && inFrom) {
+      scope.expectsTable = !(word === 'JOIN' && this.keyword(at - 1) === 'ARRAY');
+      scope.clause = scope.expectsTable ? 'from' : 'joined-list';
+    } else if (inFrom && word === 'USING' && this.text(at + 1) !== '(') {
+      scope.clause = 'joined-list';
+    } else if (inFrom && CLAUSES_AFTER_FROM.has(word) && this.endsFromClause(at, word)) {
+      scope.clause = 'rest';
+    }
+  }
+
+  /** `format(...)` and a column called `group` may stand in a join's condition. */
+  private endsFromClause(at: number, word: string): boolean {
+    if (word === 'GROUP' || word === 'ORDER') return this.keyword(at + 1) === 'BY';
+    return word !== 'FORMAT' || this.text(at + 1) !== '(';
+  }
+
+  private startsQuery(at: number): boolean {
+    if (this.scope.clause === 'start') return true;
+    return (
+      ['UNION', 'ALL', 'DISTINCT', 'EXCEPT', 'INTERSECT'].includes(this.keyword(at - 1)) &&
+      this.isWithList(at)
+    );
+  }
+
+  private isWithList(at: number): boolean {
+    return !['FILL', 'TOTALS', 'ROLLUP', 'CUBE', 'TIES'].includes(this.keyword(at + 1));
+  }
+
+  /** Not the FROM of `extract(x FROM y)`, `WITH FILL FROM` or `IS DISTINCT FROM`, nor a column called `from`. */
+  private isFromClause(at: number): boolean {
+    const { clause } = this.scope;
+    if (clause !== 'select' && clause !== 'start' && clause !== 'with') return false;
+    if (this.keyword(at - 1) === 'DISTINCT' && ['IS', 'NOT'].includes(this.keyword(at - 2))) return false;
+    if (['FROM', 'AS'].includes(this.keyword(at + 1))) return false;
+    return isName(this.tokens[at + 1]) || this.text(at + 1) === '(' || this.tokens[at + 1]?.kind === 'string';
+  }
+
+  /** `name AS (`, `name(a, b) AS (` or `name AS MATERIALIZED (`. */
+  private visitWithName(at: number, token: Token): void {
+    if (this.text(at - 1) !== ',' && !['WITH', 'RECURSIVE'].includes(this.keyword(at - 1))) return;
+    let next = at + 1;
+    if (this.text(next) === '(') {
+      do next++;
+      while (isName(this.tokens[next]) || this.text(next) === ',');
+      next++;
+    }
+    if (this.keyword(next) !== 'AS') return;
+    if (this.text(this.keyword(next + 1) === 'MATERIALIZED' ? next + 2 : next + 1) !== '(') return;
+    const name = unquote(token);
+    if (!this.scope.withNames.has(name)) this.scope.withNames.set(name, this.scope.withStart);
+    if (!this.scope.recursive && next === at + 1) this.nextBody = name;
+  }
+
+  private visitTable(at: number): number {
+    const scope = this.scope;
+    scope.expectsTable = false;
+    scope.clause = 'from';
+    const { last, ...name } = this.nameAt(at);
+    if (this.text(last + 1) === '(') this.tableFunctions.push(name.name);
+    else this.found.push({ scope, reference: { ...name, position: 'from', alias: this.aliasAt(last + 1) } });
+    return last;
+  }
+
+  private visitIn(at: number): void {
+    const bracketed = this.text(at + 1) === '(';
+    const first = bracketed ? at + 2 : at + 1;
+    if (!isName(this.tokens[first])) return;
+    const { last, ...name } = this.nameAt(first);
+    const following = this.text(last + 1);
+    if (bracketed ? following !== ')' : ['(', '[', '.'].includes(following)) return;
+    this.found.push({ scope: this.scope, reference: { ...name, position: 'in' } });
+  }
+
+  private nameAt(at: number): Span & { database?: string; name: string; last: number } {
+    const last = this.text(at + 1) === '.' && isName(this.tokens[at + 2]) ? at + 2 : at;
+    const head = this.tokens[at];
+    const tail = this.tokens[last];
+    if (!head || !tail) throw new RangeError('A name starts past the last token');
+    const database = last === at ? undefined : unquote(head);
+    return { database, name: unquote(tail), start: head.start, end: tail.end, last };
+  }
+
+  private aliasAt(at: number): string | undefined {
+    const explicit = this.keyword(at) === 'AS';
+    const token = this.tokens[explicit ? at + 1 : at];
+    return isName(token) && (explicit || !NOT_ALIASES.has(this.keyword(at))) ? unquote(token) : undefined;
+  }
+
+  private isOwnName({ scope, reference }: Found): boolean {
+    if (reference.database !== undefined) return false;
+    if (reference.position === 'in' && this.aliases.has(reference.name)) return true;
+    let body: string | undefined;
+    for (let level: Scope | undefined = scope; level; level = level.parent) {
+      const visibleFrom = level.withNames.get(reference.name) ?? Number.POSITIVE_INFINITY;
+      if (visibleFrom < reference.start && body !== reference.name) return true;
+      body = level.defines;
+    }
+    return false;
+  }
+
+  private qualifiersOf({ scope, reference }: Found): Span[] {
+    const { name, alias } = reference;
+    if (alias === undefined || alias === name || this.aliases.has(name)) return [];
+    const candidates = this.qualifiers.filter(
+      (each) => unquote(each.token) === name && queryOf(each.scope) === scope,
+    );
+    if (candidates.length === 0) return [];
+    const rivals = this.found.filter(
+      (other) => other.scope === scope && (other.reference.alias === name || other.reference.name === name),
+    );
+    return rivals.length > 1 ? [] : candidates.map((each) => each.token);
+  }
+
+  private text(at: number): string {
+    return this.tokens[at]?.text ?? '';
+  }
+
+  /** A bare word in upper case, unless a dot makes it part of a name. */
+  private keyword(at: number): string {
+    const token = this.tokens[at];
+    return token?.kind === 'word' && this.text(at - 1) !== '.' ? token.text.toUpperCase() : '';
+  }
+}
+
+function newScope(parent: Scope | undefined, defines: string | undefined): Scope {
+  return {
+    parent,
+    defines,
+    clause: 'start',
+    expectsTable: false,
+    recursive: false,
+    withNames: new Map(),
+    withStart: 0,
+  };
+}
+
+function queryOf(scope: Scope): Scope {
+  let level = scope;
+  while (level.parent && (level.clause === 'start' || level.clause === 'expression')) level = level.parent;
+  return level;
+}
+
+function isName(token: Token | undefined): token is Token {
+  return token?.kind === 'word' || token?.kind === 'quoted';
+}
