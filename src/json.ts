@@ -1,2 +1,145 @@
+import { GatewayError } from './error.js';
+
 /** JSON as it was written: integers are exact, `1.0` is a float, and members keep their order. */
 export type JsonValue = null | boolean | bigint | number | string | JsonValue[] | Map<string, JsonValue>;
+
+/** Reading an integer takes more than linear time in its length. The widest ClickHouse type has 78 digits. */
+const MAX_INTEGER_DIGITS = 1000;
+
+const NUMBER = /-?(?:0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?/y;
+const ESCAPE = /\\(?:["\\/bfnrt]|u[\da-fA-F]{4})/y;
+const WORDS = [
+  ['true', true],
+  ['false', false],
+  ['null', null],
+] as const;
+
+/** Reads strict JSON, or fails with a 400 that gives the cause and position. Of equal keys the last wins. */
+export function parseJson(text: string, maxDepth = 100): JsonValue {
+  return new JsonReader(text, maxDepth).readDocument();
+}
+
+/** Compact JSON that `parseJson` reads back as the same value. NaN and the infinities become null. */
+export function stringifyJson(value: JsonValue): string {
+  if (typeof value === 'bigint') return value.toString();
+  if (typeof value === 'number') return stringifyFloat(value);
+  if (Array.isArray(value)) return `[${value.map(stringifyJson).join(',')}]`;
+  if (!(value instanceof Map)) return JSON.stringify(value);
+  const members = [...value].map(([key, member]) => `${JSON.stringify(key)}:${stringifyJson(member)}`);
+  return `{${members.join(',')}}`;
+}
+
+function stringifyFloat(value: number): string {
+  if (Object.is(value, -0)) return '-0.0';
+  const text = JSON.stringify(value);
+  return /^-?\d+$/.test(text) ? `${text}.0` : text;
+}
+
+class JsonReader {
+  private at = 0;
+
+  constructor(
+    private readonly text: string,
+    private readonly maxDepth: number,
+  ) {}
+
+  readDocument(): JsonValue {
+    const value = this.readValue(0);
+    if (this.peek() !== undefined) throw this.expected('the end of the text');
+    return value;
+  }
+
+  private readValue(depth: number): JsonValue {
+    const first = this.peek();
+    if (first === '"') return this.readString();
+    if (first !== '{' && first !== '[') return this.readScalar();
+    if (depth >= this.maxDepth) throw this.failure(`it is nested more than ${this.maxDepth} levels deep`);
+    this.at++;
+    return first === '{' ? this.readObject(depth + 1) : this.readArray(depth + 1);
+  }
+
+  private readObject(depth: number): JsonValue {
+    const members = new Map<string, JsonValue>();
+    if (this.skip('}')) return members;
+    do {
+      if (this.peek() !== '"') throw this.expected('a key in double quotes');
+      const key = this.readString();
+      if (!this.skip(':')) throw this.expected('":"');
+      members.set(key, this.readValue(depth));
+    } while (this.skip(','));
+    if (!this.skip('}')) throw this.expected('"," or "}"');
+    return members;
+  }
+
+  private readArray(depth: number): JsonValue {
+    const items: JsonValue[] = [];
+    if (this.skip(']')) return items;
+    do items.push(this.readValue(depth));
+    while (this.skip(','));
+    if (!this.skip(']')) throw this.expected('"," or "]"');
+    return items;
+  }
+
+  private readString(): string {
+    const { text } = this;
+    const start = this.at;
+    let escaped = false;
+    for (let at = start + 1; at < text.length; at++) {
+      const code = text.charCodeAt(at);
+      if (code === 0x22) {
+        this.at = at + 1;
+        return escaped ? JSON.parse(text.slice(start, at + 1)) : text.slice(start + 1, at);
+      }
+      if (code < 0x20) throw this.failure('a string holds an unescaped control character', at);
+      if (code !== 0x5c) continue;
+      ESCAPE.lastIndex = at;
+      if (!ESCAPE.test(text)) throw this.failure('a string holds an unknown escape', at);
+      escaped = true;
+      at++;
+    }
+    throw this.failure('a string never closes');
+  }
+
+  private readScalar(): JsonValue {
+    NUMBER.lastIndex = this.at;
+    const match = NUMBER.exec(this.text);
+    if (match) return this.readNumber(match[0], match[1] === undefined && match[2] === undefined);
+    const found = WORDS.find(([word]) => this.text.startsWith(word, this.at));
+    if (!found) throw this.expected('a value');
+    this.at += found[0].length;
+    return found[1];
+  }
+
+  private readNumber(digits: string, isInteger: boolean): bigint | number {
+    if (isInteger && digits.length > MAX_INTEGER_DIGITS) {
+      throw this.failure(`an integer has more than ${MAX_INTEGER_DIGITS} digits`);
+    }
+    const value = isInteger ? BigInt(digits) : Number(digits);
+    if (!isInteger && !Number.isFinite(value)) throw this.failure('a number is too large for a float');
+    this.at += digits.length;
+    return value;
+  }
+
+  /** The next character that is not white space. */
+  private peek(): string | undefined {
+    let next = this.text[this.at];
+    while (next === ' ' || next === '\n' || next === '\r' || next === '\t') next = this.text[++this.at];
+    return next;
+  }
+
+  private skip(character: string): boolean {
+    if (this.peek() !== character) return false;
+    this.at++;
+    return true;
+  }
+
+  private expected(what: string): GatewayError {
+    const code = this.text.codePointAt(this.at);
+    const found = code === undefined ? 'the end of the text' : JSON.stringify(String.fromCodePoint(code));
+    return this.failure(`expected ${what} but found ${found}`);
+  }
+
+  private failure(cause: string, at = this.at): GatewayError {
+    return new GatewayError(400, `Invalid JSON at position ${at + 1}: ${cause}`);
+  }
+}

@@ -1,0 +1,12 @@
+import { GatewayError } from '../error.js';
+
+export class TemplateSyntaxError extends GatewayError {
+  /** Counted from 1, within the template's source. */
+  readonly line: number;
+
+  constructor(message: string, line: number) {
+    super(400, message);
+    this.name = 'TemplateSyntaxError';
+    this.line = line;
+  }
+}
