@@ -1,0 +1,158 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { ClickHouseException } from '../engine/engine-error.js';
+import { GatewayError } from '../error.js';
+import type { Datasource } from '../project/project.js';
+import { quarantineName } from '../project/quarantine.js';
+import type { Row } from './decode/row.js';
+import type { Fault, MappedRow, Mapper } from './map/mapper.js';
+import { BATCH_LIMITS, type Batcher, sameColumns } from './write/batcher.js';
+import type { Table } from './write/insert-once.js';
+import { partlyStored } from './write/write-error.js';
+
+const ROWS_BETWEEN_CLOCK_READS = 64;
+const LONGEST_TURN_MS = 10;
+/** In these engines the order of rows decides which one counts. */
+const ORDER_MATTERS = /Replacing|Collapsing|Coalescing|Join/;
+
+export interface RowCounts {
+  readonly successfulRows: number;
+  readonly quarantinedRows: number;
+}
+
+export interface AppendPlan {
+  readonly database: string;
+  readonly datasource: Datasource;
+  readonly mapper: Mapper;
+  readonly batcher: Batcher;
+  readonly importId: string;
+  /** The same for every attempt of a request with an idempotency key. */
+  readonly token?: string;
+  /** Told of each change in the size of the lines that wait to be written. */
+  readonly onBuffered: (characters: number) => void;
+}
+
+/** Rows that fill the same columns. */
+interface Run {
+  readonly columns: readonly string[];
+  readonly lines: string[];
+  readonly rows: Row[];
+}
+
+/** One request's rows on their way to a datasource and its quarantine, a bounded portion at a time. */
+export class Append {
+  successfulRows = 0;
+  quarantinedRows = 0;
+  readonly badColumns = new Set<string>();
+  private readonly runs: Run[] = [];
+  private readonly quarantine: string[] = [];
+  private portion = { number: 0, rows: 0, characters: 0, reported: 0 };
+
+  constructor(private readonly plan: AppendPlan) {}
+
+  async run(rows: Iterable<Row>): Promise<void> {
+    try {
+      let turnStarted = performance.now();
+      for (const row of rows) {
+        this.add(row);
+        const { portion } = this;
+        if (portion.rows >= BATCH_LIMITS.rows || portion.characters >= BATCH_LIMITS.characters)
+          await this.flush();
+        if (
+          portion.rows % ROWS_BETWEEN_CLOCK_READS === 0 &&
+          performance.now() - turnStarted > LONGEST_TURN_MS
+        ) {
+          this.reportBuffered();
+          await nextTurn();
+          turnStarted = performance.now();
+        }
+      }
+      await this.flush();
+    } catch (error) {
+      if (this.successfulRows + this.quarantinedRows === 0) throw error;
+      throw partlyStored(this.successfulRows, this.quarantinedRows, error);
+    } finally {
+      this.plan.onBuffered(-this.portion.reported);
+    }
+  }
+
+  private add(row: Row): void {
+    const mapped = this.plan.mapper.map(row);
+    this.portion.rows++;
+    if (Array.isArray(mapped)) {
+      this.addToQuarantine(row, mapped);
+      return;
+    }
+    const run = this.runFor(mapped);
+    run.lines.push(mapped.line);
+    run.rows.push(row);
+    this.portion.characters += mapped.line.length;
+  }
+
+  private runFor({ columns }: MappedRow): Run {
+    const last = this.runs.at(-1);
+    if (last && sameColumns(last.columns, columns)) return last;
+    const mayReorder = !ORDER_MATTERS.test(this.plan.datasource.engine.name);
+    const earlier = mayReorder && this.runs.find((run) => sameColumns(run.columns, columns));
+    if (earlier) return earlier;
+    const run = { columns, lines: [], rows: [] };
+    this.runs.push(run);
+    return run;
+  }
+
+  private addToQuarantine(row: Row, faults: readonly Fault[]): void {
+    const { mapper, importId } = this.plan;
+    const line = mapper.quarantineLine(row, faults, importId);
+    this.quarantine.push(line);
+    // Each attempt has an import id of its own, and all must end their portions at the same rows.
+    this.portion.characters += line.length - JSON.stringify(importId).length;
+    for (const { column } of faults) if (column) this.badColumns.add(column);
+  }
+
+  private async flush(): Promise<void> {
+    const { batcher, database, datasource, mapper } = this.plan;
+    this.reportBuffered();
+    const table: Table = { database, name: datasource.name, deduplicates: deduplicates(datasource) };
+    for (const [at, { columns, lines, rows }] of this.runs.splice(0).entries()) {
+      const refused = await batcher.write({ table, columns, lines, token: this.tokenFor(at) });
+      this.successfulRows += lines.length - refused.size;
+      for (const [position, complaint] of refused) {
+        const row = rows[position];
+        if (row) this.addToQuarantine(row, [engineFault(complaint, columns)]);
+      }
+    }
+    const lines = this.quarantine.splice(0);
+    if (lines.length > 0) {
+      const quarantine = { database, name: quarantineName(datasource), deduplicates: true };
+      const refused = await batcher.write({
+        table: quarantine,
+        columns: mapper.quarantineColumns,
+        lines,
+        token: this.tokenFor('quarantine'),
+      });
+      this.quarantinedRows += lines.length - refused.size;
+      if (refused.size > 0) throw new GatewayError(500, `"${quarantine.name}" refused ${refused.size} rows`);
+    }
+    this.plan.onBuffered(-this.portion.reported);
+    this.portion = { number: this.portion.number + 1, rows: 0, characters: 0, reported: 0 };
+  }
+
+  private reportBuffered(): void {
+    this.plan.onBuffered(this.portion.characters - this.portion.reported);
+    this.portion.reported = this.portion.characters;
+  }
+
+  private tokenFor(part: number | 'quarantine'): string | undefined {
+    return this.plan.token && `${this.plan.token}:${this.portion.number}:${part}`;
+  }
+}
+
+/** A Null table stores nothing and its views deduplicate; an ANY join keeps one row for each key. */
+function deduplicates({ engine }: Datasource): boolean {
+  return engine.name !== 'Join' || engine.arguments[0]?.toUpperCase() === 'ANY';
+}
+
+function engineFault({ name, text }: ClickHouseException, columns: readonly string[]): Fault {
+  const column = columns.find((candidate) => text.includes(`the value of key ${candidate})`)) ?? '';
+  const [words = ''] = text.replace(/^.*DB::Exception: /, '').split(/\n|: while executing|: \(while reading/);
+  return { column, reason: `ClickHouse refused the row (${name}): ${words}` };
+}

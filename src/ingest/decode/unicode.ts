@@ -1,0 +1,58 @@
+import { isUtf8 } from 'node:buffer';
+import { GatewayError } from '../../error.js';
+import type { Row } from './row.js';
+
+const BYTE_ORDER_MARK = Buffer.from('\ufeff');
+const NEVER_IN_UTF8 = Buffer.of(0xff);
+const HIGH_BYTES = /[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3}|[\x80-\xff]/g;
+
+/** UTF-8 without a byte-order mark. What was not valid stays invalid, so that only its row is refused. */
+export function toUtf8(body: Buffer): Buffer {
+  const head = body.toString('hex', 0, 4);
+  if (/^(fffe0000|0000feff|..000000)/.test(head)) {
+    throw new GatewayError(400, 'The data is UTF-32 or binary. Save it as UTF-8');
+  }
+  if (/^(fffe|..00..00)/.test(head)) return withoutMark(fromUtf16(body, 'little'));
+  if (/^(feff|00..00..)/.test(head)) return withoutMark(fromUtf16(body, 'big'));
+  return withoutMark(body);
+}
+
+function withoutMark(bytes: Buffer): Buffer {
+  return bytes.subarray(0, 3).equals(BYTE_ORDER_MARK) ? bytes.subarray(3) : bytes;
+}
+
+function fromUtf16(body: Buffer, endian: 'little' | 'big'): Buffer {
+  const units = body.subarray(0, body.length - (body.length % 2));
+  const text = (endian === 'big' ? Buffer.from(units).swap16() : units).toString('utf16le');
+  if (units.length === body.length && text.isWellFormed()) return Buffer.from(text);
+  const bytes = Buffer.alloc(Buffer.byteLength(text) + body.length - units.length, NEVER_IN_UTF8);
+  let at = 0;
+  let read = 0;
+  for (const { index } of text.matchAll(/\p{Surrogate}/gu)) {
+    at += bytes.write(text.slice(read, index), at);
+    const unit = text.charCodeAt(index);
+    bytes.set([0xed, 0x80 | ((unit >> 6) & 0x3f), 0x80 | (unit & 0x3f)], at);
+    at += 3;
+    read = index + 1;
+  }
+  bytes.write(text.slice(read), at);
+  return bytes;
+}
+
+/** The row for bytes that cannot be read. Each byte that is not UTF-8 is kept as `\xNN`. */
+export function unreadable(bytes: Buffer, reason: string): Row {
+  if (isUtf8(bytes))
+    return {
+      kind: 'unreadable',
+      reason,
+      text: bytes
+        .toString()
+        .replace(/^[\r\n]+/, '')
+        .trimEnd(),
+    };
+  const text = bytes.toString('latin1').replace(HIGH_BYTES, (found) => {
+    const sequence = Buffer.from(found, 'latin1');
+    return isUtf8(sequence) ? sequence.toString() : sequence.toString('hex').replace(/../g, '\\x$&');
+  });
+  return { kind: 'unreadable', reason: 'The row is not valid UTF-8', text: text.trim() };
+}

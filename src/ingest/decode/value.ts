@@ -1,0 +1,39 @@
+/** A number that a JavaScript number would not write back as it was sent, such as `1.0` or 2^64. */
+export class ExactNumber {
+  constructor(readonly text: string) {}
+}
+
+/** A value as it was sent. An object is a Map where a plain one would reorder its keys. */
+export type Value = null | boolean | number | string | ExactNumber | Value[] | ObjectValue;
+export type ObjectValue = Map<string, Value> | { [key: string]: Value };
+
+export function isObject(value: Value): value is ObjectValue {
+  return (
+    typeof value === 'object' && value !== null && !Array.isArray(value) && !(value instanceof ExactNumber)
+  );
+}
+
+/** An absent member is null. */
+export function memberOf(value: Value, key: string): Value {
+  if (!isObject(value)) return null;
+  if (value instanceof Map) return value.get(key) ?? null;
+  return Object.hasOwn(value, key) ? (value[key] ?? null) : null;
+}
+
+export function entriesOf(value: ObjectValue): [string, Value][] {
+  return value instanceof Map ? [...value] : Object.entries(value);
+}
+
+/** Compact JSON, with numbers and the order of keys as sent. */
+export function jsonText(value: Value): string {
+  if (value instanceof ExactNumber) return value.text;
+  if (Array.isArray(value)) return `[${value.map(jsonText).join(',')}]`;
+  // A plain object comes from JSON.parse, so it holds no Map and no ExactNumber.
+  if (!(value instanceof Map)) return JSON.stringify(value);
+  return `{${[...value].map(([key, member]) => `${JSON.stringify(key)}:${jsonText(member)}`).join(',')}}`;
+}
+
+/** A string as it is, and anything else as JSON. */
+export function plainText(value: Value): string {
+  return typeof value === 'string' ? value : jsonText(value);
+}

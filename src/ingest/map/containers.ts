@@ -1,0 +1,51 @@
+import { entriesOf, isObject, memberOf, type ObjectValue, type Value } from '../decode/value.js';
+import { type Encoder, Unfit, WRONG_KIND } from './encoder.js';
+
+export function arrayEncoder(encodeElement: Encoder): Encoder {
+  return (value) => (Array.isArray(value) ? enclose('[', value.map(encodeElement), ']') : WRONG_KIND);
+}
+
+export function mapEncoder(encodeKey: Encoder, encodeValue: Encoder): Encoder {
+  return (value) => {
+    if (!isObject(value)) return WRONG_KIND;
+    // ClickHouse reads a key as it reads a value of that type, so numbers need no quotes.
+    return enclose(
+      '{',
+      entriesOf(value).map(([key, member]) => pair(encodeKey(key), encodeValue(member))),
+      '}',
+    );
+  };
+}
+
+/** Takes an array, or an object when the members have `names`. */
+export function tupleEncoder(members: readonly Encoder[], names: readonly string[]): Encoder {
+  const wrongLength = new Unfit(`it does not have ${members.length} elements`);
+  return (value) => {
+    const elements = isObject(value) && names.length > 0 ? elementsByName(value, names) : value;
+    if (elements instanceof Unfit) return elements;
+    if (!Array.isArray(elements)) return WRONG_KIND;
+    if (elements.length !== members.length) return wrongLength;
+    const encoded = members.map((encode, at) => encode(elements[at] ?? null));
+    if (names.length === 0) return enclose('[', encoded, ']');
+    return enclose(
+      '{',
+      encoded.map((member, at) => pair(JSON.stringify(names[at]), member)),
+      '}',
+    );
+  };
+}
+
+function elementsByName(value: ObjectValue, names: readonly string[]): Value[] | Unfit {
+  const stranger = entriesOf(value).find(([key]) => !names.includes(key));
+  if (stranger) return new Unfit(`the tuple has no member ${JSON.stringify(stranger[0])}`);
+  return names.map((name) => memberOf(value, name));
+}
+
+function pair(key: string | Unfit, value: string | Unfit): string | Unfit {
+  if (key instanceof Unfit) return key;
+  return value instanceof Unfit ? value : `${key}:${value}`;
+}
+
+function enclose(opener: string, items: readonly (string | Unfit)[], closer: string): string | Unfit {
+  return items.find((item) => item instanceof Unfit) ?? opener + items.join(',') + closer;
+}

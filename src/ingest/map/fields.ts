@@ -1,0 +1,110 @@
+import { describeError, GatewayError } from '../../error.js';
+import type { Column, Datasource, PathStep } from '../../project/project.js';
+import { parseColumnType } from '../../sql/column-type.js';
+import { parseJson } from '../decode/parse-json.js';
+import { parseLiteral } from '../decode/parse-literal.js';
+import { BLANK, type Cell } from '../decode/row.js';
+import { jsonText, memberOf, type Value } from '../decode/value.js';
+import type { Encoder } from './encoder.js';
+import { typeEncoder, unwrap } from './type-encoder.js';
+
+const CONTAINERS = new Set(['Array', 'Map', 'Tuple', 'Nested']);
+
+/** One column of the table. A Nested column of the datafile has a field for each of its members. */
+export interface Field {
+  readonly name: string;
+  readonly column: Column;
+  /** The type to name in a reason. */
+  readonly typeText: string;
+  readonly fromEvent: (event: Value) => Value;
+  readonly fromCell: (cell: Cell) => Value;
+  readonly encode: Encoder;
+  readonly whenAbsent: { readonly json: string } | 'omit' | 'refuse';
+}
+
+/** Every column but the MATERIALIZED ones. */
+export function writableColumns(datasource: Datasource): Column[] {
+  return datasource.columns.filter((column) => column.default?.kind !== 'MATERIALIZED');
+}
+
+/** `tableTypes` are the table's own columns, so aliases and types left to a DEFAULT are already resolved. */
+export function compileFields(datasource: Datasource, tableTypes: ReadonlyMap<string, string>): Field[] {
+  return writableColumns(datasource).flatMap((column) => {
+    try {
+      return fieldsOf(column, tableTypes);
+    } catch (error) {
+      const status = error instanceof GatewayError ? error.status : 500;
+      const place = `Cannot append to "${datasource.name}" because of its column "${column.name}"`;
+      throw new GatewayError(status, `${place}: ${describeError(error)}`);
+    }
+  });
+}
+
+function fieldsOf(column: Column, tableTypes: ReadonlyMap<string, string>): Field[] {
+  const type = tableTypes.get(column.name);
+  if (type !== undefined) return [compileField(column, column.name, type)];
+  const prefix = `${column.name}.`;
+  const members = [...tableTypes].filter(([name]) => name.startsWith(prefix));
+  if (members.length === 0) throw new GatewayError(500, 'ClickHouse has no such table or column');
+  return members.map(([name, memberType], position) => {
+    const field = compileField(column, name, memberType);
+    const pick = nestedMember(name.slice(prefix.length), position, members.length);
+    return {
+      ...field,
+      fromEvent: (event) => pick(field.fromEvent(event)),
+      fromCell: (cell) => pick(field.fromCell(cell)),
+    };
+  });
+}
+
+/** A Nested value is an array of objects or of tuples. Anything else is passed on, to be found unfit. */
+function nestedMember(key: string, position: number, count: number): (value: Value) => Value {
+  const pick = (element: Value): Value =>
+    Array.isArray(element) && element.length === count ? (element[position] ?? null) : memberOf(element, key);
+  return (value) => (Array.isArray(value) ? value.map(pick) : value);
+}
+
+function compileField(column: Column, name: string, typeText: string): Field {
+  const type = parseColumnType(typeText);
+  const { core, nullable } = unwrap(type);
+  const encode = typeEncoder(type);
+  const whenAbsent = absentRule(column, nullable, encode);
+  const blank = whenAbsent === 'refuse' ? '' : null;
+  const readText = CONTAINERS.has(core.name) ? readContainer : (text: string): Value => text;
+  return {
+    name,
+    column,
+    typeText: core.text,
+    fromEvent: pathReader(column.path),
+    fromCell: (cell) => (cell === BLANK ? blank : cell && readText(cell)),
+    encode,
+    whenAbsent,
+  };
+}
+
+function readContainer(text: string): Value {
+  return parseJson(text) ?? parseLiteral(text) ?? text;
+}
+
+/**
+ * ClickHouse puts the default in place of a null, except in a Nullable column. There a literal default is
+ * written out, and any other needs an insert that leaves the column out.
+ */
+function absentRule(column: Column, nullable: boolean, encode: Encoder): Field['whenAbsent'] {
+  if (!column.default) return nullable ? { json: 'null' } : 'refuse';
+  if (!nullable) return { json: 'null' };
+  const literal = parseLiteral(column.default.expression);
+  if (literal === undefined) return 'omit';
+  const json = jsonText(literal);
+  // Where encoding changes a literal, ClickHouse's cast might read it another way.
+  return encode(literal) === json ? { json } : 'omit';
+}
+
+export function pathReader([step, ...rest]: readonly PathStep[]): (value: Value) => Value {
+  if (!step) return (value) => value;
+  const next = pathReader(rest);
+  if (step.kind === 'key') return (value) => next(memberOf(value, step.key));
+  if (step.kind === 'index')
+    return (value) => (Array.isArray(value) ? next(value.at(step.index) ?? null) : null);
+  return rest.length === 0 ? next : (value) => (Array.isArray(value) ? value.map(next) : value);
+}

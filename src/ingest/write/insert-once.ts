@@ -1,0 +1,67 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Engine, Settings } from '../../engine/engine.js';
+import { EngineError } from '../../engine/engine-error.js';
+import { isRefusal, storedNothing, unknownOutcome } from './write-error.js';
+
+const FIRST_PAUSE_MS = 50;
+const LONGEST_PAUSE_MS = 1000;
+
+/** What the encoders count on, whatever the server's defaults. */
+const SETTINGS: Settings = {
+  date_time_input_format: 'best_effort',
+  input_format_null_as_default: 1,
+  input_format_defaults_for_omitted_fields: 1,
+  input_format_json_named_tuples_as_objects: 1,
+  // Inside JSON and Dynamic values, a string stays a string and a boolean a boolean.
+  input_format_try_infer_dates: 0,
+  input_format_try_infer_datetimes: 0,
+  input_format_json_read_bools_as_numbers: 0,
+  // Deduplication numbers the blocks of an insert, so every attempt must make just one.
+  input_format_parallel_parsing: 0,
+  max_partitions_per_insert_block: 1000,
+};
+
+export interface Table {
+  readonly database: string;
+  readonly name: string;
+  /** Whether an insert that is sent twice with one token is stored once. */
+  readonly deduplicates: boolean;
+}
+
+export interface Block {
+  readonly table: Table;
+  readonly columns: readonly string[];
+  readonly lines: readonly string[];
+  readonly token: string;
+}
+
+/**
+ * Inserts a block, and for up to `retryMs` sends it again when its outcome is in doubt. It fails with 429
+ * or 503 only when nothing was stored, and passes on ClickHouse's refusal of the block as it is.
+ */
+export async function insertOnce(engine: Engine, block: Block, retryMs: number): Promise<void> {
+  const { table, columns, token } = block;
+  const rows = Buffer.from(`${block.lines.join('\n')}\n`);
+  const deadline = Date.now() + retryMs;
+  let inDoubt = false;
+  for (let pause = FIRST_PAUSE_MS; ; pause = Math.min(pause * 2, LONGEST_PAUSE_MS)) {
+    try {
+      const { database, name } = table;
+      return await engine.insert({
+        database,
+        table: name,
+        columns,
+        rows,
+        deduplicationToken: token,
+        settings: SETTINGS,
+      });
+    } catch (error) {
+      if (isRefusal(error)) throw error;
+      inDoubt ||= !storedNothing(error);
+      if (!inDoubt) throw error;
+      const mayRetry = error instanceof EngineError && table.deduplicates && Date.now() + pause < deadline;
+      if (!mayRetry) throw unknownOutcome(table.name, error);
+    }
+    await sleep(pause);
+  }
+}

@@ -1,0 +1,95 @@
+import type { Logger } from 'pino';
+import type { Engine } from '../../engine/engine.js';
+import { EngineError } from '../../engine/engine-error.js';
+import { describeError } from '../../error.js';
+import { findFaults, type Share } from './find-faults.js';
+import { type Block, insertOnce } from './insert-once.js';
+import { Rehearsal } from './rehearsal.js';
+import {
+  complaintAboutRows,
+  failedInView,
+  hasTooManyPartitions,
+  storedNothing,
+  unknownOutcome,
+  viewFailure,
+} from './write-error.js';
+
+export interface WriteContext {
+  readonly engine: Engine;
+  readonly log: Logger;
+  readonly retryMs: number;
+}
+
+type Batch = Omit<Block, 'lines'> & { readonly shares: readonly Share[] };
+
+/**
+ * Stores the shares in one insert, and records in each what became of it. It never rejects.
+ *
+ * When ClickHouse refuses the insert, some partitions and views may already have their rows. The good rows
+ * are then sent again under the same token, which fills only those that do not.
+ */
+export async function storeBatch(context: WriteContext, batch: Batch): Promise<void> {
+  const { table, shares } = batch;
+  let mayBeStored = false;
+  try {
+    try {
+      return await insertGoodLines(context, batch);
+    } catch (error) {
+      if (!complaintAboutRows(error) || (failedInView(error) && shares.length === 1)) throw error;
+      // A table that cannot deduplicate has the rows by the time that its view fails.
+      if (failedInView(error) && !table.deduplicates) throw error;
+    }
+    mayBeStored = true;
+    await rehearse(context, batch);
+    await insertGoodLines(context, batch);
+  } catch (error) {
+    for (const share of shares) share.failure ??= explain(table.name, error, mayBeStored);
+  }
+}
+
+function explain(table: string, error: unknown, mayBeStored: boolean): unknown {
+  if (failedInView(error)) return viewFailure(table, error);
+  if (!(error instanceof EngineError) || (storedNothing(error) && !mayBeStored)) return error;
+  return unknownOutcome(table, error);
+}
+
+async function rehearse({ engine, log }: WriteContext, { table, columns, shares }: Batch): Promise<void> {
+  const rehearsal = new Rehearsal(engine, table, columns);
+  try {
+    await rehearsal.open();
+    await findFaults(rehearsal, table.name, shares);
+  } finally {
+    await rehearsal.close().catch((error) => {
+      log.warn({ table: table.name, error: describeError(error) }, 'Could not drop the rehearsal tables');
+    });
+  }
+}
+
+async function insertGoodLines(context: WriteContext, { shares, ...block }: Batch): Promise<void> {
+  const lines = shares.flatMap(({ lines, refused, failure }) => {
+    if (failure) return [];
+    return refused.size === 0 ? lines : lines.filter((_, at) => !refused.has(at));
+  });
+  if (lines.length > 0) await insertInHalves(context, { ...block, lines });
+}
+
+/** ClickHouse counts a block's partitions before it writes any, so the halves can take new tokens. */
+async function insertInHalves(context: WriteContext, block: Block): Promise<void> {
+  try {
+    return await insertOnce(context.engine, block, context.retryMs);
+  } catch (error) {
+    if (!hasTooManyPartitions(error) || failedInView(error)) throw error;
+  }
+  const middle = block.lines.length >> 1;
+  try {
+    await insertInHalves(context, {
+      ...block,
+      lines: block.lines.slice(0, middle),
+      token: `${block.token}<`,
+    });
+    await insertInHalves(context, { ...block, lines: block.lines.slice(middle), token: `${block.token}>` });
+  } catch (error) {
+    // Other rows would be halved at other places, so what is stored by now must not be sent again.
+    throw explain(block.table.name, error, true);
+  }
+}

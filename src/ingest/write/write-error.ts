@@ -1,0 +1,68 @@
+import type { ClickHouseException } from '../../engine/engine-error.js';
+import { EngineError } from '../../engine/engine-error.js';
+import { describeError, GatewayError } from '../../error.js';
+
+const SAFE_RETRY = 'Sending the request again may store rows twice, unless it has an Idempotency-Key';
+
+/** Failures of the table or the server, which no choice of rows would avoid. */
+const NOT_ABOUT_ROWS =
+  /^(?:UNKNOWN_(?:TABLE|DATABASE|SETTING|STATUS_OF_INSERT)|NO_SUCH_COLUMN|ACCESS_DENIED|AUTHENTICATION|READONLY|SETTING_|TABLE_|NOT_ENOUGH_SPACE|CANNOT_(?:OPEN|WRITE|FSYNC|ALLOCATE|SCHEDULE)|FILE_|STD_EXCEPTION|KEEPER|NO_ZOOKEEPER|NETWORK|S3_|ABORTED)/;
+
+/** ClickHouse's complaint, when something in the rows may have caused it. */
+export function complaintAboutRows(error: unknown): ClickHouseException | undefined {
+  const exception = isRefusal(error) ? error.exception : undefined;
+  return exception && !NOT_ABOUT_ROWS.test(exception.name) ? exception : undefined;
+}
+
+/** Whether ClickHouse would answer the same to the same insert. */
+export function isRefusal(error: unknown): error is EngineError {
+  return error instanceof EngineError && (error.failure === 'failed' || hasTooManyPartitions(error));
+}
+
+/** It shares its code with "too many parts", which is overload. */
+export function hasTooManyPartitions(error: unknown): boolean {
+  const exception = error instanceof EngineError ? error.exception : undefined;
+  return (
+    exception?.name === 'TOO_MANY_PARTS' && exception.text.includes('Too many partitions for single INSERT')
+  );
+}
+
+export function failedInView(error: unknown): boolean {
+  return error instanceof EngineError && /while pushing to view/.test(error.exception?.text ?? '');
+}
+
+/** Whether the failure came before any write. Memory can run out between two parts of one insert. */
+export function storedNothing(error: unknown): boolean {
+  if (!(error instanceof EngineError) || failedInView(error)) return false;
+  if (error.failure === 'overloaded') return error.exception?.name !== 'MEMORY_LIMIT_EXCEEDED';
+  return error.failure === 'unavailable';
+}
+
+export function viewFailure(table: string, cause: unknown): GatewayError {
+  const name = cause instanceof EngineError && cause.exception ? ` (${cause.exception.name})` : '';
+  return failure(
+    422,
+    `A materialized view of "${table}" failed${name}, so the rows may be partly stored`,
+    cause,
+  );
+}
+
+/** Never 429 or 503, which tell a client that nothing was stored. */
+export function unknownOutcome(table: string, cause: unknown): GatewayError {
+  const why = cause instanceof GatewayError ? ` (${cause.message})` : '';
+  return failure(500, `It is unknown whether "${table}" has the rows${why}. ${SAFE_RETRY}`, cause);
+}
+
+export function partlyStored(rows: number, quarantined: number, cause: unknown): GatewayError {
+  const status = cause instanceof GatewayError && cause.status === 422 ? 422 : 500;
+  const why = cause instanceof GatewayError ? `: ${cause.message}` : '';
+  return failure(
+    status,
+    `The request failed after ${rows} rows were stored and ${quarantined} quarantined${why}`,
+    cause,
+  );
+}
+
+function failure(status: number, message: string, cause: unknown): GatewayError {
+  return new GatewayError(status, message, { cause, adminMessage: `${message}. ${describeError(cause)}` });
+}
