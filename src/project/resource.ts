@@ -1,0 +1,53 @@
+import { createHash } from 'node:crypto';
+import { posix } from 'node:path';
+import { suggest } from '../suggest.js';
+import { splitList } from './arguments.js';
+import type { Datafile } from './includes.js';
+import type { Instruction } from './instructions.js';
+import type { Resource, TokenLine } from './project.js';
+import type { Section } from './section.js';
+
+export const NAME_RULE = 'A name starts with a letter or "_", and holds only letters, digits and "_".';
+
+export function isName(name: string): boolean {
+  return /^[A-Za-z_]\w*$/.test(name);
+}
+
+export function deriveId(name: string): string {
+  return `t_${createHash('sha256').update(name).digest('hex').slice(0, 32)}`;
+}
+
+/** A pipe's name ends at the first dot of its file's name, any other at the last. */
+export function resourceName({ path, kind }: Datafile): string {
+  const { name } = posix.parse(path);
+  return kind === 'pipe' ? name.replace(/\..*/s, '') : name;
+}
+
+/** What pipes and datasources have in common. */
+export function readResource(datafile: Datafile, section: Section): Resource {
+  const name = resourceName(datafile);
+  const location = { file: datafile.path, line: 1 };
+  if (!name.split('.').every(isName)) {
+    section.report.error(location, `"${name}" cannot name a ${datafile.kind}. ${NAME_RULE}`);
+  }
+  const tags = section.all('TAGS').flatMap(({ value }) => splitList(section.substitute(value)));
+  return {
+    id: deriveId(name),
+    name,
+    location,
+    description: section.last('DESCRIPTION')?.value ?? '',
+    version: section.wholeNumber('VERSION'),
+    tags: [...new Set(tags)],
+    tokens: section.all('TOKEN').flatMap((instruction) => readToken(instruction, datafile, section)),
+  };
+}
+
+function readToken({ words, location }: Instruction, { kind }: Datafile, section: Section): TokenLine[] {
+  const scopes: TokenLine['scope'][] = kind === 'pipe' ? ['READ'] : ['READ', 'APPEND'];
+  const [name, written = ''] = words;
+  const scope = scopes.find((candidate) => candidate === written.toUpperCase());
+  if (name && scope && words.length === 2) return [{ name: section.substitute(name), scope }];
+  const hint = words.length > 2 ? ' Quote a name that has spaces.' : suggest(written, scope ? [] : scopes);
+  section.report.error(location, `TOKEN in a ${kind} takes a name and then ${scopes.join(' or ')}.${hint}`);
+  return [];
+}
