@@ -1,0 +1,69 @@
+import type { Engine } from '../engine/engine.js';
+import type { Problem, Project } from '../project/project.js';
+import { identifier } from '../sql/quote.js';
+import { findTableReferences } from '../sql/table-references.js';
+import { Analysis, staysLocal } from './analyse.js';
+import { deriveTarget, findDerivedTargets, withDatasources } from './derived-target.js';
+import { readDialect } from './dialect.js';
+import { tablesOf } from './prepare.js';
+import { isError, tidyProblems } from './problems.js';
+import { checkReferences, withBlankSecrets } from './references.js';
+import { Rehearsal } from './rehearsal.js';
+import { defineViews, type ViewDefinition } from './view-definition.js';
+
+export interface CheckOptions {
+  readonly secrets: ReadonlyMap<string, string>;
+  /** Unknown tables may exist on the user's server, so they only warn. */
+  readonly outsideTables: boolean;
+}
+
+/** Every problem of a project. It fills the database of `engine`, which must be a throwaway one. */
+export async function checkProject(
+  engine: Engine,
+  written: Project,
+  options: CheckOptions,
+): Promise<Problem[]> {
+  const { database } = engine;
+  const references = checkReferences(written, {
+    database,
+    secrets: options.secrets,
+    tableExists: (name) => name === 'system' || (options.outsideTables ? undefined : false),
+  });
+  const secrets = withBlankSecrets(written, options.secrets);
+  const unlearned = [...findDerivedTargets(written).values()].map((pipe) => deriveTarget(pipe, []));
+  const draft = withDatasources(written, unlearned);
+  const { views, problems: viewProblems } = defineViews({ project: draft, database, secrets });
+  const rehearsal = await rehearse(engine, draft, views);
+
+  const project = withDatasources(draft, rehearsal.derived);
+  const analysis = new Analysis(engine, { project, database, secrets }, rehearsal.created);
+  const analysed: Problem[] = [];
+  for (const pipe of project.pipes.values()) analysed.push(...(await analysis.checkPipe(pipe)));
+
+  // The analysis finds a fault in a view's query too, and knows its line.
+  const faultyFiles = new Set([...references, ...analysed].filter(isError).map(({ file }) => file));
+  const others = [...viewProblems, ...rehearsal.problems].filter(({ file }) => !faultyFiles.has(file));
+  return tidyProblems([...references, ...analysed, ...others]);
+}
+
+async function rehearse(
+  engine: Engine,
+  project: Project,
+  views: readonly ViewDefinition[],
+): Promise<Rehearsal> {
+  const { database } = engine;
+  await engine.command({ sql: `CREATE DATABASE IF NOT EXISTS ${identifier(database)}` });
+  const tables = tablesOf({ project, ignoreTtl: false });
+  const stage = { database, prefix: '', dialect: await readDialect(engine), ignoreTtl: false };
+  const rehearsal = new Rehearsal(engine, stage, project, tables);
+  for (const view of views) {
+    const readsOnlyProject = findTableReferences(view.sql).tables.every(
+      (table) =>
+        table.position === 'in' ||
+        (table.database === database && tables.some(({ name }) => name === table.name)),
+    );
+    if (readsOnlyProject && staysLocal(view.tableFunctions)) await rehearsal.tryView(view);
+  }
+  for (const { name } of tables) await rehearsal.tryTable(name);
+  return rehearsal;
+}

@@ -1,0 +1,94 @@
+import { ulid } from 'ulid';
+import type { Engine } from '../engine/engine.js';
+import { stateDatabase } from '../engine/state.js';
+import type { Problem, Project } from '../project/project.js';
+import { tableName } from '../sql/quote.js';
+import type { Catalogue } from './catalogue.js';
+import { withDatasources } from './derived-target.js';
+import type { Dialect } from './dialect.js';
+import { isCurrent } from './plan-tables.js';
+import { Rehearsal } from './rehearsal.js';
+import { existingTables } from './step.js';
+import { compareTables, type TableChange } from './table-change.js';
+import { defineTables, type TableDefinition } from './table-definition.js';
+import { readShape } from './table-shape.js';
+import type { ViewDefinition } from './view-definition.js';
+
+const PREFIX = 'rehearsal_';
+
+/** A project as tables and views, beside what ClickHouse holds. */
+export interface Schema {
+  readonly project: Project;
+  readonly views: readonly ViewDefinition[];
+  readonly catalogue: Catalogue;
+  readonly ignoreTtl: boolean;
+}
+
+export interface Preparation {
+  /** With the columns that its Classic targets now have. */
+  readonly project: Project;
+  readonly changes: Map<string, TableChange[]>;
+  readonly problems: Problem[];
+}
+
+export function tablesOf({ project, ignoreTtl }: Pick<Schema, 'project' | 'ignoreTtl'>): TableDefinition[] {
+  return [...project.datasources.values()].flatMap((datasource) => defineTables(datasource, ignoreTtl));
+}
+
+/** The names of the tables and views that are missing, or are ours and differ from their definition. */
+export function findOutdated(schema: Schema, database: string): Set<string> {
+  const existing = existingTables(schema, database);
+  const tables = tablesOf(schema).filter((table) => {
+    const found = existing.get(table.name);
+    return !found || (found.mark && !isCurrent(table, found));
+  });
+  const views = schema.views.filter((view) => {
+    const mark = existing.get(view.name)?.mark;
+    return mark?.pipegate !== 'view' || mark.fingerprint !== view.mark.fingerprint;
+  });
+  return new Set([...tables, ...views].map(({ name }) => name));
+}
+
+/** Rehearses what is outdated in the state database, and compares the result with the real tables. */
+export async function prepareDeployment(
+  engine: Engine,
+  schema: Schema,
+  dialect: Dialect,
+): Promise<Preparation> {
+  const { ignoreTtl } = schema;
+  const existing = existingTables(schema, engine.database);
+  const stage = {
+    database: stateDatabase(engine),
+    prefix: `${PREFIX}${ulid().slice(-8)}_`,
+    dialect,
+    ignoreTtl,
+  };
+  const ours = tablesOf(schema).filter(({ name }) => !existing.has(name) || existing.get(name)?.mark);
+  const rehearsal = new Rehearsal(engine, stage, schema.project, ours);
+  const outdated = findOutdated(schema, engine.database);
+  for (const view of schema.views) {
+    if (![view.name, view.target, ...view.reads].some((name) => outdated.has(name))) continue;
+    await rehearsal.tryView(view);
+    if (rehearsal.derived.some(({ name }) => name === view.target)) outdated.add(view.target);
+  }
+  const project = withDatasources(schema.project, rehearsal.derived);
+  const changes = new Map<string, TableChange[]>();
+  for (const table of tablesOf({ project, ignoreTtl })) {
+    const { name, role } = table;
+    if (role === 'quarantine' || !outdated.has(name)) continue;
+    await rehearsal.tryTable(name);
+    if (!rehearsal.created.has(name) || existing.get(name)?.mark?.pipegate !== 'datasource') continue;
+    const before = await readShape(engine, engine.database, name);
+    changes.set(
+      name,
+      compareTables(table, before, await readShape(engine, stage.database, stage.prefix + name)),
+    );
+  }
+  const leftovers = [...existingTables(schema, stage.database).keys()].filter((name) =>
+    name.startsWith(PREFIX),
+  );
+  for (const name of [...[...rehearsal.created].map((each) => stage.prefix + each).reverse(), ...leftovers]) {
+    await engine.command({ sql: `DROP TABLE IF EXISTS ${tableName(stage.database, name)}` });
+  }
+  return { project, changes, problems: rehearsal.problems };
+}

@@ -1,0 +1,39 @@
+import { EngineError } from '../engine/engine-error.js';
+import type { Location, Problem } from '../project/project.js';
+
+const LONGEST_MESSAGE = 300;
+
+export function errorAt({ file, line }: Location, message: string): Problem {
+  return { file, line, severity: 'error', message };
+}
+
+export function warningAt(location: Location, message: string): Problem {
+  return { ...errorAt(location, message), severity: 'warning' };
+}
+
+export function isError(problem: Problem): boolean {
+  return problem.severity === 'error';
+}
+
+/** Each problem once, in order of file and line. */
+export function tidyProblems(problems: readonly Problem[]): Problem[] {
+  const distinct = new Map(problems.map((each) => [`${each.file}:${each.line}:${each.message}`, each]));
+  return [...distinct.values()].sort((a, b) => a.file.localeCompare(b.file) || a.line - b.line);
+}
+
+/**
+ * Why ClickHouse refused a statement, without the SQL that it quotes. Any other failure, such as a lost
+ * connection, is no fault of the project and is thrown again.
+ */
+export function refusalReason(error: unknown): string {
+  if (!(error instanceof EngineError && error.failure === 'failed')) throw error;
+  const text = (error.exception?.text ?? error.message).replace(/\s+/g, ' ');
+  const hint = /Maybe you meant: \['([^']+)'/.exec(text)?.[1];
+  const reason = text
+    .replace(/^.*?DB::Exception: /, '')
+    .replace(/[.:]? (?:in scope|in query|while processing|Expected one of|Maybe you meant)\b.*/i, '')
+    .replace(/\.? \([A-Z_]+\).*$/, '')
+    .replace(/: failed at position \d+ (\(.*?\))(?: \(line \d+, col \d+\))?:.*/, ' at $1')
+    .slice(0, LONGEST_MESSAGE);
+  return hint ? `${reason}. Did you mean "${hint}"?` : reason;
+}
