@@ -1,0 +1,47 @@
+// The entry point of the engine's process. Queries run on libuv's threads, so this one stays free.
+import { describeError } from '../../error.js';
+import type { ChildOptions, Greeting, Reply, Request } from './protocol.js';
+import { type Chdb, connect, loadChdb, Session } from './session.js';
+
+function send(message: Greeting | Reply): void {
+  // A message can fail only when the gateway is gone, which ends this process anyway.
+  process.send?.(message, () => {});
+}
+
+function serve(chdb: Chdb, options: ChildOptions): void {
+  const sessions = new Map<number, Session>();
+  process.on('message', (request: Request | 'close') => {
+    // On exit chdb closes its connections, which shuts ClickHouse down in good order.
+    if (request === 'close') process.exit(0);
+    const session = sessions.get(request.session) ?? new Session(chdb, options, request.readonly);
+    sessions.set(request.session, session);
+    session
+      .run(request)
+      .then(send, (error) => send({ session: request.session, exception: describeError(error) }));
+  });
+}
+
+function start(options: ChildOptions): Greeting {
+  let chdb: Chdb;
+  try {
+    chdb = loadChdb();
+  } catch (error) {
+    return { state: 'missing', reason: describeError(error) };
+  }
+  try {
+    // This connection takes the folder's lock, and keeps ClickHouse up while sessions come and go.
+    connect(chdb, options);
+  } catch (error) {
+    const reason = describeError(error);
+    return { state: reason.includes('Cannot lock file') ? 'locked' : 'broken', reason };
+  }
+  serve(chdb, options);
+  return { state: 'ready' };
+}
+
+// The channel closes however the gateway ends. An ordinary exit would wait for the running queries.
+process.on('disconnect', () => process.kill(process.pid, 'SIGKILL'));
+// A service manager signals every process of the service, and the gateway needs us while it drains.
+for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => {});
+process.title = 'pipegate-engine';
+if (process.connected) send(start(JSON.parse(process.argv[2] ?? '')));

@@ -1,0 +1,95 @@
+import { type ChildProcess, fork } from 'node:child_process';
+import { fileURLToPath } from 'node:url';
+import { interrupted, unavailable } from '../failures.js';
+import type { ChildOptions, Greeting, Reply, Request } from './protocol.js';
+
+// src/ and dist/ are equally deep, so this finds the compiled file from either.
+const ENTRY = fileURLToPath(new URL('../../../dist/engine/embedded/child.js', import.meta.url));
+const PASSED_VARIABLES = ['PATH', 'TMPDIR', 'LD_LIBRARY_PATH', 'SSL_CERT_FILE', 'SSL_CERT_DIR'];
+const CLOSE_MS = 5000;
+const KEPT_STDERR = 2000;
+
+export interface ProcessOptions extends ChildOptions {
+  /** The working folder, where statements find the files of results and inserts. */
+  readonly scratch: string;
+  readonly sessions: number;
+}
+
+/** One life of the engine's process. */
+export class EngineProcess {
+  readonly greeting: Promise<Greeting>;
+  /** Resolves with how the process ended. */
+  readonly ended: Promise<string>;
+  private readonly child: ChildProcess;
+  private readonly running = new Map<number, (reply: Reply | Error) => void>();
+  private stderr = '';
+
+  constructor(options: ProcessOptions) {
+    this.child = fork(ENTRY, [JSON.stringify(options)], {
+      cwd: options.scratch,
+      env: environment(options.sessions),
+      execArgv: ['--max-semi-space-size=2'],
+      // In a process group of its own, it does not get the terminal's Ctrl-C.
+      detached: true,
+      stdio: ['ignore', 'ignore', 'pipe', 'ipc'],
+    });
+    this.child.stderr?.on('data', (chunk) => {
+      this.stderr = (this.stderr + chunk).slice(-KEPT_STDERR);
+    });
+    this.ended = new Promise((resolve) => {
+      this.child.on('error', (error) => resolve(error.message));
+      this.child.on('exit', (code, signal) => resolve(signal ?? `exit code ${code}`));
+    });
+    this.greeting = new Promise((resolve) => {
+      this.child.on('message', (message: Greeting | Reply) => {
+        if ('state' in message) resolve(message);
+        else this.running.get(message.session)?.(message);
+      });
+      this.ended.then((how) => resolve({ state: 'broken', reason: `${how} ${this.stderr}`.trim() }));
+    });
+    this.ended.then((how) => {
+      for (const settle of this.running.values()) settle(interrupted(`the embedded engine ended (${how})`));
+    });
+  }
+
+  get pid(): number | undefined {
+    return this.child.pid;
+  }
+
+  run(request: Request): Promise<Reply> {
+    return new Promise((resolve, reject) => {
+      const settle = (reply: Reply | Error): void => {
+        if (this.running.get(request.session) === settle) this.running.delete(request.session);
+        if (reply instanceof Error) reject(reply);
+        else resolve(reply);
+      };
+      this.running.set(request.session, settle);
+      this.child.send(request, (error) => error && settle(unavailable('the embedded engine has ended')));
+    });
+  }
+
+  async kill(): Promise<void> {
+    this.child.kill('SIGKILL');
+    await this.ended;
+  }
+
+  /** In good order when idle. Running statements are not waited for. */
+  async close(): Promise<void> {
+    if (this.running.size > 0) return this.kill();
+    const timer = setTimeout(() => this.kill(), CLOSE_MS);
+    this.child.send('close', () => {});
+    await this.ended;
+    clearTimeout(timer);
+  }
+}
+
+/** SQL can read its own process's environment, so nothing else of ours goes in. */
+function environment(sessions: number): NodeJS.ProcessEnv {
+  return {
+    ...Object.fromEntries(PASSED_VARIABLES.map((name) => [name, process.env[name]])),
+    TZ: 'UTC',
+    UV_THREADPOOL_SIZE: String(sessions + 2),
+    // Or s3() without keys would borrow the machine's cloud role.
+    AWS_EC2_METADATA_DISABLED: 'true',
+  };
+}

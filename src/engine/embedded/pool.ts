@@ -1,0 +1,37 @@
+import { cancelled } from '../failures.js';
+
+/** Lends each item to one borrower at a time, in order of asking. */
+export class Pool<Item> {
+  private readonly waiting = new Set<(item: Item) => void>();
+
+  constructor(private readonly idle: Item[]) {}
+
+  async use<Result>(signal: AbortSignal | undefined, work: (item: Item) => Promise<Result>): Promise<Result> {
+    if (signal?.aborted) throw cancelled();
+    // The last one returned is the likeliest to have the wanted settings already.
+    const item = this.idle.pop() ?? (await this.wait(signal));
+    try {
+      return await work(item);
+    } finally {
+      const [next] = this.waiting;
+      if (next) next(item);
+      else this.idle.push(item);
+    }
+  }
+
+  private wait(signal: AbortSignal | undefined): Promise<Item> {
+    return new Promise((resolve, reject) => {
+      const leave = (): void => {
+        this.waiting.delete(receive);
+        reject(cancelled());
+      };
+      const receive = (item: Item): void => {
+        this.waiting.delete(receive);
+        signal?.removeEventListener('abort', leave);
+        resolve(item);
+      };
+      this.waiting.add(receive);
+      signal?.addEventListener('abort', leave, { once: true });
+    });
+  }
+}

@@ -1,0 +1,31 @@
+import type { Settings, Summary } from '../engine.js';
+
+// The messages between the gateway and the engine's process. Rows travel through files instead.
+
+/** The first and only argument of the process, as JSON. */
+export interface ChildOptions {
+  readonly path: string;
+  readonly configFile: string;
+  readonly database: string;
+}
+
+/** A session runs one request at a time. It is opened by its first request. */
+export interface Request {
+  readonly session: number;
+  readonly readonly: boolean;
+  readonly sql: string;
+  readonly format: string;
+  /** All that differ from the pinned ones. */
+  readonly settings: Settings;
+}
+
+export interface Success extends Summary {
+  readonly session: number;
+  /** Base64 of the output that did not go to a file. */
+  readonly output: string;
+}
+
+export type Reply = Success | { readonly session: number; readonly exception: string };
+
+export type Greeting =
+  { readonly state: 'ready' } | { readonly state: 'missing' | 'locked' | 'broken'; readonly reason: string };

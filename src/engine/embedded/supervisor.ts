@@ -1,0 +1,92 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Logger } from 'pino';
+import { describeError } from '../../error.js';
+import { unavailable } from '../failures.js';
+import { EngineProcess, type ProcessOptions } from './engine-process.js';
+import type { Greeting } from './protocol.js';
+
+/** A predecessor that was just killed may hold the lock a little longer. */
+const LOCK_WAIT_MS = 3000;
+const CALLER_WAIT_MS = 3000;
+const FIRST_PAUSE_MS = 50;
+const LONGEST_PAUSE_MS = 5000;
+/** After a life this long, the pauses start again from the shortest. */
+const STEADY_MS = 10_000;
+
+/** Keeps one engine process running. */
+export class Supervisor {
+  /** Absent while the engine restarts, and once it is closed. */
+  current: EngineProcess | undefined;
+  private restarted: Promise<void> = Promise.resolve();
+  private pauseMs = FIRST_PAUSE_MS;
+  private readonly closing = new AbortController();
+
+  constructor(
+    private readonly options: ProcessOptions,
+    private readonly log: Logger | undefined,
+  ) {}
+
+  async start(): Promise<void> {
+    const deadline = performance.now() + LOCK_WAIT_MS;
+    for (;;) {
+      const child = new EngineProcess(this.options);
+      const greeting = await child.greeting;
+      if (greeting.state === 'ready') return this.watch(child);
+      await child.kill();
+      if (greeting.state !== 'locked' || performance.now() > deadline) {
+        throw new Error(startFailure(greeting, this.options.path));
+      }
+      await sleep(200);
+    }
+  }
+
+  /** The running process, after a short wait if it is restarting. */
+  async process(): Promise<EngineProcess> {
+    if (!this.current) await Promise.race([this.restarted, sleep(CALLER_WAIT_MS, undefined, { ref: false })]);
+    if (this.current) return this.current;
+    throw unavailable(`the embedded engine is ${this.closing.signal.aborted ? 'closed' : 'restarting'}`);
+  }
+
+  async close(): Promise<void> {
+    this.closing.abort();
+    await this.restarted;
+    await this.current?.close();
+  }
+
+  private watch(child: EngineProcess): void {
+    const startedAt = performance.now();
+    this.current = child;
+    this.log?.debug({ enginePid: child.pid }, 'The embedded engine is ready');
+    child.ended.then((how) => {
+      this.current = undefined;
+      if (this.closing.signal.aborted) return;
+      this.log?.error(`The embedded engine ended (${how}) and is being restarted`);
+      if (performance.now() - startedAt > STEADY_MS) this.pauseMs = FIRST_PAUSE_MS;
+      this.restarted = this.restart();
+    });
+  }
+
+  private async restart(): Promise<void> {
+    const { signal } = this.closing;
+    while (!this.current && !signal.aborted) {
+      try {
+        await sleep(this.pauseMs, undefined, { signal });
+        this.pauseMs = Math.min(this.pauseMs * 2, LONGEST_PAUSE_MS);
+        await this.start();
+      } catch (error) {
+        if (!signal.aborted) this.log?.error(describeError(error));
+      }
+    }
+  }
+}
+
+function startFailure({ state, reason }: Exclude<Greeting, { state: 'ready' }>, path: string): string {
+  switch (state) {
+    case 'missing':
+      return `The embedded engine needs the optional package chdb, which did not load (${reason.split('\n')[0]}). Install it, or set CLICKHOUSE_URL to use a ClickHouse server.`;
+    case 'locked':
+      return `Another process is using the data in ${path}. Stop it, or choose another folder with --data-dir or PIPEGATE_DATA_DIR.`;
+    case 'broken':
+      return `The embedded engine could not start on ${path}: ${reason}`;
+  }
+}

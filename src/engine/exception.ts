@@ -1,0 +1,109 @@
+import type { Query } from './engine.js';
+import { type ClickHouseException, EngineError, type EngineFailure } from './engine-error.js';
+import { timedOut, tooLarge } from './failures.js';
+
+const FAILURES: Readonly<Record<string, EngineFailure>> = {
+  AUTHENTICATION_FAILED: 'unavailable',
+  REQUIRED_PASSWORD: 'unavailable',
+  ABORTED: 'interrupted',
+  ALL_CONNECTION_TRIES_FAILED: 'interrupted',
+  KEEPER_EXCEPTION: 'interrupted',
+  NOT_ENOUGH_SPACE: 'interrupted',
+  QUERY_WAS_CANCELLED: 'interrupted',
+  QUERY_WITH_SAME_ID_IS_ALREADY_RUNNING: 'interrupted',
+  TABLE_IS_READ_ONLY: 'interrupted',
+  UNKNOWN_STATUS_OF_INSERT: 'interrupted',
+  CANNOT_SCHEDULE_TASK: 'overloaded',
+  MEMORY_LIMIT_EXCEEDED: 'overloaded',
+  QUOTA_EXCEEDED: 'overloaded',
+  SERVER_OVERLOADED: 'overloaded',
+  TOO_MANY_SIMULTANEOUS_QUERIES: 'overloaded',
+  TOO_MANY_PARTS: 'overloaded',
+};
+
+const PLAIN_WORDS: Readonly<Record<string, string>> = {
+  ACCESS_DENIED: 'the ClickHouse user lacks a right that it needs',
+  AUTHENTICATION_FAILED: "ClickHouse refused the gateway's user or password",
+  ILLEGAL_DIVISION: 'division by zero',
+  ILLEGAL_TYPE_OF_ARGUMENT: 'a function was given a value of the wrong type',
+  MEMORY_LIMIT_EXCEEDED: 'it needs more memory than it may use',
+  NO_COMMON_TYPE: 'two values have no type in common',
+  NOT_AN_AGGREGATE: 'a column is neither aggregated nor in GROUP BY',
+  READONLY: 'it writes or changes a setting, which is not allowed here',
+  UNKNOWN_IDENTIFIER: 'unknown column',
+};
+
+// These have the name of a passing overload, but a retry would fail again.
+const FAULT_OF_THE_STATEMENT = /Query memory limit|Memory limit \(for query\)|Too many partitions for single/;
+const NAME = /\(([A-Z][A-Z\d_]*)\)(?: \(version .*\))?$/;
+const THROWN_MESSAGE = /^.*?(?=: (?:while executing|while processing|in scope) )/is;
+const SHORTEST_SECRET_PREFIX = 6;
+const ESCAPES: Readonly<Record<string, string>> = {
+  '\0': '\\0',
+  '\b': '\\b',
+  '\f': '\\f',
+  '\n': '\\n',
+  '\r': '\\r',
+  '\t': '\\t',
+};
+
+/** Turns the text of a ClickHouse exception into an error whose message a stranger may read. */
+export function exceptionError(raw: string, statement: Pick<Query, 'secrets' | 'limits'>): EngineError {
+  const text = raw.trim();
+  const exception: ClickHouseException = {
+    code: Number(/Code: (\d+)/.exec(text)?.[1] ?? 0),
+    name: NAME.exec(text.slice(-200))?.[1] ?? 'UNKNOWN_EXCEPTION',
+    text: Object.values(statement.secrets ?? {}).reduce(hideSecret, text),
+  };
+  const limitError = errorOfLimit(exception, statement);
+  if (limitError) return new EngineError(limitError.failure, limitError.message, exception);
+  const failure = FAULT_OF_THE_STATEMENT.test(text) ? undefined : FAILURES[exception.name];
+  return new EngineError(
+    failure ?? 'failed',
+    authorsMessage(exception) ?? plainMessage(exception),
+    exception,
+  );
+}
+
+function errorOfLimit(
+  { name, text }: ClickHouseException,
+  { limits }: Pick<Query, 'limits'>,
+): EngineError | undefined {
+  if (name === 'TIMEOUT_EXCEEDED' || name === 'TOO_SLOW') return timedOut(limits);
+  if (name === 'TOO_MANY_ROWS_OR_BYTES' && text.includes('Limit for result')) return tooLarge(limits);
+  return undefined;
+}
+
+function authorsMessage({ name, text }: ClickHouseException): string | undefined {
+  if (name !== 'FUNCTION_THROW_IF_VALUE_IS_NON_ZERO') return undefined;
+  // A shard's exception comes wrapped in another that names the shard's address.
+  return THROWN_MESSAGE.exec(text)?.[0].split('DB::Exception: ').at(-1);
+}
+
+function plainMessage({ code, name }: ClickHouseException): string {
+  const words = PLAIN_WORDS[name] ?? name.toLowerCase().replaceAll('_', ' ');
+  return `The query failed: ${words} (${name}, code ${code})`;
+}
+
+/** ClickHouse may escape a value, and often quotes only its first characters. */
+function hideSecret(text: string, secret: string): string {
+  if (secret === '') return text;
+  const escaped = secret
+    .replace(/['\\]/g, '\\$&')
+    .replace(/\p{Cc}/gu, (control) => ESCAPES[control] ?? control);
+  const spellings = [secret, escaped, encodeURIComponent(secret.toWellFormed())];
+  const beginnings = new Set(spellings.map((spelling) => spelling.slice(0, SHORTEST_SECRET_PREFIX)));
+  const hideFrom = (rest: string, beginning: string): string => {
+    const [before, ...parts] = rest.split(beginning);
+    const hiddenLength = (part: string): number =>
+      Math.max(...spellings.map((spelling) => commonLength(beginning + part, spelling))) - beginning.length;
+    return [before, ...parts.map((part) => part.slice(hiddenLength(part)))].join('[secret]');
+  };
+  return [...beginnings].reduce(hideFrom, text);
+}
+
+function commonLength(first: string, second: string): number {
+  let length = 0;
+  while (length < first.length && first[length] === second[length]) length++;
+  return length;
+}

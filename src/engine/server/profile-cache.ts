@@ -1,0 +1,72 @@
+import type { Logger } from 'pino';
+import { EngineError } from '../engine-error.js';
+import { unavailable } from '../failures.js';
+import { bodyBytes } from '../result-body.js';
+import { Profile, profileQuery } from './profile.js';
+import { exceptionTag, readResponse } from './response.js';
+import type { Transport } from './transport.js';
+
+const PROBE_MS = 5000;
+/** An upgrade or a changed profile is noticed within this time, or at the first lost connection. */
+const FRESH_MS = 60_000;
+
+/** Asks the server for its profile when first needed, and again when it may have changed. */
+export class ProfileCache {
+  private profile: Promise<Profile> | undefined;
+  private askedAt = 0;
+  private reported = '';
+
+  constructor(
+    private readonly transport: Transport,
+    private readonly database: string,
+    private readonly log: Logger | undefined,
+  ) {}
+
+  get(): Promise<Profile> {
+    if (!this.profile || performance.now() - this.askedAt > FRESH_MS) {
+      this.askedAt = performance.now();
+      this.profile = this.probe();
+      this.profile.catch(() => this.forget());
+    }
+    return this.profile;
+  }
+
+  forget(): void {
+    this.profile = undefined;
+  }
+
+  private async probe(): Promise<Profile> {
+    const query = { sql: profileQuery(this.database), format: 'JSONCompact' };
+    const signal = AbortSignal.timeout(PROBE_MS);
+    try {
+      const parameters = { default_format: query.format, wait_end_of_query: 1 };
+      const response = await this.transport.read({ sql: query.sql, parameters, signal });
+      signal.addEventListener('abort', () => response.stream.destroy());
+      const { body } = await readResponse(response, query);
+      const { data } = JSON.parse((await bodyBytes(body)).toString());
+      const profile = new Profile(data, exceptionTag(response) !== undefined);
+      this.report(profile.unpinned.join(', '));
+      return profile;
+    } catch (error) {
+      // Whatever went wrong, the caller's own statement has not been sent.
+      if (signal.aborted) throw unavailable(`no answer within ${PROBE_MS / 1000} s`);
+      if (!(error instanceof EngineError))
+        throw unavailable("the answer is not ClickHouse's. Check CLICKHOUSE_URL.");
+      throw new EngineError(
+        'unavailable',
+        'ClickHouse is not available',
+        error.exception,
+        error.options.adminMessage,
+      );
+    }
+  }
+
+  private report(unpinned: string): void {
+    if (unpinned !== '' && unpinned !== this.reported) {
+      this.log?.warn(
+        `The ClickHouse user may not change these settings, so some pipes may fail or answer differently: ${unpinned}. Give it readonly=2, or see docs/engines.md.`,
+      );
+    }
+    this.reported = unpinned;
+  }
+}

@@ -1,0 +1,124 @@
+import { literal } from '../../sql/quote.js';
+import type { Query, Settings } from '../engine.js';
+import { limitSettings, PINNED_SETTINGS } from '../pinned-settings.js';
+
+export type SettingRow = readonly [
+  name: string,
+  value: string,
+  locked: number,
+  min: string | null,
+  max: string | null,
+];
+
+interface ServerSetting {
+  readonly value: string;
+  readonly locked: boolean;
+  readonly min: number;
+  readonly max: number;
+}
+
+const SERVER_SETTINGS: Settings = {
+  ...PINNED_SETTINGS,
+  http_write_exception_in_output_format: 0,
+  cancel_http_readonly_queries_on_client_close: 1,
+  // An insert into a Distributed table is acknowledged by the shards, not by a queue on one node.
+  distributed_foreground_insert: 1,
+};
+
+/** A value takes less than this many times its printed size in memory, in all but odd cases. */
+const MEMORY_PER_OUTPUT_BYTE = 8;
+
+/** Any user may run this. The server's time zone and our database come as two more rows. */
+export function profileQuery(database: string): string {
+  return `SELECT name, value, readonly, min, max FROM system.settings
+    UNION ALL SELECT '.timezone', timezone(), 1, NULL, NULL
+    UNION ALL SELECT '.database', name, 1, NULL, NULL FROM system.databases WHERE name = ${literal(database)}`;
+}
+
+/** What one server knows and lets our user change. It decides the URL parameters of each request. */
+export class Profile {
+  /** The pinned settings that have another value here and cannot be changed. */
+  readonly unpinned: string[];
+  private readonly settings = new Map<string, ServerSetting>();
+  private readonly base: Settings;
+  /** Whether an exception after the first bytes can be told from rows. If not, the server must buffer. */
+  private readonly streams: boolean;
+
+  constructor(rows: readonly SettingRow[], tagsExceptions: boolean) {
+    for (const [name, value, locked, min, max] of rows) {
+      this.settings.set(name, {
+        value,
+        locked: locked === 1,
+        min: Number(min ?? 0),
+        max: Number(max ?? Infinity),
+      });
+    }
+    const zone = this.settings.get('session_timezone');
+    if (zone && /^(Etc\/)?UTC$/.test(this.value('.timezone') ?? '')) {
+      this.settings.set('session_timezone', { ...zone, value: zone.value || 'UTC' });
+    }
+    const database = this.value('.database');
+    this.base = { ...this.allowed(SERVER_SETTINGS), ...(database !== undefined && { database }) };
+    this.unpinned = Object.keys(PINNED_SETTINGS).filter((name) => this.isStuck(name));
+    this.streams = tagsExceptions && !this.isStuck('http_write_exception_in_output_format');
+  }
+
+  get hasDatabase(): boolean {
+    return this.settings.has('.database');
+  }
+
+  forRead(query: Query): Settings {
+    const { limits } = query;
+    const backstop: Settings =
+      limits && !this.streams ? { max_result_bytes: limits.resultBytes * MEMORY_PER_OUTPUT_BYTE } : {};
+    return {
+      ...this.forStatement(query),
+      ...this.allowed({ ...limitSettings(limits), ...backstop }),
+      ...(this.value('readonly') === '0' && { readonly: 2 }),
+      ...(!this.streams && { wait_end_of_query: 1 }),
+      default_format: query.format,
+    };
+  }
+
+  forWrite(query: Query): Settings {
+    return { ...this.forStatement(query), wait_end_of_query: 1 };
+  }
+
+  /**
+   * A statement's `max_*` settings only tune it, and are left out where they are not allowed. Any other
+   * changes its meaning, so it is sent, and the server's refusal names it.
+   */
+  private forStatement({ settings = {}, logComment }: Query): Settings {
+    const parameters = { ...this.base, ...(logComment && this.allowed({ log_comment: logComment })) };
+    for (const [name, value] of Object.entries(settings)) {
+      if (value === PINNED_SETTINGS[name]) continue;
+      if (this.value(name) === String(value)) delete parameters[name];
+      else
+        Object.assign(
+          parameters,
+          name.startsWith('max_') ? this.allowed({ [name]: value }) : { [name]: value },
+        );
+    }
+    return parameters;
+  }
+
+  /** Those that exist, may be changed and would change, each within its constraints. */
+  private allowed(wanted: Settings): Record<string, string | number> {
+    const result: Record<string, string | number> = {};
+    for (const [name, value] of Object.entries(wanted)) {
+      const setting = this.settings.get(name);
+      if (!setting || setting.locked || setting.value === String(value)) continue;
+      result[name] = typeof value === 'number' ? Math.min(Math.max(value, setting.min), setting.max) : value;
+    }
+    return result;
+  }
+
+  private isStuck(name: string): boolean {
+    const setting = this.settings.get(name);
+    return setting?.locked === true && setting.value !== String(SERVER_SETTINGS[name]);
+  }
+
+  private value(name: string): string | undefined {
+    return this.settings.get(name)?.value;
+  }
+}

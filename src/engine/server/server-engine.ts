@@ -1,0 +1,177 @@
+import { randomUUID } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Logger } from 'pino';
+import { describeError } from '../../error.js';
+import { literal } from '../../sql/quote.js';
+import type { Engine, Insert, Query, QueryResult, Statement, Summary } from '../engine.js';
+import { EngineError } from '../engine-error.js';
+import { cancelled, timedOut } from '../failures.js';
+import { bodyBytes } from '../result-body.js';
+import { checkStatement, commandSettings, insertHead, insertSettings } from '../statement-text.js';
+import { type Address, parseAddress, type ServerAddress } from './address.js';
+import { ProfileCache } from './profile-cache.js';
+import { readResponse } from './response.js';
+import { type Request, Transport } from './transport.js';
+
+export interface ServerOptions extends ServerAddress {
+  readonly log?: Logger;
+}
+
+/** ClickHouse's own time limit gets this long to act first. */
+const TIMEOUT_GRACE_MS = 500;
+const CONTROL_MS = 3000;
+const KILL_PAUSE_MS = 100;
+/** How long a cancelled command is waited for, to learn whether it happened. */
+const COMMAND_STOP_MS = 10_000;
+const INSERT_MS = 300_000;
+
+/** Sends nothing until the first call, so the server may come and go. Throws only on a malformed URL. */
+export function connectServerEngine(options: ServerOptions): Engine {
+  return new ServerEngine(parseAddress(options), options.log);
+}
+
+class ServerEngine implements Engine {
+  readonly kind = 'server';
+  readonly database: string;
+  private readonly transport: Transport;
+  private readonly profiles: ProfileCache;
+
+  constructor(
+    address: Address,
+    private readonly log: Logger | undefined,
+  ) {
+    this.database = address.database;
+    this.transport = new Transport(address);
+    this.profiles = new ProfileCache(this.transport, address.database, log);
+  }
+
+  async query(query: Query): Promise<QueryResult> {
+    const { sql, secrets, signal, limits, id = randomUUID() } = query;
+    checkStatement(sql, 'read');
+    const parameters = (await this.profiles.get()).forRead(query);
+    if (signal?.aborted) throw cancelled();
+    // The limits are kept here too, because a user with readonly=1 cannot ask the server to.
+    const stop = new AbortController();
+    const cancel = (): void => stop.abort(cancelled());
+    const timer =
+      limits &&
+      setTimeout(() => stop.abort(timedOut(limits)), limits.timeoutSeconds * 1000 + TIMEOUT_GRACE_MS);
+    signal?.addEventListener('abort', cancel);
+    try {
+      return await this.exchange('read', { sql, id, secrets, parameters, signal: stop.signal }, query);
+    } catch (error) {
+      const mayStillRun = error instanceof EngineError && !error.exception && error.failure !== 'unavailable';
+      if (mayStillRun) this.killAbandoned(id);
+      throw stop.signal.aborted ? stop.signal.reason : this.noticed(error);
+    } finally {
+      clearTimeout(timer);
+      signal?.removeEventListener('abort', cancel);
+    }
+  }
+
+  async command(statement: Statement): Promise<Summary> {
+    const { sql, secrets, signal, id = randomUUID() } = statement;
+    checkStatement(sql, 'write');
+    const query = { ...statement, settings: commandSettings(statement), format: 'Null' };
+    const profile = await this.profiles.get();
+    if (signal?.aborted) throw cancelled();
+    const done = new AbortController();
+    const cancel = (): Promise<void> => this.killUntil(done, id);
+    signal?.addEventListener('abort', cancel);
+    try {
+      const request = { sql, id, secrets, parameters: profile.forWrite(query), signal: done.signal };
+      const { body, ...summary } = await this.exchange('write', request, query);
+      if (!Buffer.isBuffer(body)) body.discard();
+      if (!profile.hasDatabase || /\bDROP\s+DATABASE\b/i.test(sql)) this.profiles.forget();
+      return summary;
+    } catch (error) {
+      throw signal?.aborted ? cancelled() : this.noticed(error);
+    } finally {
+      signal?.removeEventListener('abort', cancel);
+      done.abort();
+    }
+  }
+
+  async insert(insert: Insert): Promise<void> {
+    if (insert.rows.length === 0) return;
+    const sql = `${insertHead(insert)} FORMAT JSONCompactEachRow`;
+    const query = { sql, settings: insertSettings(insert), format: 'Null' };
+    const parameters = (await this.profiles.get()).forWrite(query);
+    const stop = new AbortController();
+    const timer = setTimeout(() => stop.abort(), INSERT_MS);
+    try {
+      await this.exchange('write', { sql, parameters, rows: insert.rows, signal: stop.signal }, query);
+    } catch (error) {
+      throw this.noticed(error);
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+
+  /** A query rather than /ping, which also answers a user whose password is wrong. */
+  async ping(): Promise<boolean> {
+    try {
+      return (await this.control('SELECT 1')) === '1\n';
+    } catch (error) {
+      this.noticed(error);
+      return false;
+    }
+  }
+
+  close(): Promise<void> {
+    return this.transport.close();
+  }
+
+  private async exchange(purpose: 'read' | 'write', request: Request, query: Query): Promise<QueryResult> {
+    const response = await this.transport[purpose](request);
+    // The client stops listening to the signal once the headers are in.
+    const hangUp = (): unknown => response.stream.destroy();
+    if (request.signal?.aborted) hangUp();
+    request.signal?.addEventListener('abort', hangUp);
+    try {
+      return await readResponse(response, query);
+    } finally {
+      request.signal?.removeEventListener('abort', hangUp);
+    }
+  }
+
+  private async control(sql: string): Promise<string> {
+    const format = 'TabSeparated';
+    const request = { sql, parameters: { default_format: format }, signal: AbortSignal.timeout(CONTROL_MS) };
+    const { body } = await this.exchange('read', request, { sql, format });
+    return (await bodyBytes(body)).toString();
+  }
+
+  /** Resolves with whether the statement was found. */
+  private async kill(id: string): Promise<boolean> {
+    try {
+      return (await this.control(`KILL QUERY WHERE query_id = ${literal(id)} ASYNC`)) !== '';
+    } catch (error) {
+      this.log?.warn({ id }, `Could not stop a query: ${describeError(error)}`);
+      return false;
+    }
+  }
+
+  /** Tried twice, because KILL can overtake the query. */
+  private async killAbandoned(id: string): Promise<void> {
+    if (await this.kill(id)) return;
+    await sleep(KILL_PAUSE_MS, undefined, { ref: false });
+    await this.kill(id);
+  }
+
+  private async killUntil(done: AbortController, id: string): Promise<void> {
+    const deadline = performance.now() + COMMAND_STOP_MS;
+    while (!done.signal.aborted && performance.now() < deadline) {
+      await this.kill(id);
+      await sleep(KILL_PAUSE_MS, undefined, { ref: false });
+    }
+    done.abort();
+  }
+
+  /** The server that answers next may be another version, or have lost our database. */
+  private noticed(error: unknown): unknown {
+    if (!(error instanceof EngineError)) return error;
+    if (error.status === 503 || error.exception?.name === 'UNKNOWN_DATABASE') this.profiles.forget();
+    return error;
+  }
+}

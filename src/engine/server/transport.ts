@@ -1,0 +1,97 @@
+import { Readable } from 'node:stream';
+import { type ClickHouseClient, ClickHouseLogLevel, createClient } from '@clickhouse/client';
+import { describeError } from '../../error.js';
+import type { Query, Settings } from '../engine.js';
+import { EngineError } from '../engine-error.js';
+import { interrupted, unavailable } from '../failures.js';
+import type { Address } from './address.js';
+import type { Response } from './response.js';
+
+export interface Request extends Pick<Query, 'sql' | 'id' | 'secrets' | 'signal'> {
+  /** Settings, and the other URL parameters of ClickHouse's HTTP interface. */
+  readonly parameters: Settings;
+  readonly rows?: Buffer;
+}
+
+const NEVER_CONNECTED = /^(ECONNREFUSED|ENOTFOUND|EAI_AGAIN)$|CERT|^ERR_(TLS|SSL)/;
+const STALE_SOCKET = /^(ECONNRESET|EPIPE)$/;
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
+
+/** Sends requests, and resolves when the response begins. */
+export class Transport {
+  private readonly pooled: ClickHouseClient;
+  private readonly unpooled: ClickHouseClient;
+  private closed = false;
+
+  constructor(private readonly address: Address) {
+    this.pooled = connect(address, true);
+    this.unpooled = connect(address, false);
+  }
+
+  /** A kept connection may have been closed by the other side, so a read is tried again on a new one. */
+  async read(request: Request): Promise<Response> {
+    try {
+      return await this.send(this.pooled, request);
+    } catch (error) {
+      if (!STALE_SOCKET.test(errorCode(error))) throw this.failure(error);
+      return this.write(request);
+    }
+  }
+
+  /** A write cannot be repeated safely, so it gets a new connection, which cannot be stale. */
+  async write(request: Request): Promise<Response> {
+    try {
+      return await this.send(this.unpooled, request);
+    } catch (error) {
+      throw this.failure(error);
+    }
+  }
+
+  async close(): Promise<void> {
+    this.closed = true;
+    await Promise.all([this.pooled.close(), this.unpooled.close()]);
+  }
+
+  private send(
+    client: ClickHouseClient,
+    { sql, id, secrets, signal, parameters, rows }: Request,
+  ): Promise<Response> {
+    if (this.closed) throw unavailable('the engine is closed');
+    signal?.throwIfAborted();
+    return client.exec({
+      query: sql,
+      query_id: id,
+      query_params: secrets,
+      clickhouse_settings: parameters,
+      abort_signal: signal,
+      ignore_error_response: true,
+      ...(rows && { values: Readable.from([rows], { objectMode: false }) }),
+    });
+  }
+
+  private failure(error: unknown): Error {
+    if (error instanceof EngineError) return error;
+    const code = errorCode(error);
+    const reason = `${this.address.origin}: ${code || describeError(error)}`;
+    const whileConnecting = error instanceof Error && 'syscall' in error && error.syscall === 'connect';
+    return whileConnecting || NEVER_CONNECTED.test(code) ? unavailable(reason) : interrupted(reason);
+  }
+}
+
+function connect({ origin, user, password }: Address, keepAlive: boolean): ClickHouseClient {
+  return createClient({
+    url: origin,
+    username: user,
+    password,
+    application: 'pipegate',
+    keep_alive: { enabled: keepAlive },
+    // Callers bound their own numbers and times. A bound here would make KILL wait behind its target.
+    max_open_connections: Number.POSITIVE_INFINITY,
+    request_timeout: LONGEST_TIMER_MS,
+    log: { level: ClickHouseLogLevel.OFF },
+  });
+}
+
+function errorCode(error: unknown): string {
+  return error instanceof Error && 'code' in error ? String(error.code) : '';
+}
