@@ -1,0 +1,128 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Logger } from 'pino';
+import { keepAdminToken } from './auth/admin-token.js';
+import { Authenticator } from './auth/authenticator.js';
+import { RateLimiter } from './auth/rate-limiter.js';
+import { workspaceIdOf } from './auth/workspace-id.js';
+import { applyProject } from './deploy/apply.js';
+import type { Engine } from './engine/engine.js';
+import { EngineError } from './engine/engine-error.js';
+import { describeError, GatewayError } from './error.js';
+import { type App, createApp } from './http/app.js';
+import type { Services } from './http/context.js';
+import { Ingestor } from './ingest/ingestor.js';
+import { createRedactor } from './observe/redact.js';
+import { openEngine } from './open-engine.js';
+import { formatProblem } from './project/problem.js';
+import type { Project } from './project/project.js';
+import type { PlanOptions } from './query/plan.js';
+import { QueryRunner } from './query/runner.js';
+import type { Settings } from './settings.js';
+
+export interface GatewayOptions {
+  readonly log: Logger;
+  readonly development?: boolean;
+}
+
+export interface ApplyOptions {
+  /** Runs once the tables exist, before callers see the project. */
+  readonly prepare?: (project: Project) => Promise<void>;
+  /** Keeps old rows, so that fixtures do not expire. */
+  readonly ignoreTtl?: boolean;
+}
+
+const RETRY_MILLISECONDS = 500;
+
+/** Wires the parts together, and owns their lifetime. */
+export class Gateway {
+  readonly app: App;
+  readonly services: Services;
+  readonly ingestor: Ingestor;
+  private project: Project | undefined;
+  private closed = false;
+
+  /** It answers 503 until a project is applied. */
+  static async open(settings: Settings, options: GatewayOptions): Promise<Gateway> {
+    const adminToken =
+      settings.PIPEGATE_ADMIN_TOKEN ??
+      (await keepAdminToken(settings.dataDir, settings.PIPEGATE_WORKSPACE_ID));
+    return new Gateway(settings, options, await openEngine(settings, options.log), adminToken);
+  }
+
+  private constructor(
+    private readonly settings: Settings,
+    { log, development = false }: GatewayOptions,
+    readonly engine: Engine,
+    adminToken: string,
+  ) {
+    this.ingestor = new Ingestor({ engine, log });
+    this.services = {
+      project: () => this.servedProject(),
+      engine,
+      authenticator: new Authenticator({ adminToken, workspaceId: settings.PIPEGATE_WORKSPACE_ID }),
+      rateLimiter: new RateLimiter(),
+      runner: new QueryRunner(engine, {
+        limits: {
+          timeoutSeconds: settings.PIPEGATE_MAX_QUERY_SECONDS,
+          resultBytes: settings.PIPEGATE_MAX_RESULT_SIZE,
+          memoryBytes: settings.PIPEGATE_MAX_QUERY_MEMORY,
+        },
+        queue: { running: settings.runningQueries, waiting: settings.PIPEGATE_MAX_WAITING_QUERIES },
+      }),
+      planOptions: planOptionsOf(settings, engine.database),
+      log,
+      redact: createRedactor([adminToken, settings.CLICKHOUSE_PASSWORD ?? '', ...settings.secrets.values()]),
+      limits: { bodyBytes: settings.PIPEGATE_MAX_BODY_SIZE, jsonDepth: settings.PIPEGATE_MAX_JSON_DEPTH },
+      adminToken,
+      workspaceId: settings.PIPEGATE_WORKSPACE_ID ?? workspaceIdOf(adminToken),
+      development,
+    };
+    this.app = createApp(this.services);
+  }
+
+  /** Brings the database in line with the project, then serves it. It waits for a ClickHouse that is away. */
+  async apply(project: Project, { prepare, ignoreTtl }: ApplyOptions = {}): Promise<void> {
+    const { log } = this.services;
+    for (let attempt = 0; !this.closed; attempt++) {
+      try {
+        const applied = await applyProject(this.engine, project, {
+          secrets: this.settings.secrets,
+          ignoreTtl,
+          log,
+        });
+        for (const warning of applied.warnings) log.warn(formatProblem(warning));
+        await prepare?.(applied.project);
+        this.project = applied.project;
+        return;
+      } catch (error) {
+        if (!(error instanceof EngineError && error.status === 503)) throw error;
+        if (attempt % 60 === 0) log.warn({ error: describeError(error) }, 'waiting for ClickHouse');
+        await sleep(RETRY_MILLISECONDS);
+      }
+    }
+  }
+
+  async close(): Promise<void> {
+    this.closed = true;
+    await this.ingestor.drain();
+    await this.engine.close();
+  }
+
+  private servedProject(): Project {
+    if (this.project) return this.project;
+    throw new GatewayError(503, 'The project is not applied yet', { headers: { 'Retry-After': '1' } });
+  }
+}
+
+export function planOptionsOf(settings: Settings, database: string): PlanOptions {
+  return {
+    database,
+    secrets: settings.secrets,
+    strictFixedParameters: settings.PIPEGATE_STRICT_FIXED_PARAMS,
+    limits: {
+      steps: settings.PIPEGATE_MAX_TEMPLATE_STEPS,
+      sqlBytes: settings.PIPEGATE_MAX_SQL_SIZE,
+      pipeDepth: settings.PIPEGATE_MAX_PIPE_DEPTH,
+    },
+  };
+}

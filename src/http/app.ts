@@ -1,0 +1,37 @@
+import { Hono } from 'hono';
+import { GatewayError } from '../error.js';
+import type { AppEnvironment, Services } from './context.js';
+import { errorResponse } from './error-response.js';
+import { beginExchange } from './exchange.js';
+import { developmentRoutes } from './routes/development.js';
+import { endpointRoutes } from './routes/endpoints.js';
+import { healthRoutes } from './routes/health.js';
+import { tokenRoutes } from './routes/tokens.js';
+
+export type App = Hono<AppEnvironment>;
+
+export function createApp(services: Services): App {
+  const app: App = new Hono({ strict: false });
+  app.use(beginExchange(services));
+  healthRoutes(app, services);
+  endpointRoutes(app, services);
+  tokenRoutes(app, services);
+  if (services.development) developmentRoutes(app, services);
+  refuseOtherMethods(app);
+  app.notFound((context) => errorResponse(context, new GatewayError(404, 'There is no such route')));
+  app.onError((error, context) => errorResponse(context, error));
+  return app;
+}
+
+function refuseOtherMethods(app: App): void {
+  const methodsByPath = new Map<string, string[]>();
+  for (const { path, method } of app.routes) {
+    if (method !== 'ALL') methodsByPath.set(path, [...(methodsByPath.get(path) ?? []), method]);
+  }
+  for (const [path, methods] of methodsByPath) {
+    const allowed = methods.join(', ');
+    app.all(path, () => {
+      throw new GatewayError(405, `This route takes only ${allowed}`, { headers: { Allow: allowed } });
+    });
+  }
+}

@@ -1,0 +1,51 @@
+import type { Context } from 'hono';
+import type { Logger } from 'pino';
+import type { Authenticator } from '../auth/authenticator.js';
+import type { Grant } from '../auth/grant.js';
+import type { RateLimiter } from '../auth/rate-limiter.js';
+import type { Engine } from '../engine/engine.js';
+import type { Project } from '../project/project.js';
+import type { PlanOptions } from '../query/plan.js';
+import type { QueryRunner } from '../query/runner.js';
+
+/** What routes may use. The gateway wires it once. */
+export interface Services {
+  /** The project being served. It throws 503 until one is applied. */
+  readonly project: () => Project;
+  readonly engine: Engine;
+  readonly authenticator: Authenticator;
+  readonly rateLimiter: RateLimiter;
+  readonly runner: QueryRunner;
+  readonly planOptions: PlanOptions;
+  readonly log: Logger;
+  readonly redact: (text: string) => string;
+  readonly limits: BodyLimits;
+  readonly adminToken: string;
+  readonly workspaceId: string;
+  /** Offer `/tokens`, which hands out admin rights. */
+  readonly development: boolean;
+}
+
+export interface BodyLimits {
+  readonly bodyBytes: number;
+  readonly jsonDepth: number;
+}
+
+/** What is known of one request so far. Each stage adds to it, and the reply and the log line read it. */
+export interface Exchange {
+  readonly id: string;
+  readonly started: number;
+  readonly query: URLSearchParams;
+  /** Sent with the reply, be it a result or an error. */
+  readonly headers: Record<string, string>;
+  grant?: Grant;
+  pipe?: string;
+  rowsRead?: number;
+  error?: unknown;
+}
+
+export interface AppEnvironment {
+  Variables: { exchange: Exchange };
+}
+
+export type RequestContext = Context<AppEnvironment>;

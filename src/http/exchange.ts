@@ -1,0 +1,65 @@
+import type { MiddlewareHandler } from 'hono';
+import { monotonicFactory } from 'ulid';
+import { describeError, GatewayError } from '../error.js';
+import type { AppEnvironment, Exchange, RequestContext, Services } from './context.js';
+
+// Tokens travel in headers and URLs, never in cookies, so any origin may call.
+const ALWAYS: Readonly<Record<string, string>> = {
+  'Access-Control-Allow-Origin': '*',
+  'Access-Control-Expose-Headers':
+    'X-Request-Id, X-RateLimit-Limit, X-RateLimit-Remaining, X-RateLimit-Reset, Retry-After',
+  'X-Content-Type-Options': 'nosniff',
+};
+
+/** Gives each request its id and CORS headers, answers preflights, and logs one line when it is done. */
+export function beginExchange(services: Services): MiddlewareHandler<AppEnvironment> {
+  const nextId = monotonicFactory(Math.random);
+  return async (context, next) => {
+    const id = nextId();
+    const { url } = context.req;
+    const mark = url.indexOf('?');
+    const exchange: Exchange = {
+      id,
+      started: performance.now(),
+      query: new URLSearchParams(mark < 0 ? '' : url.slice(mark)),
+      headers: { ...ALWAYS, 'X-Request-Id': id },
+    };
+    context.set('exchange', exchange);
+    if (context.req.method === 'OPTIONS') context.res = preflight(context, exchange);
+    else await next();
+    logExchange(context, exchange, services);
+  };
+}
+
+function preflight(context: RequestContext, exchange: Exchange): Response {
+  const headers = {
+    ...exchange.headers,
+    'Access-Control-Allow-Methods': 'GET, POST, PUT, DELETE, OPTIONS',
+    'Access-Control-Allow-Headers':
+      context.req.header('access-control-request-headers') ?? 'Authorization, Content-Type',
+    'Access-Control-Max-Age': '86400',
+    Vary: 'Access-Control-Request-Headers',
+  };
+  return new Response(null, { status: 204, headers });
+}
+
+/** The query string is left out: it may hold a token. */
+function logExchange(context: RequestContext, exchange: Exchange, { log, redact }: Services): void {
+  const { error } = exchange;
+  const isFault = error !== undefined && !(error instanceof GatewayError);
+  const line = {
+    request_id: exchange.id,
+    method: context.req.method,
+    path: redact(context.req.path),
+    status: context.res.status,
+    ms: Math.round((performance.now() - exchange.started) * 10) / 10,
+    token_name: exchange.grant?.name,
+    pipe: exchange.pipe,
+    rows_read: exchange.rowsRead,
+    error:
+      error === undefined
+        ? undefined
+        : redact((isFault && error instanceof Error && error.stack) || describeError(error)),
+  };
+  log[isFault ? 'error' : 'info'](line, 'request');
+}

@@ -1,0 +1,78 @@
+import { once } from 'node:events';
+import { createServer, type Server, STATUS_CODES } from 'node:http';
+import { isIPv6 } from 'node:net';
+import type { Duplex } from 'node:stream';
+import { getRequestListener } from '@hono/node-server';
+import { ulid } from 'ulid';
+import { GatewayError } from '../error.js';
+import type { App } from './app.js';
+
+export interface ListenOptions {
+  readonly host: string;
+  readonly port: number;
+  readonly headerBytes: number;
+}
+
+export interface Listener {
+  readonly url: string;
+  /** Takes no more requests, and waits that long at most for those under way. */
+  drain(seconds: number): Promise<void>;
+}
+
+/** Longer than the idle time of common proxies, so that they close a kept connection before we do. */
+const KEEP_ALIVE_MILLISECONDS = 75_000;
+
+export async function listen(app: App, { host, port, headerBytes }: ListenOptions): Promise<Listener> {
+  const server = createServer(
+    { maxHeaderSize: headerBytes, keepAliveTimeout: KEEP_ALIVE_MILLISECONDS },
+    getRequestListener(app.fetch),
+  );
+  server.on('clientError', (error, socket) => refuseMalformed(error, socket, headerBytes));
+  await once(server.listen(port, host), 'listening').catch((error: NodeJS.ErrnoException) => {
+    const reason =
+      error.code === 'EADDRINUSE' ? 'the port is in use. Choose another with --port.' : error.message;
+    throw new GatewayError(500, `Cannot listen on ${host}:${port}: ${reason}`);
+  });
+  const address = server.address();
+  const boundPort = typeof address === 'object' && address ? address.port : port;
+  return {
+    url: `http://${isIPv6(host) ? `[${host}]` : host}:${boundPort}`,
+    drain: (seconds) => drain(server, seconds),
+  };
+}
+
+async function drain(server: Server, seconds: number): Promise<void> {
+  const closed = once(server.close(), 'close');
+  server.prependListener('request', (_request, response) => response.setHeader('Connection', 'close'));
+  const sweep = setInterval(() => server.closeIdleConnections(), 20);
+  const deadline = setTimeout(() => server.closeAllConnections(), seconds * 1000);
+  await closed;
+  clearInterval(sweep);
+  clearTimeout(deadline);
+}
+
+/** Requests that Node cannot parse never reach the app, and still deserve its kind of error. */
+function refuseMalformed(error: NodeJS.ErrnoException, socket: Duplex, headerBytes: number): void {
+  const isParseError = error.code?.startsWith('HPE_') && error.code !== 'HPE_INVALID_EOF_STATE';
+  if (!isParseError || !socket.writable) {
+    socket.destroy();
+    return;
+  }
+  const [status, message] =
+    error.code === 'HPE_HEADER_OVERFLOW'
+      ? [
+          431,
+          `The URL and headers are larger than the limit of ${headerBytes} bytes. Send parameters by POST.`,
+        ]
+      : [400, 'The request is not valid HTTP. Spaces and other special characters in a URL must be encoded.'];
+  const body = JSON.stringify({ error: message });
+  const head = [
+    `HTTP/1.1 ${status} ${STATUS_CODES[status]}`,
+    'Connection: close',
+    'Content-Type: application/json; charset=utf-8',
+    `Content-Length: ${body.length}`,
+    'Access-Control-Allow-Origin: *',
+    `X-Request-Id: ${ulid()}`,
+  ];
+  socket.end(`${head.join('\r\n')}\r\n\r\n${body}`, () => socket.destroy());
+}

@@ -1,0 +1,16 @@
+import { GatewayError } from '../../error.js';
+import type { App } from '../app.js';
+import type { Services } from '../context.js';
+import { replyJson } from '../reply.js';
+
+export function healthRoutes(app: App, services: Services): void {
+  app.get('/', (context) => replyJson(context, { name: 'pipegate' }));
+  app.get('/v0/live', (context) => replyJson(context, { status: 'ok' }));
+  app.get('/v0/health', async (context) => {
+    if (!(await services.engine.ping())) {
+      throw new GatewayError(503, 'ClickHouse does not answer', { headers: { 'Retry-After': '1' } });
+    }
+    services.project();
+    return replyJson(context, { status: 'ok', engine: services.engine.kind });
+  });
+}
