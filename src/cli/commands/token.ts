@@ -1,0 +1,51 @@
+import type { Command } from 'commander';
+import { workspaceIdOf } from '../../auth/workspace-id.js';
+import { createJwt, type JwtScope } from '../../token.js';
+import { adminTokenFor } from '../admin-token.js';
+import type { Assignment } from '../arguments.js';
+import { settingsFor } from '../open-project.js';
+
+interface TokenFlags {
+  readonly pipe?: string[];
+  readonly fixed?: Assignment[];
+  readonly name: string;
+  readonly ttl?: number;
+  readonly rps?: number;
+  readonly admin?: boolean;
+  readonly dir: string;
+  readonly dataDir?: string;
+}
+
+const DEFAULT_LIFETIME_SECONDS = 3600;
+
+export async function token(flags: TokenFlags, command: Command): Promise<void> {
+  const scopes = scopesOf(flags, command);
+  const settings = await settingsFor(flags.dir, flags);
+  const key = await adminTokenFor(settings);
+  if (flags.admin) {
+    console.log(key);
+    return;
+  }
+  const jwt = await createJwt({
+    key,
+    workspaceId: settings.PIPEGATE_WORKSPACE_ID ?? workspaceIdOf(key),
+    name: flags.name,
+    expiresAt: Date.now() / 1000 + (flags.ttl ?? DEFAULT_LIFETIME_SECONDS),
+    scopes,
+    limits: flags.rps === undefined ? undefined : { rps: flags.rps },
+  });
+  console.log(jwt);
+}
+
+function scopesOf({ pipe = [], fixed = [], admin, ttl, rps }: TokenFlags, command: Command): JwtScope[] {
+  if (admin && (pipe.length > 0 || fixed.length > 0 || ttl || rps))
+    command.error('error: the admin token cannot be restricted');
+  if (!admin && pipe.length === 0) command.error('error: name at least one --pipe, or ask for --admin');
+  const parameters = Object.fromEntries(fixed);
+  if (Object.keys(parameters).length < fixed.length)
+    command.error('error: --fixed names one parameter twice');
+  // An unset shell variable would otherwise fix the tenant to nothing, which a template may read as "all".
+  const empty = fixed.find(([, value]) => value === '');
+  if (empty) command.error(`error: --fixed ${empty[0]} has no value`);
+  return pipe.map((resource) => ({ type: 'PIPES:READ', resource, fixed_params: parameters }));
+}

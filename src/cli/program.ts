@@ -1,0 +1,73 @@
+import { readFileSync } from 'node:fs';
+import { Command } from 'commander';
+import { addAssignment, addText, parseDuration, parsePort, parseRate } from './arguments.js';
+
+const DIR = ['[dir]', 'the project folder', '.'] as const;
+const DIR_OPTION = ['--dir <dir>', 'the project folder', '.'] as const;
+const DATA_DIR_OPTION = [
+  '--data-dir <dir>',
+  'where data is kept (default: .pipegate in the project)',
+] as const;
+
+/** Each command is loaded when it runs, so that none pays for the others' imports. */
+export function createProgram(): Command {
+  const { version } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));
+  const program = new Command('pipegate')
+    .description('Serves a folder of Tinybird datafiles as an HTTP API in front of ClickHouse.')
+    .version(version)
+    .exitOverride();
+
+  listening(program.command('serve').description('apply the project and serve it')).action(
+    async (dir, flags) => (await import('./commands/serve.js')).serve(dir, flags),
+  );
+
+  listening(program.command('dev').description('serve on loopback, with fixtures, reloading on save')).action(
+    async (dir, flags) => (await import('./commands/dev.js')).dev(dir, flags),
+  );
+
+  program
+    .command('init')
+    .description('write the example project into a folder')
+    .argument(...DIR)
+    .action(async (dir) => (await import('./commands/init.js')).init(dir));
+
+  program
+    .command('check')
+    .description('validate the project on a throwaway engine')
+    .argument(...DIR)
+    .option('--json', 'print the problems as JSON')
+    .action(async (dir, flags) => (await import('./commands/check.js')).check(dir, flags));
+
+  program
+    .command('render')
+    .description("print a pipe's SQL for the given parameters")
+    .argument('<pipe>', "the pipe's name")
+    .argument('[name=value...]', 'parameters', addAssignment)
+    .option(...DIR_OPTION)
+    .action(async (pipe, pairs, flags) =>
+      (await import('./commands/render.js')).render(pipe, pairs ?? [], flags),
+    );
+
+  program
+    .command('token')
+    .description('mint a JWT, or print the admin token')
+    .option('--pipe <name>', 'a pipe that it may read (repeatable)', addText)
+    .option('--fixed <name=value>', 'a parameter that the caller cannot change (repeatable)', addAssignment)
+    .option('--name <name>', 'the name that rate limits and logs go by', 'pipegate token')
+    .option('--ttl <duration>', 'how long it lasts, such as 90s, 15m, 12h or 7d (default: 1h)', parseDuration)
+    .option('--rps <number>', 'requests a second', parseRate)
+    .option('--admin', 'print the admin token instead')
+    .option(...DIR_OPTION)
+    .option(...DATA_DIR_OPTION)
+    .action(async (flags, command) => (await import('./commands/token.js')).token(flags, command));
+
+  return program;
+}
+
+function listening(command: Command): Command {
+  return command
+    .argument(...DIR)
+    .option('--port <port>', 'the port to listen on (default: 7181)', parsePort)
+    .option('--host <host>', 'the address to listen on (default: 127.0.0.1)')
+    .option(...DATA_DIR_OPTION);
+}

@@ -1,0 +1,50 @@
+import type { Logger } from 'pino';
+import { Gateway } from '../gateway.js';
+import { listen } from '../http/listen.js';
+import { createLog } from '../observe/log.js';
+import type { Settings } from '../settings.js';
+
+export interface Running {
+  readonly gateway: Gateway;
+  readonly url: string;
+  readonly log: Logger;
+  /** Aborted when the process is asked to stop. */
+  readonly stopping: AbortSignal;
+}
+
+/** Listens, runs `start`, and serves until SIGTERM or SIGINT. Then it lets the requests under way finish. */
+export async function runGateway(
+  settings: Settings,
+  development: boolean,
+  start: (running: Running) => Promise<void>,
+): Promise<void> {
+  const log = createLog(settings.PIPEGATE_LOG_LEVEL);
+  for (const warning of settings.warnings) log.warn(warning);
+  const stopping = stopSignal();
+  const stopped = new Promise((resolve) => stopping.addEventListener('abort', resolve));
+  const gateway = await Gateway.open(settings, { log, development });
+  try {
+    const listener = await listen(gateway.app, {
+      host: settings.PIPEGATE_HOST,
+      port: settings.PIPEGATE_PORT,
+      headerBytes: settings.PIPEGATE_MAX_HEADER_SIZE,
+    });
+    log.info({ url: listener.url, engine: gateway.engine.kind }, 'listening');
+    try {
+      await Promise.race([start({ gateway, url: listener.url, log, stopping }), stopped]);
+      await stopped;
+      log.info('stopping');
+    } finally {
+      await listener.drain(settings.PIPEGATE_DRAIN_SECONDS);
+    }
+  } finally {
+    await gateway.close();
+  }
+}
+
+/** Repeats are ignored: Ctrl-C under npm arrives twice, from the terminal and from npm. */
+function stopSignal(): AbortSignal {
+  const controller = new AbortController();
+  for (const name of ['SIGTERM', 'SIGINT']) process.on(name, () => controller.abort());
+  return controller.signal;
+}

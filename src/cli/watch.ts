@@ -1,0 +1,29 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { isDeepStrictEqual } from 'node:util';
+import { readProjectFiles } from '../project/read-files.js';
+
+const SHORTEST_PAUSE_MILLISECONDS = 300;
+
+/**
+ * Yields whenever the datafiles differ from those last seen. It polls, because Node's recursive watcher
+ * descends into node_modules and the data folder, and mounted volumes send no events. A large folder is
+ * polled less often.
+ */
+export async function* savedChanges(
+  folder: string,
+  loaded: ReadonlyMap<string, string>,
+  stopping: AbortSignal,
+): AsyncGenerator<void> {
+  let seen = loaded;
+  while (!stopping.aborted) {
+    const started = performance.now();
+    // A folder that is being replaced is missing for a moment.
+    const files = (await readProjectFiles(folder).catch(() => undefined))?.files ?? seen;
+    const pause = Math.max(SHORTEST_PAUSE_MILLISECONDS, (performance.now() - started) * 20);
+    if (!isDeepStrictEqual(files, seen)) {
+      seen = files;
+      yield;
+    }
+    await sleep(pause, undefined, { ref: false });
+  }
+}
