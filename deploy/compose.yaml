@@ -1,0 +1,42 @@
+# The gateway in front of a ClickHouse server. See docs/docker.md.
+name: pipegate
+
+services:
+  gateway:
+    build:
+      context: ..
+      args:
+        ENGINE: server
+    environment:
+      PIPEGATE_ADMIN_TOKEN: ${PIPEGATE_ADMIN_TOKEN:?set it to 32 or more random characters}
+      CLICKHOUSE_URL: http://clickhouse:8123
+      CLICKHOUSE_USER: pipegate
+      CLICKHOUSE_PASSWORD: ${CLICKHOUSE_PASSWORD:?choose a password for ClickHouse}
+      CLICKHOUSE_DATABASE: pipegate
+    ports:
+      - 127.0.0.1:7181:7181
+    volumes:
+      - ${PIPEGATE_PROJECT:-..}:/project:ro
+    depends_on:
+      clickhouse:
+        condition: service_healthy
+    stop_grace_period: 30s
+    restart: unless-stopped
+
+  clickhouse:
+    image: clickhouse/clickhouse-server:26.7
+    environment:
+      CLICKHOUSE_USER: pipegate
+      CLICKHOUSE_PASSWORD: ${CLICKHOUSE_PASSWORD:?choose a password for ClickHouse}
+    volumes:
+      - clickhouse:/var/lib/clickhouse
+    ulimits:
+      nofile: 262144
+    healthcheck:
+      test: [CMD, wget, --quiet, --spider, "http://127.0.0.1:8123/ping"]
+      interval: 5s
+      retries: 20
+    restart: unless-stopped
+
+volumes:
+  clickhouse:
