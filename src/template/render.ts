@@ -1,18 +1,23 @@
-import { GatewayError } from '../error.js';
+import { Budget, DEFAULT_LIMITS, type Limits } from './budget.js';
+import { Evaluator } from './evaluate.js';
+import { Executor } from './execute.js';
+import type { Directives } from './functions/function.js';
+import { Output } from './output.js';
 import type { Parameters } from './parameters.js';
+import { Scope } from './scope.js';
 import type { Template } from './template.js';
 
 export interface RenderContext {
   readonly parameters: Parameters;
   readonly secrets: ReadonlyMap<string, string>;
-  /** Stands in for missing values, to check a pipe without a request. */
+  /** Stands in for missing values and secrets, to check a pipe without a request. */
   readonly placeholders?: boolean;
-  readonly limits?: { readonly steps: number; readonly sqlBytes: number };
+  readonly limits?: Limits;
 }
 
 export interface Rendered {
   readonly sql: string;
-  /** ClickHouse query parameters, by name. */
+  /** ClickHouse query parameters, by name. A name has the same value in every node. */
   readonly secrets: Readonly<Record<string, string>>;
   readonly maxThreads?: number;
   readonly cacheSeconds?: number;
@@ -20,6 +25,20 @@ export interface Rendered {
   readonly parametersRead: ReadonlySet<string>;
 }
 
-export function renderTemplate(_template: Template, _context: RenderContext): Rendered {
-  throw new GatewayError(400, 'Templates are not built yet');
+/** Fails with a `GatewayError`. It changes neither the template nor the parameters. */
+export function renderTemplate(template: Template, context: RenderContext): Rendered {
+  const { parameters, secrets, placeholders = false, limits = DEFAULT_LIMITS } = context;
+  const budget = new Budget(limits);
+  const directives: Directives = { secrets: new Map() };
+  const scope = new Scope(template, parameters, placeholders, budget);
+  const output = new Output(limits.sqlBytes, budget);
+  const environment = { budget, placeholders, secrets, directives, requiredNames: template.requiredNames };
+  new Executor(new Evaluator(scope, environment), scope, output, budget).run(template.body);
+  return {
+    sql: output.sql,
+    secrets: Object.fromEntries(directives.secrets),
+    maxThreads: directives.maxThreads,
+    cacheSeconds: directives.cacheSeconds,
+    parametersRead: new Set(scope.sent.keys()),
+  };
 }

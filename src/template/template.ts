@@ -1,13 +1,13 @@
-import type { ParameterDescription } from './parameters.js';
-import { TemplateSyntaxError } from './syntax-error.js';
+import { type Analysis, analyse } from './analyse.js';
+import { readTags } from './syntax/tags.js';
+import { parseTags } from './syntax/template-parser.js';
+import type { Block } from './syntax/tree.js';
 
-export { TemplateSyntaxError };
+export { TemplateSyntaxError } from './syntax-error.js';
 
-export interface Template {
-  /** Every name that can come from the request, in order of appearance. */
-  readonly parameters: readonly ParameterDescription[];
-  readonly warnings: readonly { readonly line: number; readonly message: string }[];
-  readonly secrets: readonly { readonly name: string; readonly hasDefault: boolean }[];
+/** A node's SQL, read once at load. It is plain data, and no rendering changes it. */
+export interface Template extends Analysis {
+  readonly body: Block;
 }
 
 export function isTemplate(sql: string): boolean {
@@ -15,6 +15,10 @@ export function isTemplate(sql: string): boolean {
 }
 
 /** Reads a node's SQL, without its leading `%`. Fails with a `TemplateSyntaxError`. */
-export function parseTemplate(_source: string): Template {
-  throw new TemplateSyntaxError('Templates are not built yet', 1);
+export function parseTemplate(source: string): Template {
+  const tags = readTags(source);
+  const body = parseTags(tags);
+  const analysis = analyse(body);
+  const warnings = [...tags.warnings, ...analysis.warnings].sort((a, b) => a.line - b.line);
+  return { ...analysis, warnings, body };
 }

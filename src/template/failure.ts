@@ -1,0 +1,76 @@
+import { type ErrorOptions, GatewayError } from '../error.js';
+
+/** Python's exception classes, each with the one that it derives from. */
+const PARENTS = {
+  Exception: 'Exception',
+  ValueError: 'Exception',
+  TypeError: 'Exception',
+  AttributeError: 'Exception',
+  LookupError: 'Exception',
+  KeyError: 'LookupError',
+  IndexError: 'LookupError',
+  ArithmeticError: 'Exception',
+  ZeroDivisionError: 'ArithmeticError',
+  OverflowError: 'ArithmeticError',
+} as const;
+
+type FailureClass = keyof typeof PARENTS;
+
+export const CATCHABLE_CLASSES: readonly string[] = Object.keys(PARENTS);
+
+/** Begins the messages that users' tests compare letter for letter. */
+export const MESSAGE_PREFIX = 'Template Syntax Error: ';
+
+/** A failure of rendering that `try` can catch. */
+export class Failure extends GatewayError {
+  constructor(
+    readonly pythonClass: FailureClass,
+    message: string,
+    options: ErrorOptions = {},
+    status = 400,
+  ) {
+    super(status, message, options);
+  }
+}
+
+/** The argument at this position of the signature is at fault, where otherwise the first would be. */
+export class ArgumentFailure extends Failure {
+  constructor(
+    readonly slot: number,
+    message: string,
+  ) {
+    super('ValueError', message);
+  }
+}
+
+/** A cap was reached. No template can catch this. */
+export class LimitExceeded extends GatewayError {
+  constructor(message: string) {
+    super(400, message);
+  }
+}
+
+export function isCaughtBy(error: GatewayError, classes: readonly string[]): boolean {
+  const own = classOf(error);
+  return classes.some((each) => each === 'Exception' || each === own || each === PARENTS[own]);
+}
+
+export function isCatchable(error: unknown): error is GatewayError {
+  return error instanceof GatewayError && !(error instanceof LimitExceeded);
+}
+
+/** The same failure, naming the request parameter at fault unless it already names one. */
+export function blame(error: unknown, parameter: string | undefined): unknown {
+  if (parameter === undefined || !isCatchable(error) || error.options.details) return error;
+  return new Failure(
+    classOf(error),
+    error.message,
+    { ...error.options, details: { parameter } },
+    error.status,
+  );
+}
+
+/** Refusals from outside the evaluator, such as those of quoting, are about a value. */
+function classOf(error: GatewayError): FailureClass {
+  return error instanceof Failure ? error.pythonClass : 'ValueError';
+}
