@@ -55,7 +55,11 @@ export class Gateway {
     readonly engine: Engine,
     adminToken: string,
   ) {
-    this.ingestor = new Ingestor({ engine, log });
+    this.ingestor = new Ingestor({
+      engine,
+      log,
+      limits: { bufferedBytes: settings.PIPEGATE_MAX_BUFFERED_EVENTS_SIZE },
+    });
     this.services = {
       project: () => this.servedProject(),
       engine,
@@ -69,10 +73,16 @@ export class Gateway {
         },
         queue: { running: settings.runningQueries, waiting: settings.PIPEGATE_MAX_WAITING_QUERIES },
       }),
+      ingestor: this.ingestor,
       planOptions: planOptionsOf(settings, engine.database),
       log,
       redact: createRedactor([adminToken, settings.CLICKHOUSE_PASSWORD ?? '', ...settings.secrets.values()]),
-      limits: { bodyBytes: settings.PIPEGATE_MAX_BODY_SIZE, jsonDepth: settings.PIPEGATE_MAX_JSON_DEPTH },
+      limits: {
+        bodyBytes: settings.PIPEGATE_MAX_BODY_SIZE,
+        jsonDepth: settings.PIPEGATE_MAX_JSON_DEPTH,
+        eventsBytes: settings.PIPEGATE_MAX_EVENTS_SIZE,
+        bufferedEventsBytes: settings.PIPEGATE_MAX_BUFFERED_EVENTS_SIZE,
+      },
       adminToken,
       workspaceId: settings.PIPEGATE_WORKSPACE_ID ?? workspaceIdOf(adminToken),
       development,

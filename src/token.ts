@@ -4,11 +4,14 @@ import type { JsonValue } from './json.js';
 
 export type FixedValue = string | number | bigint | boolean;
 
-export type JwtScope = {
-  readonly type: 'PIPES:READ';
-  readonly resource: string;
-  readonly fixed_params?: Readonly<Record<string, FixedValue | readonly FixedValue[]>>;
-};
+export type JwtScope =
+  | {
+      readonly type: 'PIPES:READ';
+      readonly resource: string;
+      readonly fixed_params?: Readonly<Record<string, FixedValue | readonly FixedValue[]>>;
+    }
+  | { readonly type: 'DATASOURCES:READ'; readonly resource: string; readonly filter?: string }
+  | { readonly type: 'DATASOURCES:APPEND'; readonly resource: string };
 
 export interface JwtOptions {
   /** The gateway's admin token. */

@@ -10,7 +10,12 @@ export interface AuthenticatorOptions {
   readonly workspaceId?: string;
 }
 
-const ADMIN: Grant = { kind: 'static', name: 'workspace admin token', scopes: [{ type: 'ADMIN' }] };
+const ADMIN: Grant = {
+  kind: 'static',
+  id: 'admin',
+  name: 'workspace admin token',
+  scopes: [{ type: 'ADMIN' }],
+};
 const VERIFIED_TOKEN_BYTES = 8 * 1024 * 1024;
 
 /** Turns a token's text into a Grant, or refuses with 403. */

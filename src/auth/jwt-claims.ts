@@ -1,5 +1,6 @@
 import type { JsonValue } from '../json.js';
 import { suggest } from '../suggest.js';
+import type { Parameters } from '../template/parameters.js';
 import { mergeFixed, readFixed } from './fixed-parameters.js';
 import { forbidden } from './forbidden.js';
 import type { Grant, Scope } from './grant.js';
@@ -17,7 +18,11 @@ export interface Claims {
 const FIXED_KEYS = ['fixed_params', 'fixed_parameters'];
 
 /** Beside `type` and `resource`. Any other key may be a misspelt restriction, so it voids the token. */
-const SCOPE_KEYS: ReadonlyMap<string, readonly string[]> = new Map([['PIPES:READ', FIXED_KEYS]]);
+const SCOPE_KEYS: ReadonlyMap<string, readonly string[]> = new Map([
+  ['PIPES:READ', FIXED_KEYS],
+  ['DATASOURCES:READ', ['filter']],
+  ['DATASOURCES:APPEND', []],
+]);
 
 /** Reads a JWT's payload, refusing with 403 whatever could grant more than its author meant. */
 export function readClaims(payload: JsonValue): Claims {
@@ -32,6 +37,7 @@ export function readClaims(payload: JsonValue): Claims {
   if (!Array.isArray(scopes)) throw invalid('its "scopes" claim must be a list');
   const grant: Grant = {
     kind: 'jwt',
+    id: name,
     name,
     scopes: scopes.map(readScope),
     requestsPerSecond: readRate(payload),
@@ -55,14 +61,23 @@ function readScope(scope: JsonValue): Scope {
   }
   const resource = scope.get('resource');
   if (typeof resource !== 'string' || resource === '') throw invalid(`a ${type} scope names no resource`);
+  if (type === 'DATASOURCES:APPEND') return { type, resource };
+  if (type === 'DATASOURCES:READ') return { type, resource, filter: readFilter(resource, scope) };
   const fixed = FIXED_KEYS.filter((key) => scope.has(key)).map((key) =>
     readFixed(resource, scope.get(key) ?? null),
   );
   return { type: 'PIPES:READ', resource, fixedParameters: mergeFixed(resource, fixed) };
 }
 
+/** A null or empty filter is more likely a tenant that was never filled in than a wish to show every row. */
+function readFilter(resource: string, scope: Members): string | undefined {
+  const filter = scope.get('filter');
+  if (filter === undefined || (typeof filter === 'string' && filter.trim() !== '')) return filter;
+  throw invalid(`the filter of "${resource}" must be a SQL condition`);
+}
+
 function refuseConflicts(scopes: readonly Scope[]): void {
-  const seen = new Map<string, ReturnType<typeof mergeFixed>>();
+  const seen = new Map<string, Parameters>();
   for (const scope of scopes) {
     if (scope.type !== 'PIPES:READ') continue;
     const earlier = seen.get(scope.resource) ?? new Map();

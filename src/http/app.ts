@@ -5,6 +5,7 @@ import { errorResponse } from './error-response.js';
 import { beginExchange } from './exchange.js';
 import { developmentRoutes } from './routes/development.js';
 import { endpointRoutes } from './routes/endpoints.js';
+import { eventRoutes } from './routes/events.js';
 import { healthRoutes } from './routes/health.js';
 import { tokenRoutes } from './routes/tokens.js';
 
@@ -15,6 +16,7 @@ export function createApp(services: Services): App {
   app.use(beginExchange(services));
   healthRoutes(app, services);
   endpointRoutes(app, services);
+  eventRoutes(app, services);
   tokenRoutes(app, services);
   if (services.development) developmentRoutes(app, services);
   refuseOtherMethods(app);

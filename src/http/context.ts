@@ -4,6 +4,7 @@ import type { Authenticator } from '../auth/authenticator.js';
 import type { Grant } from '../auth/grant.js';
 import type { RateLimiter } from '../auth/rate-limiter.js';
 import type { Engine } from '../engine/engine.js';
+import type { Ingestor } from '../ingest/ingestor.js';
 import type { Project } from '../project/project.js';
 import type { PlanOptions } from '../query/plan.js';
 import type { QueryRunner } from '../query/runner.js';
@@ -16,6 +17,7 @@ export interface Services {
   readonly authenticator: Authenticator;
   readonly rateLimiter: RateLimiter;
   readonly runner: QueryRunner;
+  readonly ingestor: Ingestor;
   readonly planOptions: PlanOptions;
   readonly log: Logger;
   readonly redact: (text: string) => string;
@@ -29,6 +31,10 @@ export interface Services {
 export interface BodyLimits {
   readonly bodyBytes: number;
   readonly jsonDepth: number;
+  /** One events request, after decompression. */
+  readonly eventsBytes: number;
+  /** All the events requests under way. */
+  readonly bufferedEventsBytes: number;
 }
 
 /** What is known of one request so far. Each stage adds to it, and the reply and the log line read it. */
@@ -41,6 +47,7 @@ export interface Exchange {
   grant?: Grant;
   pipe?: string;
   rowsRead?: number;
+  written?: { readonly datasource: string; readonly rows: number; readonly quarantined: number };
   error?: unknown;
 }
 

@@ -55,6 +55,7 @@ function logExchange(context: RequestContext, exchange: Exchange, { log, redact 
     ms: Math.round((performance.now() - exchange.started) * 10) / 10,
     token_name: exchange.grant?.name,
     pipe: exchange.pipe,
+    ...exchange.written,
     rows_read: exchange.rowsRead,
     error:
       error === undefined

@@ -1,0 +1,68 @@
+import { appendableDatasource } from '../../auth/access.js';
+import type { Grant } from '../../auth/grant.js';
+import { GatewayError } from '../../error.js';
+import type { App } from '../app.js';
+import { authenticate } from '../authenticate.js';
+import { BodyBudget } from '../body-budget.js';
+import type { RequestContext, Services } from '../context.js';
+import { decompress } from '../decompress.js';
+import { readBody } from '../read-body.js';
+import { replyJson } from '../reply.js';
+
+const LONGEST_KEY = 255;
+
+export function eventRoutes(app: App, services: Services): void {
+  const { eventsBytes, bufferedEventsBytes } = services.limits;
+  const budget = new BodyBudget(bufferedEventsBytes);
+
+  app.post('/v0/events', async (context) => {
+    const exchange = context.get('exchange');
+    const grant = await authenticate(context, services);
+    const name = exchange.query.get('name');
+    if (!name)
+      throw new GatewayError(400, 'Name the datasource, as in /v0/events?name=trades', {
+        details: { parameter: 'name' },
+      });
+    const datasource = appendableDatasource(grant, services.project(), name);
+    const input = {
+      format: readFormat(exchange.query),
+      importId: exchange.id,
+      idempotencyKey: readKey(context, grant),
+    };
+    const counts = await budget.within(async (reserve) => {
+      const sent = await readBody(context, eventsBytes, reserve);
+      const body = await decompress(sent, context.req.header('content-encoding'), eventsBytes, reserve);
+      return services.ingestor.append(datasource, { ...input, body });
+    });
+    exchange.written = {
+      datasource: datasource.name,
+      rows: counts.successfulRows,
+      quarantined: counts.quarantinedRows,
+    };
+    // The rows are stored either way. Only the status differs, because clients check it.
+    const status = /^(true|1)$/i.test(exchange.query.get('wait') ?? '') ? 200 : 202;
+    return replyJson(
+      context,
+      { successful_rows: counts.successfulRows, quarantined_rows: counts.quarantinedRows },
+      status,
+    );
+  });
+}
+
+function readFormat(query: URLSearchParams): 'ndjson' | 'json' {
+  const format = query.get('format') ?? 'ndjson';
+  if (format === 'ndjson' || format === 'json') return format;
+  throw new GatewayError(400, `The format of events is ndjson or json, not "${format}"`, {
+    details: { parameter: 'format' },
+  });
+}
+
+/** Keys are private to a token's name, so that one tenant cannot use up or probe another's. */
+function readKey(context: RequestContext, grant: Grant): string | undefined {
+  const key = context.req.header('idempotency-key');
+  if (key === undefined) return undefined;
+  if (key === '' || key.length > LONGEST_KEY) {
+    throw new GatewayError(400, `An Idempotency-Key has from 1 to ${LONGEST_KEY} characters`);
+  }
+  return JSON.stringify([grant.kind, grant.name, key]);
+}
