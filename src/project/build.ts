@@ -70,7 +70,7 @@ function readEach<Result>(
     .flatMap((datafile) => guard(datafile.path, context.report, () => read(datafile, context)));
 }
 
-/** A failure that no rule foresees, such as text that is not valid Unicode, costs only its own file. */
+/** A failure that no rule foresees costs only its own file. */
 function guard<Result>(file: string, report: Report, read: () => Result | undefined): Result[] {
   try {
     const result = read();

@@ -2,7 +2,7 @@ import { literal } from '../sql/quote.js';
 import { unquote } from '../sql/unquote.js';
 import { suggest } from '../suggest.js';
 import { parseJsonPath } from './json-path.js';
-import { isNullable, normalizeType } from './normalize-type.js';
+import { isNullable, normalizeExpression, normalizeType } from './normalize.js';
 import type { Report } from './problem.js';
 import type { Column, Location } from './project.js';
 import { joinTerms, type Term, wordOf } from './terms.js';
@@ -90,16 +90,17 @@ function takeModifier(term: Term, rest: Term[]): Modifiers {
     const end = rest.findIndex((next, at) => endsExpression(next, rest[at - 1], rest[at + 1]));
     const expression = joinTerms(rest.splice(0, end < 0 ? rest.length : end));
     if (expression === '') throw new ColumnFault(`${word} needs an expression`, term.location);
-    return { default: { kind: word, expression } };
+    return { default: { kind: word, expression: normalizeExpression(expression) } };
   }
   const argument = rest.shift();
-  if (word === 'CODEC' && argument?.first.text === '(') return { codec: argument.text.slice(1, -1).trim() };
+  const codec = argument?.first.text === '(' && argument.text.slice(1, -1).trim();
+  if (word === 'CODEC' && codec) return { codec };
   if (word === 'COMMENT' && argument?.first.kind === 'string') return { comment: unquote(argument.first) };
   throw new ColumnFault(REFUSED.get(word) ?? describeUnexpected(term), term.location);
 }
 
 function describeUnexpected(term: Term): string {
-  if (wordOf(term) === 'CODEC') return 'CODEC needs brackets, as in CODEC(ZSTD(1))';
+  if (wordOf(term) === 'CODEC') return 'CODEC needs a codec in brackets, as in CODEC(ZSTD(1))';
   if (wordOf(term) === 'COMMENT') return 'COMMENT needs a string in single quotes';
   if (/^(json:|`?\$)/.test(term.text) || term.text === 'json') return 'write a JSONPath as `json:$.key`';
   return `unexpected ${term.text}.${suggest(term.text, MODIFIERS) || ' Is a comma missing before it?'}`;

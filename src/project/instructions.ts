@@ -25,7 +25,7 @@ interface Source {
 
 /** Splits one file into its instructions, leaving out those that it reports as errors. */
 export function readInstructions(file: string, text: string, kind: FileKind, report: Report): Instruction[] {
-  const lines = text.replace(/^\uFEFF/, '').split(/\r\n?|\n/);
+  const lines = splitLines(file, text, report);
   const source = { file, kind, lines, report };
   const instructions: Instruction[] = [];
   for (let at = 0, end = 1; at < lines.length; at = end, end++) {
@@ -44,6 +44,14 @@ export function readInstructions(file: string, text: string, kind: FileKind, rep
     if (instruction) instructions.push(instruction);
   }
   return instructions;
+}
+
+/** Text that arrived as JSON rather than as bytes can hold half a character. */
+function splitLines(file: string, text: string, report: Report): string[] {
+  const lines = text.replace(/^\uFEFF/, '').split(/\r\n?|\n/);
+  const broken = lines.findIndex((line) => !line.isWellFormed());
+  if (broken >= 0) report.error({ file, line: broken + 1 }, 'the line is not valid Unicode');
+  return lines.map((line) => line.toWellFormed());
 }
 
 /** Empty for an indented line. */

@@ -44,10 +44,16 @@ export function readResource(datafile: Datafile, section: Section): Resource {
 
 function readToken({ words, location }: Instruction, { kind }: Datafile, section: Section): TokenLine[] {
   const scopes: TokenLine['scope'][] = kind === 'pipe' ? ['READ'] : ['READ', 'APPEND'];
-  const [name, written = ''] = words;
+  const [name, written] = words;
+  if (!name || !written || words.length > 2) {
+    const hint = words.length > 2 ? ' Quote a name that has spaces.' : '';
+    section.report.error(location, `TOKEN in a ${kind} takes a name and then ${scopes.join(' or ')}.${hint}`);
+    return [];
+  }
   const scope = scopes.find((candidate) => candidate === written.toUpperCase());
-  if (name && scope && words.length === 2) return [{ name: section.substitute(name), scope }];
-  const hint = words.length > 2 ? ' Quote a name that has spaces.' : suggest(written, scope ? [] : scopes);
-  section.report.error(location, `TOKEN in a ${kind} takes a name and then ${scopes.join(' or ')}.${hint}`);
+  if (scope) return [{ name: section.substitute(name), scope }];
+  // Classic files carry scopes such as CREATE. Granting nothing is safe, and the rest still serves.
+  const hint = suggest(written, scopes) || ` Use ${scopes.join(' or ')}.`;
+  section.report.warn(location, `the scope "${written}" grants nothing on a ${kind}.${hint}`);
   return [];
 }

@@ -1,4 +1,4 @@
-import { significantTokens } from '../sql/tokenize.js';
+import { significantTokens, type Token } from '../sql/tokenize.js';
 
 const SPELLINGS: ReadonlyMap<string, string> = new Map([
   ['Boolean', 'Bool'],
@@ -24,13 +24,29 @@ function moveNullableInside(_type: string, aggregate: string, inner: string): st
 
 /** A word is a whole type only before `,`, `)` or the end. Elsewhere it has arguments, or names a member. */
 function respell(type: string): string {
-  const tokens = significantTokens(type);
-  const pieces = tokens.map(({ text, start }, at) => {
-    const gap = type.slice(tokens[at - 1]?.end ?? 0, start);
-    const isWhole = [',', ')', undefined].includes(tokens[at + 1]?.text);
-    return gap + ((isWhole && SPELLINGS.get(text)) || text);
+  return rewriteTokens(type, ({ text }, next) => {
+    const isWhole = [',', ')', undefined].includes(next?.text);
+    return (isWhole && SPELLINGS.get(text)) || text;
   });
-  return pieces.join('');
+}
+
+/** ClickHouse reads `{'a': 1}` only in data. In an expression it must be `map('a', 1)`. */
+export function normalizeExpression(written: string): string {
+  const open: string[] = [];
+  return rewriteTokens(written, ({ text }) => {
+    if (['(', '[', '{'].includes(text)) open.push(text);
+    if ([')', ']', '}'].includes(text)) open.pop();
+    if (text === '{') return 'map(';
+    if (text === '}') return ')';
+    return text === ':' && open.at(-1) === '{' ? ',' : text;
+  });
+}
+
+function rewriteTokens(sql: string, rewrite: (token: Token, next: Token | undefined) => string): string {
+  const tokens = significantTokens(sql);
+  return tokens
+    .map((token, at) => sql.slice(tokens[at - 1]?.end ?? 0, token.start) + rewrite(token, tokens[at + 1]))
+    .join('');
 }
 
 export function isNullable(type: string): boolean {
