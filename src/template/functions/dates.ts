@@ -29,6 +29,7 @@ export function readDateTime(text: string): string | undefined {
   const [hour = 0, minute = 0, second] = time.split(':').map(Number);
   const [tail, fraction] = TAIL.exec(text.slice(match[0].length)) ?? [];
   if (hour > 23 || minute > 59 || (second ?? 0) > 59 || tail === undefined) return undefined;
-  if (second === undefined && fraction !== undefined) return undefined;
+  // In `08:09 10`, the last number may as well be the seconds as a zone.
+  if (second === undefined && (fraction !== undefined || /^ \d\d$/.test(tail))) return undefined;
   return `${match[0]}${second === undefined ? ':00' : ''}${tail.replace(/ (?=\d)/, '+')}`;
 }

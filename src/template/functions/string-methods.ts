@@ -89,7 +89,8 @@ function find(text: string, [sub = null, start = null, end = null]: Arguments, b
   const at = part.indexOf(needle);
   if (at < 0) return -1n;
   const skipped = toText(getSlice(text, [null, start ?? 0n], budget), budget);
-  return BigInt(codePoints(skipped + part.slice(0, at), budget).length);
+  const position = BigInt(codePoints(skipped + part.slice(0, at), budget).length);
+  return position < expectInteger(start ?? 0n, 'The start of find()') ? -1n : position;
 }
 
 function replace(text: string, [old = null, fresh = null, count = -1n]: Arguments, budget: Budget): Value {

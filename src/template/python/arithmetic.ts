@@ -14,11 +14,13 @@ export function calculate(operator: ArithmeticOperator, left: Value, right: Valu
   const b = numberOf(right);
   if (a === undefined || b === undefined) return combine(operator, plain(left), plain(right), budget);
   if (Number(b) === 0 && (operator === '/' || operator === '//' || operator === '%')) throw divisionByZero();
-  if (typeof a === 'number' || typeof b === 'number' || operator === '/' || (operator === '**' && b < 0)) {
+  if (typeof a === 'number' || typeof b === 'number' || (operator === '**' && b < 0)) {
     return calculateFloats(operator, toFloat(a), toFloat(b));
   }
+  if (isWide(a) || isWide(b)) budget.spend(STEPS_PER_WIDE_OPERATION);
+  if (operator === '/') return divideIntegers(a, b);
   const result = boundInteger(calculateIntegers(operator, a, b));
-  if (isWide(a) || isWide(result)) budget.spend(STEPS_PER_WIDE_OPERATION);
+  if (isWide(result)) budget.spend(STEPS_PER_WIDE_OPERATION);
   return result;
 }
 
@@ -43,6 +45,17 @@ function calculateIntegers(operator: Exclude<ArithmeticOperator, '/'>, a: bigint
     case '**':
       return integerPower(a, b);
   }
+}
+
+/** Rounds once: turning each side into a float first would lose the last digit of a large id. */
+function divideIntegers(a: bigint, b: bigint): number {
+  if (Number.isSafeInteger(Number(a)) && Number.isSafeInteger(Number(b))) return Number(a) / Number(b);
+  const shift = Math.max(b.toString(2).length - a.toString(2).length + 64, 0);
+  const scaled = a << BigInt(shift);
+  // The added bit stands for the remainder, so that a near tie is not rounded as a tie.
+  const rest = scaled % b === 0n ? 0n : 1n;
+  const quotient = (scaled / b) * 2n + (a < 0n === b < 0n ? rest : -rest);
+  return toFloat(quotient) / 2 ** 64 / 2 ** (shift - 63);
 }
 
 function integerPower(base: bigint, exponent: bigint): bigint {
