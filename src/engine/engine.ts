@@ -30,6 +30,7 @@ export interface Statement {
   readonly secrets?: Readonly<Record<string, string>>;
   /** The query_id on a server. Unique among running statements. */
   readonly id?: string;
+  /** The log_comment on a server. The embedded engine has no query log. */
   readonly logComment?: string;
   /** Aborting stops the work in ClickHouse too. */
   readonly signal?: AbortSignal;
@@ -49,6 +50,7 @@ export interface QueryLimits {
   readonly memoryBytes: number;
 }
 
+/** The embedded engine counts what was read only for the JSON formats. Otherwise it counts what was returned. */
 export interface Summary {
   readonly rowsRead: number;
   readonly bytesRead: number;

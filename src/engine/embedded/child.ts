@@ -32,8 +32,7 @@ function start(options: ChildOptions): Greeting {
     // This connection takes the folder's lock, and keeps ClickHouse up while sessions come and go.
     connect(chdb, options);
   } catch (error) {
-    const reason = describeError(error);
-    return { state: reason.includes('Cannot lock file') ? 'locked' : 'broken', reason };
+    return { state: 'broken', reason: describeError(error) };
   }
   serve(chdb, options);
   return { state: 'ready' };

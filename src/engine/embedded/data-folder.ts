@@ -1,4 +1,4 @@
-import { mkdir, readdir, rm, writeFile } from 'node:fs/promises';
+import { mkdir, readdir, realpath, rm, writeFile } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 
 const MIB = 2 ** 20;
@@ -28,6 +28,13 @@ export async function prepareDataFolder(dataDir: string): Promise<DataFolder> {
   const scratch = resolve(dataDir, 'scratch');
   const configFile = resolve(dataDir, 'clickhouse.xml');
   for (const folder of [path, scratch]) await mkdir(folder, { recursive: true, mode: 0o700 });
+  const realPath = await realpath(scratch);
+  // ClickHouse would take the path of an insert's file for a pattern, match nothing and report success.
+  if (/[*?{]/.test(realPath)) {
+    throw new Error(
+      `The embedded engine cannot work in ${realPath}, because the path holds *, ? or {. Choose another folder with --data-dir or PIPEGATE_DATA_DIR.`,
+    );
+  }
   const lines = Object.entries(SERVER_SETTINGS).map(([name, value]) => `  <${name}>${value}</${name}>\n`);
   await writeFile(
     configFile,

@@ -40,13 +40,10 @@ export class EngineProcess {
       this.child.on('error', (error) => resolve(error.message));
       this.child.on('exit', (code, signal) => resolve(signal ?? `exit code ${code}`));
     });
-    this.greeting = new Promise((resolve) => {
-      this.child.on('message', (message: Greeting | Reply) => {
-        if ('state' in message) resolve(message);
-        else this.running.get(message.session)?.(message);
-      });
-      this.ended.then((how) => resolve({ state: 'broken', reason: `${how} ${this.stderr}`.trim() }));
+    this.child.on('message', (message: Greeting | Reply) => {
+      if ('session' in message) this.running.get(message.session)?.(message);
     });
+    this.greeting = this.awaitGreeting();
     this.ended.then((how) => {
       for (const settle of this.running.values()) settle(interrupted(`the embedded engine ended (${how})`));
     });
@@ -80,6 +77,21 @@ export class EngineProcess {
     this.child.send('close', () => {});
     await this.ended;
     clearTimeout(timer);
+  }
+
+  /** After any greeting but `ready`, the process is gone. */
+  private async awaitGreeting(): Promise<Greeting> {
+    const silent = new Promise((resolve) => this.child.once('close', resolve).once('error', resolve));
+    const greeting = await new Promise<Greeting>((resolve) => {
+      this.child.once('message', resolve);
+      this.ended.then((reason) => resolve({ state: 'broken', reason }));
+    });
+    if (greeting.state === 'ready') return greeting;
+    await Promise.all([this.kill(), silent]);
+    if (greeting.state === 'missing') return greeting;
+    // chdb's own error does not say why it could not connect. ClickHouse does, on stderr.
+    const reason = this.stderr.trim() || greeting.reason;
+    return { state: reason.includes('Cannot lock file') ? 'locked' : 'broken', reason };
   }
 }
 

@@ -32,7 +32,6 @@ export class Supervisor {
       const child = new EngineProcess(this.options);
       const greeting = await child.greeting;
       if (greeting.state === 'ready') return this.watch(child);
-      await child.kill();
       if (greeting.state !== 'locked' || performance.now() > deadline) {
         throw new Error(startFailure(greeting, this.options.path));
       }

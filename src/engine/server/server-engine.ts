@@ -1,7 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
-import { describeError } from '../../error.js';
 import { literal } from '../../sql/quote.js';
 import type { Engine, Insert, Query, QueryResult, Statement, Summary } from '../engine.js';
 import { EngineError } from '../engine-error.js';
@@ -35,6 +34,7 @@ class ServerEngine implements Engine {
   readonly database: string;
   private readonly transport: Transport;
   private readonly profiles: ProfileCache;
+  private reportedKillRefusal = false;
 
   constructor(
     address: Address,
@@ -147,7 +147,13 @@ class ServerEngine implements Engine {
     try {
       return (await this.control(`KILL QUERY WHERE query_id = ${literal(id)} ASYNC`)) !== '';
     } catch (error) {
-      this.log?.warn({ id }, `Could not stop a query: ${describeError(error)}`);
+      const refused = error instanceof EngineError && error.exception?.name === 'ACCESS_DENIED';
+      if (refused && !this.reportedKillRefusal) {
+        this.reportedKillRefusal = true;
+        this.log?.warn(
+          'The ClickHouse user cannot stop its own queries, so abandoned ones may run on. Grant it SELECT ON system.processes.',
+        );
+      }
       return false;
     }
   }
