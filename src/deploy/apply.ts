@@ -43,7 +43,7 @@ export async function applyProject(
   if (isUpToDate(engine, schema, history)) return unchanged;
 
   await ensureState(engine);
-  const dialect = await readDialect(engine);
+  const dialect = await readDialect(engine, stateDatabase(engine));
   const { project, changes, problems: rehearsed } = await prepareDeployment(engine, schema, dialect);
   failOnErrors(rehearsed);
   const plan = planDeployment({

@@ -94,13 +94,13 @@ function createStagingSql(
     ${commentClause({ pipegate: 'backfill', view: view.name })}`;
 }
 
-/** Changes with every insert, and not with a merge. */
+/** Changes with every insert, and not with a merge: the third field of a part's name is its newest block. */
 async function readNewestBlocks(engine: Engine, { database, table }: TablePlace): Promise<string> {
   const rows = await readRows(
     engine,
-    `SELECT partition_id, max(max_block_number) FROM system.parts
-     WHERE database = ${literal(database)} AND table = ${literal(table)} AND active
-     GROUP BY partition_id ORDER BY partition_id`,
+    `SELECT _partition_id, max(toUInt64(splitByChar('_', _part)[3]))
+     FROM (SELECT DISTINCT _partition_id, _part FROM ${tableName(database, table)})
+     GROUP BY _partition_id ORDER BY _partition_id`,
   );
   return JSON.stringify(rows);
 }

@@ -54,7 +54,7 @@ async function rehearse(
   const { database } = engine;
   await engine.command({ sql: `CREATE DATABASE IF NOT EXISTS ${identifier(database)}` });
   const tables = tablesOf({ project, ignoreTtl: false });
-  const stage = { database, prefix: '', dialect: await readDialect(engine), ignoreTtl: false };
+  const stage = { database, prefix: '', dialect: await readDialect(engine, database), ignoreTtl: false };
   const rehearsal = new Rehearsal(engine, stage, project, tables);
   for (const view of views) {
     const readsOnlyProject = findTableReferences(view.sql).tables.every(

@@ -1,6 +1,8 @@
 import type { Engine, Settings } from '../engine/engine.js';
 import { readRows } from '../engine/read-rows.js';
-import { literal } from '../sql/quote.js';
+import { literal, tableName } from '../sql/quote.js';
+import { refusalReason } from './problems.js';
+import { scratchPrefix } from './scratch.js';
 
 /** Tinybird accepts these definitions, and so real projects hold them. */
 const LENIENT_TABLE_SETTINGS = [
@@ -29,14 +31,36 @@ export interface Dialect {
   readonly statementSettings: Settings;
 }
 
-export async function readDialect(engine: Engine): Promise<Dialect> {
-  const known = async (table: string, names: readonly string[]): Promise<string[]> => {
-    const sql = `SELECT name FROM system.${table} WHERE name IN (${names.map(literal).join(', ')}) ORDER BY name`;
-    return (await readRows<{ name: string }>(engine, sql)).map(({ name }) => name);
-  };
-  const statementSettings = await known('settings', LENIENT_STATEMENT_SETTINGS);
+/** `database` must exist, and takes a short-lived table. */
+export async function readDialect(engine: Engine, database: string): Promise<Dialect> {
+  const known = await readRows<{ name: string }>(
+    engine,
+    `SELECT name FROM system.settings WHERE name IN (${LENIENT_STATEMENT_SETTINGS.map(literal).join(', ')})`,
+  );
+  const probe = tableName(database, `${scratchPrefix()}settings`);
   return {
-    tableSettings: await known('merge_tree_settings', LENIENT_TABLE_SETTINGS),
-    statementSettings: Object.fromEntries(statementSettings.map((name) => [name, 1])),
+    tableSettings: await probeTableSettings(engine, probe, LENIENT_TABLE_SETTINGS),
+    statementSettings: Object.fromEntries(known.map(({ name }) => [name, 1])),
   };
+}
+
+/** By trying them, because `system.merge_tree_settings` needs a grant that the user may lack. */
+async function probeTableSettings(
+  engine: Engine,
+  probe: string,
+  names: readonly string[],
+): Promise<readonly string[]> {
+  const settings = names.map((name) => `${name} = 1`).join(', ');
+  try {
+    await engine.command({
+      sql: `CREATE TABLE ${probe} (k UInt8) ENGINE = MergeTree ORDER BY k SETTINGS ${settings}`,
+    });
+  } catch (error) {
+    const refused = /\ballow_\w+/.exec(refusalReason(error))?.[0];
+    const others = names.filter((name) => name !== refused);
+    if (others.length === names.length) throw error;
+    return others.length === 0 ? others : probeTableSettings(engine, probe, others);
+  }
+  await engine.command({ sql: `DROP TABLE IF EXISTS ${probe}` });
+  return names;
 }

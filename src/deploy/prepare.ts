@@ -1,4 +1,3 @@
-import { ulid } from 'ulid';
 import type { Engine } from '../engine/engine.js';
 import { stateDatabase } from '../engine/state.js';
 import type { Problem, Project } from '../project/project.js';
@@ -8,13 +7,12 @@ import { withDatasources } from './derived-target.js';
 import type { Dialect } from './dialect.js';
 import { isCurrent } from './plan-tables.js';
 import { Rehearsal } from './rehearsal.js';
+import { isScratch, scratchPrefix } from './scratch.js';
 import { existingTables } from './step.js';
 import { compareTables, type TableChange } from './table-change.js';
 import { defineTables, type TableDefinition } from './table-definition.js';
-import { readShape } from './table-shape.js';
+import { findUnwrittenColumns, readShape } from './table-shape.js';
 import type { ViewDefinition } from './view-definition.js';
-
-const PREFIX = 'rehearsal_';
 
 /** A project as tables and views, beside what ClickHouse holds. */
 export interface Schema {
@@ -59,7 +57,7 @@ export async function prepareDeployment(
   const existing = existingTables(schema, engine.database);
   const stage = {
     database: stateDatabase(engine),
-    prefix: `${PREFIX}${ulid().slice(-8)}_`,
+    prefix: scratchPrefix(),
     dialect,
     ignoreTtl,
   };
@@ -77,16 +75,16 @@ export async function prepareDeployment(
     const { name, role } = table;
     if (role === 'quarantine' || !outdated.has(name)) continue;
     await rehearsal.tryTable(name);
-    if (!rehearsal.created.has(name) || existing.get(name)?.mark?.pipegate !== 'datasource') continue;
+    const mark = existing.get(name)?.mark;
+    if (!rehearsal.created.has(name) || !mark || mark.pipegate === 'view') continue;
     const before = await readShape(engine, engine.database, name);
+    const after = await readShape(engine, stage.database, stage.prefix + name);
     changes.set(
       name,
-      compareTables(table, before, await readShape(engine, stage.database, stage.prefix + name)),
+      compareTables(table, before, after, await findUnwrittenColumns(engine, name, before, after)),
     );
   }
-  const leftovers = [...existingTables(schema, stage.database).keys()].filter((name) =>
-    name.startsWith(PREFIX),
-  );
+  const leftovers = [...existingTables(schema, stage.database).keys()].filter((name) => isScratch(name));
   for (const name of [...[...rehearsal.created].map((each) => stage.prefix + each).reverse(), ...leftovers]) {
     await engine.command({ sql: `DROP TABLE IF EXISTS ${tableName(stage.database, name)}` });
   }

@@ -4,6 +4,7 @@ import { suggest } from '../suggest.js';
 import { findDerivedTargets } from './derived-target.js';
 import { findNodeReads, locateWord, type Read } from './node-reads.js';
 import { errorAt, tidyProblems, warningAt } from './problems.js';
+import { findStoredSecrets } from './stored-secrets.js';
 
 const SERVICE_DATABASES = ['tinybird', 'organization'];
 
@@ -26,7 +27,7 @@ interface Reader {
  * take is a warning, as no request may ever take it.
  */
 export function checkReferences(project: Project, context: ReferenceContext): Problem[] {
-  const problems: Problem[] = [];
+  const problems = findStoredSecrets(project, context.secrets);
   const readers = new Map<PipeNode, Reader>();
   const secrets = withBlankSecrets(project, context.secrets);
   const derived = [...findDerivedTargets(project).keys()];

@@ -2,7 +2,7 @@ import type { Location } from '../project/project.js';
 import { identifier, literal } from '../sql/quote.js';
 import type { TypedColumn } from './catalogue.js';
 import { type Clause, readEngineClauses, readSettings } from './engine-clauses.js';
-import { columnSql, indexSql, type TableDefinition } from './table-definition.js';
+import { columnSql, type TableDefinition } from './table-definition.js';
 import type { ColumnShape, TableShape } from './table-shape.js';
 import { keepsRowsAsLong } from './ttl.js';
 
@@ -26,13 +26,18 @@ const KEYS: readonly (readonly [Clause, string])[] = [
 const FIXED_SETTINGS = ['index_granularity', 'index_granularity_bytes', 'enable_mixed_granularity_parts'];
 
 /** In the order in which they can be made. */
-export function compareTables(table: TableDefinition, before: TableShape, after: TableShape): TableChange[] {
+export function compareTables(
+  table: TableDefinition,
+  before: TableShape,
+  after: TableShape,
+  unwritten: readonly string[],
+): TableChange[] {
   const [oldClauses, newClauses] = [readClauses(before), readClauses(after)];
   const changes = [
     ...compareKeys(oldClauses, newClauses, table.location),
     ...compareSettings(oldClauses.get('SETTINGS'), newClauses.get('SETTINGS'), table.location),
     ...addColumns(before.columns, after.columns),
-    ...before.columns.flatMap((column) => compareColumn(table, column, before, after)),
+    ...before.columns.flatMap((column) => compareColumn(table, column, after, unwritten)),
     ...reorderColumns(before.columns, after.columns),
     ...compareIndexes(before, after),
     ...compareTtls(oldClauses.get('TTL'), newClauses.get('TTL'), table.location),
@@ -114,8 +119,8 @@ function reorderColumns(before: readonly ColumnShape[], after: readonly ColumnSh
 function compareColumn(
   table: TableDefinition,
   old: ColumnShape,
-  before: TableShape,
   after: TableShape,
+  unwritten: readonly string[],
 ): TableChange[] {
   const { name } = old;
   const column = after.columns.find((each) => each.name === name);
@@ -127,14 +132,13 @@ function compareColumn(
   }
   if (shapeSql(column) === shapeSql(old)) return [];
   const quoted = identifier(name);
-  const changesDefault = column.defaultExpression !== old.defaultExpression;
   // Rows from before the column was added must keep the default that they show now.
   const writeOut =
     old.defaultKind === 'MATERIALIZED'
       ? `MATERIALIZE COLUMN ${quoted}`
       : `UPDATE ${quoted} = ${quoted} WHERE 1`;
   const commands = [
-    changesDefault && before.unwrittenColumns.includes(name) && writeOut,
+    unwritten.includes(name) && writeOut,
     old.defaultKind && !column.defaultKind && `MODIFY COLUMN ${quoted} REMOVE ${old.defaultKind}`,
     old.codec && !column.codec && `MODIFY COLUMN ${quoted} REMOVE CODEC`,
     old.comment && !column.comment && `MODIFY COLUMN ${quoted} REMOVE COMMENT`,
@@ -144,13 +148,11 @@ function compareColumn(
 }
 
 function compareIndexes(before: TableShape, after: TableShape): TableChange[] {
-  const onlyIn = (one: TableShape, other: TableShape): TableShape['indexes'] =>
-    one.indexes.filter((index) => !other.indexes.map(indexSql).includes(indexSql(index)));
+  const dropped = [...before.indexes].filter(([definition]) => !after.indexes.has(definition));
+  const added = [...after.indexes].filter(([definition]) => !before.indexes.has(definition));
   return [
-    ...onlyIn(before, after).map(({ name }) =>
-      alter(`drop index "${name}"`, `DROP INDEX ${identifier(name)}`),
-    ),
-    ...onlyIn(after, before).map((index) => alter(`add index "${index.name}"`, `ADD ${indexSql(index)}`)),
+    ...dropped.map(([, name]) => alter(`drop index "${name}"`, `DROP INDEX ${identifier(name)}`)),
+    ...added.map(([definition, name]) => alter(`add index "${name}"`, `ADD ${definition}`)),
   ];
 }
 

@@ -94,7 +94,7 @@ function withMapCalls(expression: string): string {
   );
 }
 
-export function indexSql({ name, expression, type, granularity }: Index): string {
+function indexSql({ name, expression, type, granularity }: Index): string {
   return `INDEX ${identifier(name)} (${expression}) TYPE ${type} GRANULARITY ${granularity}`;
 }
 

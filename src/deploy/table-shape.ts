@@ -1,7 +1,9 @@
 import type { Engine } from '../engine/engine.js';
 import { readRows } from '../engine/read-rows.js';
-import type { Index } from '../project/project.js';
 import { literal } from '../sql/quote.js';
+import { significantTokens } from '../sql/tokenize.js';
+import { unquote } from '../sql/unquote.js';
+import { outermost, splitList } from './engine-clauses.js';
 
 export interface ColumnShape {
   readonly name: string;
@@ -18,34 +20,63 @@ export interface ColumnShape {
 export interface TableShape {
   readonly engine: string;
   readonly columns: readonly ColumnShape[];
-  readonly indexes: readonly Index[];
-  /** Columns added after some rows were written: those rows work out the default when they are read. */
-  readonly unwrittenColumns: readonly string[];
+  /** Each index's whole definition, to its name. */
+  readonly indexes: ReadonlyMap<string, string>;
 }
 
+/** Reads only the system tables that need no grant of their own. */
 export async function readShape(engine: Engine, database: string, table: string): Promise<TableShape> {
-  const where = `WHERE database = ${literal(database)} AND table = ${literal(table)}`;
-  const [found] = await readRows<{ engine_full: string }>(
+  const [found] = await readRows<{ engine_full: string; create_table_query: string }>(
     engine,
-    `SELECT engine_full FROM system.tables ${where}`,
+    `SELECT engine_full, create_table_query FROM system.tables ${where(database, table)}`,
   );
   const columns = await readRows<ColumnShape>(
     engine,
     `SELECT name, type, default_kind AS defaultKind, default_expression AS defaultExpression,
        compression_codec AS codec, comment
-     FROM system.columns ${where} ORDER BY position`,
+     FROM system.columns ${where(database, table)} ORDER BY position`,
   );
-  const indexes = await readRows<Index>(
-    engine,
-    `SELECT name, expr AS expression, type_full AS type, toUInt32(granularity) AS granularity
-     FROM system.data_skipping_indices ${where}`,
+  return { engine: found?.engine_full ?? '', columns, indexes: readIndexes(found?.create_table_query ?? '') };
+}
+
+/**
+ * The columns whose default changes, and which were added after some rows were written. Those rows work out
+ * the default each time they are read.
+ */
+export async function findUnwrittenColumns(
+  engine: Engine,
+  table: string,
+  before: TableShape,
+  after: TableShape,
+): Promise<string[]> {
+  const changed = before.columns.filter((old) =>
+    after.columns.some(
+      ({ name, defaultExpression }) => name === old.name && defaultExpression !== old.defaultExpression,
+    ),
   );
+  if (changed.length === 0) return [];
   const parts = await readRows<{ written: string[] }>(
     engine,
-    `SELECT DISTINCT arraySort(groupArray(column)) AS written FROM system.parts_columns ${where} AND active GROUP BY name`,
+    `SELECT DISTINCT arraySort(groupArray(column)) AS written
+     FROM system.parts_columns ${where(engine.database, table)} AND active GROUP BY name`,
   );
-  const unwrittenColumns = columns
+  return changed
     .map(({ name }) => name)
     .filter((name) => parts.some(({ written }) => !written.includes(name)));
-  return { engine: found?.engine_full ?? '', columns, indexes, unwrittenColumns };
+}
+
+function readIndexes(definition: string): Map<string, string> {
+  const [open, close] = outermost(significantTokens(definition)).filter(
+    ({ text }) => text === '(' || text === ')',
+  );
+  const indexes = new Map<string, string>();
+  for (const element of splitList(definition.slice(open?.end, close?.start))) {
+    const [keyword, name] = significantTokens(element);
+    if (keyword?.text === 'INDEX' && name) indexes.set(element, unquote(name));
+  }
+  return indexes;
+}
+
+function where(database: string, table: string): string {
+  return `WHERE database = ${literal(database)} AND table = ${literal(table)}`;
 }
