@@ -1,10 +1,11 @@
 import type { Engine } from '../engine/engine.js';
 import { EngineError } from '../engine/engine-error.js';
+import { readRows } from '../engine/read-rows.js';
+import { stateDatabase } from '../engine/state.js';
 import { GatewayError } from '../error.js';
 import { literal, tableName } from '../sql/quote.js';
 import type { RowCounts } from './append.js';
 import type { Batcher } from './write/batcher.js';
-import { lookUp, stateDatabase } from './write/look-up.js';
 
 const TABLE = 'idempotency_keys';
 const LIFETIME = 'INTERVAL 24 HOUR';
@@ -12,6 +13,10 @@ const LIFETIME = 'INTERVAL 24 HOUR';
 /** Digests, so that neither the key nor the body is kept. */
 export interface RequestIdentity {
   readonly key: string;
+  readonly body: string;
+}
+
+interface FinishedRequest extends RowCounts {
   readonly body: string;
 }
 
@@ -29,8 +34,8 @@ export class FinishedKeys {
   /** The first answer to this request, if it has one. Fails if the key was used for another body. */
   async find({ key, body }: RequestIdentity): Promise<RowCounts | undefined> {
     const earlier = await this.read(key);
-    const [, successful, quarantined] = earlier.find(([earlierBody]) => earlierBody === body) ?? [];
-    if (successful) return { successfulRows: Number(successful), quarantinedRows: Number(quarantined) };
+    const same = earlier.find((request) => request.body === body);
+    if (same) return { successfulRows: same.successfulRows, quarantinedRows: same.quarantinedRows };
     if (earlier.length === 0) return undefined;
     throw new GatewayError(
       409,
@@ -46,12 +51,12 @@ export class FinishedKeys {
     });
   }
 
-  private async read(key: string): Promise<string[][]> {
+  private async read(key: string): Promise<FinishedRequest[]> {
     const table = tableName(this.database, TABLE);
     try {
-      return await lookUp(
+      return await readRows<FinishedRequest>(
         this.engine,
-        `SELECT body, toString(successful_rows), toString(quarantined_rows) FROM ${table}
+        `SELECT body, successful_rows AS successfulRows, quarantined_rows AS quarantinedRows FROM ${table}
          WHERE key = ${literal(key)} AND finished_at > now() - ${LIFETIME}`,
       );
     } catch (error) {

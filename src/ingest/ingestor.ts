@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { Logger } from 'pino';
 import type { Engine } from '../engine/engine.js';
+import { readRows } from '../engine/read-rows.js';
 import { describeError, GatewayError } from '../error.js';
 import type { Datasource } from '../project/project.js';
 import { literal } from '../sql/quote.js';
@@ -13,7 +14,6 @@ import { FinishedKeys, type RequestIdentity } from './finished-keys.js';
 import { writableColumns } from './map/fields.js';
 import { Mapper } from './map/mapper.js';
 import { Batcher } from './write/batcher.js';
-import { lookUp } from './write/look-up.js';
 
 const DEFAULT_LIMITS = { bufferedBytes: 256 * 1024 * 1024, retryMs: 15_000 };
 /** What a request costs besides its text, so that tiny ones are bounded too. */
@@ -143,12 +143,12 @@ export class Ingestor {
 }
 
 async function loadMapper(engine: Engine, datasource: Datasource): Promise<Mapper> {
-  const columns = await lookUp(
+  const columns = await readRows<{ name: string; type: string }>(
     engine,
     `SELECT name, type FROM system.columns
      WHERE database = ${literal(engine.database)} AND table = ${literal(datasource.name)} ORDER BY position`,
   );
-  return new Mapper(datasource, new Map(columns.map(([name = '', type = '']) => [name, type])));
+  return new Mapper(datasource, new Map(columns.map(({ name, type }) => [name, type])));
 }
 
 function decode(datasource: Datasource, { body, format }: AppendInput): Iterable<Row> {

@@ -110,7 +110,7 @@ describe('CSV', () => {
   ];
   test.each([
     ['no header', '1,"a,""b""\nc"\n2,name'],
-    ['a header, CRLF and empty rows', 'user_id,name\r\n\r\n1,"a,""b""\nc"\r\n,\r\n2,"name"\r\n'],
+    ['a header, CRLF and empty rows', 'user_id,name\r\n\r\n  \r\n1,"a,""b""\nc"\r\n,\r\n2,"name"\r\n'],
     ['a header in another order and case', 'Name,extra,User ID\n"a,""b""\nc",x,1\nname,y,"2"'],
   ])('reads %s', (_, body) => expect(csv(body)).toEqual(rows));
 

@@ -20,7 +20,7 @@ type Layout = readonly (string | undefined)[];
 export function* decodeCsv(body: Buffer, columns: readonly string[]): Generator<Row> {
   let layout: Layout | undefined;
   for (const record of readRecords(body)) {
-    if (record.cells?.every((cell) => cell === BLANK)) continue;
+    if (record.cells?.every((cell) => cell === BLANK) || isOnlySpaces(record)) continue;
     if (layout === undefined) {
       const header = readHeader(record.cells ?? [], columns);
       layout = header ?? columns;
@@ -56,6 +56,10 @@ function* readRecords(body: Buffer): Generator<CsvRecord> {
   parser.destroy();
   yield* found;
   if (start < body.length) yield { bytes: body.subarray(start) };
+}
+
+function isOnlySpaces({ cells, bytes }: CsvRecord): boolean {
+  return cells?.length === 1 && bytes.toString().trim() === '';
 }
 
 function bareCell(text: string): Cell {

@@ -2,10 +2,10 @@ import { ExactNumber, type Value } from './value.js';
 
 export const MAX_DEPTH = 100;
 
-// What JSON.parse would change: a number that is long, padded, tiny, minus zero or has an exponent, and the
+// What JSON.parse may change: a number that is long, padded, tiny, minus zero or has an exponent, and the
 // place of a key made of digits. A match inside a string only costs time.
-const NEEDS_EXACT_READING =
-  /(?:^|[:,[])\s*(?:-?\d(?:[\d.]{15}|[\d.]*[eE]|\d*\.\d*0\s*(?:[,\]}]|$))|-?0\.0{6}|-0(?![.\d]))|"\d+"\s*:/;
+const SUSPECT =
+  /(?:^|[:,[])\s*(?=-?\d(?:[\d.]{15}|[\d.]*[eE]|\d*\.\d*0\s*(?:[,\]}]|$))|-?0\.0{6}|-0(?![.\d]))([-+\d.eE]+)|"\d+"\s*:/g;
 const TOKEN = /[\s,:]*(["[\]{}]|[^\s,\]}]+)/y;
 const WORDS = new Map<string, Value>([
   ['true', true],
@@ -22,7 +22,17 @@ export function parseJson(text: string): Value | undefined {
     return undefined;
   }
   if (text.length > 2 * MAX_DEPTH && nestsDeeper(value, MAX_DEPTH)) return undefined;
-  return NEEDS_EXACT_READING.test(text) ? readExactly(text) : value;
+  return needsExactReading(text) ? readExactly(text) : value;
+}
+
+function needsExactReading(text: string): boolean {
+  SUSPECT.lastIndex = 0;
+  for (let match = SUSPECT.exec(text); match; match = SUSPECT.exec(text)) {
+    // Most long numbers are floats in their shortest form, which a JavaScript number writes back alike.
+    const number = match[1];
+    if (!number?.includes('.') || String(Number(number)) !== number) return true;
+  }
+  return false;
 }
 
 function nestsDeeper(value: Value, levels: number): boolean {

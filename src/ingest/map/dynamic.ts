@@ -4,6 +4,8 @@ import { type Encoder, LONE_SURROGATE, Unfit, WRONG_KIND } from './encoder.js';
 import { floatEncoder, integerEncoder, numberText } from './numbers.js';
 
 const INTEGER = /^-?\d+$/;
+const ONLY_TEXT = /^(?:(?:Array|Nullable|LowCardinality)\()*String\)*$/;
+const JSON_STRING = /"[^"\\]*(?:\\.[^"\\]*)*"/g;
 const encodeFloat64 = floatEncoder(64);
 const encodeInt64 = integerEncoder(64, true);
 const encodeUInt64 = integerEncoder(64, false);
@@ -27,13 +29,27 @@ export function jsonEncoder(typedPaths: ReadonlyMap<string, Encoder>): Encoder {
   };
 }
 
-/** The value must fit a member. It goes unchanged where it can, so that a number does not become a string. */
-export function variantEncoder(members: readonly Encoder[]): Encoder {
+/** The value must fit a member. One that leaves it unchanged is preferred, so that "007" stays text. */
+export function variantEncoder(members: readonly { typeText: string; encode: Encoder }[]): Encoder {
+  const readsEmptyAsZero = members.some(({ typeText }) => /Int|Float|Decimal/.test(typeText));
   return (value) => {
     const sent = jsonText(value);
-    const fitting = members.map((encode) => encode(value)).filter((encoded) => typeof encoded === 'string');
-    return fitting.find((encoded) => encoded === sent) ?? fitting[0] ?? WRONG_KIND;
+    const fitting = members.flatMap(({ typeText, encode }) => {
+      const json = encode(value);
+      return json instanceof Unfit ? [] : [{ typeText, json }];
+    });
+    const chosen = fitting.find(({ json }) => json === sent) ?? fitting[0];
+    if (!chosen) return WRONG_KIND;
+    if (!ONLY_TEXT.test(chosen.typeText)) return chosen.json;
+    if (readsEmptyAsZero && chosen.json === '""') return new Unfit('ClickHouse would store it as zero');
+    return chosen.json.replace(JSON_STRING, escapeFirstCharacter);
   };
+}
+
+/** ClickHouse tries a Variant's numbers and dates first, and leniently. Only its strings can read an escape. */
+function escapeFirstCharacter(string: string): string {
+  if (!/^"[\w+\-. ]/.test(string)) return string;
+  return `"\\u00${string.charCodeAt(1).toString(16)}${string.slice(2)}`;
 }
 
 function findUnfit(value: Value): Unfit | undefined {

@@ -48,7 +48,13 @@ const ENCODERS: Readonly<Record<string, (type: ColumnType) => Encoder>> = {
   Nested: (type) => arrayEncoder(membersEncoder(type)),
   JSON: (type) => jsonEncoder(new Map(type.members.map((path) => [path.name ?? '', typeEncoder(path.type)]))),
   Dynamic: () => encodeDynamic,
-  Variant: (type) => variantEncoder(stringLast(type.members.map((variant) => variant.type)).map(typeEncoder)),
+  Variant: ({ members }) =>
+    variantEncoder(
+      stringLast(members.map(({ type }) => type)).map((type) => ({
+        typeText: type.text,
+        encode: typeEncoder(type),
+      })),
+    ),
 };
 
 /** `type` is in ClickHouse's own spelling, as `system.columns` gives it. */

@@ -4,7 +4,7 @@ import { EngineError } from '../../engine/engine-error.js';
 import { describeError } from '../../error.js';
 import { findFaults, type Share } from './find-faults.js';
 import { type Block, insertOnce } from './insert-once.js';
-import { Rehearsal } from './rehearsal.js';
+import { TrialTables } from './trial-tables.js';
 import {
   complaintAboutRows,
   failedInView,
@@ -40,7 +40,7 @@ export async function storeBatch(context: WriteContext, batch: Batch): Promise<v
       if (failedInView(error) && !table.deduplicates) throw error;
     }
     mayBeStored = true;
-    await rehearse(context, batch);
+    await markFaults(context, batch);
     await insertGoodLines(context, batch);
   } catch (error) {
     for (const share of shares) share.failure ??= explain(table.name, error, mayBeStored);
@@ -53,14 +53,14 @@ function explain(table: string, error: unknown, mayBeStored: boolean): unknown {
   return unknownOutcome(table, error);
 }
 
-async function rehearse({ engine, log }: WriteContext, { table, columns, shares }: Batch): Promise<void> {
-  const rehearsal = new Rehearsal(engine, table, columns);
+async function markFaults({ engine, log }: WriteContext, { table, columns, shares }: Batch): Promise<void> {
+  const copies = new TrialTables(engine, table, columns);
   try {
-    await rehearsal.open();
-    await findFaults(rehearsal, table.name, shares);
+    await copies.open();
+    await findFaults(copies, table.name, shares);
   } finally {
-    await rehearsal.close().catch((error) => {
-      log.warn({ table: table.name, error: describeError(error) }, 'Could not drop the rehearsal tables');
+    await copies.close().catch((error) => {
+      log.warn({ table: table.name, error: describeError(error) }, 'Could not drop the trial tables');
     });
   }
 }

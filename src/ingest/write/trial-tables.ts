@@ -1,12 +1,15 @@
 import { randomUUID } from 'node:crypto';
 import type { Engine } from '../../engine/engine.js';
-import { identifier, literal, tableName } from '../../sql/quote.js';
+import { readRows } from '../../engine/read-rows.js';
+import { stateDatabase } from '../../engine/state.js';
+import { literal, tableName } from '../../sql/quote.js';
+import { replaceTables } from '../../sql/replace-tables.js';
+import { findTableReferences } from '../../sql/table-references.js';
 import { significantTokens } from '../../sql/tokenize.js';
 import { unquote } from '../../sql/unquote.js';
 import { insertOnce, type Table } from './insert-once.js';
-import { lookUp, stateDatabase } from './look-up.js';
 
-const PREFIX = 'rehearsal_';
+const PREFIX = 'trial_insert_';
 /** A copy with any other engine could write to something outside itself. */
 const LOCAL_ENGINE = /^(?!Replicated|Shared)\w*MergeTree$/;
 
@@ -16,7 +19,7 @@ type TableName = Pick<Table, 'database' | 'name'>;
  * Empty copies of a table and of the views that it feeds. A failed insert can leave rows behind, so the
  * search for the rows at fault happens here.
  */
-export class Rehearsal {
+export class TrialTables {
   private readonly id = randomUUID().replaceAll('-', '');
   private readonly database: string;
   private readonly copies = new Map<string, string>();
@@ -40,15 +43,15 @@ export class Rehearsal {
     await insertOnce(this.engine, { table, columns: this.columns, lines, token: randomUUID() }, 0);
   }
 
-  /** Also drops what a gateway that was killed in mid-rehearsal left behind. */
+  /** Also drops what a gateway that was killed during a search left behind. */
   async close(): Promise<void> {
-    const names = await lookUp(
+    const tables = await readRows<{ name: string }>(
       this.engine,
       `SELECT name FROM system.tables WHERE database = ${literal(this.database)} AND startsWith(name, '${PREFIX}')
        AND (startsWith(name, '${PREFIX}${this.id}') OR metadata_modification_time < now() - INTERVAL 1 HOUR)
        ORDER BY engine != 'MaterializedView'`,
     );
-    for (const [name = ''] of names) {
+    for (const { name } of tables) {
       await this.engine.command({ sql: `DROP TABLE IF EXISTS ${tableName(this.database, name)} SYNC` });
     }
   }
@@ -59,11 +62,11 @@ export class Rehearsal {
     if (known) return known;
     const name = this.nextName();
     this.copies.set(original, name);
-    const [[engineName = ''] = []] = await lookUp(
+    const [found] = await readRows<{ engine: string }>(
       this.engine,
       `SELECT engine FROM system.tables WHERE ${is(table)}`,
     );
-    const engineClause = LOCAL_ENGINE.test(engineName) ? '' : ' ENGINE = Null';
+    const engineClause = LOCAL_ENGINE.test(found?.engine ?? '') ? '' : ' ENGINE = Null';
     await this.engine.command({
       sql: `CREATE TABLE ${tableName(this.database, name)} AS ${original}${engineClause}`,
     });
@@ -72,12 +75,12 @@ export class Rehearsal {
   }
 
   private async copyViews(source: TableName, sourceCopy: string): Promise<void> {
-    const views = await lookUp(
+    const views = await readRows<{ create_table_query: string; as_select: string }>(
       this.engine,
       `SELECT create_table_query, as_select FROM system.tables WHERE engine = 'MaterializedView' AND (database, name) IN
        (SELECT arrayJoin(arrayZip(dependencies_database, dependencies_table)) FROM system.tables WHERE ${is(source)})`,
     );
-    for (const [definition = '', select = ''] of views) {
+    for (const { create_table_query: definition, as_select: select } of views) {
       const target = targetOf(definition);
       const into = target ? `TO ${tableName(this.database, await this.copy(target))}` : 'ENGINE = Null';
       const view = tableName(this.database, this.nextName());
@@ -104,14 +107,7 @@ function targetOf(definition: string): TableName | undefined {
 
 /** The query, reading `copy` under the name of `source`. ClickHouse has qualified its table names. */
 function redirect(select: string, source: TableName, copy: string): string {
-  const tokens = significantTokens(select);
-  let redirected = select;
-  for (let at = tokens.length - 1; at >= 0; at--) {
-    const [keyword, database, dot, name, next] = tokens.slice(at, at + 5);
-    if (!database || !name || dot?.text !== '.' || !['FROM', 'JOIN'].includes(keyword?.text ?? '')) continue;
-    if (unquote(database) !== source.database || unquote(name) !== source.name) continue;
-    const alias = next?.text === 'AS' ? '' : ` AS ${identifier(source.name)}`;
-    redirected = redirected.slice(0, database.start) + copy + alias + redirected.slice(name.end);
-  }
-  return redirected;
+  return replaceTables(select, findTableReferences(select).tables, ({ database, name }) =>
+    database === source.database && name === source.name ? { sql: copy, kind: 'renamed table' } : undefined,
+  );
 }

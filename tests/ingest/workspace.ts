@@ -1,0 +1,54 @@
+import pino from 'pino';
+import { expect } from 'vitest';
+import { applyProject } from '../../src/deploy/apply.js';
+import { bodyBytes } from '../../src/engine/result-body.js';
+import { Ingestor } from '../../src/ingest/ingestor.js';
+import { buildProject } from '../../src/project/build.js';
+
+let workspaces = 0;
+
+export function datasource(columns, engine = 'ENGINE MergeTree\nENGINE_SORTING_KEY tuple()') {
+  return `SCHEMA >\n    ${columns}\n\n${engine}\n`;
+}
+
+export function view(sql, target) {
+  return `NODE rows\nSQL >\n    ${sql}\n\nTYPE materialized\nDATASOURCE ${target}\n`;
+}
+
+/** The engine with some of its members replaced. */
+export function altered(engine, changes) {
+  return new Proxy(engine, {
+    get: (target, name) => changes[name] ?? target[name]?.bind?.(target) ?? target[name],
+  });
+}
+
+/** Applies datafiles to a database of their own. */
+export async function openWorkspace(sharedEngine, files) {
+  const engine = altered(sharedEngine, { database: `ingest_${workspaces++}` });
+  const built = buildProject(new Map(Object.entries(files)));
+  expect(built.problems.filter(({ severity }) => severity === 'error')).toEqual([]);
+  const { project } = await applyProject(engine, built.project);
+  const logs = [];
+  const log = pino({}, { write: (line) => logs.push(JSON.parse(line)) });
+
+  function gateway(options = {}) {
+    const ingestor = new Ingestor({ engine, log, ...options });
+    function send(rows, input = {}) {
+      const text = Array.isArray(rows) ? rows.map((row) => JSON.stringify(row)).join('\n') : rows;
+      const defaults = { body: Buffer.from(text), format: 'ndjson', importId: 'import-1' };
+      return ingestor.append(project.datasources.get('events'), { ...defaults, ...input });
+    }
+    return { ingestor, send };
+  }
+
+  /** `@` stands for the database. */
+  async function select(sql) {
+    const { body } = await engine.query({
+      sql: sql.replaceAll('@', `${engine.database}.`),
+      format: 'JSONCompact',
+    });
+    return JSON.parse(await bodyBytes(body)).data;
+  }
+  const column = async (sql) => (await select(sql)).map(([value]) => value);
+  return { engine, project, logs, gateway, select, column, ...gateway() };
+}
