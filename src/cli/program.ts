@@ -39,6 +39,15 @@ export function createProgram(): Command {
     .action(async (dir, flags) => (await import('./commands/check.js')).check(dir, flags));
 
   program
+    .command('test')
+    .description("run the project's tests on its fixtures")
+    .argument(...DIR)
+    .argument('[names...]', 'run only these test files or cases')
+    .option('--filter <text>', 'run only the cases whose name or path contains this')
+    .option('--update', 'record the results as the expected ones')
+    .action(async (dir, names, flags) => (await import('./commands/test.js')).test(dir, names, flags));
+
+  program
     .command('render')
     .description("print a pipe's SQL for the given parameters")
     .argument('<pipe>', "the pipe's name")

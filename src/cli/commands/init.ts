@@ -5,7 +5,9 @@ import { fileURLToPath } from 'node:url';
 import { GatewayError } from '../../error.js';
 
 const PACKAGE_ROOT = fileURLToPath(new URL('../../..', import.meta.url));
-const FOLDERS = ['datasources', 'pipes', 'fixtures'];
+const FOLDERS = ['datasources', 'pipes', 'fixtures', 'tests'];
+/** In a clone, `tests` also holds the tests of pipegate itself. */
+const EXAMPLE_FILE = /\.(datasource|pipe|ndjson|yaml)$/;
 /** The data folder holds the admin token. */
 const IGNORED = ['.pipegate/', '.env.local'];
 
@@ -13,7 +15,7 @@ export async function init(dir: string): Promise<void> {
   const listings = FOLDERS.map(async (folder) =>
     (await readdir(join(PACKAGE_ROOT, folder))).map((file) => join(folder, file)),
   );
-  const files = (await Promise.all(listings)).flat();
+  const files = (await Promise.all(listings)).flat().filter((file) => EXAMPLE_FILE.test(file));
   const taken = files.find((file) => existsSync(join(dir, file)));
   if (taken)
     throw new GatewayError(

@@ -1,0 +1,61 @@
+import { GatewayError } from '../../error.js';
+import type { Gateway } from '../../gateway.js';
+import { findPipe } from '../../project/find.js';
+import { identifier } from '../../sql/quote.js';
+
+export interface Answer {
+  readonly status: number;
+  /** The body, or for a refusal its `error` text. */
+  readonly text: string;
+}
+
+const FORMATS = { json: 'JSON', ndjson: 'JSONEachRow', csv: 'CSVWithNames' } as const;
+
+export type Extension = keyof typeof FORMATS;
+
+/** Calls a gateway's routes as its admin, without a socket. */
+export class TestClient {
+  constructor(private readonly gateway: Gateway) {}
+
+  /** A pipe that is no endpoint is read through SQL. */
+  pipe(name: string, extension: Extension, parameters: URLSearchParams): Promise<Answer> {
+    const pipe = findPipe(this.gateway.services.project(), name);
+    if (pipe && pipe.role.type !== 'endpoint')
+      return this.sql(selectAll(pipe.name), FORMATS[extension], parameters);
+    return this.get(`/v0/pipes/${encodeURIComponent(name)}.${extension}`, parameters);
+  }
+
+  sql(sql: string, format: string, parameters = new URLSearchParams()): Promise<Answer> {
+    const query = new URLSearchParams(parameters);
+    query.set('q', `${withoutSemicolon(sql)}\nFORMAT ${format}`);
+    return this.get('/v0/sql', query);
+  }
+
+  private async get(path: string, query: URLSearchParams): Promise<Answer> {
+    const { app, services } = this.gateway;
+    const headers = { Authorization: `Bearer ${services.adminToken}` };
+    const response = await app.fetch(new Request(`http://localhost${path}?${query}`, { headers }));
+    const body = await response.text();
+    return { status: response.status, text: response.ok ? body : errorText(body) };
+  }
+}
+
+export function selectAll(pipe: string): string {
+  return `SELECT * FROM ${identifier(pipe)}`;
+}
+
+export function withoutSemicolon(sql: string): string {
+  return sql.trimEnd().replace(/;$/, '');
+}
+
+/** The body of an answer that must not be a refusal. */
+export function bodyOf({ status, text }: Answer): string {
+  if (status >= 400) throw new GatewayError(status, `The query failed with status ${status}: ${text}`);
+  return text;
+}
+
+/** `custom_error` may answer with any JSON. */
+function errorText(body: string): string {
+  const error: unknown = JSON.parse(body)?.error;
+  return typeof error === 'string' ? error : body;
+}

@@ -1,0 +1,63 @@
+import { GatewayError } from '../../error.js';
+import { type JsonValue, parseJson, stringifyJson } from '../../json.js';
+import type { PrintFormat } from './tb-command.js';
+
+interface Printer {
+  /** From a response body to what the command prints. */
+  print(body: string): string;
+  /** The part of a printed text that is compared. */
+  essence(printed: string): string;
+}
+
+export const PRINTERS: Readonly<Record<PrintFormat, Printer>> = {
+  csv: { print: (body) => body, essence: (printed) => joined(filledLines(printed)) },
+  json: { print: printJson, essence: (printed) => joined(rowsOf(printed).map(stringifyJson)) },
+  human: { print: printTable, essence: tableCells },
+};
+
+/** Statistics are left out, since they differ from run to run. */
+function printJson(body: string): string {
+  const rows = rowsOf(body).map((row) => `\n  ${stringifyJson(row)}`);
+  return `{"data": [${rows.join(',')}\n]}\n`;
+}
+
+function printTable(body: string): string {
+  const rows = rowsOf(body).filter((row) => row instanceof Map);
+  const names = [...(rows[0]?.keys() ?? [])];
+  if (names.length === 0) return '** No rows\n';
+  const cells = [names, ...rows.map((row) => [...row.values()].map(cellText))];
+  const widths = names.map((_, at) => cells.reduce((most, row) => Math.max(most, row[at]?.length ?? 0), 0));
+  const [header = '', ...lines] = cells.map(
+    (row) => `| ${row.map((cell, at) => cell.padEnd(widths[at] ?? 0)).join(' | ')} |`,
+  );
+  const rule = '-'.repeat(header.length);
+  return joined([rule, header, rule, ...lines, rule]);
+}
+
+function cellText(value: JsonValue): string {
+  return typeof value === 'string' ? value : stringifyJson(value);
+}
+
+function tableCells(printed: string): string {
+  const lines = filledLines(printed).filter((line) => !/^-+$/.test(line));
+  return joined(lines.map((line) => line.replace(/ *\| */g, ' | ').trim()));
+}
+
+function rowsOf(text: string): JsonValue[] {
+  try {
+    const document = parseJson(text);
+    const rows = document instanceof Map ? document.get('data') : undefined;
+    if (Array.isArray(rows)) return rows;
+  } catch (error) {
+    if (!(error instanceof GatewayError)) throw error;
+  }
+  throw new GatewayError(400, 'The recorded result is not JSON with "data". Delete it, and run --update.');
+}
+
+function filledLines(text: string): string[] {
+  return text.split(/\r?\n/).filter((line) => line !== '');
+}
+
+function joined(lines: readonly string[]): string {
+  return lines.map((line) => `${line}\n`).join('');
+}

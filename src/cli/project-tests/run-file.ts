@@ -1,0 +1,38 @@
+import { describeError, GatewayError } from '../../error.js';
+import type { TestClient } from './client.js';
+import type { TestCase, TestFile, Verdict } from './test-file.js';
+
+export interface Outcome {
+  readonly name: string;
+  readonly state: 'passed' | 'updated' | 'failed';
+  readonly detail?: string;
+}
+
+const CASES_AT_ONCE = 4;
+
+/** Runs a file's cases. With `update`, a case counts as updated only once its result is written. */
+export async function runFile(file: TestFile, client: TestClient, update: boolean): Promise<Outcome[]> {
+  const outcomes: Outcome[] = [];
+  for (let at = 0; at < file.cases.length; at += CASES_AT_ONCE) {
+    const some = file.cases.slice(at, at + CASES_AT_ONCE);
+    outcomes.push(...(await Promise.all(some.map((test) => runCase(test, client, update)))));
+  }
+  try {
+    if (outcomes.some(({ state }) => state === 'updated')) await file.save?.();
+    return outcomes;
+  } catch (error) {
+    const detail = `The file was not updated. ${describeError(error)}`;
+    return outcomes.map((each) => (each.state === 'updated' ? { ...each, state: 'failed', detail } : each));
+  }
+}
+
+async function runCase(test: TestCase, client: TestClient, update: boolean): Promise<Outcome> {
+  const { failure, record } = await test.run(client).catch((error): Verdict => {
+    if (error instanceof GatewayError) return { failure: describeError(error) };
+    throw error;
+  });
+  if (!update || !record)
+    return { name: test.name, state: failure === undefined ? 'passed' : 'failed', detail: failure };
+  record();
+  return { name: test.name, state: 'updated' };
+}
