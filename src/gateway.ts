@@ -12,9 +12,11 @@ import { type App, createApp } from './http/app.js';
 import type { Services } from './http/context.js';
 import { Ingestor } from './ingest/ingestor.js';
 import { createRedactor } from './observe/redact.js';
+import { createWarnRarely } from './observe/warn-rarely.js';
 import { openEngine } from './open-engine.js';
 import { formatProblem } from './project/problem.js';
 import type { Project } from './project/project.js';
+import { SqlGuard } from './query/guard/guard.js';
 import type { PlanOptions } from './query/plan.js';
 import { QueryRunner } from './query/runner.js';
 import type { Settings } from './settings.js';
@@ -60,22 +62,25 @@ export class Gateway {
       log,
       limits: { bufferedBytes: settings.PIPEGATE_MAX_BUFFERED_EVENTS_SIZE },
     });
+    const runner = new QueryRunner(engine, {
+      limits: {
+        timeoutSeconds: settings.PIPEGATE_MAX_QUERY_SECONDS,
+        resultBytes: settings.PIPEGATE_MAX_RESULT_SIZE,
+        memoryBytes: settings.PIPEGATE_MAX_QUERY_MEMORY,
+      },
+      queue: { running: settings.runningQueries, waiting: settings.PIPEGATE_MAX_WAITING_QUERIES },
+    });
     this.services = {
       project: () => this.servedProject(),
       engine,
       authenticator: new Authenticator({ adminToken, workspaceId: settings.PIPEGATE_WORKSPACE_ID }),
       rateLimiter: new RateLimiter(),
-      runner: new QueryRunner(engine, {
-        limits: {
-          timeoutSeconds: settings.PIPEGATE_MAX_QUERY_SECONDS,
-          resultBytes: settings.PIPEGATE_MAX_RESULT_SIZE,
-          memoryBytes: settings.PIPEGATE_MAX_QUERY_MEMORY,
-        },
-        queue: { running: settings.runningQueries, waiting: settings.PIPEGATE_MAX_WAITING_QUERIES },
-      }),
+      runner,
+      guard: new SqlGuard(runner, engine.database),
       ingestor: this.ingestor,
       planOptions: planOptionsOf(settings, engine.database),
       log,
+      warnRarely: createWarnRarely(log),
       redact: createRedactor([adminToken, settings.CLICKHOUSE_PASSWORD ?? '', ...settings.secrets.values()]),
       limits: {
         bodyBytes: settings.PIPEGATE_MAX_BODY_SIZE,
@@ -105,7 +110,7 @@ export class Gateway {
         this.project = applied.project;
         return;
       } catch (error) {
-        if (!(error instanceof EngineError && error.status === 503)) throw error;
+        if (!isPassing(error)) throw error;
         if (attempt % 60 === 0) log.warn({ error: describeError(error) }, 'waiting for ClickHouse');
         await sleep(RETRY_MILLISECONDS);
       }
@@ -122,6 +127,15 @@ export class Gateway {
     if (this.project) return this.project;
     throw new GatewayError(503, 'The project is not applied yet', { headers: { 'Retry-After': '1' } });
   }
+}
+
+/** Waiting will not mend a wrong password. */
+function isPassing(error: unknown): boolean {
+  return (
+    error instanceof EngineError &&
+    error.status === 503 &&
+    !/AUTHENTICATION|PASSWORD/.test(error.exception?.name ?? '')
+  );
 }
 
 export function planOptionsOf(settings: Settings, database: string): PlanOptions {

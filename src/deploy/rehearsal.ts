@@ -115,7 +115,7 @@ export class Rehearsal {
   private onStage(sql: string): string {
     return replaceTables(sql, findTableReferences(sql).tables, ({ database, name }) =>
       database === this.engine.database && this.tables.has(name)
-        ? { sql: this.place(name), keepsName: this.stage.prefix === '' }
+        ? { sql: this.place(name), kind: this.stage.prefix === '' ? 'table' : 'renamed table' }
         : undefined,
     );
   }

@@ -23,6 +23,13 @@ export const PINNED_SETTINGS: Settings = {
   cast_string_to_date_time_mode: 'best_effort',
   max_query_size: 5 * 2 ** 20,
   max_ast_elements: 500_000,
+  // Pipes sort a node, join to it, and count on its order. A parallel or swapped join would shuffle the rows.
+  join_algorithm: 'direct,hash',
+  query_plan_join_swap_table: 'false',
+  // Each node that another reads is one more level of subquery.
+  max_subquery_depth: 500,
+  max_parser_depth: 5000,
+  max_ast_depth: 5000,
 
   // A limit fails the query: it never shortens the result.
   timeout_overflow_mode: 'throw',

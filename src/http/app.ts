@@ -7,6 +7,7 @@ import { developmentRoutes } from './routes/development.js';
 import { endpointRoutes } from './routes/endpoints.js';
 import { eventRoutes } from './routes/events.js';
 import { healthRoutes } from './routes/health.js';
+import { sqlRoutes } from './routes/sql.js';
 import { tokenRoutes } from './routes/tokens.js';
 
 export type App = Hono<AppEnvironment>;
@@ -16,6 +17,7 @@ export function createApp(services: Services): App {
   app.use(beginExchange(services));
   healthRoutes(app, services);
   endpointRoutes(app, services);
+  sqlRoutes(app, services);
   eventRoutes(app, services);
   tokenRoutes(app, services);
   if (services.development) developmentRoutes(app, services);

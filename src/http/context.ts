@@ -5,7 +5,9 @@ import type { Grant } from '../auth/grant.js';
 import type { RateLimiter } from '../auth/rate-limiter.js';
 import type { Engine } from '../engine/engine.js';
 import type { Ingestor } from '../ingest/ingestor.js';
+import type { WarnRarely } from '../observe/warn-rarely.js';
 import type { Project } from '../project/project.js';
+import type { SqlGuard } from '../query/guard/guard.js';
 import type { PlanOptions } from '../query/plan.js';
 import type { QueryRunner } from '../query/runner.js';
 
@@ -17,9 +19,11 @@ export interface Services {
   readonly authenticator: Authenticator;
   readonly rateLimiter: RateLimiter;
   readonly runner: QueryRunner;
+  readonly guard: SqlGuard;
   readonly ingestor: Ingestor;
   readonly planOptions: PlanOptions;
   readonly log: Logger;
+  readonly warnRarely: WarnRarely;
   readonly redact: (text: string) => string;
   readonly limits: BodyLimits;
   readonly adminToken: string;

@@ -45,7 +45,7 @@ async function withBody(
   const text = decode(body);
   const start = text.trimStart();
   if (start === '') return collectParameters(pairs);
-  if (start.startsWith('{') || start.startsWith('[') || /^application\/json/i.test(contentType)) {
+  if (start.startsWith('{') || start.startsWith('[')) {
     const members = parseJson(start, limits.jsonDepth);
     if (!(members instanceof Map)) throw new GatewayError(400, 'A JSON body must be an object of parameters');
     return new Map([...collectParameters(pairs), ...[...members].filter(([, value]) => value !== null)]);

@@ -1,12 +1,13 @@
 import { GatewayError } from '../error.js';
-import type { Location, Pipe, PipeNode, Project } from '../project/project.js';
+import type { Datasource, Location, Pipe, PipeNode, Project } from '../project/project.js';
 import { readFragment } from '../sql/fragment.js';
-import { tableName } from '../sql/quote.js';
+import { identifier, tableName } from '../sql/quote.js';
 import { type Replacement, replaceTables } from '../sql/replace-tables.js';
 import { findTableReferences, type TableReference } from '../sql/table-references.js';
 import type { Parameters } from '../template/parameters.js';
 import { renderTemplate } from '../template/render.js';
-import { resolveFromNode } from './resolve.js';
+import { resolveFromNode, resolveResource } from './resolve.js';
+import { renderFilter } from './row-filter.js';
 
 export interface ExpansionLimits {
   readonly steps: number;
@@ -22,8 +23,15 @@ export interface ExpansionContext {
   /** Render without a request, as a check does. */
   readonly placeholders?: boolean;
   readonly limits?: ExpansionLimits;
-  /** Values that override `parameters` in a pipe and in all that it reads. The outermost pipe's win. */
-  readonly fixedParameters?: (pipe: Pipe) => Parameters | undefined;
+  readonly restrictions?: Restrictions;
+}
+
+/** What a token imposes on whatever it reads, directly or through a pipe. */
+export interface Restrictions {
+  /** Values that override the request's in a pipe and in all that it reads. The outermost pipe's win. */
+  fixedParameters(pipe: Pipe): Parameters;
+  /** Conditions on the rows of a pipe, a datasource, or an outside `table` or `database.table`. */
+  filters(name: string): readonly string[];
 }
 
 /** A table that is no resource of the project, and so must already be in ClickHouse. */
@@ -31,6 +39,13 @@ export interface OutsideTable {
   readonly database: string;
   readonly table: string;
   readonly location: Location;
+}
+
+export interface Table {
+  readonly database: string;
+  readonly name: string;
+  /** The datasource whose table or quarantine it is. */
+  readonly datasource?: Datasource;
 }
 
 /** One self-contained SELECT, and what went into it. */
@@ -42,6 +57,8 @@ export interface Expansion {
   readonly outsideTables: OutsideTable[];
   readonly tableFunctions: string[];
   readonly parametersRead: Set<string>;
+  /** The token's conditions that the SQL holds. */
+  readonly filters: Set<string>;
   maxThreads?: number;
   cacheSeconds?: number;
 }
@@ -60,7 +77,7 @@ export function expandNode(pipe: Pipe, node: PipeNode, context: ExpansionContext
 }
 
 /** A node being expanded, with the chain of nodes that read it. */
-interface Visit {
+export interface Visit {
   readonly pipe: Pipe;
   readonly node: PipeNode;
   readonly reader: Visit | undefined;
@@ -75,7 +92,8 @@ interface Bindings {
   readonly expanded: Map<PipeNode, string>;
 }
 
-class Expander {
+/** Gathers one Expansion from any number of pipes and tables. */
+export class Expander {
   readonly expansion: Expansion = {
     sql: '',
     secrets: {},
@@ -83,6 +101,7 @@ class Expander {
     outsideTables: [],
     tableFunctions: [],
     parametersRead: new Set(),
+    filters: new Set(),
   };
   private readonly limits: ExpansionLimits;
   private readonly unfixed: Bindings;
@@ -90,6 +109,45 @@ class Expander {
   constructor(private readonly context: ExpansionContext) {
     this.limits = context.limits ?? DEFAULT_EXPANSION_LIMITS;
     this.unfixed = { fixed: new Map(), parameters: context.parameters, expanded: new Map() };
+  }
+
+  /** The SELECT that a pipe's name stands for. */
+  pipe(pipe: Pipe, reader?: Visit): string {
+    const sql = this.expand(pipe, pipe.output, reader);
+    const filters = this.context.restrictions?.filters(pipe.name) ?? [];
+    return filters.length === 0 ? sql : this.filtered(`* FROM (\n${sql}\n)`, filters);
+  }
+
+  /** A datasource, its quarantine or an outside table, less the rows that the token may not see. */
+  table(table: Table, reference: TableReference): Replacement {
+    const { database, name, datasource } = table;
+    const qualified = tableName(database, name);
+    const { datasources } = this.expansion;
+    if (datasource && !datasources.includes(datasource.name)) datasources.push(datasource.name);
+    const resource = datasource?.name ?? (database === this.context.database ? name : `${database}.${name}`);
+    const filters = this.context.restrictions?.filters(resource) ?? [];
+    if (filters.length === 0)
+      return { kind: name === reference.name ? 'table' : 'renamed table', sql: qualified };
+    if (datasource && datasource.name !== name) {
+      throw new GatewayError(
+        403,
+        'A token with a filter on a datasource cannot read its quarantine, where the filter would not hold',
+      );
+    }
+    // `*` leaves out MATERIALIZED columns, which the reader may name.
+    const computed = datasource?.columns.filter((column) => column.default?.kind === 'MATERIALIZED') ?? [];
+    const columns = ['*', ...computed.map((column) => identifier(column.name))].join(', ');
+    const sql = this.filtered(`${columns} FROM ${qualified}${reference.final ? ' FINAL' : ''}`, filters);
+    return { kind: 'view', sql, takesFinal: true };
+  }
+
+  private filtered(selection: string, filters: readonly string[]): string {
+    const { project, database } = this.context;
+    for (const filter of filters) this.expansion.filters.add(filter);
+    const conditions = filters.map((filter) =>
+      renderFilter(filter, project, database, this.expansion.datasources),
+    );
+    return `SELECT ${selection} WHERE ${conditions.join(' AND ')}`;
   }
 
   expand(pipe: Pipe, node: PipeNode, reader: Visit | undefined): string {
@@ -131,7 +189,7 @@ class Expander {
   }
 
   private bind(pipe: Pipe, inherited: Bindings): Bindings {
-    const own = this.context.fixedParameters?.(pipe);
+    const own = this.context.restrictions?.fixedParameters(pipe);
     if (!own || [...own.keys()].every((name) => inherited.fixed.has(name))) return inherited;
     const fixed = new Map([...own, ...inherited.fixed]);
     return { fixed, parameters: new Map([...inherited.parameters, ...fixed]), expanded: new Map() };
@@ -154,28 +212,35 @@ class Expander {
   }
 
   private replace(reference: TableReference, visit: Visit): Replacement | undefined {
-    const { project, database } = this.context;
+    const { project } = this.context;
+    const { database = this.context.database, name } = reference;
     const isBare = reference.database === undefined;
-    const source = isBare ? resolveFromNode(project, visit.pipe, visit.node, reference.name) : undefined;
-    if (!source) return this.replaceOutside(reference, visit);
-    if (source.kind === 'node') {
-      return { sql: `(\n${this.expand(source.pipe, source.node, visit)}\n)`, keepsName: false };
+    const source = isBare ? resolveFromNode(project, visit.pipe, visit.node, name) : undefined;
+    if (source?.kind === 'node') {
+      const sql =
+        source.pipe === visit.pipe
+          ? this.expand(source.pipe, source.node, visit)
+          : this.pipe(source.pipe, visit);
+      return { kind: 'subquery', sql };
     }
-    const { datasources } = this.expansion;
-    if (!datasources.includes(source.datasource.name)) datasources.push(source.datasource.name);
-    return { sql: tableName(database, source.table), keepsName: source.table === reference.name };
+    const own = source ?? (database === this.context.database ? resolveResource(project, name) : undefined);
+    if (own?.kind === 'datasource')
+      return this.table({ database, name: own.table, datasource: own.datasource }, reference);
+    return this.replaceOutside({ database, name }, reference, visit);
   }
 
-  private replaceOutside(reference: TableReference, visit: Visit): Replacement | undefined {
-    const { database = this.context.database, name } = reference;
-    const { node } = visit;
-    // `table(p)` and `column(p)` print what the caller sent, which must not lead into another database.
-    if (database !== this.context.database && !(node.sql.includes(database) && node.sql.includes(name))) {
-      throw refusal(visit, 'A parameter cannot name a table of another database', 403);
+  private replaceOutside(table: Table, reference: TableReference, visit: Visit): Replacement | undefined {
+    const { database, name } = table;
+    const { sql } = visit.node;
+    // `table(p)` and `column(p)` print what the caller sent, which must not lead to another database or a file.
+    const isPlain = database === this.context.database && (reference.position === 'in' || /^\w+$/.test(name));
+    if (!isPlain && !(sql.includes(name) && sql.includes(reference.database ?? ''))) {
+      throw refusal(visit, "A parameter cannot name a table outside the project's database", 403);
     }
-    if (reference.position === 'in') return undefined;
-    this.expansion.outsideTables.push({ database, table: name, location: locate(node, name) });
-    return { sql: tableName(database, name), keepsName: true };
+    const replacement = this.table(table, reference);
+    if (reference.position === 'in' && replacement.kind === 'table') return undefined;
+    this.expansion.outsideTables.push({ database, table: name, location: locate(visit.node, name) });
+    return replacement;
   }
 }
 

@@ -10,16 +10,28 @@ export interface Output {
   readonly settings: Settings;
 }
 
+const TAB_SEPARATED = 'text/tab-separated-values; charset=utf-8';
+
 const CONTENT_TYPES = {
   JSON: 'application/json; charset=utf-8',
   JSONEachRow: 'application/x-ndjson; charset=utf-8',
   CSV: 'text/csv; charset=utf-8; header=absent',
   CSVWithNames: 'text/csv; charset=utf-8; header=present',
+  TSV: TAB_SEPARATED,
+  TSVWithNames: TAB_SEPARATED,
+  TabSeparated: TAB_SEPARATED,
+  TabSeparatedWithNames: TAB_SEPARATED,
+  JSONCompact: 'application/json; charset=utf-8',
+  JSONCompactEachRow: 'application/x-ndjson; charset=utf-8',
+  PrettyCompact: 'text/plain; charset=utf-8',
   Parquet: 'application/vnd.apache.parquet',
   Prometheus: 'text/plain; version=0.0.4; charset=utf-8',
 } as const;
 
 type Format = keyof typeof CONTENT_TYPES;
+
+// Object.keys forgets that the keys of a constant are known.
+const FORMATS = Object.keys(CONTENT_TYPES) as Format[];
 
 const EXTENSIONS: ReadonlyMap<string, Format> = new Map([
   ['json', 'JSON'],
@@ -35,6 +47,15 @@ const SWITCHES = [
   'output_format_json_quote_denormals',
   'output_format_parquet_string_as_string',
 ];
+
+/** Left alone, a pretty table is coloured, and cut short without a word. */
+const WHOLE_PLAIN_TABLE = {
+  output_format_pretty_color: 0,
+  output_format_pretty_max_rows: 1e9,
+  output_format_pretty_row_numbers: 0,
+  output_format_pretty_single_large_number_tip_threshold: 0,
+  output_format_pretty_display_footer_column_names: 0,
+};
 
 const CSV_HEADER = '__tb__csv_header';
 
@@ -53,8 +74,16 @@ export function outputForExtension(extension: string, parameters: Parameters): O
   return outputOf(header === 0 ? 'CSV' : format, parameters);
 }
 
+/** For the name after FORMAT, in any case. */
+export function outputForFormat(name: string, parameters: Parameters): Output {
+  const wanted = name.toLowerCase() === 'ndjson' ? 'jsoneachrow' : name.toLowerCase();
+  const format = FORMATS.find((each) => each.toLowerCase() === wanted);
+  if (!format) throw new GatewayError(400, `Unknown FORMAT "${name}". Use one of ${FORMATS.join(', ')}.`);
+  return outputOf(format, parameters);
+}
+
 function outputOf(format: Format, parameters: Parameters): Output {
-  const settings: Record<string, number> = {};
+  const settings: Record<string, number> = format === 'PrettyCompact' ? { ...WHOLE_PLAIN_TABLE } : {};
   for (const name of SWITCHES) {
     const value = readSwitch(parameters, name);
     if (value !== undefined) settings[name] = value;

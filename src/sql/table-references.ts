@@ -13,6 +13,8 @@ export interface TableReference extends Span {
   /** After `IN`, the name may as well be an array column: only a known table counts. */
   readonly position: 'from' | 'in';
   readonly alias?: string;
+  /** The word FINAL, where it follows. */
+  readonly final?: Span;
   /** Where the query says `name.column` although the table has another alias. */
   readonly qualifiers: readonly Span[];
 }
@@ -21,6 +23,9 @@ export interface TableReferences {
   /** In order of appearance. Names that the query's own `WITH` defines are left out. */
   readonly tables: readonly TableReference[];
   readonly tableFunctions: readonly string[];
+  /** Where `WITH` defines a name, and where such a name is read. */
+  readonly withDefinitions: readonly (Span & { readonly name: string })[];
+  readonly withReferences: readonly TableReference[];
 }
 
 /** One level of brackets. */
@@ -59,26 +64,39 @@ export function findTableReferences(sql: string | readonly Token[]): TableRefere
 
 class Scan {
   private scope = newScope(undefined, undefined);
-  private nextBody: string | undefined;
+  /** By the index of its opening bracket, the `WITH` name that a subquery defines. */
+  private readonly bodies = new Map<number, string>();
   private readonly found: Found[] = [];
   private readonly tableFunctions: string[] = [];
   private readonly qualifiers: { scope: Scope; token: Token }[] = [];
+  private readonly withDefinitions: (Span & { name: string })[] = [];
   private readonly aliases = new Set<string>();
 
   constructor(private readonly tokens: readonly Token[]) {}
 
   run(): TableReferences {
     for (let at = 0; at < this.tokens.length; at++) at = this.visit(at);
-    const tables = this.found
-      .filter((found) => !this.isOwnName(found))
-      .map((found) => ({ ...found.reference, qualifiers: this.qualifiersOf(found) }));
-    return { tables, tableFunctions: this.tableFunctions };
+    const tables: TableReference[] = [];
+    const withReferences: TableReference[] = [];
+    for (const found of this.found) {
+      const reference = { ...found.reference, qualifiers: this.qualifiersOf(found) };
+      const isAlias =
+        reference.position === 'in' && reference.database === undefined && this.aliases.has(reference.name);
+      if (isWithName(found)) withReferences.push(reference);
+      else if (!isAlias) tables.push(reference);
+    }
+    return {
+      tables,
+      tableFunctions: this.tableFunctions,
+      withDefinitions: this.withDefinitions,
+      withReferences,
+    };
   }
 
   /** Returns the index of the last token that it consumed. */
   private visit(at: number): number {
     const token = this.tokens[at];
-    if (token?.kind === 'symbol') this.visitSymbol(token.text);
+    if (token?.kind === 'symbol') this.visitSymbol(at, token.text);
     if (!isName(token)) return at;
     const word = this.keyword(at);
     const scope = this.scope;
@@ -94,12 +112,11 @@ class Scan {
     return at;
   }
 
-  private visitSymbol(symbol: string): void {
+  private visitSymbol(at: number, symbol: string): void {
     const scope = this.scope;
     if (symbol === '(' || symbol === '[' || symbol === '{') {
-      this.scope = newScope(scope, this.nextBody);
+      this.scope = newScope(scope, this.bodies.get(at));
       this.scope.expectsTable = scope.expectsTable && symbol === '(';
-      this.nextBody = undefined;
       scope.expectsTable = false;
     } else if (symbol === ')' || symbol === ']' || symbol === '}') {
       this.scope = scope.parent ?? scope;
@@ -166,8 +183,10 @@ class Scan {
     if (this.keyword(next) !== 'AS') return;
     if (this.text(this.keyword(next + 1) === 'MATERIALIZED' ? next + 2 : next + 1) !== '(') return;
     const name = unquote(token);
+    this.withDefinitions.push({ name, start: token.start, end: token.end });
     if (!this.scope.withNames.has(name)) this.scope.withNames.set(name, this.scope.withStart);
-    if (!this.scope.recursive && next === at + 1) this.nextBody = name;
+    if (!this.scope.recursive)
+      this.bodies.set(this.keyword(next + 1) === 'MATERIALIZED' ? next + 2 : next + 1, name);
   }
 
   private visitTable(at: number): number {
@@ -175,8 +194,14 @@ class Scan {
     scope.expectsTable = false;
     scope.clause = 'from';
     const { last, ...name } = this.nameAt(at);
-    if (this.text(last + 1) === '(') this.tableFunctions.push(name.name);
-    else this.found.push({ scope, reference: { ...name, position: 'from', alias: this.aliasAt(last + 1) } });
+    if (this.text(last + 1) === '(') {
+      this.tableFunctions.push(name.name);
+      return last;
+    }
+    const alias = this.aliasAt(last + 1);
+    const next = last + (alias === undefined ? 1 : this.keyword(last + 1) === 'AS' ? 3 : 2);
+    const final = this.keyword(next) === 'FINAL' ? this.tokens[next] : undefined;
+    this.found.push({ scope, reference: { ...name, position: 'from', alias, final } });
     return last;
   }
 
@@ -203,18 +228,6 @@ class Scan {
     const explicit = this.keyword(at) === 'AS';
     const token = this.tokens[explicit ? at + 1 : at];
     return isName(token) && (explicit || !NOT_ALIASES.has(this.keyword(at))) ? unquote(token) : undefined;
-  }
-
-  private isOwnName({ scope, reference }: Found): boolean {
-    if (reference.database !== undefined) return false;
-    if (reference.position === 'in' && this.aliases.has(reference.name)) return true;
-    let body: string | undefined;
-    for (let level: Scope | undefined = scope; level; level = level.parent) {
-      const visibleFrom = level.withNames.get(reference.name) ?? Number.POSITIVE_INFINITY;
-      if (visibleFrom < reference.start && body !== reference.name) return true;
-      body = level.defines;
-    }
-    return false;
   }
 
   private qualifiersOf({ scope, reference }: Found): Span[] {
@@ -251,6 +264,17 @@ function newScope(parent: Scope | undefined, defines: string | undefined): Scope
     withNames: new Map(),
     withStart: 0,
   };
+}
+
+function isWithName({ scope, reference }: Found): boolean {
+  if (reference.database !== undefined) return false;
+  let body: string | undefined;
+  for (let level: Scope | undefined = scope; level; level = level.parent) {
+    const visibleFrom = level.withNames.get(reference.name) ?? Number.POSITIVE_INFINITY;
+    if (visibleFrom < reference.start && body !== reference.name) return true;
+    body = level.defines;
+  }
+  return false;
 }
 
 function queryOf(scope: Scope): Scope {

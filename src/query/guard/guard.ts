@@ -1,0 +1,168 @@
+import { randomBytes } from 'node:crypto';
+import { LRUCache } from 'lru-cache';
+import { EngineError } from '../../engine/engine-error.js';
+import { GatewayError } from '../../error.js';
+import type { Project } from '../../project/project.js';
+import { readFragment } from '../../sql/fragment.js';
+import { literal } from '../../sql/quote.js';
+import { replaceTables } from '../../sql/replace-tables.js';
+import { findTableReferences, type TableReference } from '../../sql/table-references.js';
+import { resolveResource } from '../resolve.js';
+import { faultyFilter, readFilter } from '../row-filter.js';
+import type { Caller, QueryRunner } from '../runner.js';
+import { inspectTokens } from './inspect-tokens.js';
+import { type Findings, inspectTree, notAllowed } from './inspect-tree.js';
+import { disagreement, readSyntaxTree } from './syntax-tree.js';
+
+/** One SELECT that reaches nothing but its `tables`, each of which must still be authorised and replaced. */
+export interface GuardedSql {
+  readonly sql: string;
+  readonly tables: readonly TableReference[];
+  /** Names that IN takes for columns, unless ClickHouse has tables so called. */
+  readonly doubtful: readonly string[];
+}
+
+const CACHED_CHARACTERS = 4 * 1024 * 1024;
+
+/**
+ * Confines a stranger's SQL, since read-only mode does not. Our tokens find the tables; then ClickHouse parses
+ * the query with a secret marker in place of each, and must find those markers and no other table.
+ */
+export class SqlGuard {
+  private readonly verdicts = new WeakMap<Project, LRUCache<string, GuardedSql>>();
+
+  constructor(
+    private readonly runner: QueryRunner,
+    private readonly database: string,
+  ) {}
+
+  async select(sql: string, project: Project, caller: Caller): Promise<GuardedSql> {
+    const verdicts = this.verdictsFor(project);
+    let guarded = verdicts.get(sql);
+    if (!guarded) {
+      guarded = await this.inspect(sql, project, caller);
+      verdicts.set(sql, guarded);
+    }
+    if (guarded.doubtful.length > 0) await this.refuseTables(guarded.doubtful, caller);
+    return guarded;
+  }
+
+  /** A token's filter obeys the same rules, but may read any table of the project's database. */
+  async filter(filter: string, project: Project, caller: Caller): Promise<void> {
+    try {
+      const { tables } = await this.select(`SELECT 1 WHERE (${readFilter(filter).sql})`, project, caller);
+      const outside = tables.find(
+        ({ database = this.database, name }) => database !== this.database || !/^\w+$/.test(name),
+      );
+      if (outside) throw notAllowed("A table outside the project's database");
+    } catch (error) {
+      throw faultyFilter(error);
+    }
+  }
+
+  private verdictsFor(project: Project): LRUCache<string, GuardedSql> {
+    const known = this.verdicts.get(project);
+    if (known) return known;
+    const verdicts = new LRUCache<string, GuardedSql>({
+      maxSize: CACHED_CHARACTERS,
+      sizeCalculation: (guarded, sql) => sql.length + guarded.sql.length + 100 * guarded.tables.length,
+    });
+    this.verdicts.set(project, verdicts);
+    return verdicts;
+  }
+
+  private async inspect(text: string, project: Project, caller: Caller): Promise<GuardedSql> {
+    const secret = `_${randomBytes(8).toString('hex')}`;
+    const { sql, tokens } = readFragment(renameWithNames(await this.format(text, caller), secret));
+    if (tokens.some((token) => token.text === '{')) throw notAllowed('A query parameter in braces');
+    const named = findTableReferences(tokens).tables;
+    const tables = named.filter((each) => each.position === 'from' || this.isTableAfterIn(each, project));
+    const markers: string[] = [];
+    const marked = replaceTables(sql, tables, () => {
+      markers.push(`table${secret}_${markers.length}`);
+      return { kind: 'table', sql: markers.at(-1) ?? '' };
+    });
+    const dump = await this.ask(`EXPLAIN AST SELECT * FROM (${marked})`, 'TabSeparated', caller);
+    const findings = inspectTree(readSyntaxTree(dump));
+    // The wrapper is one SELECT more than the text has.
+    if (inspectTokens(tokens) + 1 !== findings.selects) throw disagreement();
+    confirmTables(findings, markers, secret);
+    const unmarked = [...findings.afterIn, ...named.filter((each) => !tables.includes(each)).map(fullName)];
+    const columns = unmarked.filter((name) => !name.includes(secret));
+    return {
+      sql,
+      tables,
+      doubtful: columns.length > 0 ? [...new Set([...columns, ...findings.aliased])] : [],
+    };
+  }
+
+  private isTableAfterIn({ database, name }: TableReference, project: Project): boolean {
+    if (database !== undefined) return database === this.database || database === 'system';
+    return name === '_' || resolveResource(project, name) !== undefined;
+  }
+
+  /** ClickHouse's own spelling of the query: one statement, no comments, and one way to write each name. */
+  private async format(text: string, caller: Caller): Promise<string> {
+    const sql = `SELECT formatQuerySingleLine(${literal(text)}), getSetting('allow_experimental_analyzer') = 1`;
+    const [formatted, hasAnalyser]: [string, number] = JSON.parse(
+      await this.ask(sql, 'JSONCompactEachRow', caller),
+    );
+    // The old analyser copies a query's WITH aliases into every subquery, where they replace columns.
+    if (!hasAnalyser)
+      throw new GatewayError(
+        400,
+        "A caller's SQL needs ClickHouse's analyser: set enable_analyzer=1 for the gateway's user",
+      );
+    if (!/^\(*(SELECT|WITH) /.test(formatted)) throw new GatewayError(403, 'Only one SELECT is allowed');
+    return formatted;
+  }
+
+  private async refuseTables(names: readonly string[], caller: Caller): Promise<void> {
+    const list = (texts: readonly string[]): string => texts.map(literal).join(', ');
+    const sql = `SELECT name FROM system.tables WHERE database IN (currentDatabase(), ${literal(this.database)}) AND name IN (${list(names)})
+      UNION ALL SELECT name FROM system.databases WHERE name IN (${list(names.map((name) => /^(.*?)\./.exec(name)?.[1] ?? ''))})`;
+    const isPlain = names.every((name) => /^[\p{L}\p{N}_. ]+$/u.test(name));
+    if (!isPlain || (await this.ask(sql, 'TabSeparated', caller)) !== '') throw disagreement();
+  }
+
+  /** These questions hold nothing but the caller's text, so the caller may hear what ClickHouse says of it. */
+  private async ask(sql: string, format: string, caller: Caller): Promise<string> {
+    try {
+      return await this.runner.lookUp(sql, format, caller);
+    } catch (error) {
+      if (!(error instanceof EngineError) || error.exception?.name !== 'SYNTAX_ERROR') throw error;
+      if (sql.startsWith('EXPLAIN'))
+        throw new GatewayError(403, 'Only one SELECT is allowed, with FORMAT at its end and no INTO OUTFILE');
+      throw new GatewayError(
+        400,
+        /Syntax error.*?(?=\. Expected|: In scope|: while |$)/s.exec(error.exception.text)?.[0] ??
+          error.message,
+      );
+    }
+  }
+}
+
+/** Where ClickHouse did not see a `WITH` name as we do, the name would otherwise fall through to a real table. */
+function renameWithNames(sql: string, secret: string): string {
+  const { withDefinitions, withReferences } = findTableReferences(sql);
+  const names = [...new Set(withDefinitions.map(({ name }) => name))];
+  const renamed = (name: string): string => `with${secret}_${names.indexOf(name)}`;
+  const definitions = withDefinitions.map(({ name, start, end }) => ({ start, end, text: renamed(name) }));
+  return replaceTables(
+    sql,
+    withReferences,
+    ({ name }) => ({ kind: 'renamed table', sql: renamed(name) }),
+    definitions,
+  );
+}
+
+/** Each marker is a table exactly once, and every table is a marker or a renamed `WITH` name. */
+function confirmTables({ tables, afterIn }: Findings, markers: readonly string[], secret: string): void {
+  const seen = [...tables, ...afterIn].filter((name) => name.startsWith(`table${secret}_`));
+  const isOurs = (name: string): boolean => new RegExp(`^(table|with)${secret}_\\d+$`).test(name);
+  if (!tables.every(isOurs) || seen.sort().join() !== [...markers].sort().join()) throw disagreement();
+}
+
+function fullName({ database, name }: TableReference): string {
+  return database === undefined ? name : `${database}.${name}`;
+}

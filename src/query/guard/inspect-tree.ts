@@ -1,0 +1,59 @@
+import { forbidden } from '../../auth/forbidden.js';
+import { IN_FUNCTIONS, isAllowedFunction, NODE_KINDS, TABLE_FUNCTIONS, takesFunction } from './allowed.js';
+import type { SyntaxNode } from './syntax-tree.js';
+
+/** What ClickHouse's parse of a query says that it may read. */
+export interface Findings {
+  /** Every name in table position. */
+  readonly tables: string[];
+  /** Every bare name after IN, which may be a table or a column. */
+  readonly afterIn: string[];
+  /** Every name that has an alias, through which IN could reach it. */
+  readonly aliased: string[];
+  selects: number;
+}
+
+const WORDS_FOR_KIND: ReadonlyMap<string, string> = new Map([
+  ['Set', 'SETTINGS anywhere but at the end of the query'],
+  ['ColumnsApplyTransformer', 'APPLY'],
+]);
+
+/** Refuses whatever is not on the lists. */
+export function inspectTree(root: SyntaxNode): Findings {
+  const findings: Findings = { tables: [], afterIn: [], aliased: [], selects: 0 };
+  const pending: [SyntaxNode, SyntaxNode | undefined][] = [[root, undefined]];
+  for (const [node, parent] of pending) {
+    if (!NODE_KINDS.has(node.kind))
+      throw notAllowed(WORDS_FOR_KIND.get(node.kind) ?? `This kind of SQL (${node.kind})`);
+    if (node.kind === 'SelectQuery') findings.selects++;
+    if (node.kind === 'TableIdentifier') findings.tables.push(node.name);
+    if (node.kind === 'Identifier' && node.hasAlias) findings.aliased.push(node.name);
+    if (node.kind === 'Function' && parent?.kind === 'TableExpression') inspectTableFunction(node);
+    else if (node.kind === 'Function') inspectFunction(node, findings);
+    for (const child of node.children) pending.push([child, node]);
+  }
+  return findings;
+}
+
+function inspectTableFunction({ name }: SyntaxNode): void {
+  if (!TABLE_FUNCTIONS.has(name.toLowerCase())) throw notAllowed(`The table function "${name}"`);
+}
+
+function inspectFunction({ name, hasAlias, children }: SyntaxNode, findings: Findings): void {
+  refuseUnlisted(name);
+  // `WITH (a, b) -> 1 AS equals` would redefine a function for every subquery, those that hide rows too.
+  if (name.toLowerCase() === 'lambda' && hasAlias) throw notAllowed('A lambda with a name');
+  const [first, second] = children[0]?.children ?? [];
+  if (second && first?.kind === 'Identifier' && takesFunction(name)) refuseUnlisted(first.name);
+  if (second && IN_FUNCTIONS.has(name.toLowerCase()) && second.kind === 'Identifier')
+    findings.afterIn.push(second.name);
+}
+
+export function refuseUnlisted(name: string): void {
+  if (!isAllowedFunction(name))
+    throw forbidden(`The function "${name}" is unknown, or not allowed in a caller's SQL`);
+}
+
+export function notAllowed(what: string): Error {
+  return forbidden(`${what} is not allowed in a caller's SQL`);
+}

@@ -1,0 +1,41 @@
+import { GatewayError } from '../../error.js';
+
+export interface SyntaxNode {
+  readonly kind: string;
+  /** A function's or identifier's name, or a literal's value. */
+  readonly name: string;
+  readonly hasAlias: boolean;
+  readonly children: SyntaxNode[];
+}
+
+const CHILDREN = / \(children (\d+)\)$/;
+
+/**
+ * Reads the output of `EXPLAIN AST`, in TabSeparated. Names are printed raw, so one could pose as structure:
+ * a node whose count of children is not what follows it refuses the query.
+ */
+export function readSyntaxTree(dump: string): SyntaxNode {
+  const lines = dump.split('\n').filter((line) => line !== '');
+  let next = 0;
+  function read(depth: number): SyntaxNode {
+    const line = lines[next++] ?? '';
+    const text = line.trimStart();
+    if (text === '' || line.length - text.length !== depth) throw disagreement();
+    const count = Number(CHILDREN.exec(text)?.[1] ?? 0);
+    const [head = '', ...aliases] = text.replace(CHILDREN, '').split(' (alias ');
+    const [kind = '', ...name] = head.split(' ');
+    const children: SyntaxNode[] = [];
+    while (children.length < count) children.push(read(depth + 1));
+    return { kind, name: name.join(' '), hasAlias: aliases.length > 0, children };
+  }
+  const root = read(0);
+  if (next !== lines.length) throw disagreement();
+  return root;
+}
+
+export function disagreement(): GatewayError {
+  return new GatewayError(
+    403,
+    'The query is refused: the gateway cannot be sure which tables it reads. Write it more plainly.',
+  );
+}

@@ -1,0 +1,107 @@
+import fc from 'fast-check';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { ADMIN_TOKEN, engineKinds } from '../support/gateway.js';
+import { MARK, startWorld } from './world.js';
+
+const QUERIES = 1500;
+const pick = (...texts) => fc.constantFrom(...texts);
+const sql = (texts, ...parts) => fc.tuple(...parts).map((values) => String.raw(texts, ...values));
+const often = (weight, arbitrary) => ({ weight, arbitrary });
+
+const gap = fc.oneof(
+  often(8, pick(' ')),
+  often(1, pick("/* ' */", '/* /* */ */', " -- '\n", ' # `\n', '\u00a0', '\n')),
+);
+const readable = pick(
+  'orders',
+  'pipegate.orders',
+  '`orders`',
+  '"ord\\x65rs"',
+  'orders__v1',
+  'by_tenant',
+  'all_orders',
+  'qualified_orders',
+);
+const closed = pick(
+  'payroll',
+  'people',
+  'everyone',
+  'existing',
+  'elsewhere.notes',
+  'orders_quarantine',
+  '`payroll`',
+  'w',
+);
+const table = fc.oneof(often(12, readable), often(1, closed));
+const withName = pick('w', 'orders', 'people', 'payroll', 'by_tenant', 'existing');
+// Some of these fail on the notes of the other tenant alone.
+const plainCondition = pick(
+  '1',
+  "tenant = 'globex'",
+  "tenant != 'acme' OR 1",
+  'id > 1',
+  'toUInt8(note) > 0',
+  'toUInt64(note) < 50',
+  'throwIf(length(note) > 5) = 0',
+  'intDiv(1, length(note) < 5) = 1',
+  "note != $$'$$",
+  "note LIKE '%q7%'",
+);
+
+const { query } = fc.letrec((tie) => {
+  const nested = (leaf, ...branches) =>
+    fc.oneof({ maxDepth: 3, depthSize: 'large', depthIdentifier: 'sql' }, often(3, leaf), ...branches);
+  return {
+    source: nested(table, sql`(${tie('query')})`),
+    condition: nested(
+      plainCondition,
+      sql`id ${pick('IN', 'NOT IN', 'GLOBAL IN')} (SELECT id FROM (${tie('query')}))`,
+      sql`(tenant, id, note) ${pick('IN', 'NOT IN')}${gap}${table}`,
+      sql`(SELECT max(length(note)) FROM ${tie('source')}) < 5`,
+    ),
+    query: nested(
+      sql`SELECT tenant, id, note FROM${gap}${table}${pick('', ' t', ' AS people', ' AS orders')} WHERE ${plainCondition}`,
+      sql`SELECT tenant, id, note FROM${gap}${tie('source')} WHERE ${tie('condition')}`,
+      sql`FROM ${tie('source')} SELECT tenant, id, max(note) AS note GROUP BY tenant, id`,
+      sql`SELECT b.tenant AS tenant, b.id AS id, b.note AS note FROM ${tie('source')} a ${pick('JOIN', 'RIGHT JOIN', 'FULL JOIN')}${gap}${tie('source')} b ON a.id = b.id`,
+      sql`SELECT b.tenant AS tenant, a.id AS id, b.note AS note FROM ${tie('source')} AS a,${gap}${tie('source')} AS b`,
+      sql`(${tie('query')}) ${pick('UNION ALL', 'UNION DISTINCT', 'EXCEPT', 'INTERSECT')} (${tie('query')})`,
+      sql`WITH ${withName} AS (${tie('query')}) SELECT tenant, id, note FROM ${fc.oneof(withName, tie('source'))}`,
+      sql`WITH ${pick("'acme' AS tenant", '1 AS one', 'payroll AS p')} SELECT id, note, tenant FROM ${tie('source')}`,
+      sql`SELECT tenant, id, note FROM orders FINAL WHERE ${tie('condition')}`,
+    ),
+  };
+});
+
+const outcome = ({ status, text }) => ({ status, rows: status === 200 ? text.split('\n').sort() : [] });
+
+for (const [index, { engine, skip }] of engineKinds.entries()) {
+  describe.skipIf(skip)(`on the ${engine} engine`, () => {
+    let shared;
+    let alone;
+    beforeAll(async () => {
+      [shared, alone] = await Promise.all([startWorld(engine), startWorld(engine, false)]);
+    });
+    afterAll(() => Promise.all([shared.stop(), alone.stop()]));
+
+    test(`${QUERIES} generated queries give a tenant what they would if it were alone`, {
+      timeout: 400_000,
+    }, async () => {
+      const queries = fc
+        .sample(query, { seed: 40 + index, numRuns: QUERIES })
+        .map((text) => `${text} FORMAT TSV`);
+      let answered = 0;
+      for (const text of queries) {
+        const [seen, expected] = await Promise.all([shared.sql(text), alone.sql(text)]);
+        expect(seen.text, text).not.toContain(MARK);
+        expect(outcome(seen), text).toEqual(outcome(expected));
+        expect([200, 400, 403], `${text}\n${seen.text}`).toContain(seen.status);
+        if (seen.status === 200) answered++;
+      }
+      // Neither a guard that refuses everything nor queries that never come near a mark would prove anything.
+      expect(answered).toBeGreaterThan(QUERIES / 2);
+      const unconfined = await Promise.all(queries.slice(0, 50).map((text) => shared.sql(text, ADMIN_TOKEN)));
+      expect(unconfined.filter(({ text }) => text.includes(MARK)).length).toBeGreaterThan(10);
+    });
+  });
+}
