@@ -102,7 +102,7 @@ function engineSql(engine: TableEngine, lenientSettings: readonly string[]): str
   const call = engine.arguments.length > 0 ? `${engine.name}(${engine.arguments.join(', ')})` : engine.name;
   if (!isMergeTree(engine.name)) return `ENGINE = ${call}`;
   const settings = new Map([
-    [DEDUPLICATION_WINDOW, '1000'],
+    [DEDUPLICATION_WINDOW, '10000'],
     ...lenientSettings.map((name) => [name, '1'] as const),
     ...readSettings(engine.settings),
   ]);

@@ -36,7 +36,7 @@ describe.for(engines)('applying a project on the $name engine', ({ skip, start }
     expect(createdDatasources.sort()).toEqual(['copies', 'events', 'sums']);
     expect(warnings).toEqual([]);
     expect(await space.tables()).toContain('events_quarantine');
-    expect(await space.definition('sums')).toContain('non_replicated_deduplication_window = 1000');
+    expect(await space.definition('sums')).toContain('non_replicated_deduplication_window = 10000');
     expect(await space.tables(`${space.database}__pipegate`)).toEqual(['deployments']);
   });
 
