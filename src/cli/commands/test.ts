@@ -78,7 +78,7 @@ function print({ path }: TestFile, outcomes: readonly Outcome[]): void {
   const passed = outcomes.filter(({ state }) => state !== 'failed').length;
   console.log(`${passed === outcomes.length ? 'ok  ' : 'FAIL'} ${path} (${passed} of ${outcomes.length})`);
   for (const { name, state, detail } of outcomes) {
-    if (state !== 'passed') console.log(`  ${state}: ${name}`);
+    if (state !== 'passed' || detail) console.log(`  ${state === 'passed' ? 'warning' : state}: ${name}`);
     if (detail) console.log(detail.replace(/^/gm, '    '));
   }
 }

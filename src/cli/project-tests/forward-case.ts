@@ -33,6 +33,11 @@ export async function runForwardCase(
   const { status, text } = await call(client, pipe, test);
   const expectedStatus = Number(test.expected_http_status ?? 200);
   const isNew = typeof test.expected_result !== 'string';
+  // Tinybird checks the status only of a refusal, so suites that pass there hold such cases.
+  if (status === 200 && expectedStatus >= 400 && text === '' && test.expected_result === '')
+    return {
+      warning: `It expects status ${expectedStatus} and got 200 with no rows, which Tinybird passes too.`,
+    };
   if (status !== expectedStatus) {
     const failure = `Expected status ${expectedStatus}, got ${status}${status >= 400 ? `: ${text}` : ''}`;
     // A pipe that breaks must not have its error recorded over good results.
@@ -49,7 +54,7 @@ function compare(test: ForwardCase, { status, text }: Answer): string | undefine
     return test.expected_http_status ? undefined : 'It has no expected_result. --update records one.';
   const expected = test.expected_result ?? '';
   if (status < 400) return expected === text ? undefined : describeDifference(expected, text);
-  // Tinybird records an empty text for some refusals, such as that of a missing parameter.
+  // An empty text asks for a refusal in any words.
   if (expected === '' || expected.trimEnd() === text.trimEnd()) return undefined;
   return describeDifference(`${expected.trimEnd()}\n`, `${text.trimEnd()}\n`);
 }

@@ -27,12 +27,16 @@ export async function runFile(file: TestFile, client: TestClient, update: boolea
 }
 
 async function runCase(test: TestCase, client: TestClient, update: boolean): Promise<Outcome> {
-  const { failure, record } = await test.run(client).catch((error): Verdict => {
+  const { failure, warning, record } = await test.run(client).catch((error): Verdict => {
     if (error instanceof GatewayError) return { failure: describeError(error) };
     throw error;
   });
   if (!update || !record)
-    return { name: test.name, state: failure === undefined ? 'passed' : 'failed', detail: failure };
+    return {
+      name: test.name,
+      state: failure === undefined ? 'passed' : 'failed',
+      detail: failure ?? warning,
+    };
   record();
   return { name: test.name, state: 'updated' };
 }

@@ -9,6 +9,8 @@ export interface TestCase {
 export interface Verdict {
   /** Why it failed, over several lines. Absent when it passed. */
   readonly failure?: string;
+  /** Why a case that passed deserves a look. */
+  readonly warning?: string;
   /** Notes the result for `TestFile.save`. Absent when there is nothing to record, or it must not be. */
   readonly record?: () => void;
 }

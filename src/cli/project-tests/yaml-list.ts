@@ -18,7 +18,8 @@ export function changeYamlList(text: string, changes: Changes, newline: string):
   const { contents } = parse(text);
   const before = readYaml(text);
   if (!isSeq(contents) || !Array.isArray(before)) throw new GatewayError(400, 'The file is not a list');
-  let changed = text;
+  // A block scalar at the very end needs a line break after it.
+  let changed = text.endsWith('\n') ? text : text + newline;
   for (const [position, keys] of [...changes].sort(([a], [b]) => b - a)) {
     const item = contents.items[position];
     if (!isMap(item)) continue;
