@@ -17,7 +17,9 @@ import { openEngine } from './open-engine.js';
 import { formatProblem } from './project/problem.js';
 import type { Project } from './project/project.js';
 import { SqlGuard } from './query/guard/guard.js';
+import { downstreamOf } from './query/lineage.js';
 import type { PlanOptions } from './query/plan.js';
+import { ResultColumns } from './query/result-columns.js';
 import { QueryRunner } from './query/runner.js';
 import type { Settings } from './settings.js';
 
@@ -41,6 +43,7 @@ export class Gateway {
   readonly services: Services;
   readonly ingestor: Ingestor;
   private project: Project | undefined;
+  private appliedAt = new Date();
   private closed = false;
 
   /** It answers 503 until a project is applied. */
@@ -61,6 +64,8 @@ export class Gateway {
       engine,
       log,
       limits: { bufferedBytes: settings.PIPEGATE_MAX_BUFFERED_EVENTS_SIZE },
+      onWrite: ({ datasource }) =>
+        runner.wrote(this.project ? downstreamOf(this.project, datasource) : 'anything'),
     });
     const runner = new QueryRunner(engine, {
       limits: {
@@ -69,14 +74,18 @@ export class Gateway {
         memoryBytes: settings.PIPEGATE_MAX_QUERY_MEMORY,
       },
       queue: { running: settings.runningQueries, waiting: settings.PIPEGATE_MAX_WAITING_QUERIES },
+      cache: { bytes: settings.PIPEGATE_MAX_CACHE_SIZE, defaultSeconds: settings.PIPEGATE_CACHE_SECONDS },
+      hasOtherWriters: settings.REDIS_URL !== undefined,
     });
     this.services = {
       project: () => this.servedProject(),
+      appliedAt: () => this.appliedAt,
       engine,
       authenticator: new Authenticator({ adminToken, workspaceId: settings.PIPEGATE_WORKSPACE_ID }),
       rateLimiter: new RateLimiter(),
       runner,
       guard: new SqlGuard(runner, engine.database),
+      resultColumns: new ResultColumns(runner, planOptionsOf(settings, engine.database)),
       ingestor: this.ingestor,
       planOptions: planOptionsOf(settings, engine.database),
       log,
@@ -108,6 +117,8 @@ export class Gateway {
         for (const warning of applied.warnings) log.warn(formatProblem(warning));
         await prepare?.(applied.project);
         this.project = applied.project;
+        this.appliedAt = new Date();
+        this.services.runner.wrote('anything');
         return;
       } catch (error) {
         if (!isPassing(error)) throw error;

@@ -3,23 +3,28 @@ import type { Logger } from 'pino';
 import type { Authenticator } from '../auth/authenticator.js';
 import type { Grant } from '../auth/grant.js';
 import type { RateLimiter } from '../auth/rate-limiter.js';
-import type { Engine } from '../engine/engine.js';
+import type { Engine, Summary } from '../engine/engine.js';
 import type { Ingestor } from '../ingest/ingestor.js';
 import type { WarnRarely } from '../observe/warn-rarely.js';
 import type { Project } from '../project/project.js';
 import type { SqlGuard } from '../query/guard/guard.js';
-import type { PlanOptions } from '../query/plan.js';
+import type { Plan, PlanOptions } from '../query/plan.js';
+import type { ResultColumns } from '../query/result-columns.js';
 import type { QueryRunner } from '../query/runner.js';
+import type { Parameters } from '../template/parameters.js';
 
 /** What routes may use. The gateway wires it once. */
 export interface Services {
   /** The project being served. It throws 503 until one is applied. */
   readonly project: () => Project;
+  /** When this gateway began to serve that project. */
+  readonly appliedAt: () => Date;
   readonly engine: Engine;
   readonly authenticator: Authenticator;
   readonly rateLimiter: RateLimiter;
   readonly runner: QueryRunner;
   readonly guard: SqlGuard;
+  readonly resultColumns: ResultColumns;
   readonly ingestor: Ingestor;
   readonly planOptions: PlanOptions;
   readonly log: Logger;
@@ -50,9 +55,18 @@ export interface Exchange {
   readonly headers: Record<string, string>;
   grant?: Grant;
   pipe?: string;
-  rowsRead?: number;
+  read?: ReadRecord;
   written?: { readonly datasource: string; readonly rows: number; readonly quarantined: number };
   error?: unknown;
+}
+
+/** A request for an endpoint or for SQL, as far as it got. */
+export interface ReadRecord {
+  readonly parameters: Parameters;
+  plan?: Plan;
+  /** The work done in ClickHouse. A cache hit has none. */
+  summary?: Summary;
+  cache?: 'hit' | 'miss';
 }
 
 export interface AppEnvironment {

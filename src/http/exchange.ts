@@ -7,7 +7,7 @@ import type { AppEnvironment, Exchange, RequestContext, Services } from './conte
 const ALWAYS: Readonly<Record<string, string>> = {
   'Access-Control-Allow-Origin': '*',
   'Access-Control-Expose-Headers':
-    'X-Request-Id, X-RateLimit-Limit, X-RateLimit-Remaining, X-RateLimit-Reset, Retry-After',
+    'X-Request-Id, X-Cache, ETag, X-RateLimit-Limit, X-RateLimit-Remaining, X-RateLimit-Reset, Retry-After',
   'X-Content-Type-Options': 'nosniff',
 };
 
@@ -56,7 +56,8 @@ function logExchange(context: RequestContext, exchange: Exchange, { log, redact 
     token_name: exchange.grant?.name,
     pipe: exchange.pipe,
     ...exchange.written,
-    rows_read: exchange.rowsRead,
+    rows_read: exchange.read?.summary?.rowsRead,
+    cache: exchange.read?.cache,
     error:
       error === undefined
         ? undefined

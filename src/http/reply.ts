@@ -9,27 +9,48 @@ export const JSON_TYPE = 'application/json; charset=utf-8';
 const SMALLEST_COMPRESSED = 1024;
 const GZIP_OPTIONS = { level: constants.Z_BEST_SPEED };
 const gzipBuffer = promisify(gzip);
+// A memo of a pure function, which lasts as long as a cached or shared body does.
+const gzipped = new WeakMap<Buffer, Promise<Buffer>>();
 
-export function replyJson(context: RequestContext, value: unknown, status = 200): Promise<Response> {
+export function replyJson(
+  context: RequestContext,
+  value: unknown,
+  status = 200,
+): Response | Promise<Response> {
   return reply(context, Buffer.from(JSON.stringify(value)), JSON_TYPE, status);
 }
 
+export function replyText(context: RequestContext, text: string): Promise<Response> {
+  return reply(context, Buffer.from(text), 'text/plain; charset=utf-8');
+}
+
 /** Sends the bytes as they are, or gzipped for a caller who accepts that. */
-export async function reply(
+export function reply(
   context: RequestContext,
   body: Buffer | SpooledBody,
   contentType: string,
   status = 200,
-): Promise<Response> {
+): Response | Promise<Response> {
   const { headers } = context.get('exchange');
   headers['Content-Type'] = contentType;
   headers.Vary = 'Accept-Encoding, Authorization';
   const compress = body.length >= SMALLEST_COMPRESSED && acceptsGzip(context.req.header('accept-encoding'));
   if (compress) headers['Content-Encoding'] = 'gzip';
-  if (Buffer.isBuffer(body))
-    return new Response(compress ? await gzipBuffer(body, GZIP_OPTIONS) : body, { status, headers });
+  if (Buffer.isBuffer(body)) {
+    if (!compress) return new Response(body, { status, headers });
+    return gzipOnce(body).then((bytes) => new Response(bytes, { status, headers }));
+  }
   if (!compress) headers['Content-Length'] = String(body.length);
   return new Response(streamOf(context, body, compress), { status, headers });
+}
+
+function gzipOnce(body: Buffer): Promise<Buffer> {
+  // zlib's output is a slice of a larger block, which a cached result would keep alive.
+  const bytes =
+    gzipped.get(body) ??
+    gzipBuffer(body, GZIP_OPTIONS).then((slice) => Buffer.from(new Uint8Array(slice).buffer));
+  gzipped.set(body, bytes);
+  return bytes;
 }
 
 function streamOf(context: RequestContext, body: SpooledBody, compress: boolean): ReadableStream | null {

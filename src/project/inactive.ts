@@ -29,7 +29,6 @@ const INACTIVE: readonly Inactive[] = [
   { kind: 'pipe', pattern: /^TYPE copy$/i, message: 'copy pipes are not supported: this one never runs' },
   { kind: 'pipe', pattern: /^TYPE sink$/i, message: 'sink pipes are not supported: nothing is exported' },
   { kind: 'pipe', pattern: /^TYPE stream$/i, message: 'stream pipes are not supported: nothing is exported' },
-  { kind: 'pipe', pattern: /^CACHE /, message: 'CACHE has no effect: results are not cached' },
   {
     kind: 'connection',
     pattern: /^TYPE /,

@@ -93,6 +93,6 @@ export class QueryQueue {
   }
 }
 
-function hungUp(): GatewayError {
+export function hungUp(): GatewayError {
   return new GatewayError(499, 'The caller hung up');
 }

@@ -1,13 +1,20 @@
 import { availableParallelism } from 'node:os';
-import type { Engine, Query, QueryLimits, QueryResult } from '../engine/engine.js';
+import type { Engine, Query, QueryLimits } from '../engine/engine.js';
 import { EngineError } from '../engine/engine-error.js';
 import { bodyBytes } from '../engine/result-body.js';
+import { type Answer, toAnswer } from './answer.js';
+import { Flights } from './flights.js';
 import type { Plan } from './plan.js';
 import { QueryQueue, type QueueLimits } from './queue.js';
+import { ResultCache } from './result-cache.js';
+import { type Reads, readsOf, WriteClock } from './write-clock.js';
 
 export interface RunnerOptions {
   readonly limits: QueryLimits;
   readonly queue: QueueLimits;
+  readonly cache: { readonly bytes: number; readonly defaultSeconds: number };
+  /** Other gateways write to the same tables. */
+  readonly hasOtherWriters: boolean;
 }
 
 export interface Caller {
@@ -20,21 +27,59 @@ export interface Caller {
 /** A caller's `max_threads` is meant to lower the number. We cannot know a server's cores, so ours stand in. */
 const MOST_CALLER_THREADS = Math.max(4, availableParallelism());
 
-/** Runs plans on the engine, within the limits. */
+/** What identifies a plan's result, worked out once for a plan that is run again. */
+interface Identity {
+  readonly key: string;
+  readonly reads: Reads;
+}
+
+export interface RunnerStatus {
+  readonly running: number;
+  readonly waiting: number;
+  readonly cacheBytes: number;
+  readonly cacheEntries: number;
+}
+
+/** Runs plans on the engine, within the limits, and no more often than it must. */
 export class QueryRunner {
   private readonly queue: QueryQueue;
+  private readonly clock = new WriteClock();
+  private readonly cache: ResultCache;
+  private readonly flights: Flights;
+  private readonly identities = new WeakMap<Plan, Identity>();
 
   constructor(
     private readonly engine: Engine,
     private readonly options: RunnerOptions,
   ) {
     this.queue = new QueryQueue(options.queue);
+    this.cache = new ResultCache(this.clock, options.cache.bytes);
+    this.flights = new Flights(this.clock, options.hasOtherWriters);
   }
 
-  async run(plan: Plan, caller: Caller): Promise<QueryResult> {
+  /** How long a plan's result may be reused. The default is for endpoints, not for a caller's SQL. */
+  cacheSeconds({ pipe, expansion, callerSql }: Plan): number {
+    if (pipe?.role.type !== 'endpoint') return expansion.cacheSeconds ?? 0;
+    const fallback = callerSql === undefined ? this.options.cache.defaultSeconds : 0;
+    return expansion.cacheSeconds ?? pipe.role.cacheSeconds ?? fallback;
+  }
+
+  cached(plan: Plan): Answer | undefined {
+    const seconds = this.cacheSeconds(plan);
+    if (seconds === 0) return undefined;
+    const identity = this.identities.get(plan) ?? identify(plan);
+    this.identities.set(plan, identity);
+    return this.cache.get(identity.key, identity.reads, seconds);
+  }
+
+  async run(plan: Plan, caller: Caller): Promise<Answer> {
+    const { key, reads } = this.identities.get(plan) ?? identify(plan);
     try {
-      return await this.queue.run(caller.tokenName, caller.signal, () =>
-        this.engine.query(this.queryOf(plan, caller)),
+      return await this.flights.share(key, reads, caller.signal, (signal, starting) =>
+        this.queue.run(caller.tokenName, signal, () => {
+          starting();
+          return this.execute(plan, key, { ...caller, signal });
+        }),
       );
     } catch (error) {
       throw plan.callerSql !== undefined && error instanceof EngineError
@@ -43,9 +88,32 @@ export class QueryRunner {
     }
   }
 
+  /** From now on, no earlier result that read these is served. Call it before the writer is answered. */
+  wrote(datasources: Reads): void {
+    this.clock.wrote(datasources);
+  }
+
+  status(): RunnerStatus {
+    const { running, waiting } = this.queue;
+    return { running, waiting, cacheBytes: this.cache.bytes, cacheEntries: this.cache.size };
+  }
+
+  private async execute(plan: Plan, key: string, caller: Caller): Promise<Answer> {
+    const since = this.clock.now;
+    const started = performance.now();
+    const answer = toAnswer(await this.engine.query(this.queryOf(plan, caller)), plan.output.format);
+    if (this.cacheSeconds(plan) > 0) this.cache.set(key, { answer, since, started });
+    return answer;
+  }
+
   /** A small question on a caller's behalf, which waits its turn like the caller's queries. */
-  async lookUp(sql: string, format: string, { tokenName, signal }: Caller): Promise<string> {
-    const query = { sql, format, signal, limits: this.options.limits };
+  async lookUp(
+    sql: string,
+    format: string,
+    { tokenName, signal }: Caller,
+    secrets?: Query['secrets'],
+  ): Promise<string> {
+    const query = { sql, format, signal, secrets, limits: this.options.limits };
     const { body } = await this.queue.run(tokenName, signal, () => this.engine.query(query));
     return (await bodyBytes(body)).toString();
   }
@@ -69,10 +137,16 @@ export class QueryRunner {
         memoryBytes: Math.min(limits.memoryBytes, lowered?.max_memory_usage ?? limits.memoryBytes),
       },
       id: caller.requestId,
-      logComment: JSON.stringify({ pipe: pipe?.name ?? 'query_api' }),
+      logComment: JSON.stringify({ pipe: pipe?.name ?? 'query_api', workspace: this.engine.database }),
       signal: caller.signal,
     };
   }
+}
+
+/** The values of secrets are the same for all, and their names are in the SQL. */
+function identify({ expansion, output, lowered }: Plan): Identity {
+  const how = JSON.stringify([output.format, output.settings, lowered, expansion.maxThreads]);
+  return { key: how + expansion.sql, reads: readsOf(expansion) };
 }
 
 /** Says which column or table is at fault, when the caller wrote its name. */

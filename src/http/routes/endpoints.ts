@@ -1,21 +1,28 @@
 import { outputForExtension } from '../../query/output.js';
 import { readableEndpoint } from '../../query/plan.js';
-import { answerRead } from '../answer-read.js';
+import { PlanMemo } from '../../query/plan-memo.js';
+import { answerPlan, planFor } from '../answer-read.js';
 import type { App } from '../app.js';
 import { authenticate } from '../authenticate.js';
 import type { Services } from '../context.js';
 import { readParameters, textOf } from '../read-parameters.js';
 
 export function endpointRoutes(app: App, services: Services): void {
+  const plans = new PlanMemo();
+
   app.on(['GET', 'POST'], '/v0/pipes/:file{[^/]+\\.[^/]*}', async (context) => {
     const grant = await authenticate(context, services);
+    const project = services.project();
+    const { method, url } = context.req;
+    const known = method === 'GET' ? plans.get(project, grant, url) : undefined;
+    if (known) return answerPlan(context, services, known);
     const file = context.req.param('file');
     const dot = file.lastIndexOf('.');
-    const project = services.project();
     const pipe = readableEndpoint(grant, project, file.slice(0, dot));
+    context.get('exchange').pipe = pipe.name;
     const parameters = await readParameters(context, services.limits);
     const output = outputForExtension(file.slice(dot + 1), parameters);
-    return answerRead(context, services, {
+    const planned = await planFor(context, services, {
       project,
       grant,
       parameters,
@@ -23,5 +30,9 @@ export function endpointRoutes(app: App, services: Services): void {
       output,
       sql: textOf(parameters, 'q') || undefined,
     });
+    // Only beside a cached result is planning worth saving.
+    if (method === 'GET' && services.runner.cacheSeconds(planned.plan) > 0)
+      plans.set(project, grant, url, planned);
+    return answerPlan(context, services, planned);
   });
 }
