@@ -78,5 +78,7 @@ export interface Insert {
   readonly rows: Buffer;
   /** Unique to these rows and reused on a retry, so that a retry stores nothing twice, in views neither. */
   readonly deduplicationToken: string;
+  /** The table honours the token, so the embedded engine may repeat an insert that a kill cut short. */
+  readonly repeatable?: boolean;
   readonly settings?: Settings;
 }

@@ -1,6 +1,3 @@
-import { randomUUID } from 'node:crypto';
-import { rm, writeFile } from 'node:fs/promises';
-import { join } from 'node:path';
 import type { Logger } from 'pino';
 import { describeError } from '../../error.js';
 import { identifier, literal } from '../../sql/quote.js';
@@ -10,14 +7,9 @@ import { exceptionError } from '../exception.js';
 import { cancelled, tooLarge, unavailable } from '../failures.js';
 import { limitSettings } from '../pinned-settings.js';
 import { statisticsAtEnd } from '../result-body.js';
-import {
-  checkStatement,
-  commandSettings,
-  firstKeyword,
-  insertHead,
-  insertSettings,
-} from '../statement-text.js';
+import { checkStatement, commandSettings, firstKeyword } from '../statement-text.js';
 import { clearScratch, prepareDataFolder } from './data-folder.js';
+import { InsertJournal } from './insert-journal.js';
 import { Pool } from './pool.js';
 import { prepareStatement } from './prepare-statement.js';
 import type { Success } from './protocol.js';
@@ -54,6 +46,7 @@ export async function startEmbeddedEngine(options: EmbeddedOptions): Promise<Eng
   await supervisor.start();
   const engine = new EmbeddedEngine(database, readers, folder.scratch, supervisor, log);
   try {
+    await engine.journal.replay();
     await clearScratch(folder);
     await engine.command({ sql: `CREATE DATABASE IF NOT EXISTS ${identifier(database)}` });
   } catch (error) {
@@ -71,6 +64,7 @@ interface Slot {
 
 class EmbeddedEngine implements Engine {
   readonly kind = 'embedded';
+  readonly journal: InsertJournal;
   private readonly slots: Slot[] = [];
   private readonly readers: Pool<Slot>;
   private readonly lookUps: Pool<Slot>;
@@ -92,6 +86,11 @@ class EmbeddedEngine implements Engine {
     this.commands = this.pool(WRITERS, false);
     this.inserts = this.pool(WRITERS, false);
     this.control = this.pool(1, false);
+    this.journal = new InsertJournal(
+      scratch,
+      (intent) => this.inserts.use(undefined, (slot) => this.run(slot, { ...intent, format: 'Null' })),
+      log,
+    );
   }
 
   query(query: Query): Promise<QueryResult> {
@@ -110,21 +109,8 @@ class EmbeddedEngine implements Engine {
     return { rowsRead: reply.rowsRead, bytesRead: reply.bytesRead, elapsedSeconds: reply.elapsedSeconds };
   }
 
-  /** Rows go through a file, because chdb runs as SQL whatever follows a blank line in inline data. */
   async insert(insert: Insert): Promise<void> {
-    if (insert.rows.length === 0) return;
-    const name = `insert-${randomUUID()}`;
-    const sql = `${insertHead(insert)} FROM INFILE ${literal(name)} FORMAT JSONCompactEachRow`;
-    const query = { sql, settings: insertSettings(insert), format: 'Null' };
-    const path = join(this.scratch, name);
-    try {
-      await writeFile(path, insert.rows, { mode: 0o600 }).catch((error) => {
-        throw unavailable(describeError(error));
-      });
-      await this.inserts.use(undefined, (slot) => this.run(slot, query));
-    } finally {
-      await rm(path, { force: true });
-    }
+    if (insert.rows.length > 0) await this.journal.insert(insert);
   }
 
   ping(): Promise<boolean> {
@@ -132,6 +118,7 @@ class EmbeddedEngine implements Engine {
   }
 
   async close(): Promise<void> {
+    this.journal.close();
     await this.supervisor.close();
     for (const { file } of this.slots) file.discard();
   }

@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { describeError } from '../../error.js';
 import { unavailable } from '../failures.js';
+import { forgetUnwrittenParts } from './deduplication-log.js';
 import { EngineProcess, type ProcessOptions } from './engine-process.js';
 import type { Greeting } from './protocol.js';
 
@@ -27,11 +28,23 @@ export class Supervisor {
   ) {}
 
   async start(): Promise<void> {
+    // The first process takes the folder's lock, without which its files must not be changed.
+    const child = await this.launch();
+    const changed = await forgetUnwrittenParts(this.options.path).catch(async (error) => {
+      await child.kill();
+      throw error;
+    });
+    if (!changed) return this.watch(child);
+    await child.kill();
+    this.watch(await this.launch());
+  }
+
+  private async launch(): Promise<EngineProcess> {
     const deadline = performance.now() + LOCK_WAIT_MS;
     for (;;) {
       const child = new EngineProcess(this.options);
       const greeting = await child.greeting;
-      if (greeting.state === 'ready') return this.watch(child);
+      if (greeting.state === 'ready') return child;
       if (greeting.state !== 'locked' || performance.now() > deadline) {
         throw new Error(startFailure(greeting, this.options.path));
       }

@@ -53,6 +53,7 @@ export async function insertOnce(engine: Engine, block: Block, retryMs: number):
         columns,
         rows,
         deduplicationToken: token,
+        repeatable: table.deduplicates,
         settings: SETTINGS,
       });
     } catch (error) {
