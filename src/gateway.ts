@@ -1,9 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
-import { keepAdminToken } from './auth/admin-token.js';
-import { Authenticator } from './auth/authenticator.js';
-import { RateLimiter } from './auth/rate-limiter.js';
-import { workspaceIdOf } from './auth/workspace-id.js';
 import { applyProject } from './deploy/apply.js';
 import type { Engine } from './engine/engine.js';
 import { EngineError } from './engine/engine-error.js';
@@ -11,8 +7,8 @@ import { describeError, GatewayError } from './error.js';
 import { type App, createApp } from './http/app.js';
 import type { Services } from './http/context.js';
 import { Ingestor } from './ingest/ingestor.js';
-import { createRedactor } from './observe/redact.js';
-import { createWarnRarely } from './observe/warn-rarely.js';
+import { createObservers } from './observe/observers.js';
+import { type Auth, openAuth } from './open-auth.js';
 import { openEngine } from './open-engine.js';
 import { formatProblem } from './project/problem.js';
 import type { Project } from './project/project.js';
@@ -48,24 +44,32 @@ export class Gateway {
 
   /** It answers 503 until a project is applied. */
   static async open(settings: Settings, options: GatewayOptions): Promise<Gateway> {
-    const adminToken =
-      settings.PIPEGATE_ADMIN_TOKEN ??
-      (await keepAdminToken(settings.dataDir, settings.PIPEGATE_WORKSPACE_ID));
-    return new Gateway(settings, options, await openEngine(settings, options.log), adminToken);
+    const engine = await openEngine(settings, options.log);
+    return new Gateway(settings, options, engine, await openAuth(settings, engine, options.log));
   }
 
   private constructor(
     private readonly settings: Settings,
     { log, development = false }: GatewayOptions,
     readonly engine: Engine,
-    adminToken: string,
+    private readonly auth: Auth,
   ) {
+    const { staticTokens } = auth.services;
+    const observers = createObservers({
+      engine,
+      log,
+      workspaceId: staticTokens.workspaceId,
+      secrets: [...auth.secrets, settings.CLICKHOUSE_PASSWORD ?? '', ...settings.secrets.values()],
+      enabled: settings.PIPEGATE_SERVICE_DATASOURCES,
+    });
     this.ingestor = new Ingestor({
       engine,
       log,
       limits: { bufferedBytes: settings.PIPEGATE_MAX_BUFFERED_EVENTS_SIZE },
-      onWrite: ({ datasource }) =>
-        runner.wrote(this.project ? downstreamOf(this.project, datasource) : 'anything'),
+      onWrite: (write) => {
+        runner.wrote(this.project ? downstreamOf(this.project, write.datasource) : 'anything');
+        observers.metrics.countRows(write);
+      },
     });
     const runner = new QueryRunner(engine, {
       limits: {
@@ -81,24 +85,23 @@ export class Gateway {
       project: () => this.servedProject(),
       appliedAt: () => this.appliedAt,
       engine,
-      authenticator: new Authenticator({ adminToken, workspaceId: settings.PIPEGATE_WORKSPACE_ID }),
-      rateLimiter: new RateLimiter(),
+      ...auth.services,
       runner,
       guard: new SqlGuard(runner, engine.database),
       resultColumns: new ResultColumns(runner, planOptionsOf(settings, engine.database)),
       ingestor: this.ingestor,
       planOptions: planOptionsOf(settings, engine.database),
       log,
-      warnRarely: createWarnRarely(log),
-      redact: createRedactor([adminToken, settings.CLICKHOUSE_PASSWORD ?? '', ...settings.secrets.values()]),
+      ...observers,
       limits: {
         bodyBytes: settings.PIPEGATE_MAX_BODY_SIZE,
         jsonDepth: settings.PIPEGATE_MAX_JSON_DEPTH,
         eventsBytes: settings.PIPEGATE_MAX_EVENTS_SIZE,
         bufferedEventsBytes: settings.PIPEGATE_MAX_BUFFERED_EVENTS_SIZE,
       },
-      adminToken,
-      workspaceId: settings.PIPEGATE_WORKSPACE_ID ?? workspaceIdOf(adminToken),
+      get workspaceId() {
+        return staticTokens.workspaceId;
+      },
       development,
     };
     this.app = createApp(this.services);
@@ -115,7 +118,9 @@ export class Gateway {
           log,
         });
         for (const warning of applied.warnings) log.warn(formatProblem(warning));
+        await this.services.serviceLog.start();
         await prepare?.(applied.project);
+        await this.services.staticTokens.follow(applied.project);
         this.project = applied.project;
         this.appliedAt = new Date();
         this.services.runner.wrote('anything');
@@ -131,6 +136,8 @@ export class Gateway {
   async close(): Promise<void> {
     this.closed = true;
     await this.ingestor.drain();
+    await this.services.serviceLog.close();
+    this.auth.close();
     await this.engine.close();
   }
 

@@ -49,10 +49,25 @@ const VARIABLES = z.object({
   PIPEGATE_HOST: z.string().default('127.0.0.1'),
   PIPEGATE_URL: z.url({ protocol: /^https?$/, error: 'must be an http or https URL' }).optional(),
   PIPEGATE_ADMIN_TOKEN: key.optional(),
+  PIPEGATE_PREVIOUS_ADMIN_TOKEN: key.optional(),
+  PIPEGATE_TOKEN_KEY: key.optional(),
+  PIPEGATE_STATIC_TOKEN_RPS: z
+    .string()
+    .regex(/^\d+(\.\d+)?$/, 'must be a number of requests a second')
+    .transform(Number)
+    .optional(),
+  PIPEGATE_JWKS_URL: z
+    .url({ protocol: /^https?$/, error: 'must be an http or https URL' })
+    .refine((url) => !/^[^/]*\/\/[^/]*@/.test(url), 'must hold no credentials')
+    .optional(),
+  PIPEGATE_JWKS_PATH: z.string().optional(),
+  PIPEGATE_JWT_ISSUER: z.string().optional(),
+  PIPEGATE_JWT_AUDIENCE: z.string().optional(),
   PIPEGATE_WORKSPACE_ID: z.string().optional(),
   PIPEGATE_DATA_DIR: z.string().optional(),
   PIPEGATE_LOG_LEVEL: oneOf('debug', 'info', 'warn', 'error', 'silent').default('info'),
   PIPEGATE_STRICT_FIXED_PARAMS: flag,
+  PIPEGATE_SERVICE_DATASOURCES: z.stringbool('must be true or false').default(true),
   PIPEGATE_UNTYPED_PIPES: oneOf('publish', 'private').optional(),
   PIPEGATE_DRAIN_SECONDS: seconds.default(25),
   CLICKHOUSE_URL: z
@@ -102,6 +117,7 @@ export function readSettings(projectDir: string, environment: Environment): Sett
     throw new GatewayError(400, faults.join('\n'));
   }
   const values = parsed.data;
+  checkIdentityProvider(values);
   const sizedToEngine = values.CLICKHOUSE_URL ? 32 : Math.max(4, Math.min(availableParallelism(), 32));
   return {
     ...values,
@@ -114,6 +130,16 @@ export function readSettings(projectDir: string, environment: Environment): Sett
       .filter((name) => name.startsWith('PIPEGATE_') && !name.startsWith('PIPEGATE_TEST_') && !isKnown(name))
       .map((name) => `${name} is not a setting, and has no effect.${suggest(name, VARIABLE_NAMES)}`),
   };
+}
+
+function checkIdentityProvider(values: z.output<typeof VARIABLES>): void {
+  const sources = [values.PIPEGATE_JWKS_URL, values.PIPEGATE_JWKS_PATH].filter(Boolean).length;
+  const claims = [values.PIPEGATE_JWT_ISSUER, values.PIPEGATE_JWT_AUDIENCE].filter(Boolean).length;
+  if (sources + claims === 0 || (sources === 1 && claims === 2)) return;
+  throw new GatewayError(
+    400,
+    'An identity provider needs PIPEGATE_JWT_ISSUER, PIPEGATE_JWT_AUDIENCE, and either PIPEGATE_JWKS_URL or PIPEGATE_JWKS_PATH',
+  );
 }
 
 function isKnown(name: string): boolean {

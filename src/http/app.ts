@@ -3,12 +3,17 @@ import { GatewayError } from '../error.js';
 import type { AppEnvironment, Services } from './context.js';
 import { errorResponse } from './error-response.js';
 import { beginExchange } from './exchange.js';
+import { explainMissingService } from './record-exchange.js';
+import { datasourceRoutes } from './routes/datasources.js';
 import { developmentRoutes } from './routes/development.js';
 import { endpointRoutes } from './routes/endpoints.js';
 import { eventRoutes } from './routes/events.js';
 import { healthRoutes } from './routes/health.js';
+import { metricsRoutes } from './routes/metrics.js';
+import { pipeRoutes } from './routes/pipes.js';
 import { sqlRoutes } from './routes/sql.js';
 import { tokenRoutes } from './routes/tokens.js';
+import { workspaceRoutes } from './routes/workspace.js';
 
 export type App = Hono<AppEnvironment>;
 
@@ -16,14 +21,20 @@ export function createApp(services: Services): App {
   const app: App = new Hono({ strict: false });
   app.use(beginExchange(services));
   healthRoutes(app, services);
+  pipeRoutes(app, services);
   endpointRoutes(app, services);
+  datasourceRoutes(app, services);
+  workspaceRoutes(app, services);
   sqlRoutes(app, services);
   eventRoutes(app, services);
   tokenRoutes(app, services);
+  metricsRoutes(app, services);
   if (services.development) developmentRoutes(app, services);
   refuseOtherMethods(app);
   app.notFound((context) => errorResponse(context, new GatewayError(404, 'There is no such route')));
-  app.onError((error, context) => errorResponse(context, error));
+  app.onError((error, context) =>
+    errorResponse(context, explainMissingService(error, context.get('exchange'), services)),
+  );
   return app;
 }
 

@@ -3,9 +3,10 @@ import type { Logger } from 'pino';
 import type { Authenticator } from '../auth/authenticator.js';
 import type { Grant } from '../auth/grant.js';
 import type { RateLimiter } from '../auth/rate-limiter.js';
+import type { StaticTokens } from '../auth/static/static-tokens.js';
 import type { Engine, Summary } from '../engine/engine.js';
 import type { Ingestor } from '../ingest/ingestor.js';
-import type { WarnRarely } from '../observe/warn-rarely.js';
+import type { Observers } from '../observe/observers.js';
 import type { Project } from '../project/project.js';
 import type { SqlGuard } from '../query/guard/guard.js';
 import type { Plan, PlanOptions } from '../query/plan.js';
@@ -14,13 +15,14 @@ import type { QueryRunner } from '../query/runner.js';
 import type { Parameters } from '../template/parameters.js';
 
 /** What routes may use. The gateway wires it once. */
-export interface Services {
+export interface Services extends Observers {
   /** The project being served. It throws 503 until one is applied. */
   readonly project: () => Project;
   /** When this gateway began to serve that project. */
   readonly appliedAt: () => Date;
   readonly engine: Engine;
   readonly authenticator: Authenticator;
+  readonly staticTokens: StaticTokens;
   readonly rateLimiter: RateLimiter;
   readonly runner: QueryRunner;
   readonly guard: SqlGuard;
@@ -28,10 +30,9 @@ export interface Services {
   readonly ingestor: Ingestor;
   readonly planOptions: PlanOptions;
   readonly log: Logger;
-  readonly warnRarely: WarnRarely;
-  readonly redact: (text: string) => string;
   readonly limits: BodyLimits;
   readonly adminToken: string;
+  readonly previousAdminToken?: string;
   readonly workspaceId: string;
   /** Offer `/tokens`, which hands out admin rights. */
   readonly development: boolean;
@@ -66,6 +67,7 @@ export interface ReadRecord {
   plan?: Plan;
   /** The work done in ClickHouse. A cache hit has none. */
   summary?: Summary;
+  resultRows?: number;
   cache?: 'hit' | 'miss';
 }
 

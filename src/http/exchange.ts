@@ -2,6 +2,7 @@ import type { MiddlewareHandler } from 'hono';
 import { monotonicFactory } from 'ulid';
 import { describeError, GatewayError } from '../error.js';
 import type { AppEnvironment, Exchange, RequestContext, Services } from './context.js';
+import { recordExchange } from './record-exchange.js';
 
 // Tokens travel in headers and URLs, never in cookies, so any origin may call.
 const ALWAYS: Readonly<Record<string, string>> = {
@@ -28,6 +29,7 @@ export function beginExchange(services: Services): MiddlewareHandler<AppEnvironm
     if (context.req.method === 'OPTIONS') context.res = preflight(context, exchange);
     else await next();
     logExchange(context, exchange, services);
+    recordExchange(context, exchange, services);
   };
 }
 

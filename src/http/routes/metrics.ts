@@ -1,0 +1,21 @@
+import { forbidden } from '../../auth/forbidden.js';
+import { hasScope } from '../../auth/grant.js';
+import type { App } from '../app.js';
+import { authenticate } from '../authenticate.js';
+import type { Services } from '../context.js';
+import { reply } from '../reply.js';
+
+export function metricsRoutes(app: App, services: Services): void {
+  app.on('GET', ['/v0/metrics', '/metrics'], async (context) => {
+    const grant = await authenticate(context, services);
+    if (!hasScope(grant, 'WORKSPACE:READ_ALL'))
+      throw forbidden('Metrics need an admin token, or one with the WORKSPACE:READ_ALL scope');
+    const { metrics, runner, serviceLog } = services;
+    const { text, contentType } = await metrics.scrape({
+      ...runner.status(),
+      serviceRows: serviceLog.counts,
+    });
+    context.get('exchange').headers['Cache-Control'] = 'no-store';
+    return reply(context, Buffer.from(text), contentType);
+  });
+}

@@ -1,0 +1,150 @@
+export type Route = 'endpoint' | 'sql' | 'events' | 'other';
+
+/** What other parts know at the moment of a scrape. */
+export interface Readings {
+  readonly running: number;
+  readonly waiting: number;
+  readonly cacheBytes: number;
+  readonly cacheEntries: number;
+  readonly serviceRows: { readonly written: number; readonly dropped: number };
+}
+
+interface Sample {
+  readonly value: number;
+  readonly labels: Readonly<Record<string, string | number>>;
+  readonly metricName?: string;
+}
+
+interface Requests {
+  readonly labels: { readonly route: Route; readonly pipe: string };
+  readonly statuses: Map<number, number>;
+  /** Not cumulative. */
+  readonly buckets: number[];
+  seconds: number;
+  hits: number;
+  misses: number;
+}
+
+const BOUNDS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, Infinity];
+const DURATION = 'pipegate_request_duration_seconds';
+
+/** Plain counters, which prom-client sees only at a scrape. Every name given must be one of the project's. */
+export class Metrics {
+  /** By the pipe's name, or else by the route behind a space. */
+  private readonly requests = new Map<string, Requests>();
+  private readonly rows = new Map<string, { ingested: number; quarantined: number }>();
+
+  /** `pipe` is the endpoint's name, or empty. */
+  countRequest(route: Route, pipe: string, status: number, seconds: number, cache?: 'hit' | 'miss'): void {
+    const requests = this.requestsOf(route, pipe);
+    requests.statuses.set(status, (requests.statuses.get(status) ?? 0) + 1);
+    const bucket = BOUNDS.findIndex((bound) => seconds <= bound);
+    requests.buckets[bucket] = (requests.buckets[bucket] ?? 0) + 1;
+    requests.seconds += seconds;
+    if (cache === 'hit') requests.hits++;
+    else if (cache === 'miss') requests.misses++;
+  }
+
+  countRows(write: { datasource: string; rows: number; quarantined: number }): void {
+    const counts = this.rows.get(write.datasource) ?? { ingested: 0, quarantined: 0 };
+    counts.ingested += write.rows;
+    counts.quarantined += write.quarantined;
+    this.rows.set(write.datasource, counts);
+  }
+
+  async scrape(readings: Readings): Promise<{ text: string; contentType: string }> {
+    const { AggregatorRegistry } = await import('prom-client');
+    // The one way in which prom-client takes a histogram that is counted already.
+    const registry = AggregatorRegistry.aggregate([
+      [...this.requestMetrics(), ...this.rowMetrics(), ...readingMetrics(readings)],
+    ]);
+    return { text: await registry.metrics(), contentType: registry.contentType };
+  }
+
+  private requestsOf(route: Route, pipe: string): Requests {
+    const key = pipe || ` ${route}`;
+    const known = this.requests.get(key);
+    if (known) return known;
+    const buckets = BOUNDS.map(() => 0);
+    const requests = {
+      labels: { route, pipe },
+      statuses: new Map(),
+      buckets,
+      seconds: 0,
+      hits: 0,
+      misses: 0,
+    };
+    this.requests.set(key, requests);
+    return requests;
+  }
+
+  private requestMetrics(): object[] {
+    const all = [...this.requests.values()];
+    const answered = all.flatMap(({ labels, statuses }) =>
+      [...statuses].map(([status, value]) => ({ labels: { ...labels, status }, value })),
+    );
+    const lookedUp = all
+      .filter(({ hits, misses }) => hits + misses > 0)
+      .flatMap(({ labels, hits, misses }) => [
+        { labels: { ...labels, result: 'hit' }, value: hits },
+        { labels: { ...labels, result: 'miss' }, value: misses },
+      ]);
+    return [
+      metric('counter', 'pipegate_requests_total', 'Requests answered.', answered),
+      metric('histogram', DURATION, 'Time until the reply began.', all.flatMap(histogramOf)),
+      metric(
+        'counter',
+        'pipegate_cache_requests_total',
+        'Reads that the cache did or did not answer.',
+        lookedUp,
+      ),
+    ];
+  }
+
+  private rowMetrics(): object[] {
+    const samples = (kind: 'ingested' | 'quarantined'): Sample[] =>
+      [...this.rows].map(([datasource, counts]) => ({ labels: { datasource }, value: counts[kind] }));
+    return [
+      metric('counter', 'pipegate_rows_ingested_total', 'Rows stored.', samples('ingested')),
+      metric('counter', 'pipegate_rows_quarantined_total', 'Rows quarantined.', samples('quarantined')),
+    ];
+  }
+}
+
+function readingMetrics({ running, waiting, cacheBytes, cacheEntries, serviceRows }: Readings): object[] {
+  const one = (value: number): Sample[] => [{ labels: {}, value }];
+  const { user, system } = process.cpuUsage();
+  const written = Object.entries(serviceRows).map(([result, value]) => ({ labels: { result }, value }));
+  return [
+    metric('gauge', 'pipegate_queries_running', 'Queries in ClickHouse.', one(running)),
+    metric('gauge', 'pipegate_queries_waiting', 'Queries in the queue.', one(waiting)),
+    metric('gauge', 'pipegate_cache_bytes', 'The size of the result cache.', one(cacheBytes)),
+    metric('gauge', 'pipegate_cache_entries', 'Results in the cache.', one(cacheEntries)),
+    metric('counter', 'pipegate_service_rows_total', 'Rows for the service datasources.', written),
+    metric('counter', 'process_cpu_seconds_total', "The gateway's CPU time.", one((user + system) / 1e6)),
+    metric('gauge', 'process_resident_memory_bytes', "The gateway's memory.", one(process.memoryUsage.rss())),
+  ];
+}
+
+function histogramOf({ labels, buckets, seconds }: Requests): Sample[] {
+  let count = 0;
+  const cumulative = BOUNDS.map((bound, index) => {
+    count += buckets[index] ?? 0;
+    const le = bound === Infinity ? '+Inf' : bound;
+    return { metricName: `${DURATION}_bucket`, labels: { ...labels, le }, value: count };
+  });
+  return [
+    ...cumulative,
+    { metricName: `${DURATION}_sum`, labels, value: seconds },
+    { metricName: `${DURATION}_count`, labels, value: count },
+  ];
+}
+
+function metric(
+  type: 'counter' | 'gauge' | 'histogram',
+  name: string,
+  help: string,
+  values: Sample[],
+): object {
+  return { type, name, help, values, aggregator: 'first' };
+}
