@@ -1,0 +1,89 @@
+import { Authenticator } from '../../dist/auth/authenticator.js';
+import { openProject } from '../../dist/cli/open-project.js';
+import { planOptionsOf } from '../../dist/gateway.js';
+import { outputForExtension } from '../../dist/query/output.js';
+import { planEndpoint, readableEndpoint } from '../../dist/query/plan.js';
+import { readSettings } from '../../dist/settings.js';
+import { ADMIN_TOKEN } from '../../tests/support/gateway.js';
+import { DISTINCT } from '../load.js';
+import { under } from '../report.js';
+import { alternate } from '../rounds.js';
+import { ask, clickHousePath, DATABASE, startClickHouse } from '../servers.js';
+import { assertEqualAnswers, endpointRequest, serveVisits } from '../visits.js';
+
+const node = (name, sql) => `NODE ${name}\nSQL >\n    %\n    ${sql}\n\n`;
+
+const filter = (index, source) =>
+  node(
+    `step${index}`,
+    `SELECT * FROM ${source} WHERE id != {{ UInt64(skipped) }} + ${index}
+    {% if defined(page) %} AND page = {{ String(page) }} {% end %} AND seconds >= {{ UInt32(least, 0) }}`,
+  );
+
+/** Ten nodes in two pipes. */
+const FILES = {
+  'own_visits.pipe': [
+    node('step1', 'SELECT id, page, seconds FROM visits WHERE tenant = {{ String(tenant) }}'),
+    ...[2, 3, 4, 5].map((index) => filter(index, `step${index - 1}`)),
+  ].join(''),
+  'cascade.pipe': [
+    filter(6, 'own_visits'),
+    ...[7, 8, 9].map((index) => filter(index, `step${index - 1}`)),
+    node(
+      'step10',
+      `SELECT page, count() AS views, sum(seconds) AS total FROM step9
+    GROUP BY page ORDER BY page LIMIT {{ UInt8(limit, 10) }}`,
+    ),
+    'TYPE endpoint\n',
+  ].join(''),
+};
+
+export default async function planning(run) {
+  const clickHouse = await startClickHouse(run);
+  const gateway = await serveVisits(run, { clickHouse, files: FILES });
+  const request = endpointRequest('cascade');
+  const plan = await planner(gateway.project, request.token);
+  const nextPath = () => clickHousePath(`${plan()}\nFORMAT JSON`);
+  await assertEqualAnswers(
+    [gateway, endpointRequest()],
+    [gateway, request],
+    [clickHouse, { path: nextPath(), token: '' }],
+  );
+
+  const [baseline, measured] = await alternate(run, {
+    'the query, as ClickHouse times it': meanMilliseconds(async () => {
+      const { text } = await ask(clickHouse, nextPath(), { token: '' });
+      return JSON.parse(text).statistics.elapsed * 1000;
+    }),
+    pipegate: meanMilliseconds(() => {
+      const started = performance.now();
+      plan();
+      return performance.now() - started;
+    }),
+  });
+  return [{ work: 'Planning a ten-node cascade', unit: 'ms', measured, baseline, target: under(0.05) }];
+}
+
+/** Gives a function that plans the cascade with new parameters each time, and gives its SQL. */
+async function planner(folder, token) {
+  const settings = readSettings(folder, {});
+  const { project } = await openProject(settings);
+  const grant = await new Authenticator({ adminToken: ADMIN_TOKEN }).authenticate(token);
+  const options = planOptionsOf(settings, DATABASE);
+  let skipped = Number(DISTINCT);
+  return () => {
+    const parameters = new Map([['skipped', String(++skipped)]]);
+    const request = { project, grant, parameters, output: outputForExtension('json', parameters) };
+    return planEndpoint(readableEndpoint(grant, project, 'cascade'), request, options).expansion.sql;
+  };
+}
+
+function meanMilliseconds(time) {
+  return async (seconds) => {
+    const deadline = performance.now() + seconds * 1000;
+    let total = 0;
+    let count = 0;
+    for (; performance.now() < deadline; count++) total += await time();
+    return { value: total / count };
+  };
+}
