@@ -24,6 +24,11 @@ describe('recording in YAML', () => {
     expect(record(before, 'new\n')).toBe(after);
   });
 
+  test.each(['\r\n', '\r'])('keeps %j as the line end', (newline) => {
+    const file = (value) => `# note\n- result: |\n    ${value}\n  name: a\n`.replaceAll('\n', newline);
+    expect(changeYamlList(file('old'), new Map([[0, { result: 'new\n' }]]), newline)).toBe(file('new'));
+  });
+
   test('any text reads back as it was recorded', () => {
     const piece = fc.oneof(
       fc.string({ unit: 'binary' }),

@@ -12,7 +12,9 @@ const EXAMPLE_FILE = /\.(datasource|pipe|ndjson|yaml)$/;
 const IGNORED = ['.pipegate/', '.env.local'];
 
 export async function init(dir: string): Promise<void> {
-  const listings = FOLDERS.map(async (folder) =>
+  // The Docker image carries the example without its tests.
+  const folders = FOLDERS.filter((folder) => existsSync(join(PACKAGE_ROOT, folder)));
+  const listings = folders.map(async (folder) =>
     (await readdir(join(PACKAGE_ROOT, folder))).map((file) => join(folder, file)),
   );
   const files = (await Promise.all(listings)).flat().filter((file) => EXAMPLE_FILE.test(file));

@@ -55,7 +55,7 @@ function rowsOf(text: string): JsonValue[] {
 }
 
 function filledLines(text: string): string[] {
-  return text.split(/\r?\n/).filter((line) => line !== '');
+  return text.split(/[\r\n]/).filter((line) => line !== '');
 }
 
 function joined(lines: readonly string[]): string {

@@ -10,7 +10,7 @@ const EXPANSION = /`|\$[\w{(@*#?!$]+/;
  * meaning to, such as a variable or a pipeline, is refused: libraries that split words pass it on as text.
  */
 export function readCommands(script: string): string[][] {
-  const text = `${script.replaceAll('\r\n', '\n')}\n`;
+  const text = `${script.replace(/\r\n?/g, '\n')}\n`;
   const commands: string[][] = [];
   let words: string[] = [];
   for (let at = 0; at < text.length; ) {

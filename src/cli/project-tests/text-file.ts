@@ -31,7 +31,7 @@ function textFile(path: string, bytes: Buffer): TextFile {
   const text = decodeText(bytes);
   return {
     text,
-    newline: /\r?\n/.exec(text)?.[0] ?? '\n',
+    newline: /\r\n?|\n/.exec(text)?.[0] ?? '\n',
     write(changed) {
       const encode = ENCODINGS.find((each) => each(text).equals(bytes)) ?? utf8;
       return writeFile(path, encode(changed));

@@ -18,13 +18,14 @@ export function changeYamlList(text: string, changes: Changes, newline: string):
   const { contents } = parse(text);
   const before = readYaml(text);
   if (!isSeq(contents) || !Array.isArray(before)) throw new GatewayError(400, 'The file is not a list');
+  const lines = withLineFeeds(text);
   // A block scalar at the very end needs a line break after it.
-  let changed = text.endsWith('\n') ? text : text + newline;
+  let changed = lines.endsWith('\n') ? text : text + newline;
   for (const [position, keys] of [...changes].sort(([a], [b]) => b - a)) {
     const item = contents.items[position];
     if (!isMap(item)) continue;
     // An added key goes at the end of the item, so the keys that exist are spliced after it.
-    const edits = Object.entries(keys).map(([key, value]) => editFor(text, item, key, value));
+    const edits = Object.entries(keys).map(([key, value]) => editFor(lines, item, key, value));
     for (const edit of edits.reverse().sort((a, b) => b.start - a.start))
       changed = changed.slice(0, edit.start) + edit.text.replaceAll('\n', newline) + changed.slice(edit.end);
   }
@@ -35,7 +36,7 @@ export function changeYamlList(text: string, changes: Changes, newline: string):
 }
 
 function parse(text: string): Document {
-  const document = parseDocument(text, { schema: 'failsafe', merge: true });
+  const document = parseDocument(withLineFeeds(text), { schema: 'failsafe', merge: true });
   const [error] = document.errors;
   if (error) throw new GatewayError(400, `It is not valid YAML: ${error.message.trimEnd()}`);
   visit(document, {
@@ -45,6 +46,11 @@ function parse(text: string): Document {
     },
   });
   return document;
+}
+
+/** A lone carriage return ends a line in YAML, but not for the parser. Offsets do not change. */
+function withLineFeeds(text: string): string {
+  return text.replace(/\r(?!\n)/g, '\n');
 }
 
 function readsAs(text: string, intended: readonly object[]): boolean {
