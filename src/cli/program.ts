@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { Command } from 'commander';
+import { Command, Option } from 'commander';
 import { addAssignment, addText, parseDuration, parsePort, parseRate } from './arguments.js';
 
 const DIR = ['[dir]', 'the project folder', '.'] as const;
@@ -62,6 +62,12 @@ export function createProgram(): Command {
     .description('mint a JWT, or print the admin token')
     .option('--pipe <name>', 'a pipe that it may read (repeatable)', addText)
     .option('--fixed <name=value>', 'a parameter that the caller cannot change (repeatable)', addAssignment)
+    .option(
+      '--read <datasource[:filter]>',
+      'a datasource that it may read, and a condition on its rows (repeatable)',
+      addText,
+    )
+    .option('--append <datasource>', 'a datasource that it may append to (repeatable)', addText)
     .option('--name <name>', 'the name that rate limits and logs go by', 'pipegate token')
     .option('--ttl <duration>', 'how long it lasts, such as 90s, 15m, 12h or 7d (default: 1h)', parseDuration)
     .option('--rps <number>', 'requests a second', parseRate)
@@ -70,7 +76,30 @@ export function createProgram(): Command {
     .option(...DATA_DIR_OPTION)
     .action(async (flags, command) => (await import('./commands/token.js')).token(flags, command));
 
+  calling(program.command('sql').description('run a query on a running gateway'))
+    .argument('[query]', 'one SELECT (default: standard input)')
+    .option('--param <name=value>', 'a parameter for templates (repeatable)', addAssignment)
+    .addOption(
+      new Option('--format <format>', 'how to print the result (default: table)').choices([
+        'table',
+        'csv',
+        'json',
+        'ndjson',
+      ]),
+    )
+    .addOption(new Option('--json', 'the same as --format json').conflicts('format'))
+    .action(async (query, flags, command) => (await import('./commands/sql.js')).sql(query, flags, command));
+
   return program;
+}
+
+/** The flags that `GatewayClient` reads. */
+function calling(command: Command): Command {
+  return command
+    .option('--url <url>', 'the gateway (default: PIPEGATE_URL, else its host and port)')
+    .option('--token <token>', 'the token to call it with (default: the admin token)')
+    .option(...DIR_OPTION)
+    .option(...DATA_DIR_OPTION);
 }
 
 function listening(command: Command): Command {

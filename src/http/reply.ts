@@ -20,7 +20,7 @@ export function replyJson(
   return reply(context, Buffer.from(JSON.stringify(value)), JSON_TYPE, status);
 }
 
-export function replyText(context: RequestContext, text: string): Promise<Response> {
+export async function replyText(context: RequestContext, text: string): Promise<Response> {
   return reply(context, Buffer.from(text), 'text/plain; charset=utf-8');
 }
 

@@ -1,0 +1,95 @@
+import { isIPv6 } from 'node:net';
+import { z } from 'zod';
+import { GatewayError } from '../error.js';
+import type { Settings } from '../settings.js';
+import { adminTokenFor } from './admin-token.js';
+import { settingsFor } from './open-project.js';
+import { printable } from './printable.js';
+
+export interface GatewayFlags {
+  readonly url?: string;
+  readonly token?: string;
+  readonly dir: string;
+  readonly dataDir?: string;
+}
+
+export interface GatewayRequest extends Omit<RequestInit, 'headers' | 'redirect'> {
+  readonly headers?: Readonly<Record<string, string>>;
+}
+
+const REFUSAL = z.object({ error: z.string() });
+const LOOPBACK_FOR_ANY: Readonly<Record<string, string>> = { '0.0.0.0': '127.0.0.1', '::': '::1' };
+
+/** A running gateway, as the commands call it. Every failure is a `GatewayError` that is fit to print. */
+export class GatewayClient {
+  static async open(flags: GatewayFlags): Promise<GatewayClient> {
+    const settings = await settingsFor(flags.dir, { dataDir: flags.dataDir });
+    const base = readBase(flags.url ?? settings.PIPEGATE_URL ?? listeningUrl(settings));
+    const token = (flags.token ?? (await adminTokenFor(settings))).trim();
+    // fetch would refuse it too, but would quote it.
+    if (!/^[ -~\xa0-\xff]+$/.test(token))
+      throw new GatewayError(400, 'The token is empty, or holds a character that HTTP cannot carry');
+    return new GatewayClient(base, token);
+  }
+
+  private constructor(
+    private readonly base: string,
+    private readonly token: string,
+  ) {}
+
+  /** The whole body of a 2xx reply. `path` starts with a slash, and the request's body may be a stream. */
+  async call(path: string, request: GatewayRequest = {}): Promise<Buffer> {
+    const headers = { ...request.headers, Authorization: `Bearer ${this.token}` };
+    const response = await fetch(this.base + path, {
+      ...request,
+      headers,
+      redirect: 'manual',
+      duplex: 'half',
+    }).catch((error: unknown) => {
+      const hint =
+        'Start one with "pipegate dev" or "pipegate serve", or name it with --url or PIPEGATE_URL.';
+      throw new GatewayError(503, `No gateway answers at ${this.base} (${reasonOf(error)}). ${hint}`);
+    });
+    const body = await response.arrayBuffer().then(
+      (bytes) => Buffer.from(bytes),
+      (error: unknown) => {
+        throw new GatewayError(503, `The reply from ${this.base} was cut short (${reasonOf(error)})`);
+      },
+    );
+    if (!response.ok) throw this.refusal(response.status, body.toString());
+    return body;
+  }
+
+  /** `options.body` keeps the reply, for a command that reads more of it than `error`. */
+  private refusal(status: number, body: string): GatewayError {
+    try {
+      const lines = REFUSAL.parse(JSON.parse(body)).error.split('\n');
+      return new GatewayError(status, lines.map(printable).join('\n'), { body });
+    } catch {
+      return new GatewayError(status, `${this.base} answered ${status}: ${printable(body.slice(0, 300))}`);
+    }
+  }
+}
+
+function listeningUrl({ PIPEGATE_HOST, PIPEGATE_PORT }: Settings): string {
+  const host = LOOPBACK_FOR_ANY[PIPEGATE_HOST] ?? PIPEGATE_HOST;
+  return `http://${isIPv6(host) ? `[${host}]` : host}:${PIPEGATE_PORT}`;
+}
+
+/** It keeps a path, for a gateway behind a proxy. */
+function readBase(text: string): string {
+  const url = URL.canParse(text) ? new URL(text) : undefined;
+  if (!url || !/^https?:$/.test(url.protocol) || url.username || url.password || url.search) {
+    throw new GatewayError(
+      400,
+      "The gateway's URL must look like http://127.0.0.1:7181, with no user, password or query",
+    );
+  }
+  return url.origin + url.pathname.replace(/\/+$/, '');
+}
+
+function reasonOf(error: unknown): string {
+  const cause = error instanceof Error && error.cause instanceof Error ? error.cause : error;
+  if (!(cause instanceof Error)) return String(cause);
+  return 'code' in cause ? String(cause.code) : cause.message;
+}

@@ -1,0 +1,29 @@
+import type { Grant } from '../../auth/grant.js';
+import type { Project } from '../../project/project.js';
+import type { Caller } from '../../query/runner.js';
+import { callerOf } from '../answer-read.js';
+import { authenticate } from '../authenticate.js';
+import type { RequestContext, Services } from '../context.js';
+
+/** Who looks at which project. Every description is cut to its viewer. */
+export interface Viewer {
+  readonly grant: Grant;
+  readonly project: Project;
+  readonly caller: Caller;
+  /** The gateway's address, as the caller reached it. */
+  readonly origin: string;
+}
+
+export async function viewerOf(context: RequestContext, services: Services): Promise<Viewer> {
+  const grant = await authenticate(context, services);
+  const { protocol, host } = new URL(context.req.url);
+  const isProxiedTls = context.req.header('x-forwarded-proto') === 'https';
+  const origin = `${isProxiedTls ? 'https:' : protocol}//${host}`;
+  return { grant, project: services.project(), caller: callerOf(context), origin };
+}
+
+/** Datafiles carry no dates, so both are the moment at which this gateway applied the project. */
+export function timesOf(services: Services): { created_at: string; updated_at: string } {
+  const time = services.appliedAt().toISOString().replace('T', ' ').replace('Z', '000');
+  return { created_at: time, updated_at: time };
+}
