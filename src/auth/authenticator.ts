@@ -1,51 +1,57 @@
-import { createHash, timingSafeEqual } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import { forbidden } from './forbidden.js';
-import type { Grant } from './grant.js';
-import type { Claims } from './jwt-claims.js';
-import { type JwtTrust, refuseOutOfTime, verifyJwt } from './verify-jwt.js';
+import { ADMIN_GRANT, type Grant, PREVIOUS_ADMIN_GRANT } from './grant.js';
+import type { StaticTokens } from './static/static-tokens.js';
+import { digestOf, looksStatic } from './static/token-value.js';
+import {
+  type IdentityProvider,
+  type JwtTrust,
+  refuseOutOfTime,
+  type VerifiedJwt,
+  verifyJwt,
+} from './verify-jwt.js';
 
 export interface AuthenticatorOptions {
   readonly adminToken: string;
+  readonly previousAdminToken?: string;
   readonly workspaceId?: string;
+  readonly staticTokens: StaticTokens;
+  readonly provider?: IdentityProvider;
 }
 
-const ADMIN: Grant = {
-  kind: 'static',
-  id: 'admin',
-  name: 'workspace admin token',
-  scopes: [{ type: 'ADMIN' }],
-};
 const VERIFIED_TOKEN_BYTES = 8 * 1024 * 1024;
 
-/** Turns a token's text into a Grant, or refuses with 403. */
+/** Turns a token's text into a Grant, or refuses with 403. It is 503 when what would decide is out of reach. */
 export class Authenticator {
-  private readonly adminDigest: Buffer;
+  private readonly admins = new Map<string, Grant>();
+  private readonly staticTokens: StaticTokens;
   private readonly trust: JwtTrust;
-  private readonly verified = new LRUCache<string, Claims>({
+  private readonly verified = new LRUCache<string, VerifiedJwt>({
     maxSize: VERIFIED_TOKEN_BYTES,
     sizeCalculation: (_claims, token) => token.length,
   });
 
-  constructor(options: AuthenticatorOptions) {
-    this.adminDigest = digest(options.adminToken);
-    this.trust = { key: new TextEncoder().encode(options.adminToken), workspaceId: options.workspaceId };
+  constructor({ adminToken, previousAdminToken, workspaceId, staticTokens, provider }: AuthenticatorOptions) {
+    if (previousAdminToken) this.admins.set(digestOf(previousAdminToken), PREVIOUS_ADMIN_GRANT);
+    this.admins.set(digestOf(adminToken), ADMIN_GRANT);
+    this.staticTokens = staticTokens;
+    const secrets = [adminToken, previousAdminToken].flatMap((key) => (key ? [Buffer.from(key)] : []));
+    this.trust = { secrets, workspaceId, provider };
   }
 
   async authenticate(token: string | undefined): Promise<Grant> {
     if (!token)
       throw forbidden('No token was sent. Use the header "Authorization: Bearer <token>", or ?token=');
     let claims = this.verified.get(token);
-    if (!claims) {
-      if (timingSafeEqual(digest(token), this.adminDigest)) return ADMIN;
+    if (!claims || (claims.publicKeys && claims.publicKeys !== this.trust.provider?.keySet.current)) {
+      const digest = digestOf(token);
+      const admin = this.admins.get(digest);
+      if (admin) return admin;
+      if (looksStatic(token)) return this.staticTokens.authenticate(token, digest);
       claims = await verifyJwt(token, this.trust);
       this.verified.set(token, claims);
     }
     refuseOutOfTime(claims);
     return claims.grant;
   }
-}
-
-function digest(text: string): Buffer {
-  return createHash('sha256').update(text).digest();
 }

@@ -3,9 +3,9 @@ import type { Parameters } from '../template/parameters.js';
 /** What a verified token may do. Resources are names or ids, as the token spelt them. */
 export interface Grant {
   readonly kind: 'static' | 'jwt';
-  /** Safe to show, unlike the token's value. A JWT's is its name. */
+  /** Safe to show, unlike the token's value. A JWT's is its name. Rate limits go by it. */
   readonly id: string;
-  /** Rate limits, queueing and logs go by it. */
+  /** Queueing and logs go by it. */
   readonly name: string;
   readonly scopes: readonly Scope[];
   readonly requestsPerSecond?: number;
@@ -34,6 +34,23 @@ export type Scope =
     }
   | { readonly type: 'DATASOURCES:READ'; readonly resource: string; readonly filter?: string }
   | { readonly type: 'DATASOURCES:APPEND' | 'DATASOURCES:DROP' | 'PIPES:DROP'; readonly resource: string };
+
+export const ADMIN_GRANT: Grant = {
+  kind: 'static',
+  id: '00000000-0000-4000-8000-000000000001',
+  name: 'workspace admin token',
+  scopes: [{ type: 'ADMIN' }],
+};
+
+export const PREVIOUS_ADMIN_GRANT: Grant = {
+  ...ADMIN_GRANT,
+  id: '00000000-0000-4000-8000-000000000002',
+  name: 'previous admin token',
+};
+
+export function filterOf(scope: Scope): string | undefined {
+  return 'filter' in scope ? scope.filter : undefined;
+}
 
 export function isAdmin(grant: Grant): boolean {
   return hasScope(grant, 'ADMIN');

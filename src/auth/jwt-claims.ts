@@ -25,12 +25,12 @@ const SCOPE_KEYS: ReadonlyMap<string, readonly string[]> = new Map([
 ]);
 
 /** Reads a JWT's payload, refusing with 403 whatever could grant more than its author meant. */
-export function readClaims(payload: JsonValue): Claims {
+export function readClaims(payload: JsonValue, nameClaim: 'name' | 'sub' = 'name'): Claims {
   if (!(payload instanceof Map)) throw invalid('its payload is not a JSON object');
   const expires = readNumber(payload, 'exp');
   if (expires === undefined) throw invalid('it has no "exp" claim');
-  const name = payload.get('name');
-  if (typeof name !== 'string' || name === '') throw invalid('it has no "name" claim');
+  const name = payload.get(nameClaim) ?? payload.get('name');
+  if (typeof name !== 'string' || name === '') throw invalid(`it has no "${nameClaim}" claim`);
   const misplaced = [...FIXED_KEYS, 'filter'].find((key) => payload.has(key));
   if (misplaced) throw invalid(`"${misplaced}" belongs inside a scope`);
   const scopes = payload.get('scopes');

@@ -1,22 +1,26 @@
 import { RateLimiterMemory } from 'rate-limiter-flexible';
 import { GatewayError } from '../error.js';
 import type { Grant } from './grant.js';
+import type { SharedCounter } from './shared-counter.js';
 
 const LONGEST_WINDOW_SECONDS = 86_400;
 
-/** Counts requests by token name, so that all the JWTs of one name share their limit. */
+/** Counts requests by token. All the JWTs of one name share their limit. */
 export class RateLimiter {
   // Each token brings its own limit, so the library only counts.
   private readonly counter = new RateLimiterMemory({ points: Number.MAX_SAFE_INTEGER, duration: 1 });
+
+  constructor(private readonly shared?: SharedCounter) {}
 
   /** The rate headers of an admitted request. Past the limit it throws 429. */
   async admit(grant: Grant, rate: number): Promise<Record<string, string>> {
     // A rate below one a second is one request in a longer window.
     const seconds = Math.min(Math.max(1, Math.round(1 / rate)), LONGEST_WINDOW_SECONDS);
     const limit = Math.max(1, Math.floor(rate));
-    const count = await this.counter.consume(`${grant.kind}:${seconds}:${grant.name}`, 1, {
-      customDuration: seconds,
-    });
+    const key = `${grant.kind}:${seconds}:${grant.id}`;
+    // The gateway always counts too, so that losing Redis does not open a new window.
+    const own = await this.counter.consume(key, 1, { customDuration: seconds });
+    const count = (await this.shared?.count(key, seconds)) ?? own;
     const reset = String(Math.max(1, Math.ceil(count.msBeforeNext / 1000)));
     const headers = {
       'X-RateLimit-Limit': String(limit),

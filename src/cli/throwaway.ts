@@ -10,7 +10,13 @@ export async function withThrowawaySettings<Result>(
 ): Promise<Result> {
   const dataDir = await mkdtemp(join(tmpdir(), 'pipegate-'));
   try {
-    return await work({ ...settings, dataDir, CLICKHOUSE_URL: undefined, runningQueries: 4 });
+    return await work({
+      ...settings,
+      dataDir,
+      CLICKHOUSE_URL: undefined,
+      REDIS_URL: undefined,
+      runningQueries: 4,
+    });
   } finally {
     await rm(dataDir, { recursive: true, force: true, maxRetries: 3 });
   }

@@ -8,6 +8,8 @@ import { settingsFor } from '../open-project.js';
 interface TokenFlags {
   readonly pipe?: string[];
   readonly fixed?: Assignment[];
+  readonly read?: string[];
+  readonly append?: string[];
   readonly name: string;
   readonly ttl?: number;
   readonly rps?: number;
@@ -37,10 +39,32 @@ export async function token(flags: TokenFlags, command: Command): Promise<void> 
   console.log(jwt);
 }
 
-function scopesOf({ pipe = [], fixed = [], admin, ttl, rps }: TokenFlags, command: Command): JwtScope[] {
-  if (admin && (pipe.length > 0 || fixed.length > 0 || ttl || rps))
+function scopesOf(flags: TokenFlags, command: Command): JwtScope[] {
+  const { read = [], append = [], admin, ttl, rps } = flags;
+  const scopes = [
+    ...pipeScopes(flags, command),
+    ...read.map((text) => readScope(text, command)),
+    ...append.map((resource): JwtScope => ({ type: 'DATASOURCES:APPEND', resource })),
+  ];
+  if (admin && (scopes.length > 0 || ttl || rps))
     command.error('error: the admin token cannot be restricted');
-  if (!admin && pipe.length === 0) command.error('error: name at least one --pipe, or ask for --admin');
+  if (!admin && scopes.length === 0)
+    command.error('error: name at least one --pipe, --read or --append, or ask for --admin');
+  if (append.some((resource) => resource.includes(':'))) command.error('error: --append takes no filter');
+  return scopes;
+}
+
+function readScope(text: string, command: Command): JwtScope {
+  const [resource = '', ...rest] = text.split(':');
+  if (rest.length === 0) return { type: 'DATASOURCES:READ', resource };
+  const filter = rest.join(':');
+  if (filter.trim() === '') command.error(`error: --read ${resource} has an empty filter`);
+  return { type: 'DATASOURCES:READ', resource, filter };
+}
+
+function pipeScopes({ pipe = [], fixed = [] }: TokenFlags, command: Command): JwtScope[] {
+  if (fixed.length > 0 && pipe.length === 0)
+    command.error('error: --fixed restricts only a --pipe. Give --read a filter instead.');
   const parameters = Object.fromEntries(fixed);
   if (Object.keys(parameters).length < fixed.length)
     command.error('error: --fixed names one parameter twice');

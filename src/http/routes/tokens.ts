@@ -1,24 +1,94 @@
 import { forbidden } from '../../auth/forbidden.js';
-import { isAdmin } from '../../auth/grant.js';
+import { filterOf, type Grant, hasScope, isAdmin, PREVIOUS_ADMIN_GRANT } from '../../auth/grant.js';
 import { signJwt } from '../../auth/sign-jwt.js';
+import { TokenDesk } from '../../auth/static/token-desk.js';
+import type { StaticToken } from '../../auth/static/token-index.js';
 import { GatewayError } from '../../error.js';
 import type { JsonValue } from '../../json.js';
 import { Repeated } from '../../template/parameters.js';
+import { callerOf } from '../answer-read.js';
 import type { App } from '../app.js';
 import { authenticate } from '../authenticate.js';
-import type { Services } from '../context.js';
+import type { RequestContext, Services } from '../context.js';
 import { type RequestParameters, readParameters, textOf } from '../read-parameters.js';
 import { replyJson } from '../reply.js';
+import { readTokenChanges } from './token-changes.js';
+
+interface TokenRequest {
+  readonly context: RequestContext;
+  readonly grant: Grant;
+  readonly desk: TokenDesk;
+  readonly parameters: RequestParameters;
+  /** The name, id or value in the path. */
+  readonly reference: string;
+}
 
 export function tokenRoutes(app: App, services: Services): void {
-  app.post('/v0/tokens', async (context) => {
-    const grant = await authenticate(context, services);
-    if (!isAdmin(grant)) throw forbidden('Only an admin token can mint tokens');
-    const parameters = await readParameters(context, services.limits);
-    const token = await signJwt(claimsOf(parameters, services.workspaceId), services.adminToken);
-    context.get('exchange').headers['Cache-Control'] = 'no-store';
-    return replyJson(context, { token });
+  const route = (method: string, path: string, answer: (request: TokenRequest) => Promise<object>): void => {
+    app.on(method, path, async (context) => replyJson(context, await answer(await admit(context, services))));
+  };
+  route('GET', '/v0/tokens', async ({ desk }) => ({ tokens: (await desk.list()).map(describe) }));
+  route('POST', '/v0/tokens', (request) =>
+    request.parameters.has('expiration_time') ? mintJwt(request, services) : create(request, services),
+  );
+  route('GET', '/v0/tokens/:reference', async ({ desk, reference }) => describe(await desk.get(reference)));
+  route('PUT', '/v0/tokens/:reference', async ({ context, grant, desk, parameters, reference }) => {
+    const changes = await readTokenChanges(parameters, grant, callerOf(context), services);
+    return describe(await desk.change(reference, changes));
   });
+  route('POST', '/v0/tokens/:reference/refresh', async ({ desk, reference }) =>
+    describe(await desk.refresh(reference)),
+  );
+  route('DELETE', '/v0/tokens/:reference', async ({ desk, reference }) => {
+    await desk.delete(reference);
+    return { ok: true };
+  });
+}
+
+async function admit(context: RequestContext, services: Services): Promise<TokenRequest> {
+  const grant = await authenticate(context, services);
+  if (!hasScope(grant, 'TOKENS'))
+    throw forbidden('Only a static token with ADMIN or TOKENS can manage tokens');
+  context.get('exchange').headers['Cache-Control'] = 'no-store';
+  return {
+    context,
+    grant,
+    parameters: await readParameters(context, services.limits),
+    desk: new TokenDesk(services.staticTokens, services.adminToken, grant, services.project()),
+    reference: context.req.param('reference') ?? '',
+  };
+}
+
+async function create(
+  { context, grant, desk, parameters }: TokenRequest,
+  services: Services,
+): Promise<object> {
+  const changes = await readTokenChanges(parameters, grant, callerOf(context), services);
+  if (changes.name === undefined)
+    throw new GatewayError(400, 'A token needs a "name"', { details: { parameter: 'name' } });
+  return describe(await desk.create(changes.name, changes));
+}
+
+function describe({ grant, description, value }: StaticToken): object {
+  return {
+    id: grant.id,
+    name: grant.name,
+    description,
+    token: value,
+    scopes: grant.scopes.map((scope) => ({
+      type: scope.type,
+      resource: 'resource' in scope ? scope.resource : undefined,
+      filter: filterOf(scope),
+    })),
+    limits: grant.requestsPerSecond && { rps: grant.requestsPerSecond },
+  };
+}
+
+async function mintJwt({ grant, parameters }: TokenRequest, services: Services): Promise<object> {
+  if (!isAdmin(grant)) throw forbidden('Only an admin token can mint JWTs');
+  // What the previous admin token mints works on gateways that have not moved yet, and ends when it does.
+  const key = (grant === PREVIOUS_ADMIN_GRANT && services.previousAdminToken) || services.adminToken;
+  return { token: await signJwt(claimsOf(parameters, services.workspaceId), key) };
 }
 
 function claimsOf(parameters: RequestParameters, workspaceId: string): Map<string, JsonValue> {
