@@ -62,6 +62,7 @@ export async function detailedDatasource(
       partition_key: engine.partitionKey,
       primary_key: engine.primaryKey,
       ...Object.fromEntries(engine.options),
+      engine_summing_columns: engine.options.get('engine_columns'),
     },
     ttl: engine.ttl,
     forward_query: datasource.forwardQuery,
