@@ -1,6 +1,7 @@
 import type { Engine } from '../engine/engine.js';
 import { EngineError } from '../engine/engine-error.js';
 import { GatewayError } from '../error.js';
+import { serviceDatabase } from '../observe/service-datasources.js';
 import type { Pipe, PipeNode, Problem } from '../project/project.js';
 import { type Expansion, expandNode } from '../query/expand.js';
 import { resolveFromNode } from '../query/resolve.js';
@@ -96,7 +97,11 @@ export class Analysis {
     } catch (error) {
       if (error instanceof EngineError && error.failure === 'timeout') return undefined;
       const code = error instanceof EngineError ? error.exception?.name : undefined;
-      return { reason: refusalReason(error).replaceAll(`${this.context.database}.`, ''), code: code ?? '' };
+      const { database } = this.context;
+      const reason = refusalReason(error)
+        .replaceAll(`${database}.`, '')
+        .replaceAll(serviceDatabase(database), 'tinybird');
+      return { reason, code: code ?? '' };
     }
   }
 
@@ -107,7 +112,8 @@ export class Analysis {
       outsideTables.every(({ database, table }) =>
         database === this.context.database
           ? this.tables.has(table)
-          : /^system\.(?:one|numbers)/.test(`${database}.${table}`),
+          : database === serviceDatabase(this.context.database) ||
+            /^system\.(?:one|numbers)/.test(`${database}.${table}`),
       )
     );
   }

@@ -1,4 +1,5 @@
 import type { Engine } from '../engine/engine.js';
+import { createServiceTables } from '../observe/create-service-tables.js';
 import type { Problem, Project } from '../project/project.js';
 import { identifier } from '../sql/quote.js';
 import { findTableReferences } from '../sql/table-references.js';
@@ -35,6 +36,7 @@ export async function checkProject(
   const { views, problems: viewProblems } = defineViews({ project: draft, database, secrets });
   const rehearsal = await rehearse(engine, draft, views);
 
+  await createServiceTables(engine);
   const project = withDatasources(draft, rehearsal.derived);
   const analysis = new Analysis(engine, { project, database, secrets }, rehearsal.created);
   const analysed: Problem[] = [];

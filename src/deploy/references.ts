@@ -1,3 +1,8 @@
+import {
+  isServiceDatasource,
+  SERVICE_DATABASES,
+  SERVICE_DATASOURCES,
+} from '../observe/service-datasources.js';
 import type { Pipe, PipeNode, Problem, Project } from '../project/project.js';
 import { resolveFromNode } from '../query/resolve.js';
 import { suggest } from '../suggest.js';
@@ -5,8 +10,6 @@ import { findDerivedTargets } from './derived-target.js';
 import { findNodeReads, locateWord, type Read } from './node-reads.js';
 import { errorAt, tidyProblems, warningAt } from './problems.js';
 import { findStoredSecrets } from './stored-secrets.js';
-
-const SERVICE_DATABASES = ['tinybird', 'organization'];
 
 export interface ReferenceContext {
   readonly database: string;
@@ -77,12 +80,21 @@ function checkOutsideTable(
   context: ReferenceContext,
 ): Problem[] {
   const { database = context.database, name } = read;
-  if (read.position === 'in') return [];
+  if (read.position === 'in' || isServiceDatasource(read)) return [];
   const isOwnDatabase = database === context.database;
   if (isOwnDatabase && project.datasources.has(name)) return [];
-  const exists = SERVICE_DATABASES.includes(database) ? false : context.tableExists(database, name);
+  const exists = context.tableExists(database, name);
   if (exists) return [];
   const location = locateWord(node, name);
+  if (!isOwnDatabase && SERVICE_DATABASES.includes(database)) {
+    const kept = SERVICE_DATASOURCES.map((each) => each.name);
+    return [
+      warningAt(
+        location,
+        `pipegate keeps no service datasource "${database}.${name}".${suggest(name, kept)}`,
+      ),
+    ];
+  }
   if (!isOwnDatabase) {
     return [
       warningAt(location, `"${database}.${name}" is not in the project, and must be a table in ClickHouse`),

@@ -1,4 +1,5 @@
 import { describeError, GatewayError } from '../error.js';
+import { findServiceRead } from '../observe/service-datasources.js';
 import { findDatasource } from '../project/find.js';
 import type { Location, Pipe, Problem, Project } from '../project/project.js';
 import { expandNode } from '../query/expand.js';
@@ -57,10 +58,12 @@ export function createViewSql(place: string, target: string, sql: string, mark: 
 
 function defineView(pipe: Pipe, target: string, context: ViewContext, problems: Problem[]): ViewDefinition {
   const { location } = pipe.output;
-  const { sql, tableFunctions, secrets } = expandNode(pipe, pipe.output, {
+  const { sql, tableFunctions, secrets, outsideTables } = expandNode(pipe, pipe.output, {
     ...context,
     parameters: new Map(),
   });
+  const service = findServiceRead(outsideTables, context.database);
+  if (service) throw new Error(`a view cannot read the service datasource "tinybird.${service}"`);
   const [secret] = Object.keys(secrets);
   if (secret !== undefined) {
     throw new Error(`it uses the secret "${secret}", which ClickHouse would store in the view's definition`);

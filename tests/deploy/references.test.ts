@@ -37,7 +37,7 @@ describe('checking references', () => {
   });
 
   it.for([
-    'SELECT 1 FROM tinybird.pipe_stats_rt',
+    'SELECT 1 FROM tinybird.kafka_ops_log',
     'SELECT 1 FROM other.events',
     '%\nSELECT {{column(c)}} FROM events',
   ])('only warns about %j', (sql) => {
