@@ -12,8 +12,11 @@ export interface ServiceLogOptions extends WriterOptions, RowContext {
 
 const FLUSH_MS = 1000;
 const LAST_FLUSH_MS = 5000;
-/** Requests become text a slice at a time, which keeps each pause short and lets go of their bodies soon. */
-const SLICE_ROWS = 512;
+/**
+ * Requests become text a slice at a time, which keeps each pause short and lets go of their bodies soon. The text
+ * of 512 rows costs several times as much a row to allocate.
+ */
+const SLICE_ROWS = 128;
 const SLICE_BODIES = 16;
 
 /** Records requests and operations in the service datasources, in the background. Recording never fails. */
