@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import { pipe, reads } from '../../tests/support/gateway.js';
 import { megabytes } from '../processes.js';
 import { atMost } from '../report.js';
-import { clickHousePath, startClickHouse, startPipegate } from '../servers.js';
+import { startClickHouse, startPipegate } from '../servers.js';
 import { signForRun } from '../visits.js';
 
 const BYTES = 100_000_000;
@@ -18,7 +18,8 @@ export default async function largeResult(run) {
   const project = run.folder({ 'large.pipe': pipe(`%\n${sql('{{ UInt64(skipped) }}')}`) });
   const env = { PIPEGATE_MAX_QUERY_SECONDS: '60' };
   const onServer = await startPipegate(run, project, { clickHouse, env });
-  const expected = await digest(clickHouse.url + clickHousePath(`${sql(BYTES)} FORMAT JSONEachRow`));
+  const query = new URLSearchParams({ query: `${sql(BYTES)} FORMAT JSONEachRow` });
+  const expected = await digest(`${clickHouse.url}/?${query}`);
   return [
     await peaks(run, 'gateway on a server', { ...onServer, processes: { gateway: onServer.pid } }, expected),
     await peaks(run, 'gateway and embedded engine', await startPipegate(run, project, { env }), expected),

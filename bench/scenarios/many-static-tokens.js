@@ -1,9 +1,12 @@
 import assert from 'node:assert/strict';
-import { ask } from '../servers.js';
+import { request } from '../../tests/support/gateway.js';
+import { ask, startPipegate } from '../servers.js';
 import { tenfold } from '../tenfold.js';
-import { endpointRequest, serveVisits, TENANT, topPagesPipe } from '../visits.js';
+import { endpointRequest, serveVisits, TENANT, topPagesPipe, VISITS } from '../visits.js';
 
 export default async function manyStaticTokens(run) {
+  if (!(await listsTokens(run)))
+    return [{ work: 'Ten times the static tokens', verdict: 'not measured: the gateway lists none' }];
   const path = `${endpointRequest('shared').path}&tenant=${TENANT}`;
   const { rows } = await tenfold(run, 'static tokens', run.quick ? 10 : 200, async (count) => {
     const lines = Array.from({ length: count }, (_, index) => `TOKEN "reader_${index}" READ\n`);
@@ -16,4 +19,11 @@ export default async function manyStaticTokens(run) {
     return { gateway, requests: readers.map(({ token }) => ({ path, token })) };
   });
   return rows;
+}
+
+async function listsTokens(run) {
+  const gateway = await startPipegate(run, run.folder({ 'visits.datasource': VISITS }));
+  const { status } = await request(`${gateway.url}/v0/tokens`);
+  await gateway.stop();
+  return status !== 405;
 }
