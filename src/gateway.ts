@@ -1,34 +1,28 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
-import { applyProject } from './deploy/apply.js';
+import { type ApplyOptions, Deployer } from './deploy/deployer.js';
 import type { Engine } from './engine/engine.js';
 import { EngineError } from './engine/engine-error.js';
-import { describeError, GatewayError } from './error.js';
+import { describeError } from './error.js';
 import { type App, createApp } from './http/app.js';
 import type { Services } from './http/context.js';
 import { Ingestor } from './ingest/ingestor.js';
+import { LocalLeases } from './locks/leases.js';
+import { RedisLeases } from './locks/redis-leases.js';
 import { createObservers } from './observe/observers.js';
 import { type Auth, openAuth } from './open-auth.js';
 import { openEngine } from './open-engine.js';
-import { formatProblem } from './project/problem.js';
 import type { Project } from './project/project.js';
 import { SqlGuard } from './query/guard/guard.js';
 import { downstreamOf } from './query/lineage.js';
 import type { PlanOptions } from './query/plan.js';
 import { ResultColumns } from './query/result-columns.js';
 import { QueryRunner } from './query/runner.js';
-import type { Settings } from './settings.js';
+import { projectOptionsOf, type Settings } from './settings.js';
 
 export interface GatewayOptions {
   readonly log: Logger;
   readonly development?: boolean;
-}
-
-export interface ApplyOptions {
-  /** Runs once the tables exist, before callers see the project. */
-  readonly prepare?: (project: Project) => Promise<void>;
-  /** Keeps old rows, so that fixtures do not expire. */
-  readonly ignoreTtl?: boolean;
 }
 
 const RETRY_MILLISECONDS = 500;
@@ -38,8 +32,6 @@ export class Gateway {
   readonly app: App;
   readonly services: Services;
   readonly ingestor: Ingestor;
-  private project: Project | undefined;
-  private appliedAt = new Date();
   private closed = false;
 
   /** It answers 503 until a project is applied. */
@@ -49,7 +41,7 @@ export class Gateway {
   }
 
   private constructor(
-    private readonly settings: Settings,
+    settings: Settings,
     { log, development = false }: GatewayOptions,
     readonly engine: Engine,
     private readonly auth: Auth,
@@ -62,12 +54,25 @@ export class Gateway {
       secrets: [...auth.secrets, settings.CLICKHOUSE_PASSWORD ?? '', ...settings.secrets.values()],
       enabled: settings.PIPEGATE_SERVICE_DATASOURCES,
     });
+    const deployer = new Deployer({
+      engine,
+      log,
+      leases: auth.redis ? new RedisLeases(auth.redis) : new LocalLeases(),
+      projectOptions: projectOptionsOf(settings),
+      guard: { select: (...query) => this.services.guard.select(...query) },
+    });
+    deployer.onChange(async (project) => {
+      runner.wrote('anything');
+      await staticTokens.follow(project);
+    });
     this.ingestor = new Ingestor({
       engine,
       log,
+      gate: deployer.gate,
+      liveDatasource: (name) => deployer.current?.datasources.get(name),
       limits: { bufferedBytes: settings.PIPEGATE_MAX_BUFFERED_EVENTS_SIZE },
       onWrite: (write) => {
-        runner.wrote(this.project ? downstreamOf(this.project, write.datasource) : 'anything');
+        runner.wrote(deployer.current ? downstreamOf(deployer.current, write.datasource) : 'anything');
         observers.metrics.countRows(write);
       },
     });
@@ -82,8 +87,11 @@ export class Gateway {
       hasOtherWriters: settings.REDIS_URL !== undefined,
     });
     this.services = {
-      project: () => this.servedProject(),
-      appliedAt: () => this.appliedAt,
+      project: () => deployer.project(),
+      appliedAt: () => deployer.appliedAt,
+      deployer,
+      gate: deployer.gate,
+      locks: deployer.locks,
       engine,
       ...auth.services,
       runner,
@@ -108,23 +116,15 @@ export class Gateway {
   }
 
   /** Brings the database in line with the project, then serves it. It waits for a ClickHouse that is away. */
-  async apply(project: Project, { prepare, ignoreTtl }: ApplyOptions = {}): Promise<void> {
-    const { log } = this.services;
+  async apply(project: Project, options: ApplyOptions = {}): Promise<void> {
+    const { log, deployer, serviceLog } = this.services;
+    const prepare = async (applied: Project): Promise<void> => {
+      await serviceLog.start();
+      await options.prepare?.(applied);
+    };
     for (let attempt = 0; !this.closed; attempt++) {
       try {
-        const applied = await applyProject(this.engine, project, {
-          secrets: this.settings.secrets,
-          ignoreTtl,
-          log,
-        });
-        for (const warning of applied.warnings) log.warn(formatProblem(warning));
-        await this.services.serviceLog.start();
-        await prepare?.(applied.project);
-        await this.services.staticTokens.follow(applied.project);
-        this.project = applied.project;
-        this.appliedAt = new Date();
-        this.services.runner.wrote('anything');
-        return;
+        return await deployer.apply(project, { ...options, prepare });
       } catch (error) {
         if (!isPassing(error)) throw error;
         if (attempt % 60 === 0) log.warn({ error: describeError(error) }, 'waiting for ClickHouse');
@@ -136,14 +136,10 @@ export class Gateway {
   async close(): Promise<void> {
     this.closed = true;
     await this.ingestor.drain();
+    await this.services.deployer.close();
     await this.services.serviceLog.close();
     this.auth.close();
     await this.engine.close();
-  }
-
-  private servedProject(): Project {
-    if (this.project) return this.project;
-    throw new GatewayError(503, 'The project is not applied yet', { headers: { 'Retry-After': '1' } });
   }
 }
 

@@ -4,6 +4,7 @@ import { resolve } from 'node:path';
 import { z } from 'zod';
 import { MINIMUM_KEY_LENGTH } from './auth/admin-token.js';
 import { GatewayError } from './error.js';
+import type { ProjectOptions } from './project/build.js';
 import { suggest } from './suggest.js';
 
 export type Environment = Readonly<Record<string, string | undefined>>;
@@ -179,4 +180,12 @@ function withPrefix(given: ReadonlyMap<string, string>, prefix: string): Map<str
 /** A container's limit, where there is one. */
 function machineMemory(): number {
   return Math.min(totalmem(), process.constrainedMemory() || Number.POSITIVE_INFINITY);
+}
+
+export function projectOptionsOf(settings: Settings): ProjectOptions {
+  return {
+    variables: settings.variables,
+    secrets: settings.secrets,
+    untypedPipes: settings.PIPEGATE_UNTYPED_PIPES,
+  };
 }

@@ -1,13 +1,12 @@
 import { readFile, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { GatewayError } from '../error.js';
-import type { ProjectOptions } from '../project/build.js';
 import { decodeText } from '../project/decode-text.js';
 import { parseDotenv } from '../project/dotenv.js';
 import { loadProject } from '../project/load.js';
 import { ProjectError } from '../project/problem.js';
 import type { Problem, Project } from '../project/project.js';
-import { readSettings, type Settings } from '../settings.js';
+import { projectOptionsOf, readSettings, type Settings } from '../settings.js';
 
 export interface SettingFlags {
   readonly port?: string;
@@ -37,14 +36,6 @@ export async function localSettingsFor(dir: string, flags: SettingFlags = {}): P
   return bytes
     ? { ...settings, secrets: new Map([...parseDotenv(decodeText(bytes)), ...settings.secrets]) }
     : settings;
-}
-
-export function projectOptionsOf(settings: Settings): ProjectOptions {
-  return {
-    variables: settings.variables,
-    secrets: settings.secrets,
-    untypedPipes: settings.PIPEGATE_UNTYPED_PIPES,
-  };
 }
 
 export async function readProject(settings: Settings): Promise<{ project: Project; problems: Problem[] }> {

@@ -83,7 +83,7 @@ export function columnSql({ name, type, default: value, comment, codec }: Column
 }
 
 /** `{'a': 1}` is no expression to ClickHouse. */
-function withMapCalls(expression: string): string {
+export function withMapCalls(expression: string): string {
   if (!/^[[{]/.test(expression)) return expression;
   return significantTokens(expression).reduceRight(
     (sql, { kind, text, start, end }) =>

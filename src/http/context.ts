@@ -4,8 +4,11 @@ import type { Authenticator } from '../auth/authenticator.js';
 import type { Grant } from '../auth/grant.js';
 import type { RateLimiter } from '../auth/rate-limiter.js';
 import type { StaticTokens } from '../auth/static/static-tokens.js';
+import type { Deployer } from '../deploy/deployer.js';
 import type { Engine, Summary } from '../engine/engine.js';
 import type { Ingestor } from '../ingest/ingestor.js';
+import type { WriteGate } from '../ingest/write-gate.js';
+import type { Locks } from '../locks/locks.js';
 import type { Observers } from '../observe/observers.js';
 import type { Project } from '../project/project.js';
 import type { SqlGuard } from '../query/guard/guard.js';
@@ -20,6 +23,9 @@ export interface Services extends Observers {
   readonly project: () => Project;
   /** When this gateway began to serve that project. */
   readonly appliedAt: () => Date;
+  readonly deployer: Deployer;
+  readonly gate: WriteGate;
+  readonly locks: Locks;
   readonly engine: Engine;
   readonly authenticator: Authenticator;
   readonly staticTokens: StaticTokens;

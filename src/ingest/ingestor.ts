@@ -14,6 +14,7 @@ import { FinishedKeys, type RequestIdentity } from './finished-keys.js';
 import { writableColumns } from './map/fields.js';
 import { Mapper } from './map/mapper.js';
 import { Batcher } from './write/batcher.js';
+import type { WriteGate } from './write-gate.js';
 
 const DEFAULT_LIMITS = { bufferedBytes: 256 * 1024 * 1024, retryMs: 15_000 };
 /** What a request costs besides its text, so that tiny ones are bounded too. */
@@ -22,6 +23,9 @@ const REQUEST_OVERHEAD_BYTES = 4096;
 export interface IngestorOptions {
   readonly engine: Engine;
   readonly log: Logger;
+  readonly gate?: WriteGate;
+  /** Rows are mapped by this definition, which may be newer than the one that the caller looked up. */
+  readonly liveDatasource?: (name: string) => Datasource | undefined;
   readonly limits?: {
     /** Bodies and mapped rows held at once. A request that is alone may pass it. */
     readonly bufferedBytes?: number;
@@ -65,7 +69,7 @@ export class Ingestor {
       throw new GatewayError(429, message, { headers: { 'Retry-After': '1' } });
     }
     this.bufferedBytes += cost;
-    const work = this.appendOnce(datasource, input);
+    const work = this.throughGate(datasource, (live) => this.appendOnce(live, input));
     this.running.add(work);
     try {
       return await work;
@@ -78,6 +82,15 @@ export class Ingestor {
   /** Resolves once no append is running. */
   async drain(): Promise<void> {
     while (this.running.size > 0) await Promise.allSettled(this.running);
+  }
+
+  private throughGate<Result>(
+    asked: Datasource,
+    work: (live: Datasource) => Promise<Result>,
+  ): Promise<Result> {
+    const { gate, liveDatasource } = this.options;
+    const write = (): Promise<Result> => work(liveDatasource?.(asked.name) ?? asked);
+    return gate ? gate.write(asked.name, write) : write();
   }
 
   private async appendOnce(datasource: Datasource, input: AppendInput): Promise<RowCounts> {
