@@ -41,7 +41,7 @@ export class Gateway {
   }
 
   private constructor(
-    settings: Settings,
+    readonly settings: Settings,
     { log, development = false }: GatewayOptions,
     readonly engine: Engine,
     private readonly auth: Auth,
