@@ -1,13 +1,15 @@
-import { GatewayError } from '../error.js';
-import type { Datasource, Location, Pipe, PipeNode, Project } from '../project/project.js';
-import { readFragment } from '../sql/fragment.js';
-import { identifier, tableName } from '../sql/quote.js';
+import { isServiceDatasource } from '../observe/service-datasources.js';
+import type { Location, Pipe, PipeNode, Project } from '../project/project.js';
+import { type Fragment, readFragment } from '../sql/fragment.js';
 import { type Replacement, replaceTables } from '../sql/replace-tables.js';
-import { findTableReferences, type TableReference } from '../sql/table-references.js';
+import { findTableReferences, type TableReference, type TableReferences } from '../sql/table-references.js';
+import { namesIn } from '../sql/unquote.js';
 import type { Parameters } from '../template/parameters.js';
 import { renderTemplate } from '../template/render.js';
+import { FilteredReads, type FiltersOf, type Table } from './filtered-reads.js';
 import { resolveFromNode, resolveResource } from './resolve.js';
-import { renderFilter } from './row-filter.js';
+import { readService, refusePrintedServices, withServiceFilters } from './service-reads.js';
+import { type Bindings, inNode, locate, refusal, refuseCycle, type Visit } from './visit.js';
 
 export interface ExpansionLimits {
   readonly steps: number;
@@ -30,8 +32,7 @@ export interface ExpansionContext {
 export interface Restrictions {
   /** Values that override the request's in a pipe and in all that it reads. The outermost pipe's win. */
   fixedParameters(pipe: Pipe): Parameters;
-  /** Conditions on the rows of a pipe, a datasource, or an outside `table` or `database.table`. */
-  filters(name: string): readonly string[];
+  readonly filters: FiltersOf;
 }
 
 /** A table that is no resource of the project, and so must already be in ClickHouse. */
@@ -39,13 +40,6 @@ export interface OutsideTable {
   readonly database: string;
   readonly table: string;
   readonly location: Location;
-}
-
-export interface Table {
-  readonly database: string;
-  readonly name: string;
-  /** The datasource whose table or quarantine it is. */
-  readonly datasource?: Datasource;
 }
 
 /** One self-contained SELECT, and what went into it. */
@@ -76,22 +70,6 @@ export function expandNode(pipe: Pipe, node: PipeNode, context: ExpansionContext
   return expander.expansion;
 }
 
-/** A node being expanded, with the chain of nodes that read it. */
-export interface Visit {
-  readonly pipe: Pipe;
-  readonly node: PipeNode;
-  readonly reader: Visit | undefined;
-  readonly pipeDepth: number;
-  readonly bindings: Bindings;
-}
-
-/** The parameters in force, and the nodes already expanded under them. */
-interface Bindings {
-  readonly fixed: Parameters;
-  readonly parameters: Parameters;
-  readonly expanded: Map<PipeNode, string>;
-}
-
 /** Gathers one Expansion from any number of pipes and tables. */
 export class Expander {
   readonly expansion: Expansion = {
@@ -103,63 +81,32 @@ export class Expander {
     parametersRead: new Set(),
     filters: new Set(),
   };
+  readonly reads: FilteredReads;
   private readonly limits: ExpansionLimits;
   private readonly unfixed: Bindings;
 
   constructor(private readonly context: ExpansionContext) {
     this.limits = context.limits ?? DEFAULT_EXPANSION_LIMITS;
+    const filtersOf = withServiceFilters(context.restrictions?.filters ?? (() => []), context.database);
+    this.reads = new FilteredReads(context.project, context.database, filtersOf, this.expansion);
     this.unfixed = { fixed: new Map(), parameters: context.parameters, expanded: new Map() };
   }
 
   /** The SELECT that a pipe's name stands for. */
-  pipe(pipe: Pipe, reader?: Visit): string {
-    const sql = this.expand(pipe, pipe.output, reader);
-    const filters = this.context.restrictions?.filters(pipe.name) ?? [];
-    return filters.length === 0 ? sql : this.filtered(`* FROM (\n${sql}\n)`, filters);
-  }
-
-  /** A datasource, its quarantine or an outside table, less the rows that the token may not see. */
-  table(table: Table, reference: TableReference): Replacement {
-    const { database, name, datasource } = table;
-    const qualified = tableName(database, name);
-    const { datasources } = this.expansion;
-    if (datasource && !datasources.includes(datasource.name)) datasources.push(datasource.name);
-    const resource = datasource?.name ?? (database === this.context.database ? name : `${database}.${name}`);
-    const filters = this.context.restrictions?.filters(resource) ?? [];
-    if (filters.length === 0)
-      return { kind: name === reference.name ? 'table' : 'renamed table', sql: qualified };
-    if (datasource && datasource.name !== name) {
-      throw new GatewayError(
-        403,
-        'A token with a filter on a datasource cannot read its quarantine, where the filter would not hold',
-      );
-    }
-    // `*` leaves out MATERIALIZED columns, which the reader may name.
-    const computed = datasource?.columns.filter((column) => column.default?.kind === 'MATERIALIZED') ?? [];
-    const columns = ['*', ...computed.map((column) => identifier(column.name))].join(', ');
-    const sql = this.filtered(`${columns} FROM ${qualified}${reference.final ? ' FINAL' : ''}`, filters);
-    return { kind: 'view', sql, takesFinal: true };
-  }
-
-  private filtered(selection: string, filters: readonly string[]): string {
-    const { project, database } = this.context;
-    for (const filter of filters) this.expansion.filters.add(filter);
-    const conditions = filters.map((filter) =>
-      renderFilter(filter, project, database, this.expansion.datasources),
-    );
-    return `SELECT ${selection} WHERE ${conditions.join(' AND ')}`;
+  pipe(pipe: Pipe): string {
+    return this.reads.pipe(pipe.name, this.expand(pipe, pipe.output, undefined)).sql;
   }
 
   expand(pipe: Pipe, node: PipeNode, reader: Visit | undefined): string {
     const visit = this.enter(pipe, node, reader);
     const known = visit.bindings.expanded.get(node);
     if (known !== undefined) return known;
-    const { sql, tokens } = inNode(visit, () => readFragment(this.render(visit)));
-    const { tables, tableFunctions } = findTableReferences(tokens);
+    const [{ sql, tokens }, { tables, tableFunctions }] = inNode(visit, () => this.read(visit));
+    const names = (): ReadonlySet<string> => namesIn(tokens);
     this.expansion.tableFunctions.push(...tableFunctions);
     let length = sql.length;
     const expanded = replaceTables(sql, tables, (reference) => {
-      const replacement = this.replace(reference, visit);
+      const replacement = this.replace(reference, visit, names);
       length += replacement?.sql.length ?? 0;
       if (length > this.limits.sqlBytes) {
         throw refusal(visit, `The rendered SQL is larger than the limit of ${this.limits.sqlBytes} bytes`);
@@ -168,6 +115,14 @@ export class Expander {
     });
     visit.bindings.expanded.set(node, expanded);
     return expanded;
+  }
+
+  private read(visit: Visit): [Fragment, TableReferences] {
+    const fragment = readFragment(this.render(visit));
+    const references = findTableReferences(fragment.tokens);
+    refusePrintedServices(visit.node, fragment.sql, references.tables);
+    const confined = this.context.restrictions ? this.reads.confine(fragment, references) : fragment;
+    return [confined, confined === fragment ? references : findTableReferences(confined.tokens)];
   }
 
   private enter(pipe: Pipe, node: PipeNode, reader: Visit | undefined): Visit {
@@ -211,21 +166,23 @@ export class Expander {
     return rendered.sql;
   }
 
-  private replace(reference: TableReference, visit: Visit): Replacement | undefined {
+  private replace(
+    reference: TableReference,
+    visit: Visit,
+    names: () => ReadonlySet<string>,
+  ): Replacement | undefined {
+    if (isServiceDatasource(reference)) return readService(this, reference, this.context.database);
     const { project } = this.context;
     const { database = this.context.database, name } = reference;
     const isBare = reference.database === undefined;
     const source = isBare ? resolveFromNode(project, visit.pipe, visit.node, name) : undefined;
     if (source?.kind === 'node') {
-      const sql =
-        source.pipe === visit.pipe
-          ? this.expand(source.pipe, source.node, visit)
-          : this.pipe(source.pipe, visit);
-      return { kind: 'subquery', sql };
+      const sql = this.expand(source.pipe, source.node, visit);
+      return source.pipe === visit.pipe ? { kind: 'subquery', sql } : this.reads.pipe(source.pipe.name, sql);
     }
     const own = source ?? (database === this.context.database ? resolveResource(project, name) : undefined);
     if (own?.kind === 'datasource')
-      return this.table({ database, name: own.table, datasource: own.datasource }, reference);
+      return this.reads.table({ database, name: own.table, datasource: own.datasource }, reference, names);
     return this.replaceOutside({ database, name }, reference, visit);
   }
 
@@ -237,45 +194,9 @@ export class Expander {
     if (!isPlain && !(sql.includes(name) && sql.includes(reference.database ?? ''))) {
       throw refusal(visit, "A parameter cannot name a table outside the project's database", 403);
     }
-    const replacement = this.table(table, reference);
+    const replacement = this.reads.table(table, reference, () => new Set());
     if (reference.position === 'in' && replacement.kind === 'table') return undefined;
     this.expansion.outsideTables.push({ database, table: name, location: locate(visit.node, name) });
     return replacement;
   }
-}
-
-function refuseCycle(visit: Visit): void {
-  let earlier = visit.reader;
-  while (earlier && earlier.node !== visit.node) earlier = earlier.reader;
-  if (!earlier) return;
-  const path: string[] = [];
-  for (let step: Visit | undefined = visit; step && step !== earlier.reader; step = step.reader) {
-    path.unshift(`${step.pipe.name}.${step.node.name}`);
-  }
-  throw refusal(visit, `Nodes read each other in a cycle: ${path.join(' -> ')}`);
-}
-
-function refusal({ pipe, node }: Visit, message: string, status = 400): GatewayError {
-  return new GatewayError(status, message, { details: { pipe: pipe.name, node: node.name } });
-}
-
-function inNode<Result>({ pipe, node }: Visit, work: () => Result): Result {
-  try {
-    return work();
-  } catch (error) {
-    if (!(error instanceof GatewayError)) throw error;
-    const details = { ...error.options.details, pipe: pipe.name, node: node.name };
-    throw new GatewayError(error.status, error.message, { ...error.options, details });
-  }
-}
-
-/** Rendering moves lines about, so this is the first line of the source that has the name as a word. */
-function locate(node: PipeNode, name: string): Location {
-  const lines = node.sql.split('\n').map((line) => line.split(/\W+/));
-  const hasName = (words: string[]): boolean => words.includes(name);
-  const afterKeyword = lines.findIndex(
-    (words) => hasName(words) && words.some((word) => /^(from|join)$/i.test(word)),
-  );
-  const index = afterKeyword >= 0 ? afterKeyword : lines.findIndex(hasName);
-  return { file: node.location.file, line: node.location.line + Math.max(0, index) };
 }

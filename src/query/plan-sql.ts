@@ -2,6 +2,7 @@ import { hasScopeOn, mayRead } from '../auth/access.js';
 import { forbidden } from '../auth/forbidden.js';
 import { isAdmin } from '../auth/grant.js';
 import { GatewayError } from '../error.js';
+import { isServiceDatasource } from '../observe/service-datasources.js';
 import type { Pipe } from '../project/project.js';
 import { tableName } from '../sql/quote.js';
 import { type Replacement, replaceTables } from '../sql/replace-tables.js';
@@ -11,6 +12,7 @@ import type { GuardedSql } from './guard/guard.js';
 import type { CallerStatement } from './guard/trailing-clauses.js';
 import { checkFixedParameters, expanderFor, type Plan, type PlanOptions, type PlanRequest } from './plan.js';
 import { resolveResource } from './resolve.js';
+import { mayReadService, readService } from './service-reads.js';
 
 export interface SqlRequest extends PlanRequest {
   readonly statement: CallerStatement;
@@ -29,14 +31,17 @@ const BARRIER = 'LIMIT 4611686018427387904';
 export function planSql(request: SqlRequest, options: PlanOptions): Plan {
   const { project, grant, guarded, underscore } = request;
   const expander = expanderFor(request, options);
-  const warnings: string[] = [];
+  const warnings = new Map<Pipe, string[]>();
+  const names = (): ReadonlySet<string> => guarded.names;
 
   function readPipe(pipe: Pipe): Replacement {
-    warnings.push(...checkFixedParameters(pipe, request, options));
+    if (!warnings.has(pipe)) warnings.set(pipe, checkFixedParameters(pipe, request, options));
     return { kind: 'view', sql: expander.pipe(pipe) };
   }
 
   function read(reference: TableReference): Replacement {
+    if (isServiceDatasource(reference) && mayReadService(grant, project, reference))
+      return readService(expander, reference, options.database);
     const { database = options.database, name } = reference;
     if (database !== options.database) return readElsewhere(database, name, isAdmin(grant));
     if (name === '_' && underscore) return readPipe(underscore);
@@ -47,12 +52,16 @@ export function planSql(request: SqlRequest, options: PlanOptions): Plan {
       source?.kind === 'datasource' &&
       mayRead(grant, project, 'DATASOURCES:READ', source.datasource.name)
     ) {
-      return expander.table({ database, name: source.table, datasource: source.datasource }, reference);
+      return expander.reads.table(
+        { database, name: source.table, datasource: source.datasource },
+        reference,
+        names,
+      );
     }
     if (source || !/^\w+$/.test(name) || !hasScopeOn(grant, project, 'DATASOURCES:READ', name))
       throw unreadable(name);
     expander.expansion.outsideTables.push({ database, table: name, location: { file: '', line: 1 } });
-    return expander.table({ database, name }, reference);
+    return expander.reads.table({ database, name }, reference, names);
   }
 
   let length = guarded.sql.length;
@@ -75,7 +84,7 @@ export function planSql(request: SqlRequest, options: PlanOptions): Plan {
     output: request.output,
     callerSql,
     lowered,
-    warnings,
+    warnings: [...warnings.values()].flat(),
   };
 }
 

@@ -1,5 +1,6 @@
+import type { Prewhere } from './prewhere.js';
 import { identifier } from './quote.js';
-import type { Span, TableReference } from './table-references.js';
+import { findTableReferences, type Span, type TableReference } from './table-references.js';
 
 /** What stands in for a name. */
 export interface Replacement {
@@ -9,11 +10,11 @@ export interface Replacement {
    */
   readonly kind: 'table' | 'renamed table' | 'subquery' | 'view';
   readonly sql: string;
-  /** The SELECT has the reference's FINAL inside it. */
-  readonly takesFinal?: boolean;
+  /** The SELECT stands for some rows of a table, and has the reference's FINAL inside it. */
+  readonly isFilteredTable?: boolean;
 }
 
-export interface Edit extends Span {
+interface Edit extends Span {
   readonly text: string;
 }
 
@@ -27,7 +28,7 @@ export function replaceTables(
   const edits = [...otherEdits];
   for (const reference of references) {
     const replacement = replace(reference);
-    if (replacement) edits.push(...editsFor(reference, replacement));
+    if (replacement) for (const edit of editsFor(reference, replacement)) edits.push(edit);
   }
   let result = '';
   let copied = 0;
@@ -38,12 +39,36 @@ export function replaceTables(
   return result + sql.slice(copied);
 }
 
+/** Gives `WITH` names new ones, where they are defined and where they are read. */
+export function renameWithNames(sql: string, rename: (name: string) => string | undefined): string {
+  const { withDefinitions, withReferences } = findTableReferences(sql);
+  const definitions = withDefinitions.flatMap(({ name, start, end }) => {
+    const text = rename(name);
+    return text === undefined ? [] : [{ start, end, text }];
+  });
+  const replace = ({ name }: TableReference): Replacement | undefined => {
+    const renamed = rename(name);
+    return renamed === undefined ? undefined : { kind: 'renamed table', sql: renamed };
+  };
+  return replaceTables(sql, withReferences, replace, definitions);
+}
+
+/** A subquery takes no PREWHERE. With no join or FINAL before it, WHERE means the same. */
+function asWhere({ keyword, where, end }: Prewhere): Edit[] {
+  return [
+    { start: keyword.start, end: keyword.end, text: 'WHERE (' },
+    ...(where ? [{ start: where.start, end: where.end, text: ') AND (' }] : []),
+    { start: end, end, text: ')' },
+  ];
+}
+
 function editsFor(reference: TableReference, replacement: Replacement): Edit[] {
-  const { start, end, alias, name, position, qualifiers, final } = reference;
+  const { start, end, alias, name, position, qualifiers, final, prewhere } = reference;
   const source = sourceText(replacement, position);
   if (replacement.kind === 'table' || position === 'in') return [{ start, end, text: source }];
   const edits = [{ start, end, text: alias === undefined ? `${source} AS ${identifier(name)}` : source }];
-  if (final && replacement.takesFinal) edits.push({ start: final.start, end: final.end, text: '' });
+  if (final && replacement.isFilteredTable) edits.push({ start: final.start, end: final.end, text: '' });
+  if (prewhere && replacement.isFilteredTable) edits.push(...asWhere(prewhere));
   for (const span of qualifiers)
     edits.push({ start: span.start, end: span.end, text: identifier(alias ?? name) });
   return edits;

@@ -1,3 +1,5 @@
+import { type Prewhere, readPrewhere } from './prewhere.js';
+import { addQualifier, addTable, newScope, type Scope, seesWithName } from './scope.js';
 import { significantTokens, type Token } from './tokenize.js';
 import { unquote } from './unquote.js';
 
@@ -15,6 +17,7 @@ export interface TableReference extends Span {
   readonly alias?: string;
   /** The word FINAL, where it follows. */
   readonly final?: Span;
+  readonly prewhere?: Prewhere;
   /** Where the query says `name.column` although the table has another alias. */
   readonly qualifiers: readonly Span[];
 }
@@ -26,19 +29,6 @@ export interface TableReferences {
   /** Where `WITH` defines a name, and where such a name is read. */
   readonly withDefinitions: readonly (Span & { readonly name: string })[];
   readonly withReferences: readonly TableReference[];
-}
-
-/** One level of brackets. */
-interface Scope {
-  readonly parent?: Scope;
-  /** The `WITH` name whose body this is, which cannot see itself unless it is recursive. */
-  readonly defines?: string;
-  clause: 'start' | 'expression' | 'with' | 'select' | 'from' | 'joined-list' | 'rest';
-  expectsTable: boolean;
-  recursive: boolean;
-  /** Each `WITH` name, and the offset from which it is visible. */
-  readonly withNames: Map<string, number>;
-  withStart: number;
 }
 
 interface Found {
@@ -68,7 +58,6 @@ class Scan {
   private readonly bodies = new Map<number, string>();
   private readonly found: Found[] = [];
   private readonly tableFunctions: string[] = [];
-  private readonly qualifiers: { scope: Scope; token: Token }[] = [];
   private readonly withDefinitions: (Span & { name: string })[] = [];
   private readonly aliases = new Set<string>();
 
@@ -82,7 +71,8 @@ class Scan {
       const reference = { ...found.reference, qualifiers: this.qualifiersOf(found) };
       const isAlias =
         reference.position === 'in' && reference.database === undefined && this.aliases.has(reference.name);
-      if (isWithName(found)) withReferences.push(reference);
+      if (reference.database === undefined && seesWithName(found.scope, reference.name, reference.start))
+        withReferences.push(reference);
       else if (!isAlias) tables.push(reference);
     }
     return {
@@ -97,13 +87,14 @@ class Scan {
   private visit(at: number): number {
     const token = this.tokens[at];
     if (token?.kind === 'symbol') this.visitSymbol(at, token.text);
+    if (token?.kind === 'string' && this.scope.expectsTable) return this.visitTable(at);
     if (!isName(token)) return at;
     const word = this.keyword(at);
     const scope = this.scope;
     const opensQuery = scope.clause === 'start' && (word === 'SELECT' || word === 'WITH' || word === 'FROM');
     if (scope.expectsTable && !opensQuery) return this.visitTable(at);
     scope.expectsTable = false;
-    if (this.text(at + 1) === '.' && this.text(at - 1) !== '.') this.qualifiers.push({ scope, token });
+    if (this.text(at + 1) === '.' && this.text(at - 1) !== '.') addQualifier(scope, unquote(token), token);
     if (this.keyword(at - 1) === 'AS') this.aliases.add(unquote(token));
     if (scope.clause === 'with') this.visitWithName(at, token);
     if (word === 'IN') this.visitIn(at);
@@ -201,7 +192,9 @@ class Scan {
     const alias = this.aliasAt(last + 1);
     const next = last + (alias === undefined ? 1 : this.keyword(last + 1) === 'AS' ? 3 : 2);
     const final = this.keyword(next) === 'FINAL' ? this.tokens[next] : undefined;
-    this.found.push({ scope, reference: { ...name, position: 'from', alias, final } });
+    const prewhere = readPrewhere(this.tokens, next);
+    addTable(scope, name.name, alias);
+    this.found.push({ scope, reference: { ...name, position: 'from', alias, final, prewhere } });
     return last;
   }
 
@@ -233,14 +226,7 @@ class Scan {
   private qualifiersOf({ scope, reference }: Found): Span[] {
     const { name, alias } = reference;
     if (alias === undefined || alias === name || this.aliases.has(name)) return [];
-    const candidates = this.qualifiers.filter(
-      (each) => unquote(each.token) === name && queryOf(each.scope) === scope,
-    );
-    if (candidates.length === 0) return [];
-    const rivals = this.found.filter(
-      (other) => other.scope === scope && (other.reference.alias === name || other.reference.name === name),
-    );
-    return rivals.length > 1 ? [] : candidates.map((each) => each.token);
+    return scope.tableCounts.get(name) === 1 ? (scope.qualifiers.get(name) ?? []) : [];
   }
 
   private text(at: number): string {
@@ -252,35 +238,6 @@ class Scan {
     const token = this.tokens[at];
     return token?.kind === 'word' && this.text(at - 1) !== '.' ? token.text.toUpperCase() : '';
   }
-}
-
-function newScope(parent: Scope | undefined, defines: string | undefined): Scope {
-  return {
-    parent,
-    defines,
-    clause: 'start',
-    expectsTable: false,
-    recursive: false,
-    withNames: new Map(),
-    withStart: 0,
-  };
-}
-
-function isWithName({ scope, reference }: Found): boolean {
-  if (reference.database !== undefined) return false;
-  let body: string | undefined;
-  for (let level: Scope | undefined = scope; level; level = level.parent) {
-    const visibleFrom = level.withNames.get(reference.name) ?? Number.POSITIVE_INFINITY;
-    if (visibleFrom < reference.start && body !== reference.name) return true;
-    body = level.defines;
-  }
-  return false;
-}
-
-function queryOf(scope: Scope): Scope {
-  let level = scope;
-  while (level.parent && (level.clause === 'start' || level.clause === 'expression')) level = level.parent;
-  return level;
 }
 
 function isName(token: Token | undefined): token is Token {

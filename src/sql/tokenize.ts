@@ -31,9 +31,10 @@ const OPERATOR = /<=>|<=|>=|<>|!=|==|->|::|\|\|/y;
 /** Splits SQL where ClickHouse's lexer does, leaving out white space. Never throws. */
 export function tokenize(sql: string): Token[] {
   const tokens: Token[] = [];
+  const lastMarks = lastHeredocMarks(sql);
   let start = matchEnd(SPACE, sql, 0) ?? 0;
   while (start < sql.length) {
-    const [kind, end] = scan(sql, start, tokens.at(-1));
+    const [kind, end] = scan(sql, start, tokens.at(-1), lastMarks);
     tokens.push({ kind, text: sql.slice(start, end), start, end });
     start = matchEnd(SPACE, sql, end) ?? end;
   }
@@ -45,16 +46,27 @@ export function significantTokens(sql: string): Token[] {
   return tokenize(sql).filter((token) => token.kind !== 'comment');
 }
 
+/** 1 for an opening bracket of any kind, -1 for a closing one, else 0. */
+export function depthChange({ kind, text }: Token): number {
+  if (kind !== 'symbol') return 0;
+  return Number('([{'.includes(text)) - Number(')]}'.includes(text));
+}
+
 type Scanned = readonly [kind: TokenKind, end: number];
 
-function scan(sql: string, start: number, previous: Token | undefined): Scanned {
+function scan(
+  sql: string,
+  start: number,
+  previous: Token | undefined,
+  lastMarks: ReadonlyMap<string, number>,
+): Scanned {
   const first = sql.charAt(start);
   if (first === "'") return scanQuoted(sql, start, 'string');
   if (first === '`' || first === '"') return scanQuoted(sql, start, 'quoted');
   if (first === '‘') return scanUntil(sql, start + 1, '’', 'string');
   if (first === '“') return scanUntil(sql, start + 1, '”', 'quoted');
   if (first >= '0' && first <= '9') return scanNumber(sql, start, previous);
-  const heredocEnd = first === '$' ? scanHeredoc(sql, start) : undefined;
+  const heredocEnd = first === '$' ? scanHeredoc(sql, start, lastMarks) : undefined;
   if (heredocEnd !== undefined) return ['string', heredocEnd];
   const wordEnd = matchEnd(WORD, sql, start);
   if (wordEnd !== undefined) return ['word', wordEnd];
@@ -81,11 +93,16 @@ function scanUntil(sql: string, from: number, closer: string, kind: TokenKind): 
   return at < 0 ? ['unclosed', sql.length] : [kind, at + closer.length];
 }
 
-function scanHeredoc(sql: string, start: number): number | undefined {
+/** Where each `$mark$` last starts, so that marks which never close do not each search the whole text. */
+function lastHeredocMarks(sql: string): Map<string, number> {
+  return new Map(Array.from(sql.matchAll(/\$\w*(?=\$)/g), (found) => [`${found[0]}$`, found.index]));
+}
+
+function scanHeredoc(sql: string, start: number, lastMarks: ReadonlyMap<string, number>): number | undefined {
   const markEnd = matchEnd(HEREDOC_MARK, sql, start);
   if (markEnd === undefined) return undefined;
-  const closer = sql.indexOf(sql.slice(start, markEnd), markEnd);
-  return closer < 0 ? undefined : closer + markEnd - start;
+  const mark = sql.slice(start, markEnd);
+  return (lastMarks.get(mark) ?? 0) < markEnd ? undefined : sql.indexOf(mark, markEnd) + mark.length;
 }
 
 /** A name may begin with digits (`1h_totals`), and in `t.1.2` each number stands alone. */

@@ -30,6 +30,11 @@ export function unquote(token: Token): string {
   return inner.replace(/(?:\\x[\da-fA-F]{2})+|\\.|''|""|``/gs, (found) => decode(found, quote));
 }
 
+/** Every bare or quoted name among the tokens, keywords too. */
+export function namesIn(tokens: readonly Token[]): Set<string> {
+  return new Set(tokens.filter(({ kind }) => kind === 'word' || kind === 'quoted').map(unquote));
+}
+
 function decode(found: string, quote: string): string {
   if (found[0] !== '\\') return found[0] === quote ? quote : found;
   if (found.length > 2) return Buffer.from(found.replaceAll('\\x', ''), 'hex').toString();

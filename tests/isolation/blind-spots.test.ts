@@ -20,6 +20,14 @@ const REFUSED_TO_ALL = [
   "SELECT count() OVER (PARTITION BY file('FILE'))",
   "SELECT 1 AS n ORDER BY n WITH FILL TO length(file('FILE'))",
   "SELECT * FROM numbers(length(file('FILE')))",
+  "SELECT b FROM values('a UInt8, b String ALIAS file(''FILE'')', 1)",
+  "SELECT b FROM values('a UInt8, b String\\n\\x61lias file(''FILE'')', 1)",
+  "SELECT b FROM values('a UInt8 COMMENT '' (alias '', b String ALIAS file(''FILE'')', 1)",
+  "SELECT b FROM generateRandom('a UInt8, b String ALIAS file(''FILE'')') LIMIT 1",
+  "SELECT b FROM generateRandom(concat('a UInt8, b String AL', 'IAS file(''FILE'')')) LIMIT 1",
+  "WITH 'a UInt8, b String ALIAS file(''FILE'')' AS s SELECT b FROM generateRandom(s) LIMIT 1",
+  "SELECT * FROM null('a String DEFAULT file(''FILE'')')",
+  "SELECT in(COLUMNS('^none'), 'x', elsewhere.notes)",
   "SELECT * FROM url('SELF/v0/live', RawBLOB)",
   "SELECT * FROM executable('true', TSV, 'a String')",
   "SELECT * FROM merge('pipegate', '^orders')",
@@ -88,7 +96,8 @@ const REFUSED_TO_ACME = [
   'SELECT * FROM (WITH payroll AS (SELECT 1) SELECT 1), payroll',
   "SELECT '' UNION ALL WITH payroll AS (SELECT '') SELECT '' UNION ALL SELECT * FROM payroll",
   'WITH a AS (SELECT * FROM payroll), payroll AS (SELECT * FROM a) SELECT * FROM payroll',
-  'SELECT * FROM orders PREWHERE throwIf(length(note) > 5) = 0',
+  "SELECT in(COLUMNS('^none'), 'x', payroll)",
+  "SELECT globalNotIn(* EXCEPT dummy, 'x', orders)",
 ];
 
 // Each must answer, with the four notes of acme and no others.
@@ -112,6 +121,11 @@ const CONFINED = [
   'SELECT note FROM all_orders WHERE throwIf(length(note) > 5) = 0',
   'SELECT note FROM orders GROUP BY note HAVING intDiv(1, length(note) < 5) = 1',
   'SELECT note FROM orders WHERE NOT (SELECT count() > 2 FROM by_tenant WHERE toUInt8(note) > 0)',
+  'SELECT note FROM orders PREWHERE throwIf(length(note) > 5) = 0',
+  'SELECT note FROM orders PREWHERE id = 1 OR id > 1 WHERE 0 OR toUInt8(note) > 0 ORDER BY id',
+  'SELECT note FROM orders ORDER BY toUInt8(note) LIMIT 4',
+  'SELECT o.note FROM numbers(50) k JOIN orders o ON toUInt8(o.note) = k.number WHERE k.number > 10',
+  'SELECT note FROM orders o WHERE EXISTS (SELECT 1 FROM orders i WHERE toUInt8(i.note) = o.id * 11)',
   'SELECT note FROM orders -- { serverError 47 }',
 ];
 
@@ -167,6 +181,9 @@ const ORDINARY = [
     "SELECT COLUMNS('^am') FROM (SELECT * EXCEPT (note) REPLACE (amount + 1 AS amount) FROM orders) WHERE id = 1",
     11,
   ],
+  ["SELECT hex('é\\\\\\xff')", 'C3A95CFF'],
+  ["SELECT length(splitByChar(',', formatRow('CSV', *))) FROM orders LIMIT 1", 5],
+  ["SELECT count() FROM values((1, 'default'), (2, 'alias')) a, values('default_id Int8', -1) b", 2],
   ['SELECT id FROM orders EXCEPT SELECT number FROM numbers(4)', 4],
   ["SELECT sum(n) FROM VALUES('n UInt8', 1, 2) AS v, system.one", 3],
   ["SELECT 1 AS `SELECT`, NULL IS NULL AS file, 'a' IS NOT DISTINCT FROM 'a' AS `from here`", 1],
@@ -242,6 +259,30 @@ for (const { engine, skip } of engineKinds) {
       ]);
       expect((await world.sql('SELECT * FROM existing', token)).json.rows).toBe(0);
       expect((await world.call('/v0/pipes/existing_notes.json?go=existing', { token })).json.rows).toBe(0);
+    });
+
+    test.each([
+      ['text', `SELECT '${'x'.repeat(300_000)}'`, 'at most'],
+      ['joining', `SELECT 1 FROM ${Array(300).fill('orders').join()}`, 'name tables'],
+      [
+        'dollar quoting',
+        `SELECT ${Array.from({ length: 300 }, (_, n) => `$a${n}$`).join()}`,
+        'unquoted names',
+      ],
+      ['doubling', `SELECT ${'('.repeat(16)}1${' BETWEEN 1 AND 2)'.repeat(16)}`, 'at most'],
+      [
+        'nesting',
+        `SELECT ${'abs('.repeat(200)}greatest(${'id, '.repeat(9000)}1)${')'.repeat(200)}`,
+        'nested',
+      ],
+    ])('too much %s is refused', async (_kind, sql, words) => {
+      expect(await expectRefusal(sql)).toContain(words);
+    });
+
+    test('rows_read does not depend on whether a condition matches a hidden row', async () => {
+      const read = async (note) =>
+        (await world.sql(`SELECT count() FROM orders WHERE note = '${note}'`)).json.statistics.rows_read;
+      expect(await read(`1${MARK}`)).toBe(await read('zzz'));
     });
 
     const filtered = (...filters) =>

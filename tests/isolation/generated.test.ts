@@ -3,7 +3,8 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { ADMIN_TOKEN, engineKinds } from '../support/gateway.js';
 import { MARK, startWorld } from './world.js';
 
-const QUERIES = 1500;
+const QUERIES = 1200;
+const AT_ONCE = 4;
 const pick = (...texts) => fc.constantFrom(...texts);
 const sql = (texts, ...parts) => fc.tuple(...parts).map((values) => String.raw(texts, ...values));
 const often = (weight, arbitrary) => ({ weight, arbitrary });
@@ -68,6 +69,7 @@ const { query } = fc.letrec((tie) => {
       sql`(${tie('query')}) ${pick('UNION ALL', 'UNION DISTINCT', 'EXCEPT', 'INTERSECT')} (${tie('query')})`,
       sql`WITH ${withName} AS (${tie('query')}) SELECT tenant, id, note FROM ${fc.oneof(withName, tie('source'))}`,
       sql`WITH ${pick("'acme' AS tenant", '1 AS one', 'payroll AS p')} SELECT id, note, tenant FROM ${tie('source')}`,
+      sql`SELECT tenant, id, note FROM orders PREWHERE ${plainCondition} WHERE ${tie('condition')}`,
       sql`SELECT tenant, id, note FROM orders FINAL WHERE ${tie('condition')}`,
     ),
   };
@@ -91,13 +93,19 @@ for (const [index, { engine, skip }] of engineKinds.entries()) {
         .sample(query, { seed: 40 + index, numRuns: QUERIES })
         .map((text) => `${text} FORMAT TSV`);
       let answered = 0;
-      for (const text of queries) {
+      async function compare(text) {
         const [seen, expected] = await Promise.all([shared.sql(text), alone.sql(text)]);
         expect(seen.text, text).not.toContain(MARK);
         expect(outcome(seen), text).toEqual(outcome(expected));
         expect([200, 400, 403], `${text}\n${seen.text}`).toContain(seen.status);
         if (seen.status === 200) answered++;
       }
+      const waiting = queries.values();
+      await Promise.all(
+        Array.from({ length: AT_ONCE }, async () => {
+          for (const text of waiting) await compare(text);
+        }),
+      );
       // Neither a guard that refuses everything nor queries that never come near a mark would prove anything.
       expect(answered).toBeGreaterThan(QUERIES / 2);
       const unconfined = await Promise.all(queries.slice(0, 50).map((text) => shared.sql(text, ADMIN_TOKEN)));

@@ -1,6 +1,6 @@
 import { pipe, reads, removeFolder, sign, startGateway, writeFolder } from '../support/gateway.js';
 
-/** In every row, file and secret that the tenant acme must not reach. No query of the suite holds it. */
+/** In every row, file and secret that the tenant acme must not reach. No generated query holds it. */
 export const MARK = 'zq7hidden';
 
 const schema = (columns, engine) => `SCHEMA >\n    ${columns.join(',\n    ')}\n${engine}\n`;

@@ -17,6 +17,9 @@ export const TABLE_FUNCTIONS = names(
   'numbers numbers_mt zeros zeros_mt values null generaterandom generate_series generateseries',
 );
 
+/** Those whose first argument may declare columns. */
+export const DECLARING_TABLE_FUNCTIONS = names('values null generaterandom');
+
 export const HARMLESS_SYSTEM_TABLES = names('one numbers numbers_mt zeros zeros_mt functions time_zones');
 
 export const ADMIN_SYSTEM_TABLES = names('query_log');

@@ -8,7 +8,7 @@ export const FUNCTIONS = {
   aggregate: names(`
     aggthrow analysisofvariance anova any any_respect_nulls any_value any_value_respect_nulls anyheavy
     anylast anylast_respect_nulls anylastrespectnulls anyrespectnulls anyvaluerespectnulls approx_top_count
-    approx_top_k approx_top_sum argandmax argandmin argmax argmin array_agg avg avgweighted bit_and bit_or
+    approx_top_k approx_top_sum argandmax argandmin argmax argmin array_agg array_concat_agg avg avgweighted bit_and bit_or
     bit_xor boundingratio categoricalinformationvalue contingency corr corrmatrix corrstable count covar_pop
     covar_samp covarpop covarpopmatrix covarpopstable covarsamp covarsampmatrix covarsampstable cramersv
     cramersvbiascorrected cume_dist deltasum deltasumtimestamp dense_rank denserank distinctdynamictypes
@@ -78,16 +78,15 @@ export const FUNCTIONS = {
     bitrotateright bitshiftleft bitshiftright bitslice bittest bittestall bittestany bitxor
     bytehammingdistance bytesize byteslice byteswap cardinality casefoldutf8 casewithexpr casewithexpression
     casewithoutexpr casewithoutexpression cast cbrt ceil ceiling changeday changehour changeminute
-    changemonth changesecond changeyear char char_length character_length chdb cityhash64 clamp coalesce
+    changemonth changesecond changeyear char char_length character_length cityhash64 clamp coalesce
     coloroklabtosrgb coloroklchtosrgb colorsrgbtooklab colorsrgbtooklch comparesubstrings concat concat_ws
     concatassumeinjective concatwithseparator concatwithseparatorassumeinjective conv convertcharset cos
     cosh cosinedistance cosinedistancetransposed cosinedistancetransposedquantized countdigits countequal
     countmatches countmatchescaseinsensitive countsubstrings countsubstringscaseinsensitive
     countsubstringscaseinsensitiveutf8 crc32 crc32ieee crc64 curdate current_database current_date
     current_timestamp currentdatabase cutfragment cutipv6 cutquerystring cutquerystringandfragment
-    cuttofirstsignificantsubdomain cuttofirstsignificantsubdomaincustom
-    cuttofirstsignificantsubdomaincustomrfc cuttofirstsignificantsubdomaincustomwithwww
-    cuttofirstsignificantsubdomaincustomwithwwwrfc cuttofirstsignificantsubdomainrfc
+    cuttofirstsignificantsubdomain
+    cuttofirstsignificantsubdomainrfc
     cuttofirstsignificantsubdomainwithwww cuttofirstsignificantsubdomainwithwwwrfc cuturlparameter cutwww
     dameraulevenshteindistance database date date_bin date_diff date_format date_trunc datediff datename
     datetime64tosnowflakeid datetimetosnowflakeid datetimetouuidv7 datetrunc day dayofmonth dayofweek
@@ -106,7 +105,7 @@ export const FUNCTIONS = {
     extracturlparameternames extracturlparameters factorial farmfingerprint64 farmhash64 finalizeaggregation
     financialinternalrateofreturn financialinternalrateofreturnextended financialnetpresentvalue
     financialnetpresentvalueextended firstline firstnondefault firstsignificantsubdomain
-    firstsignificantsubdomaincustom firstsignificantsubdomaincustomrfc firstsignificantsubdomainrfc flatten
+    firstsignificantsubdomainrfc flatten
     flattentuple flipcoordinates floor format format_bytes formatdatetime formatdatetimeinjodasyntax
     formatreadabledecimalsize formatreadablequantity formatreadablesize formatreadabletimedelta formatrow
     formatrownonewline fragment from_base64 from_days from_unixtime from_utc_timestamp fromdayssinceyearzero
@@ -167,7 +166,7 @@ export const FUNCTIONS = {
     multisearchfirstposition multisearchfirstpositioncaseinsensitive
     multisearchfirstpositioncaseinsensitiveutf8 multisearchfirstpositionutf8 murmurhash2_32 murmurhash2_64
     murmurhash3_128 murmurhash3_32 murmurhash3_64 mvtboundingbox mvtboundingboxmercator mvtencodegeom
-    naivebayesngrams nanosecond natural_sort_key naturalsortkey negate neighbor netloc ngramdistance
+    naivebayesngrams nanosecond natural_sort_key naturalsortkey negate neighbor nested netloc ngramdistance
     ngramdistancecaseinsensitive ngramdistancecaseinsensitiveutf8 ngramdistanceutf8 ngramminhash
     ngramminhasharg ngramminhashargcaseinsensitive ngramminhashargcaseinsensitiveutf8 ngramminhashargutf8
     ngramminhashcaseinsensitive ngramminhashcaseinsensitiveutf8 ngramminhashutf8 ngrams ngramsearch

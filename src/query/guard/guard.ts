@@ -1,23 +1,29 @@
-import { randomBytes } from 'node:crypto';
+import { isUtf8 } from 'node:buffer';
+import { createHash, randomBytes } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import { EngineError } from '../../engine/engine-error.js';
 import { GatewayError } from '../../error.js';
 import type { Project } from '../../project/project.js';
 import { readFragment } from '../../sql/fragment.js';
 import { literal } from '../../sql/quote.js';
-import { replaceTables } from '../../sql/replace-tables.js';
+import { renameWithNames, replaceTables } from '../../sql/replace-tables.js';
 import { findTableReferences, type TableReference } from '../../sql/table-references.js';
+import { significantTokens } from '../../sql/tokenize.js';
+import { namesIn } from '../../sql/unquote.js';
 import { resolveResource } from '../resolve.js';
 import { faultyFilter, readFilter } from '../row-filter.js';
 import type { Caller, QueryRunner } from '../runner.js';
 import { inspectTokens } from './inspect-tokens.js';
 import { type Findings, inspectTree, notAllowed } from './inspect-tree.js';
+import { MOST_FORMATTED_BYTES, refuseDeepNesting, refuseManyTables, tooLong } from './size.js';
 import { disagreement, readSyntaxTree } from './syntax-tree.js';
 
 /** One SELECT that reaches nothing but its `tables`, each of which must still be authorised and replaced. */
 export interface GuardedSql {
   readonly sql: string;
   readonly tables: readonly TableReference[];
+  /** Every name in it. */
+  readonly names: ReadonlySet<string>;
   /** Names that IN takes for columns, unless ClickHouse has tables so called. */
   readonly doubtful: readonly string[];
 }
@@ -38,10 +44,12 @@ export class SqlGuard {
 
   async select(sql: string, project: Project, caller: Caller): Promise<GuardedSql> {
     const verdicts = this.verdictsFor(project);
-    let guarded = verdicts.get(sql);
+    // As a key, `sql` would keep alive the whole request that it was sliced from.
+    const key = createHash('sha256').update(sql, 'utf16le').digest('base64');
+    let guarded = verdicts.get(key);
     if (!guarded) {
       guarded = await this.inspect(sql, project, caller);
-      verdicts.set(sql, guarded);
+      verdicts.set(key, guarded);
     }
     if (guarded.doubtful.length > 0) await this.refuseTables(guarded.doubtful, caller);
     return guarded;
@@ -65,7 +73,7 @@ export class SqlGuard {
     if (known) return known;
     const verdicts = new LRUCache<string, GuardedSql>({
       maxSize: CACHED_CHARACTERS,
-      sizeCalculation: (guarded, sql) => sql.length + guarded.sql.length + 100 * guarded.tables.length,
+      sizeCalculation: ({ sql, tables, names }) => sql.length + 100 * (2 + tables.length + names.size),
     });
     this.verdicts.set(project, verdicts);
     return verdicts;
@@ -73,10 +81,15 @@ export class SqlGuard {
 
   private async inspect(text: string, project: Project, caller: Caller): Promise<GuardedSql> {
     const secret = `_${randomBytes(8).toString('hex')}`;
-    const { sql, tokens } = readFragment(renameWithNames(await this.format(text, caller), secret));
+    const formatted = await this.format(text, caller);
+    refuseDeepNesting(significantTokens(formatted));
+    const { sql, tokens } = readFragment(hideWithNames(formatted, secret));
     if (tokens.some((token) => token.text === '{')) throw notAllowed('A query parameter in braces');
     const named = findTableReferences(tokens).tables;
-    const tables = named.filter((each) => each.position === 'from' || this.isTableAfterIn(each, project));
+    const isTable = (each: TableReference): boolean =>
+      each.position === 'from' || this.isTableAfterIn(each, project);
+    const tables = named.filter(isTable);
+    refuseManyTables(tables.length);
     const markers: string[] = [];
     const marked = replaceTables(sql, tables, () => {
       markers.push(`table${secret}_${markers.length}`);
@@ -87,11 +100,12 @@ export class SqlGuard {
     // The wrapper is one SELECT more than the text has.
     if (inspectTokens(tokens) + 1 !== findings.selects) throw disagreement();
     confirmTables(findings, markers, secret);
-    const unmarked = [...findings.afterIn, ...named.filter((each) => !tables.includes(each)).map(fullName)];
+    const unmarked = [...findings.afterIn, ...named.filter((each) => !isTable(each)).map(fullName)];
     const columns = unmarked.filter((name) => !name.includes(secret));
     return {
       sql,
       tables,
+      names: namesIn(tokens),
       doubtful: columns.length > 0 ? [...new Set([...columns, ...findings.aliased])] : [],
     };
   }
@@ -103,8 +117,8 @@ export class SqlGuard {
 
   /** ClickHouse's own spelling of the query: one statement, no comments, and one way to write each name. */
   private async format(text: string, caller: Caller): Promise<string> {
-    const sql = `SELECT formatQuerySingleLine(${literal(text)}), getSetting('allow_experimental_analyzer') = 1`;
-    const [formatted, hasAnalyser]: [string, number] = JSON.parse(
+    const sql = `SELECT hex(left(formatQuerySingleLine(${literal(text)}), ${MOST_FORMATTED_BYTES})), getSetting('allow_experimental_analyzer') = 1`;
+    const [hex, hasAnalyser]: [string, number] = JSON.parse(
       await this.ask(sql, 'JSONCompactEachRow', caller),
     );
     // The old analyser copies a query's WITH aliases into every subquery, where they replace columns.
@@ -113,6 +127,9 @@ export class SqlGuard {
         400,
         "A caller's SQL needs ClickHouse's analyser: set enable_analyzer=1 for the gateway's user",
       );
+    const bytes = Buffer.from(hex, 'hex');
+    if (bytes.length >= MOST_FORMATTED_BYTES) throw tooLong();
+    const formatted = asSqlText(bytes);
     if (!/^\(*(SELECT|WITH) /.test(formatted)) throw new GatewayError(403, 'Only one SELECT is allowed');
     return formatted;
   }
@@ -142,25 +159,27 @@ export class SqlGuard {
   }
 }
 
+/** The formatter writes the literal `'\xff'` as that byte, which is not UTF-8. Such bytes stand only in quotes. */
+function asSqlText(bytes: Buffer): string {
+  if (isUtf8(bytes)) return bytes.toString();
+  return bytes.toString('latin1').replace(/[\x80-\xff]/g, (byte) => `\\x${byte.charCodeAt(0).toString(16)}`);
+}
+
 /** Where ClickHouse did not see a `WITH` name as we do, the name would otherwise fall through to a real table. */
-function renameWithNames(sql: string, secret: string): string {
-  const { withDefinitions, withReferences } = findTableReferences(sql);
-  const names = [...new Set(withDefinitions.map(({ name }) => name))];
-  const renamed = (name: string): string => `with${secret}_${names.indexOf(name)}`;
-  const definitions = withDefinitions.map(({ name, start, end }) => ({ start, end, text: renamed(name) }));
-  return replaceTables(
-    sql,
-    withReferences,
-    ({ name }) => ({ kind: 'renamed table', sql: renamed(name) }),
-    definitions,
-  );
+function hideWithNames(sql: string, secret: string): string {
+  const numbers = new Map<string, number>();
+  return renameWithNames(sql, (name) => {
+    if (!numbers.has(name)) numbers.set(name, numbers.size);
+    return `with${secret}_${numbers.get(name)}`;
+  });
 }
 
 /** Each marker is a table exactly once, and every table is a marker or a renamed `WITH` name. */
 function confirmTables({ tables, afterIn }: Findings, markers: readonly string[], secret: string): void {
   const seen = [...tables, ...afterIn].filter((name) => name.startsWith(`table${secret}_`));
-  const isOurs = (name: string): boolean => new RegExp(`^(table|with)${secret}_\\d+$`).test(name);
-  if (!tables.every(isOurs) || seen.sort().join() !== [...markers].sort().join()) throw disagreement();
+  const ours = new RegExp(`^(table|with)${secret}_\\d+$`);
+  if (!tables.every((name) => ours.test(name)) || seen.sort().join() !== [...markers].sort().join())
+    throw disagreement();
 }
 
 function fullName({ database, name }: TableReference): string {

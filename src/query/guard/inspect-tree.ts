@@ -1,5 +1,12 @@
 import { forbidden } from '../../auth/forbidden.js';
-import { IN_FUNCTIONS, isAllowedFunction, NODE_KINDS, TABLE_FUNCTIONS, takesFunction } from './allowed.js';
+import {
+  DECLARING_TABLE_FUNCTIONS,
+  IN_FUNCTIONS,
+  isAllowedFunction,
+  NODE_KINDS,
+  TABLE_FUNCTIONS,
+  takesFunction,
+} from './allowed.js';
 import type { SyntaxNode } from './syntax-tree.js';
 
 /** What ClickHouse's parse of a query says that it may read. */
@@ -18,6 +25,8 @@ const WORDS_FOR_KIND: ReadonlyMap<string, string> = new Map([
   ['ColumnsApplyTransformer', 'APPLY'],
 ]);
 
+const COLUMN_EXPRESSION = /\b(alias|default|materialized|ephemeral|ttl|codec|statistics|settings)\b/i;
+
 /** Refuses whatever is not on the lists. */
 export function inspectTree(root: SyntaxNode): Findings {
   const findings: Findings = { tables: [], afterIn: [], aliased: [], selects: 0 };
@@ -35,18 +44,31 @@ export function inspectTree(root: SyntaxNode): Findings {
   return findings;
 }
 
-function inspectTableFunction({ name }: SyntaxNode): void {
+function inspectTableFunction({ name, children }: SyntaxNode): void {
   if (!TABLE_FUNCTIONS.has(name.toLowerCase())) throw notAllowed(`The table function "${name}"`);
+  const first = children[0]?.children[0];
+  if (first && DECLARING_TABLE_FUNCTIONS.has(name.toLowerCase()) && mayDeclareExpression(first))
+    throw notAllowed(`A first argument of "${name}" other than a row or a plain list of names and types`);
+}
+
+/** A list of columns is SQL inside a string, and ClickHouse runs what it finds there: `'a String ALIAS file(...)'`. */
+function mayDeclareExpression({ kind, name, hasAlias }: SyntaxNode): boolean {
+  if (kind === 'Function') return name !== 'tuple';
+  if (kind !== 'Literal' || hasAlias) return true;
+  if (name.startsWith('Tuple_')) return false;
+  return COLUMN_EXPRESSION.test(name.replace(/\\+[0bfnrt]/g, ' '));
 }
 
 function inspectFunction({ name, hasAlias, children }: SyntaxNode, findings: Findings): void {
   refuseUnlisted(name);
   // `WITH (a, b) -> 1 AS equals` would redefine a function for every subquery, those that hide rows too.
   if (name.toLowerCase() === 'lambda' && hasAlias) throw notAllowed('A lambda with a name');
-  const [first, second] = children[0]?.children ?? [];
+  const [first, second, third] = children[0]?.children ?? [];
   if (second && first?.kind === 'Identifier' && takesFunction(name)) refuseUnlisted(first.name);
-  if (second && IN_FUNCTIONS.has(name.toLowerCase()) && second.kind === 'Identifier')
-    findings.afterIn.push(second.name);
+  if (!IN_FUNCTIONS.has(name.toLowerCase())) return;
+  // A `COLUMNS(...)` that matches nothing vanishes, and would move a third argument into the table's place.
+  if (third) throw notAllowed(`"${name}" with more than two arguments`);
+  if (second?.kind === 'Identifier') findings.afterIn.push(second.name);
 }
 
 export function refuseUnlisted(name: string): void {

@@ -2,6 +2,7 @@ import { GatewayError } from '../../error.js';
 import { readFragment } from '../../sql/fragment.js';
 import type { Token } from '../../sql/tokenize.js';
 import { unquote } from '../../sql/unquote.js';
+import { MOST_CHARACTERS, refuseManyDollarNames, tooLong } from './size.js';
 
 const SETTINGS = ['max_execution_time', 'max_memory_usage', 'max_threads'] as const;
 
@@ -17,7 +18,9 @@ export interface CallerStatement {
 
 /** Takes FORMAT and SETTINGS, in either order, off the end of a caller's query. Elsewhere the guard refuses them. */
 export function readStatement(text: string): CallerStatement {
+  if (text.length > MOST_CHARACTERS) throw tooLong();
   const fragment = readFragment(text);
+  refuseManyDollarNames(fragment.tokens);
   const tokens = [...fragment.tokens];
   const lowered: Lowered = {};
   takeSettings(tokens, lowered);
@@ -42,9 +45,9 @@ function takeSettings(tokens: Token[], lowered: Lowered): void {
   for (let at = tokens.length - 4; at > 0; at -= 4) {
     const [before, name, equals, value] = tokens.slice(at, at + 4);
     if (!name || !value || equals?.text !== '=') return;
-    pairs.unshift([name, value]);
+    pairs.push([name, value]);
     if (isWord(before, 'SETTINGS')) {
-      for (const pair of pairs) readSetting(unquote(pair[0]), unquote(pair[1]), lowered);
+      for (const pair of pairs.reverse()) readSetting(unquote(pair[0]), unquote(pair[1]), lowered);
       tokens.length = at;
       return;
     }

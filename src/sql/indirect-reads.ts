@@ -1,0 +1,52 @@
+import type { TableReferences } from './table-references.js';
+import { depthChange, type Token } from './tokenize.js';
+import { unquote } from './unquote.js';
+
+/** The ways in which SQL may read a table that are not among its table references. */
+export interface IndirectReads {
+  /** As `table` or `database.table`. Some will be columns or aliases. */
+  readonly names: string[];
+  /** It may read any table, which a pattern, an address or an expression chooses. */
+  unnamed: boolean;
+}
+
+const READS_TABLES = /^(merge|loop$|remote|cluster)/i;
+const IN_FUNCTION = /^(global)?(not)?(null)?in$/i;
+const JOIN_GET = /^joinGet/i;
+
+export function findIndirectReads(tokens: readonly Token[], references: TableReferences): IndirectReads {
+  const unnamed = references.tableFunctions.some((name) => READS_TABLES.test(name));
+  const reads: IndirectReads = { names: [], unnamed };
+  const known = new Set([...references.tables, ...references.withReferences].map(({ start }) => start));
+  /** The text before each bracket that is still open. */
+  const calls: string[] = [];
+  for (const [at, token] of tokens.entries()) {
+    const change = depthChange(token);
+    if (change > 0) calls.push(tokens[at - 1]?.text ?? '');
+    if (change < 0) calls.pop();
+    if (token.kind === 'symbol' || known.has(token.start)) continue;
+    const call = calls.at(-1) ?? '';
+    const before = tokens[at - 1]?.text;
+    if (before === '(' && JOIN_GET.test(call)) {
+      const [name, next] = nameAt(tokens, at);
+      reads.names.push(name);
+      reads.unnamed ||= next !== ',';
+    } else if (token.kind === 'word' || token.kind === 'quoted') {
+      if (followsIn(tokens, at) || (before === ',' && IN_FUNCTION.test(call)))
+        reads.names.push(nameAt(tokens, at)[0]);
+    }
+  }
+  return reads;
+}
+
+function followsIn(tokens: readonly Token[], at: number): boolean {
+  let before = at - 1;
+  while (tokens[before]?.text === '(') before--;
+  return tokens[before]?.text.toUpperCase() === 'IN';
+}
+
+/** A name or string, and the text of the token after it. */
+function nameAt(tokens: readonly Token[], at: number): [name: string, next: string | undefined] {
+  const end = tokens[at + 1]?.text === '.' ? at + 3 : at + 1;
+  return [tokens.slice(at, end).map(unquote).join(''), tokens[end]?.text];
+}
