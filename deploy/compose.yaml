@@ -26,10 +26,11 @@ services:
   clickhouse:
     image: clickhouse/clickhouse-server:26.7
     environment:
-      CLICKHOUSE_USER: pipegate
-      CLICKHOUSE_PASSWORD: ${CLICKHOUSE_PASSWORD:?choose a password for ClickHouse}
+      # With no CLICKHOUSE_USER or CLICKHOUSE_PASSWORD, the image keeps its all-powerful user off the network.
+      PIPEGATE_CLICKHOUSE_PASSWORD: ${CLICKHOUSE_PASSWORD:?choose a password for ClickHouse}
     volumes:
       - clickhouse:/var/lib/clickhouse
+      - ./clickhouse-user.xml:/etc/clickhouse-server/users.d/pipegate.xml:ro
     ulimits:
       nofile: 262144
     healthcheck:
