@@ -7,6 +7,7 @@ import { describeError } from './error.js';
 import { type App, createApp } from './http/app.js';
 import type { Services } from './http/context.js';
 import { Ingestor } from './ingest/ingestor.js';
+import { type OpenJobs, openJobs } from './jobs/open-jobs.js';
 import { LocalLeases } from './locks/leases.js';
 import { RedisLeases } from './locks/redis-leases.js';
 import { createObservers } from './observe/observers.js';
@@ -32,6 +33,7 @@ export class Gateway {
   readonly app: App;
   readonly services: Services;
   readonly ingestor: Ingestor;
+  private readonly jobs: OpenJobs;
   private closed = false;
 
   /** It answers 503 until a project is applied. */
@@ -86,7 +88,18 @@ export class Gateway {
       cache: { bytes: settings.PIPEGATE_MAX_CACHE_SIZE, defaultSeconds: settings.PIPEGATE_CACHE_SECONDS },
       hasOtherWriters: settings.REDIS_URL !== undefined,
     });
+    this.jobs = openJobs({
+      engine,
+      deployer,
+      runner,
+      log,
+      ...observers,
+      planOptions: planOptionsOf(settings, engine.database),
+      workspaceId: () => staticTokens.workspaceId,
+      limits: { running: settings.PIPEGATE_MAX_RUNNING_JOBS, waiting: settings.PIPEGATE_MAX_WAITING_JOBS },
+    });
     this.services = {
+      ...this.jobs.services,
       project: () => deployer.project(),
       appliedAt: () => deployer.appliedAt,
       deployer,
@@ -118,6 +131,8 @@ export class Gateway {
   /** Brings the database in line with the project, then serves it. It waits for a ClickHouse that is away. */
   async apply(project: Project, options: ApplyOptions = {}): Promise<void> {
     const { log, deployer, serviceLog } = this.services;
+    // Where fixtures must not expire, as in a project's tests, no schedule may change them either.
+    if (options.ignoreTtl) this.services.schedules.stop();
     const prepare = async (applied: Project): Promise<void> => {
       await serviceLog.start();
       await options.prepare?.(applied);
@@ -135,6 +150,7 @@ export class Gateway {
 
   async close(): Promise<void> {
     this.closed = true;
+    await this.jobs.close();
     await this.ingestor.drain();
     await this.services.deployer.close();
     await this.services.serviceLog.close();

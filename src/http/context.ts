@@ -8,6 +8,7 @@ import type { Deployer } from '../deploy/deployer.js';
 import type { Engine, Summary } from '../engine/engine.js';
 import type { Ingestor } from '../ingest/ingestor.js';
 import type { WriteGate } from '../ingest/write-gate.js';
+import type { JobServices } from '../jobs/open-jobs.js';
 import type { Locks } from '../locks/locks.js';
 import type { Observers } from '../observe/observers.js';
 import type { Project } from '../project/project.js';
@@ -18,7 +19,7 @@ import type { QueryRunner } from '../query/runner.js';
 import type { Parameters } from '../template/parameters.js';
 
 /** What routes may use. The gateway wires it once. */
-export interface Services extends Observers {
+export interface Services extends Observers, JobServices {
   /** The project being served. It throws 503 until one is applied. */
   readonly project: () => Project;
   /** When this gateway began to serve that project. */

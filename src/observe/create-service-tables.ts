@@ -5,24 +5,31 @@ import { identifier, literal, tableName } from '../sql/quote.js';
 import { SERVICE_DATASOURCES, type ServiceDatasource } from './service-datasources.js';
 
 /** Creates what is missing. Where nothing is, it needs no right but to see the tables. */
-export async function createServiceTables(engine: Engine): Promise<void> {
+export async function createServiceTables(engine: Engine, datasources = SERVICE_DATASOURCES): Promise<void> {
   const database = stateDatabase(engine);
   const existing = await readRows<{ name: string }>(
     engine,
     `SELECT name FROM system.tables WHERE database = ${literal(database)}`,
   );
-  const missing = SERVICE_DATASOURCES.flatMap((datasource) => definitionsOf(datasource, database)).filter(
-    ({ name }) => !existing.some((table) => table.name === name),
-  );
+  const missing = datasources
+    .flatMap((datasource) => definitionsOf(datasource, database))
+    .filter(({ name }) => !existing.some((table) => table.name === name));
   if (missing.length > 0) await ensureState(engine);
   for (const { sql } of missing) await engine.command({ sql });
 }
 
 function definitionsOf(
-  { name, columns, engine, rollUp }: ServiceDatasource,
+  { name, columns, engine, rollUp, latestOf }: ServiceDatasource,
   database: string,
 ): { name: string; sql: string }[] {
   const place = tableName(database, name);
+  if (latestOf) {
+    const select = `SELECT ${Object.keys(columns).map(identifier).join(', ')} FROM ${tableName(database, latestOf.name)} FINAL`;
+    return [
+      ...definitionsOf(latestOf, database),
+      { name, sql: `CREATE VIEW IF NOT EXISTS ${place} AS ${select}` },
+    ];
+  }
   const typed = Object.entries(columns).map(([column, type]) => `${identifier(column)} ${type}`);
   const table = { name, sql: `CREATE TABLE IF NOT EXISTS ${place} (${typed.join(', ')}) ENGINE = ${engine}` };
   if (!rollUp) return [table];

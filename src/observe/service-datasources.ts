@@ -1,5 +1,6 @@
 import type { Engine } from '../engine/engine.js';
 import { stateDatabase } from '../engine/state.js';
+import { JOBS_LOG } from './jobs-log.js';
 
 /** One of the gateway's own tables, which SQL calls `tinybird.<name>` or `organization.<name>`. */
 export interface ServiceDatasource {
@@ -10,6 +11,8 @@ export interface ServiceDatasource {
   readonly engine: string;
   /** ClickHouse fills it with this SELECT over each insert into another service datasource. */
   readonly rollUp?: { readonly select: string; readonly from: string; readonly groupBy: string };
+  /** It is a view of the latest version of each row of this ReplacingMergeTree table. */
+  readonly latestOf?: ServiceDatasource;
 }
 
 export const SERVICE_DATABASES: readonly string[] = ['tinybird', 'organization'];
@@ -131,6 +134,7 @@ export const SERVICE_DATASOURCES: readonly ServiceDatasource[] = [
   PIPE_STATS_RT,
   PIPE_STATS,
   DATASOURCES_OPS_LOG,
+  JOBS_LOG,
 ];
 
 /** Whether SQL names a service datasource. `database` is as written, so a bare name is never one. */

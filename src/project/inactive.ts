@@ -26,7 +26,6 @@ const INACTIVE: readonly Inactive[] = [
     pattern: /^SHARED_WITH /,
     message: 'SHARED_WITH has no effect: there is one workspace',
   },
-  { kind: 'pipe', pattern: /^TYPE copy$/i, message: 'copy pipes are not supported: this one never runs' },
   { kind: 'pipe', pattern: /^TYPE sink$/i, message: 'sink pipes are not supported: nothing is exported' },
   { kind: 'pipe', pattern: /^TYPE stream$/i, message: 'stream pipes are not supported: nothing is exported' },
   {

@@ -1,0 +1,100 @@
+import { filtersOf, hasScopeOn } from '../../auth/access.js';
+import { forbidden } from '../../auth/forbidden.js';
+import { hasScope, isAdmin } from '../../auth/grant.js';
+import { GatewayError } from '../../error.js';
+import { mayRunCopy } from '../../jobs/access.js';
+import { describeJob, JOB_STATUSES, type Job } from '../../jobs/job.js';
+import type { JobFilter, Visibility } from '../../jobs/job-store.js';
+import type { App } from '../app.js';
+import type { Services } from '../context.js';
+import { type Viewer, viewerOf } from '../describe/viewer.js';
+import { replyJson } from '../reply.js';
+
+const LISTED_MS = 48 * 3600 * 1000;
+const COLUMNS = { kind: 'job_type', status: 'status', pipe_id: 'pipe_id', pipe_name: 'pipe_name' } as const;
+const TIME = /^(\d{4}-\d\d-\d\d)(?:[ T](\d\d:\d\d(?::\d\d(?:\.\d+)?)?)(Z|[ +-]\d\d:\d\d)?)?$/;
+
+export function jobRoutes(app: App, services: Services): void {
+  async function find(id: string, visible: Visibility | undefined): Promise<Job | undefined> {
+    return (await services.jobs.list({ equal: { job_id: id }, visible }))[0];
+  }
+
+  app.get('/v0/jobs', async (context) => {
+    const viewer = await viewerOf(context, services);
+    const jobs = await services.jobs.list({
+      ...readFilter(context.get('exchange').query),
+      visible: seenBy(viewer),
+    });
+    return replyJson(context, { jobs: jobs.map((job) => describeJob(job, viewer.origin)) });
+  });
+
+  app.get('/v0/jobs/:id', async (context) => {
+    const viewer = await viewerOf(context, services);
+    const job = await find(context.req.param('id'), seenBy(viewer));
+    if (!job) throw noSuchJob();
+    return replyJson(context, describeJob(job, viewer.origin));
+  });
+
+  app.post('/v0/jobs/:id/cancel', async (context) => {
+    const viewer = await viewerOf(context, services);
+    const id = context.req.param('id');
+    const job = await find(id, startableBy(viewer));
+    if (job) return replyJson(context, describeJob(await services.jobs.cancel(job), viewer.origin));
+    throw (await find(id, seenBy(viewer))) ? forbidden('The token may not cancel this job') : noSuchJob();
+  });
+}
+
+function seenBy(viewer: Viewer): Visibility | undefined {
+  const { grant } = viewer;
+  const isFiltered = grant.scopes.some((scope) => 'filter' in scope && scope.filter !== undefined);
+  return hasScope(grant, 'WORKSPACE:READ_ALL') && !isFiltered ? undefined : startableBy(viewer);
+}
+
+/** The jobs that a token could have started. Their details tell of every row, so a filter hides them. */
+function startableBy({ grant, project }: Viewer): Visibility | undefined {
+  if (isAdmin(grant)) return undefined;
+  const mayChange = hasScope(grant, 'DATASOURCES:CREATE');
+  const datasources = [...project.datasources.keys()].filter(
+    (name) =>
+      (mayChange || hasScopeOn(grant, project, 'DATASOURCES:APPEND', name)) &&
+      filtersOf(grant, project, name).length === 0,
+  );
+  const pipes = [...project.pipes.values()].filter((pipe) => mayRunCopy({ grant, project }, pipe));
+  return {
+    datasources,
+    kind: mayChange ? undefined : 'import',
+    pipes: hasScope(grant, 'PIPES:CREATE') ? 'all' : pipes.map(({ name }) => name),
+  };
+}
+
+function readFilter(query: URLSearchParams): JobFilter {
+  const status = query.get('status');
+  if (status && !JOB_STATUSES.some((known) => known === status))
+    throw invalid('status', `one of ${JOB_STATUSES.join(', ')}`);
+  const given = Object.entries(COLUMNS).filter(([parameter]) => query.get(parameter));
+  return {
+    equal: Object.fromEntries(given.map(([parameter, column]) => [column, query.get(parameter)])),
+    createdAfter: readTime(query, 'created_after') ?? Date.now() - LISTED_MS,
+    createdBefore: readTime(query, 'created_before'),
+  };
+}
+
+function readTime(query: URLSearchParams, parameter: string): number | undefined {
+  const text = query.get(parameter);
+  if (!text) return undefined;
+  const [, date, time = '00:00', zone = 'Z'] = TIME.exec(text) ?? [];
+  // An unencoded plus arrives as a space.
+  const milliseconds = date ? Date.parse(`${date}T${time}${zone.replace(' ', '+')}`) : Number.NaN;
+  if (Number.isNaN(milliseconds)) throw invalid(parameter, 'a time such as 2026-01-23 10:30:00');
+  return milliseconds;
+}
+
+function invalid(parameter: string, expected: string): GatewayError {
+  return new GatewayError(400, `The parameter "${parameter}" must be ${expected}`, {
+    details: { parameter },
+  });
+}
+
+function noSuchJob(): GatewayError {
+  return new GatewayError(404, 'The job does not exist, or the token may not see it');
+}
