@@ -56,8 +56,13 @@ export function answerPlan(
   });
 }
 
-function send(context: RequestContext, plan: Plan, { body, etag }: Answer): Response | Promise<Response> {
-  const { headers } = context.get('exchange');
+function send(
+  context: RequestContext,
+  plan: Plan,
+  { body, etag, resultRows }: Answer,
+): Response | Promise<Response> {
+  const { headers, read } = context.get('exchange');
+  if (read) read.resultRows = resultRows;
   if (etag !== undefined) {
     headers.ETag = etag;
     const held = context.req.method === 'POST' ? undefined : context.req.header('if-none-match');

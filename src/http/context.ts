@@ -52,13 +52,14 @@ export interface BodyLimits {
   readonly eventsBytes: number;
   /** All the events requests under way. */
   readonly bufferedEventsBytes: number;
+  readonly importBytes: number;
+  /** The networks, other than public ones, that a file may be imported from. */
+  readonly importNetworks: readonly string[];
 }
 
 /** What is known of one request so far. Each stage adds to it, and the reply and the log line read it. */
-export interface Exchange {
-  readonly id: string;
-  readonly started: number;
-  readonly query: URLSearchParams;
+export class Exchange {
+  readonly started = performance.now();
   /** Sent with the reply, be it a result or an error. */
   readonly headers: Record<string, string>;
   grant?: Grant;
@@ -66,6 +67,27 @@ export interface Exchange {
   read?: ReadRecord;
   written?: { readonly datasource: string; readonly rows: number; readonly quarantined: number };
   error?: unknown;
+  private parsedQuery?: URLSearchParams;
+
+  constructor(
+    readonly id: string,
+    private readonly url: string,
+  ) {
+    // Tokens travel in headers and URLs, never in cookies, so any origin may call.
+    this.headers = {
+      'Access-Control-Allow-Origin': '*',
+      'Access-Control-Expose-Headers':
+        'X-Request-Id, X-Cache, ETag, X-RateLimit-Limit, X-RateLimit-Remaining, X-RateLimit-Reset, Retry-After',
+      'X-Content-Type-Options': 'nosniff',
+      'X-Request-Id': id,
+    };
+  }
+
+  get query(): URLSearchParams {
+    const mark = this.url.indexOf('?');
+    this.parsedQuery ??= new URLSearchParams(mark < 0 ? '' : this.url.slice(mark));
+    return this.parsedQuery;
+  }
 }
 
 /** A request for an endpoint or for SQL, as far as it got. */

@@ -1,30 +1,14 @@
 import type { MiddlewareHandler } from 'hono';
 import { monotonicFactory } from 'ulid';
 import { describeError, GatewayError } from '../error.js';
-import type { AppEnvironment, Exchange, RequestContext, Services } from './context.js';
+import { type AppEnvironment, Exchange, type RequestContext, type Services } from './context.js';
 import { recordExchange } from './record-exchange.js';
-
-// Tokens travel in headers and URLs, never in cookies, so any origin may call.
-const ALWAYS: Readonly<Record<string, string>> = {
-  'Access-Control-Allow-Origin': '*',
-  'Access-Control-Expose-Headers':
-    'X-Request-Id, X-Cache, ETag, X-RateLimit-Limit, X-RateLimit-Remaining, X-RateLimit-Reset, Retry-After',
-  'X-Content-Type-Options': 'nosniff',
-};
 
 /** Gives each request its id and CORS headers, answers preflights, and logs one line when it is done. */
 export function beginExchange(services: Services): MiddlewareHandler<AppEnvironment> {
   const nextId = monotonicFactory(Math.random);
   return async (context, next) => {
-    const id = nextId();
-    const { url } = context.req;
-    const mark = url.indexOf('?');
-    const exchange: Exchange = {
-      id,
-      started: performance.now(),
-      query: new URLSearchParams(mark < 0 ? '' : url.slice(mark)),
-      headers: { ...ALWAYS, 'X-Request-Id': id },
-    };
+    const exchange = new Exchange(nextId(), context.req.url);
     context.set('exchange', exchange);
     if (context.req.method === 'OPTIONS') context.res = preflight(context, exchange);
     else await next();
@@ -47,7 +31,7 @@ function preflight(context: RequestContext, exchange: Exchange): Response {
 
 /** The query string is left out: it may hold a token. */
 function logExchange(context: RequestContext, exchange: Exchange, { log, redact }: Services): void {
-  const { error } = exchange;
+  const { error, written } = exchange;
   const isFault = error !== undefined && !(error instanceof GatewayError);
   const line = {
     request_id: exchange.id,
@@ -57,7 +41,9 @@ function logExchange(context: RequestContext, exchange: Exchange, { log, redact 
     ms: Math.round((performance.now() - exchange.started) * 10) / 10,
     token_name: exchange.grant?.name,
     pipe: exchange.pipe,
-    ...exchange.written,
+    datasource: written?.datasource,
+    rows: written?.rows,
+    quarantined: written?.quarantined,
     rows_read: exchange.read?.summary?.rowsRead,
     cache: exchange.read?.cache,
     error:

@@ -3,7 +3,7 @@ import { EngineError } from '../engine-error.js';
 import { unavailable } from '../failures.js';
 import { bodyBytes } from '../result-body.js';
 import { Profile, profileQuery } from './profile.js';
-import { exceptionTag, readResponse } from './response.js';
+import { headOf, readResponse } from './response.js';
 import type { Transport } from './transport.js';
 
 const PROBE_MS = 5000;
@@ -44,7 +44,7 @@ export class ProfileCache {
       signal.addEventListener('abort', () => response.stream.destroy());
       const { body } = await readResponse(response, query);
       const { data } = JSON.parse((await bodyBytes(body)).toString());
-      const profile = new Profile(data, exceptionTag(response) !== undefined);
+      const profile = new Profile(data, headOf(response).exceptionTag !== undefined);
       this.report(profile.unpinned.join(', '));
       return profile;
     } catch (error) {

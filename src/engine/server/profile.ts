@@ -69,15 +69,17 @@ export class Profile {
 
   forRead(query: Query): Settings {
     const { limits } = query;
-    const backstop: Settings =
-      limits && !this.streams ? { max_result_bytes: limits.resultBytes * MEMORY_PER_OUTPUT_BYTE } : {};
-    return {
-      ...this.forStatement(query),
-      ...this.allowed({ ...limitSettings(limits), ...backstop }),
-      ...(this.value('readonly') === '0' && { readonly: 2 }),
-      ...(!this.streams && { wait_end_of_query: 1 }),
-      default_format: query.format,
-    };
+    const parameters = Object.assign(this.forStatement(query), this.allowed(limitSettings(limits)));
+    if (limits && !this.streams) {
+      Object.assign(
+        parameters,
+        this.allowed({ max_result_bytes: limits.resultBytes * MEMORY_PER_OUTPUT_BYTE }),
+      );
+    }
+    if (this.value('readonly') === '0') parameters.readonly = 2;
+    if (!this.streams) parameters.wait_end_of_query = 1;
+    parameters.default_format = query.format;
+    return parameters;
   }
 
   forWrite(query: Query): Settings {
@@ -88,8 +90,8 @@ export class Profile {
    * A statement's `max_*` settings only tune it, and are left out where they are not allowed. Any other
    * changes its meaning, so it is sent, and the server's refusal names it.
    */
-  private forStatement({ settings = {}, logComment }: Query): Settings {
-    const parameters = { ...this.base, ...(logComment && this.allowed({ log_comment: logComment })) };
+  private forStatement({ settings = {}, logComment }: Query): Record<string, string | number> {
+    const parameters = Object.assign(logComment ? this.allowed({ log_comment: logComment }) : {}, this.base);
     for (const [name, value] of Object.entries(settings)) {
       if (value === PINNED_SETTINGS[name]) continue;
       if (this.value(name) === String(value)) delete parameters[name];

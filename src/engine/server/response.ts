@@ -2,54 +2,78 @@ import { finished, type Readable } from 'node:stream';
 import type { ExecResult } from '@clickhouse/client';
 import { describeError } from '../../error.js';
 import type { Query, QueryResult } from '../engine.js';
-import { EngineError } from '../engine-error.js';
 import { exceptionError } from '../exception.js';
-import { interrupted, tooLarge } from '../failures.js';
+import { interrupted } from '../failures.js';
 import { statisticsAtEnd } from '../result-body.js';
 import { Spool } from './spool.js';
 
 export type Response = ExecResult<Readable>;
 
-/** From 25.11: a random text, new for each response, that frames an exception after the first bytes. */
-export function exceptionTag(response: Response): string | undefined {
-  return response.response_headers['x-clickhouse-exception-tag']?.toString();
+/** What the status line and the headers say. */
+export interface ResponseHead {
+  readonly status: number;
+  /** From 25.11: a random text, new for each response, that frames an exception after the first bytes. */
+  readonly exceptionTag?: string;
+  readonly exceptionCode?: string;
+  readonly summary?: {
+    readonly read_rows?: string;
+    readonly read_bytes?: string;
+    readonly elapsed_ns?: string;
+  };
+}
+
+export function headOf(response: Response): ResponseHead {
+  return {
+    status: response.http_status_code ?? 0,
+    exceptionTag: response.response_headers['x-clickhouse-exception-tag']?.toString(),
+    exceptionCode: response.response_headers['x-clickhouse-exception-code']?.toString(),
+    summary: response.summary,
+  };
+}
+
+export function showsFailure(head: ResponseHead): boolean {
+  return head.status !== 200 || head.exceptionCode !== undefined;
 }
 
 /** Reads a response to its end, and resolves only if it is a whole result. */
 export async function readResponse(response: Response, query: Query): Promise<QueryResult> {
   const spool = new Spool();
-  const failed = response.http_status_code !== 200 || exceptionCode(response) !== undefined;
   try {
-    const breakage = await receive(response.stream, spool, failed ? undefined : query.limits);
-    const end = spool.end();
-    const exception = framedException(end, exceptionTag(response)) ?? announcedException(end, response);
-    if (exception !== undefined) throw exceptionError(exception, query);
-    if (failed)
-      throw interrupted(
-        `HTTP status ${response.http_status_code} came from something that is not ClickHouse`,
-      );
-    if (breakage) throw breakage instanceof EngineError ? breakage : interrupted(describeError(breakage));
-    if (query.limits && spool.length > query.limits.resultBytes) throw tooLarge(query.limits);
-    return {
-      body: spool.take(),
-      rowsRead: Number(response.summary?.read_rows ?? 0),
-      bytesRead: Number(response.summary?.read_bytes ?? 0),
-      elapsedSeconds: Number(response.summary?.elapsed_ns ?? 0) / 1e9,
-      ...statisticsAtEnd(query.format, end),
-    };
+    return judgeResponse(headOf(response), spool, await receive(response.stream, spool), query);
   } catch (error) {
     spool.discard();
     throw error;
   }
 }
 
+/** The result, if what was received is a whole one. `breakage` is what ended the response early. */
+export function judgeResponse(
+  head: ResponseHead,
+  spool: Spool,
+  breakage: unknown,
+  query: Query,
+): QueryResult {
+  const end = spool.end();
+  const exception = framedException(end, head.exceptionTag) ?? announcedException(end, head.exceptionCode);
+  if (exception !== undefined) throw exceptionError(exception, query);
+  if (showsFailure(head))
+    throw interrupted(`HTTP status ${head.status} came from something that is not ClickHouse`);
+  if (breakage) throw interrupted(describeError(breakage));
+  const final = statisticsAtEnd(query.format, end);
+  return {
+    body: spool.take(),
+    rowsRead: final.rowsRead ?? Number(head.summary?.read_rows ?? 0),
+    bytesRead: final.bytesRead ?? Number(head.summary?.read_bytes ?? 0),
+    elapsedSeconds: Number(head.summary?.elapsed_ns ?? 0) / 1e9,
+  };
+}
+
 /** Resolves with what ended the stream early, if anything did. */
-function receive(stream: Readable, spool: Spool, limits: Query['limits']): Promise<unknown> {
+function receive(stream: Readable, spool: Spool): Promise<unknown> {
   return new Promise((resolve) => {
     const onData = (chunk: Buffer): void => {
       try {
         spool.add(chunk);
-        if (limits && spool.length > limits.resultBytes) throw tooLarge(limits);
       } catch (error) {
         resolve(error);
         stream.off('data', onData).destroy();
@@ -57,10 +81,6 @@ function receive(stream: Readable, spool: Spool, limits: Query['limits']): Promi
     };
     finished(stream.on('data', onData), resolve);
   });
-}
-
-function exceptionCode(response: Response): string | undefined {
-  return response.response_headers['x-clickhouse-exception-code']?.toString();
 }
 
 /** Rows cannot imitate the frame, because no query knows the tag. */
@@ -73,8 +93,7 @@ function framedException(end: Buffer, tag: string | undefined): string | undefin
 }
 
 /** The header says that there is an exception, and its code. The body only supplies the words. */
-function announcedException(end: Buffer, response: Response): string | undefined {
-  const code = exceptionCode(response);
+function announcedException(end: Buffer, code: string | undefined): string | undefined {
   if (code === undefined) return undefined;
   const text = end.toString();
   // Older servers write it into the output, as a last member or row.

@@ -4,11 +4,12 @@ import type { Logger } from 'pino';
 import { literal } from '../../sql/quote.js';
 import type { Engine, Insert, Query, QueryResult, Statement, Summary } from '../engine.js';
 import { EngineError } from '../engine-error.js';
-import { cancelled, timedOut } from '../failures.js';
+import { cancelled } from '../failures.js';
 import { bodyBytes } from '../result-body.js';
 import { checkStatement, commandSettings, insertHead, insertSettings } from '../statement-text.js';
 import { type Address, parseAddress, type ServerAddress } from './address.js';
 import { ProfileCache } from './profile-cache.js';
+import { QueryPool } from './query-pool.js';
 import { readResponse } from './response.js';
 import { type Request, Transport } from './transport.js';
 
@@ -16,8 +17,6 @@ export interface ServerOptions extends ServerAddress {
   readonly log?: Logger;
 }
 
-/** ClickHouse's own time limit gets this long to act first. */
-const TIMEOUT_GRACE_MS = 500;
 const CONTROL_MS = 3000;
 const KILL_PAUSE_MS = 100;
 /** How long a cancelled command is waited for, to learn whether it happened. */
@@ -33,6 +32,7 @@ class ServerEngine implements Engine {
   readonly kind = 'server';
   readonly database: string;
   private readonly transport: Transport;
+  private readonly queries: QueryPool;
   private readonly profiles: ProfileCache;
   private reportedKillRefusal = false;
 
@@ -42,30 +42,21 @@ class ServerEngine implements Engine {
   ) {
     this.database = address.database;
     this.transport = new Transport(address);
+    this.queries = new QueryPool(address);
     this.profiles = new ProfileCache(this.transport, address.database, log);
   }
 
   async query(query: Query): Promise<QueryResult> {
-    const { sql, secrets, signal, limits, id = randomUUID() } = query;
+    const { sql, signal, id = randomUUID() } = query;
     checkStatement(sql, 'read');
     const parameters = (await this.profiles.get()).forRead(query);
     if (signal?.aborted) throw cancelled();
-    // The limits are kept here too, because a user with readonly=1 cannot ask the server to.
-    const stop = new AbortController();
-    const cancel = (): void => stop.abort(cancelled());
-    const timer =
-      limits &&
-      setTimeout(() => stop.abort(timedOut(limits)), limits.timeoutSeconds * 1000 + TIMEOUT_GRACE_MS);
-    signal?.addEventListener('abort', cancel);
     try {
-      return await this.exchange('read', { sql, id, secrets, parameters, signal: stop.signal }, query);
+      return await this.queries.run(query, id, parameters);
     } catch (error) {
       const mayStillRun = error instanceof EngineError && !error.exception && error.failure !== 'unavailable';
       if (mayStillRun) this.killAbandoned(id);
-      throw stop.signal.aborted ? stop.signal.reason : this.noticed(error);
-    } finally {
-      clearTimeout(timer);
-      signal?.removeEventListener('abort', cancel);
+      throw this.noticed(error);
     }
   }
 
@@ -118,8 +109,8 @@ class ServerEngine implements Engine {
     }
   }
 
-  close(): Promise<void> {
-    return this.transport.close();
+  async close(): Promise<void> {
+    await Promise.all([this.transport.close(), this.queries.close()]);
   }
 
   private async exchange(purpose: 'read' | 'write', request: Request, query: Query): Promise<QueryResult> {

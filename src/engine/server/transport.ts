@@ -13,8 +13,9 @@ export interface Request extends Pick<Query, 'sql' | 'id' | 'secrets' | 'signal'
   readonly rows?: Buffer;
 }
 
-const NEVER_CONNECTED = /^(ECONNREFUSED|ENOTFOUND|EAI_AGAIN)$|CERT|^ERR_(TLS|SSL)/;
-const STALE_SOCKET = /^(ECONNRESET|EPIPE)$/;
+const NEVER_CONNECTED =
+  /^(ECONNREFUSED|ENOTFOUND|EAI_AGAIN|UND_ERR_CONNECT_TIMEOUT|UND_ERR_DESTROYED)$|CERT|^ERR_(TLS|SSL)/;
+const STALE_SOCKET = /^(ECONNRESET|EPIPE|UND_ERR_SOCKET)$/;
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 /** Sends requests, and resolves when the response begins. */
@@ -33,7 +34,7 @@ export class Transport {
     try {
       return await this.send(this.pooled, request);
     } catch (error) {
-      if (!STALE_SOCKET.test(errorCode(error))) throw this.failure(error);
+      if (!isStaleSocket(error)) throw connectionFailure(error, this.address);
       return this.write(request);
     }
   }
@@ -43,7 +44,7 @@ export class Transport {
     try {
       return await this.send(this.unpooled, request);
     } catch (error) {
-      throw this.failure(error);
+      throw connectionFailure(error, this.address);
     }
   }
 
@@ -68,14 +69,19 @@ export class Transport {
       ...(rows && { values: Readable.from([rows], { objectMode: false }) }),
     });
   }
+}
 
-  private failure(error: unknown): Error {
-    if (error instanceof EngineError) return error;
-    const code = errorCode(error);
-    const reason = `${this.address.origin}: ${code || describeError(error)}`;
-    const whileConnecting = error instanceof Error && 'syscall' in error && error.syscall === 'connect';
-    return whileConnecting || NEVER_CONNECTED.test(code) ? unavailable(reason) : interrupted(reason);
-  }
+export function isStaleSocket(error: unknown): boolean {
+  return STALE_SOCKET.test(errorCode(error));
+}
+
+/** For a request that got no response: whether it can have been sent. */
+export function connectionFailure(error: unknown, address: Address): Error {
+  if (error instanceof EngineError) return error;
+  const code = errorCode(error);
+  const reason = `${address.origin}: ${code || describeError(error)}`;
+  const whileConnecting = error instanceof Error && 'syscall' in error && error.syscall === 'connect';
+  return whileConnecting || NEVER_CONNECTED.test(code) ? unavailable(reason) : interrupted(reason);
 }
 
 function connect({ origin, user, password }: Address, keepAlive: boolean): ClickHouseClient {
