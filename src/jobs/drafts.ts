@@ -1,9 +1,8 @@
-import type { Logger } from 'pino';
 import type { Deployer } from '../deploy/deployer.js';
 import { readDialect } from '../deploy/dialect.js';
 import type { Engine, Settings } from '../engine/engine.js';
 import { stateDatabase } from '../engine/state.js';
-import { describeError, GatewayError } from '../error.js';
+import { GatewayError } from '../error.js';
 import type { Project } from '../project/project.js';
 import type { QueryRunner } from '../query/runner.js';
 import { literal } from '../sql/quote.js';
@@ -20,7 +19,6 @@ export interface DraftsOptions {
   readonly runner: QueryRunner;
   readonly presence: Presence;
   readonly secrets: ReadonlyMap<string, string>;
-  readonly log: Logger;
 }
 
 /** One change to a table and to all that is downstream of it. It ends with `swap` or `add`. */
@@ -47,7 +45,7 @@ export class Drafts {
     signal: AbortSignal | undefined,
     work: (change: Change) => Promise<Result>,
   ): Promise<Result> {
-    const { engine, deployer, presence, log } = this.options;
+    const { engine, deployer, presence } = this.options;
     const flow = this.flowFrom(table);
     const names = [...flow.tables, ...flow.incoming.flatMap(({ localSource }) => localSource ?? [])];
     this.definitionSettings ??= (
@@ -69,9 +67,7 @@ export class Drafts {
       try {
         return await work(this.changeOf(flow, draft, check));
       } finally {
-        await staging.drop().catch((error: unknown) => {
-          log.warn({ error: describeError(error) }, 'Could not drop staging tables. The next start will');
-        });
+        await staging.drop();
         leave();
       }
     });

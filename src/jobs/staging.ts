@@ -2,9 +2,11 @@ import { randomBytes } from 'node:crypto';
 import type { Engine } from '../engine/engine.js';
 import { readRows } from '../engine/read-rows.js';
 import { stateDatabase } from '../engine/state.js';
-import { literal, tableName } from '../sql/quote.js';
+import { identifier, literal, tableName } from '../sql/quote.js';
 
 const NAME = /^staging_([0-9a-z]{26})_[0-9a-f]+_\w+$/;
+const DROP_ATTEMPTS = 100;
+const DROP_PAUSE_MS = 5000;
 
 export interface StagingTable {
   readonly database: string;
@@ -39,9 +41,22 @@ export class Staging {
     return (await listStaging(this.engine, this.prefix)).length === this.names.length;
   }
 
-  async drop(): Promise<void> {
-    await dropStaging(this.engine, await listStaging(this.engine, this.prefix));
+  /** What cannot be dropped now is tried again in the background, and at last by the sweep of the next start. */
+  async drop(attempts = DROP_ATTEMPTS): Promise<void> {
+    try {
+      await dropStaging(this.engine, await listStaging(this.engine, this.prefix));
+    } catch {
+      if (attempts > 1) setTimeout(() => this.drop(attempts - 1), DROP_PAUSE_MS).unref();
+    }
   }
+}
+
+/** A server goes on with an insert whose gateway has died, and a table cannot be dropped from under it. */
+export async function stopInserts(engine: Engine, gateway: string): Promise<void> {
+  const start = literal(`INSERT INTO ${identifier(stateDatabase(engine))}.\`staging_${gateway}_`);
+  await engine.command({
+    sql: `KILL QUERY WHERE query_kind = 'Insert' AND position(query, ${start}) > 0 ASYNC`,
+  });
 }
 
 /** Views come first: one that outlived its target would fail every insert into its source. */

@@ -3,7 +3,7 @@ import type { Job } from './job.js';
 import type { JobStore } from './job-store.js';
 import { gatewayStopped } from './jobs.js';
 import type { Presence } from './presence.js';
-import { dropStaging, listStaging } from './staging.js';
+import { dropStaging, listStaging, stopInserts } from './staging.js';
 
 /** Drops the staging tables of gateways that are gone, and ends their jobs. */
 export async function sweep(engine: Engine, store: JobStore, presence: Presence): Promise<void> {
@@ -11,6 +11,8 @@ export async function sweep(engine: Engine, store: JobStore, presence: Presence)
   const jobs = await store.unfinished();
   const gone = await presence.findGone([...tables, ...jobs].map(({ gateway }) => gateway));
   const isLeftOver = ({ gateway }: { gateway: string }): boolean => gone.has(gateway);
+  // Without the right to KILL, the drop waits for the insert instead.
+  if (!presence.isAlone) for (const gateway of gone) await stopInserts(engine, gateway).catch(() => {});
   await dropStaging(engine, tables.filter(isLeftOver));
   const interrupted = jobs.filter(isLeftOver);
   if (interrupted.length > 0) await store.savePresumedEnds(interrupted.map(endOf));
