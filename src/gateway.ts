@@ -8,7 +8,7 @@ import { type App, createApp } from './http/app.js';
 import type { Services } from './http/context.js';
 import { Ingestor } from './ingest/ingestor.js';
 import { type OpenJobs, openJobs } from './jobs/open-jobs.js';
-import { LocalLeases } from './locks/leases.js';
+import { LocalLeases, LockError } from './locks/leases.js';
 import { RedisLeases } from './locks/redis-leases.js';
 import { createObservers } from './observe/observers.js';
 import { type Auth, openAuth } from './open-auth.js';
@@ -119,6 +119,8 @@ export class Gateway {
         jsonDepth: settings.PIPEGATE_MAX_JSON_DEPTH,
         eventsBytes: settings.PIPEGATE_MAX_EVENTS_SIZE,
         bufferedEventsBytes: settings.PIPEGATE_MAX_BUFFERED_EVENTS_SIZE,
+        importBytes: settings.PIPEGATE_MAX_IMPORT_SIZE,
+        importNetworks: settings.PIPEGATE_IMPORT_NETWORKS,
       },
       get workspaceId() {
         return staticTokens.workspaceId;
@@ -142,7 +144,8 @@ export class Gateway {
         return await deployer.apply(project, { ...options, prepare });
       } catch (error) {
         if (!isPassing(error)) throw error;
-        if (attempt % 60 === 0) log.warn({ error: describeError(error) }, 'waiting for ClickHouse');
+        const absent = error instanceof LockError ? 'Redis' : 'ClickHouse';
+        if (attempt % 60 === 0) log.warn({ error: describeError(error) }, `waiting for ${absent}`);
         await sleep(RETRY_MILLISECONDS);
       }
     }
@@ -161,6 +164,7 @@ export class Gateway {
 
 /** Waiting will not mend a wrong password. */
 function isPassing(error: unknown): boolean {
+  if (error instanceof LockError) return true;
   return (
     error instanceof EngineError &&
     error.status === 503 &&

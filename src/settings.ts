@@ -39,6 +39,11 @@ const size = (fallback: string) =>
     })
     .pipe(z.number().positive('must be above zero'))
     .prefault(fallback);
+const networks = z
+  .string()
+  .transform((text) => text.split(/[\s,]+/).filter(Boolean))
+  .pipe(z.array(z.union([z.cidrv4(), z.cidrv6()], 'must be a network, such as 10.0.0.0/8')))
+  .default([]);
 const flag = z.stringbool('must be true or false').default(false);
 const key = z.string().min(MINIMUM_KEY_LENGTH, `must have ${MINIMUM_KEY_LENGTH} characters or more`);
 const oneOf = <const Values extends readonly string[]>(...values: Values) =>
@@ -91,6 +96,8 @@ const VARIABLES = z.object({
   PIPEGATE_MAX_BODY_SIZE: size('1MB'),
   PIPEGATE_MAX_EVENTS_SIZE: size('100MB'),
   PIPEGATE_MAX_BUFFERED_EVENTS_SIZE: size('256MB'),
+  PIPEGATE_MAX_IMPORT_SIZE: size('32GB'),
+  PIPEGATE_IMPORT_NETWORKS: networks,
   PIPEGATE_MAX_JSON_DEPTH: whole(1, 1000).default(100),
   PIPEGATE_MAX_PIPE_DEPTH: whole(1, 500).default(50),
   PIPEGATE_MAX_TEMPLATE_STEPS: whole(1).default(1_000_000),

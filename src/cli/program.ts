@@ -90,6 +90,25 @@ export function createProgram(): Command {
     .addOption(new Option('--json', 'the same as --format json').conflicts('format'))
     .action(async (query, flags, command) => (await import('./commands/sql.js')).sql(query, flags, command));
 
+  calling(program.command('import').description('load a file into a datasource of a running gateway'))
+    .argument('<datasource>', "the datasource's name")
+    .argument('<file>', 'CSV, NDJSON or Parquet, gzipped or not; - is standard input')
+    .addOption(
+      new Option('--mode <mode>', 'what to do').choices(['append', 'replace', 'create']).default('append'),
+    )
+    .option('--condition <sql>', 'replace only the rows that meet it')
+    .option('--format <format>', 'csv, ndjson, json or parquet (default: by name or content)')
+    .option('--encoding <name>', 'such as windows-1250 (default: detected)')
+    .option('--delimiter <character>', 'what separates cells (default: detected)')
+    .option('--escape <character>', 'what escapes a quote inside a cell')
+    .option('--header <choice>', 'true, false or skip (default: detected)')
+    .option('--date-order <order>', 'dmy or mdy (default: detected)')
+    .option('--decimal-mark <mark>', 'point or comma (default: detected)')
+    .option('--json', "print the gateway's reply")
+    .action(async (datasource, file, flags) =>
+      (await import('./commands/import.js')).importFile(datasource, file, flags),
+    );
+
   return program;
 }
 

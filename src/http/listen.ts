@@ -1,5 +1,11 @@
 import { once } from 'node:events';
-import { createServer, type Server, STATUS_CODES } from 'node:http';
+import {
+  createServer,
+  type IncomingMessage,
+  type Server,
+  type ServerResponse,
+  STATUS_CODES,
+} from 'node:http';
 import { isIPv6 } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { getRequestListener } from '@hono/node-server';
@@ -21,12 +27,21 @@ export interface Listener {
 
 /** Longer than the idle time of common proxies, so that they close a kept connection before we do. */
 const KEEP_ALIVE_MILLISECONDS = 75_000;
+const HEADERS_MILLISECONDS = 60_000;
+const BODY_MILLISECONDS = 300_000;
+const UPLOAD = /^\/v0\/datasources\/?(?:\?|$)/;
 
 export async function listen(app: App, { host, port, headerBytes }: ListenOptions): Promise<Listener> {
   const server = createServer(
-    { maxHeaderSize: headerBytes, keepAliveTimeout: KEEP_ALIVE_MILLISECONDS },
+    {
+      maxHeaderSize: headerBytes,
+      keepAliveTimeout: KEEP_ALIVE_MILLISECONDS,
+      headersTimeout: HEADERS_MILLISECONDS,
+      requestTimeout: 0,
+    },
     getRequestListener(app.fetch),
   );
+  server.on('request', limitBodyTime);
   server.on('clientError', (error, socket) => refuseMalformed(error, socket, headerBytes));
   await once(server.listen(port, host), 'listening').catch((error: NodeJS.ErrnoException) => {
     const reason =
@@ -39,6 +54,19 @@ export async function listen(app: App, { host, port, headerBytes }: ListenOption
     url: `http://${isIPv6(host) ? `[${host}]` : host}:${boundPort}`,
     drain: (seconds) => drain(server, seconds),
   };
+}
+
+/** Node's own limit would cut a long upload too. That one has no limit until it is answered, unless it stalls. */
+function limitBodyTime(request: IncomingMessage, response: ServerResponse): void {
+  const { headers, method, url = '' } = request;
+  if (headers['content-length'] === undefined && headers['transfer-encoding'] === undefined) return;
+  const limit = (): void => {
+    if (request.complete) return;
+    const timer = setTimeout(() => request.complete || request.destroy(), BODY_MILLISECONDS).unref();
+    request.once('close', () => clearTimeout(timer));
+  };
+  if (method === 'POST' && UPLOAD.test(url)) response.once('finish', limit);
+  else limit();
 }
 
 async function drain(server: Server, seconds: number): Promise<void> {

@@ -3,20 +3,20 @@ import type { ClickHouseException } from '../engine/engine-error.js';
 import { GatewayError } from '../error.js';
 import type { Datasource } from '../project/project.js';
 import { quarantineName } from '../project/quarantine.js';
-import type { Row } from './decode/row.js';
+import type { FileRow } from './decode/row.js';
 import type { Fault, MappedRow, Mapper } from './map/mapper.js';
+import type { Tally } from './tally.js';
 import { BATCH_LIMITS, type Batcher, sameColumns } from './write/batcher.js';
 import type { Table } from './write/insert-once.js';
-import { partlyStored } from './write/write-error.js';
 
 const ROWS_BETWEEN_CLOCK_READS = 64;
 const LONGEST_TURN_MS = 10;
 /** In these engines the order of rows decides which one counts. */
 const ORDER_MATTERS = /Replacing|Collapsing|Coalescing|Join/;
 
-export interface RowCounts {
-  readonly successfulRows: number;
-  readonly quarantinedRows: number;
+export interface Staging {
+  readonly database: string;
+  readonly table: string;
 }
 
 export interface AppendPlan {
@@ -25,6 +25,9 @@ export interface AppendPlan {
   readonly mapper: Mapper;
   readonly batcher: Batcher;
   readonly importId: string;
+  readonly tally: Tally;
+  /** Takes the good rows in place of the datasource's table. */
+  readonly staging?: Staging;
   /** The same for every attempt of a request with an idempotency key. */
   readonly token?: string;
   /** Told of each change in the size of the lines that wait to be written. */
@@ -35,21 +38,18 @@ export interface AppendPlan {
 interface Run {
   readonly columns: readonly string[];
   readonly lines: string[];
-  readonly rows: Row[];
+  readonly rows: FileRow[];
 }
 
 /** One request's rows on their way to a datasource and its quarantine, a bounded portion at a time. */
 export class Append {
-  successfulRows = 0;
-  quarantinedRows = 0;
-  readonly badColumns = new Set<string>();
   private readonly runs: Run[] = [];
   private readonly quarantine: string[] = [];
   private portion = { number: 0, rows: 0, characters: 0, reported: 0 };
 
   constructor(private readonly plan: AppendPlan) {}
 
-  async run(rows: Iterable<Row>): Promise<void> {
+  async run(rows: Iterable<FileRow>): Promise<void> {
     try {
       let turnStarted = performance.now();
       for (const row of rows) {
@@ -67,15 +67,12 @@ export class Append {
         }
       }
       await this.flush();
-    } catch (error) {
-      if (this.successfulRows + this.quarantinedRows === 0) throw error;
-      throw partlyStored(this.successfulRows, this.quarantinedRows, error);
     } finally {
       this.plan.onBuffered(-this.portion.reported);
     }
   }
 
-  private add(row: Row): void {
+  private add(row: FileRow): void {
     const mapped = this.plan.mapper.map(row);
     this.portion.rows++;
     if (Array.isArray(mapped)) {
@@ -99,22 +96,24 @@ export class Append {
     return run;
   }
 
-  private addToQuarantine(row: Row, faults: readonly Fault[]): void {
+  private addToQuarantine(row: FileRow, faults: readonly Fault[]): void {
     const { mapper, importId } = this.plan;
     const line = mapper.quarantineLine(row, faults, importId);
     this.quarantine.push(line);
     // Each attempt has an import id of its own, and all must end their portions at the same rows.
     this.portion.characters += line.length - JSON.stringify(importId).length;
-    for (const { column } of faults) if (column) this.badColumns.add(column);
+    this.plan.tally.note(faults);
   }
 
   private async flush(): Promise<void> {
-    const { batcher, database, datasource, mapper } = this.plan;
+    const { batcher, database, datasource, mapper, staging, tally } = this.plan;
     this.reportBuffered();
-    const table: Table = { database, name: datasource.name, deduplicates: deduplicates(datasource) };
+    const table: Table = staging
+      ? { database: staging.database, name: staging.table, deduplicates: false }
+      : { database, name: datasource.name, deduplicates: deduplicates(datasource) };
     for (const [at, { columns, lines, rows }] of this.runs.splice(0).entries()) {
       const refused = await batcher.write({ table, columns, lines, token: this.tokenFor(at) });
-      this.successfulRows += lines.length - refused.size;
+      tally.successfulRows += lines.length - refused.size;
       for (const [position, complaint] of refused) {
         const row = rows[position];
         if (row) this.addToQuarantine(row, [engineFault(complaint, columns)]);
@@ -129,7 +128,7 @@ export class Append {
         lines,
         token: this.tokenFor('quarantine'),
       });
-      this.quarantinedRows += lines.length - refused.size;
+      tally.quarantinedRows += lines.length - refused.size;
       if (refused.size > 0) throw new GatewayError(500, `"${quarantine.name}" refused ${refused.size} rows`);
     }
     this.plan.onBuffered(-this.portion.reported);

@@ -4,7 +4,7 @@ import { readRows } from '../engine/read-rows.js';
 import { stateDatabase } from '../engine/state.js';
 import { GatewayError } from '../error.js';
 import { literal, tableName } from '../sql/quote.js';
-import type { RowCounts } from './append.js';
+import type { RowCounts } from './tally.js';
 import type { Batcher } from './write/batcher.js';
 
 const TABLE = 'idempotency_keys';

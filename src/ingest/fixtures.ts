@@ -1,16 +1,16 @@
-import { readFile, stat } from 'node:fs/promises';
+import { createReadStream } from 'node:fs';
+import { stat } from 'node:fs/promises';
 import { join } from 'node:path';
-import { promisify } from 'node:util';
-import { gunzip } from 'node:zlib';
 import { ulid } from 'ulid';
 import { describeError, GatewayError } from '../error.js';
 import type { Datasource, Project } from '../project/project.js';
-import type { RowCounts } from './append.js';
+import { formatOfName } from './file/import-file.js';
+import { withFile } from './file/with-file.js';
 import type { Ingestor } from './ingestor.js';
+import { type RowCounts, Tally } from './tally.js';
 
 const FOLDERS = ['fixtures', 'datasources/fixtures'];
 const ENDINGS = ['.ndjson', '.ndjson.gz', '.csv', '.csv.gz', '.parquet'];
-const MOST_UNZIPPED_BYTES = 1024 ** 3;
 
 export interface Fixture {
   readonly datasource: Datasource;
@@ -32,22 +32,22 @@ export async function findFixtures(folder: string, project: Project): Promise<Fi
 }
 
 export async function loadFixture(ingestor: Ingestor, { datasource, path }: Fixture): Promise<RowCounts> {
+  const bytes = createReadStream(path);
   try {
-    if (path.endsWith('.parquet')) {
-      throw new GatewayError(400, 'Parquet fixtures are not supported. Save the rows as NDJSON or CSV');
-    }
-    const bytes = await readFile(path);
-    const body = path.endsWith('.gz')
-      ? await promisify(gunzip)(bytes, { maxOutputLength: MOST_UNZIPPED_BYTES })
-      : bytes;
-    const format = /\.csv(?:\.gz)?$/.test(path) ? 'csv' : 'ndjson';
-    return await ingestor.append(datasource, { body, format, importId: ulid() });
+    const tally = new Tally();
+    const options = { format: formatOfName(path), mostBytes: Number.POSITIVE_INFINITY };
+    await withFile(bytes, options, (file) =>
+      ingestor.appendFile(datasource, file, { importId: ulid(), tally }),
+    );
+    return tally.counts;
   } catch (error) {
     const status = error instanceof GatewayError ? error.status : 400;
     throw new GatewayError(status, `Cannot load the fixture of "${datasource.name}"`, {
       adminMessage: `${path}: ${describeError(error)}`,
       cause: error,
     });
+  } finally {
+    bytes.destroy();
   }
 }
 

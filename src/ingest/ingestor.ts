@@ -5,15 +5,17 @@ import { readRows } from '../engine/read-rows.js';
 import { describeError, GatewayError } from '../error.js';
 import type { Datasource } from '../project/project.js';
 import { literal } from '../sql/quote.js';
-import { Append, type RowCounts } from './append.js';
-import { decodeCsv } from './decode/csv.js';
+import { Append, type AppendPlan } from './append.js';
 import { decodeJson, decodeNdjson } from './decode/json.js';
-import type { Row } from './decode/row.js';
+import type { FileRow } from './decode/row.js';
 import { toUtf8 } from './decode/unicode.js';
+import type { ImportFile } from './file/import-file.js';
+import { stoppedMidway, storePortions } from './file/store-portions.js';
 import { FinishedKeys, type RequestIdentity } from './finished-keys.js';
-import { writableColumns } from './map/fields.js';
 import { Mapper } from './map/mapper.js';
+import { type RowCounts, Tally } from './tally.js';
 import { Batcher } from './write/batcher.js';
+import { partlyStored } from './write/write-error.js';
 import type { WriteGate } from './write-gate.js';
 
 const DEFAULT_LIMITS = { bufferedBytes: 256 * 1024 * 1024, retryMs: 15_000 };
@@ -39,11 +41,20 @@ export interface IngestorOptions {
 export interface AppendInput {
   readonly body: Buffer;
   /** `json` is one document: an object, or an array of objects. */
-  readonly format: 'ndjson' | 'json' | 'csv';
+  readonly format: 'ndjson' | 'json';
   /** Stored beside each quarantined row. */
   readonly importId: string;
   /** Scoped to the datasource. Callers that must not share keys need a prefix each. */
   readonly idempotencyKey?: string;
+}
+
+type WritePlan = Pick<AppendPlan, 'importId' | 'tally' | 'staging' | 'token'>;
+
+export interface FilePlan extends Omit<WritePlan, 'token'> {
+  /** Stops it between two portions. */
+  readonly signal?: AbortSignal;
+  /** Called each time that the tally has grown. */
+  readonly onProgress?: () => void;
 }
 
 /** The way of every row: decode, map to columns, quarantine, batch, engine. */
@@ -79,6 +90,29 @@ export class Ingestor {
     }
   }
 
+  /** Stores a file of any size a portion at a time. The tally holds what was stored, also after a failure. */
+  async appendFile(datasource: Datasource, file: ImportFile, plan: FilePlan): Promise<void> {
+    const { importId, tally, staging, signal } = plan;
+    const { fields } = await this.mapperFor(datasource);
+    let leadingRows = 0;
+    try {
+      await storePortions(file.read(fields), async (rows) => {
+        signal?.throwIfAborted();
+        const write = (live: Datasource): Promise<void> =>
+          this.write(live, rows, { importId, tally, staging });
+        const work = staging ? write(datasource) : this.throughGate(datasource, write);
+        this.running.add(work);
+        await work.finally(() => this.running.delete(work));
+        leadingRows = tally.rows;
+        plan.onProgress?.();
+      });
+    } catch (error) {
+      throw staging || tally.rows === 0 ? error : stoppedMidway(tally, leadingRows === tally.rows, error);
+    } finally {
+      this.warnOfQuarantine(datasource, importId, tally);
+    }
+  }
+
   /** Resolves once no append is running. */
   async drain(): Promise<void> {
     while (this.running.size > 0) await Promise.allSettled(this.running);
@@ -110,39 +144,54 @@ export class Ingestor {
   }
 
   private async store(datasource: Datasource, input: AppendInput, token?: string): Promise<RowCounts> {
-    const rows = decode(datasource, input);
+    const text = toUtf8(input.body);
+    const rows = input.format === 'json' ? decodeJson(text) : decodeNdjson(text);
+    const tally = new Tally();
+    try {
+      await this.write(datasource, rows, { importId: input.importId, tally, token });
+      return tally.counts;
+    } catch (error) {
+      throw tally.rows === 0 ? error : partlyStored(tally.successfulRows, tally.quarantinedRows, error);
+    } finally {
+      this.warnOfQuarantine(datasource, input.importId, tally);
+    }
+  }
+
+  private async write(datasource: Datasource, rows: Iterable<FileRow>, plan: WritePlan): Promise<void> {
+    const { engine, onWrite } = this.options;
+    const { tally } = plan;
+    const before = tally.counts;
     const append = new Append({
-      database: this.options.engine.database,
+      ...plan,
+      database: engine.database,
       datasource,
       mapper: await this.mapperFor(datasource),
       batcher: this.batcher,
-      importId: input.importId,
-      token,
       onBuffered: (characters) => {
         this.bufferedBytes += characters;
       },
     });
+    let isInDoubt = false;
     try {
       await append.run(rows);
     } catch (error) {
-      const storedNothing = error instanceof GatewayError && [429, 503].includes(error.status);
-      if (!storedNothing) this.report(datasource, input, append);
+      isInDoubt = !(error instanceof GatewayError && [429, 503].includes(error.status));
       throw error;
+    } finally {
+      const stored = tally.successfulRows - before.successfulRows;
+      const quarantined = tally.quarantinedRows - before.quarantinedRows;
+      if (isInDoubt || stored + quarantined > 0)
+        onWrite?.({ datasource: datasource.name, rows: stored, quarantined });
     }
-    const { successfulRows, quarantinedRows } = append;
-    if (successfulRows + quarantinedRows > 0) this.report(datasource, input, append);
-    return { successfulRows, quarantinedRows };
   }
 
-  private report({ name: datasource }: Datasource, { importId }: AppendInput, append: Append): void {
-    const { successfulRows: rows, quarantinedRows: quarantined } = append;
-    if (quarantined > 0) {
-      this.options.log.warn(
-        { datasource, importId, quarantined, columns: [...append.badColumns] },
-        'Rows were quarantined',
-      );
-    }
-    this.options.onWrite?.({ datasource, rows, quarantined });
+  private warnOfQuarantine({ name: datasource }: Datasource, importId: string, tally: Tally): void {
+    if (tally.quarantinedRows === 0) return;
+    const columns = tally.reasons.flatMap(({ column }) => column || []);
+    this.options.log.warn(
+      { datasource, importId, quarantined: tally.quarantinedRows, columns },
+      'Rows were quarantined',
+    );
   }
 
   private mapperFor(datasource: Datasource): Promise<Mapper> {
@@ -162,16 +211,6 @@ async function loadMapper(engine: Engine, datasource: Datasource): Promise<Mappe
      WHERE database = ${literal(engine.database)} AND table = ${literal(datasource.name)} ORDER BY position`,
   );
   return new Mapper(datasource, new Map(columns.map(({ name, type }) => [name, type])));
-}
-
-function decode(datasource: Datasource, { body, format }: AppendInput): Iterable<Row> {
-  const text = toUtf8(body);
-  if (format === 'csv')
-    return decodeCsv(
-      text,
-      writableColumns(datasource).map(({ name }) => name),
-    );
-  return format === 'json' ? decodeJson(text) : decodeNdjson(text);
 }
 
 function identify(datasource: Datasource, { idempotencyKey, format, body }: AppendInput): RequestIdentity {

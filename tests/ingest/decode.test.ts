@@ -1,21 +1,15 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { decodeCsv } from '../../src/ingest/decode/csv.js';
 import { decodeJson, decodeNdjson } from '../../src/ingest/decode/json.js';
 import { parseJson } from '../../src/ingest/decode/parse-json.js';
-import { BLANK } from '../../src/ingest/decode/row.js';
 import { toUtf8 } from '../../src/ingest/decode/unicode.js';
 import { jsonText } from '../../src/ingest/decode/value.js';
 
 function show(rows) {
-  return [...rows].map((row) => {
-    if (row.kind === 'event') return jsonText(row.value);
-    return row.kind === 'cells' ? Object.fromEntries(row.cells) : { bad: row.text };
-  });
+  return [...rows].map((row) => (row.kind === 'event' ? jsonText(row.value) : { bad: row.text }));
 }
 const ndjson = (body) => show(decodeNdjson(toUtf8(Buffer.from(body))));
 const json = (body) => show(decodeJson(Buffer.from(body)));
-const csv = (body) => show(decodeCsv(Buffer.from(body), ['user_id', 'name']));
 
 describe('JSON text', () => {
   test('is written back as it was sent, but for white space', () => {
@@ -101,42 +95,4 @@ describe('a JSON document', () => {
     ['[{"a":1},{"a"', ['{"a":1}', { bad: '{"a"' }]],
     ['[{"a":1}]\n[{"a":2}]', ['{"a":1}', { bad: '[{"a":2}]' }]],
   ])('%j', (body, rows) => expect(json(body)).toEqual(rows));
-});
-
-describe('CSV', () => {
-  const rows = [
-    { user_id: '1', name: 'a,"b"\nc' },
-    { user_id: '2', name: 'name' },
-  ];
-  test.each([
-    ['no header', '1,"a,""b""\nc"\n2,name'],
-    ['a header, CRLF and empty rows', 'user_id,name\r\n\r\n  \r\n1,"a,""b""\nc"\r\n,\r\n2,"name"\r\n'],
-    ['a header in another order and case', 'Name,extra,User ID\n"a,""b""\nc",x,1\nname,y,"2"'],
-  ])('reads %s', (_, body) => expect(csv(body)).toEqual(rows));
-
-  test('tells quoted text from null and blank', () => {
-    expect(csv('\\N,\n"\\N",""')).toEqual([
-      { user_id: null, name: BLANK },
-      { user_id: '\\N', name: '' },
-    ]);
-  });
-
-  test('keeps rows of the wrong length and unclosed quotes whole', () => {
-    expect(csv('1,a,b\n2,c\n3,"d\n4,e')).toEqual([
-      { bad: '1,a,b' },
-      { user_id: '2', name: 'c' },
-      { bad: '3,"d\n4,e' },
-    ]);
-  });
-
-  test('reads every row of a body that takes many slices', () => {
-    const many = Array.from({ length: 20_000 }, (_, at) => ({ user_id: `${at}`, name: 'é\n😀' }));
-    expect(csv(many.map(({ user_id, name }) => `${user_id},"${name}"`).join('\r\n'))).toEqual(many);
-  });
-
-  test('refuses a header with a misspelt name', () => {
-    expect(() => [...decodeCsv(Buffer.from('a,b,nmae\n1,2,3'), ['a', 'b', 'name'])]).toThrow(
-      'Did you mean "name"?',
-    );
-  });
 });

@@ -3,6 +3,7 @@ import { tmpdir } from 'node:os';
 import { dirname, join, relative } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { afterAll, beforeAll, expect, test } from 'vitest';
+import { bodyBytes } from '../../src/engine/result-body.js';
 import { describeError } from '../../src/error.js';
 import { findFixtures, loadFixture } from '../../src/ingest/fixtures.js';
 import { engines } from '../support/engines.js';
@@ -12,8 +13,8 @@ const FIXTURES = {
   'fixtures/forward.ndjson': '{"id":1}\n{"id":"x"}',
   'datasources/fixtures/forward.csv': '9',
   'datasources/fixtures/classic.csv.gz': gzipSync('id\n1\n2\n'),
-  'fixtures/broken.ndjson.gz': 'not gzip',
-  'fixtures/columnar.parquet': 'PAR1',
+  'fixtures/broken.ndjson.gz': gzipSync('{"id":1}').subarray(0, 14),
+  'fixtures/columnar.parquet': '',
   'fixtures/no_datasource.ndjson': '{}',
 };
 let running;
@@ -62,6 +63,12 @@ test('loads NDJSON and gzipped CSV', async () => {
 });
 
 test('names the file that it cannot read, and why', async () => {
-  expect(await load('broken').catch(describeError)).toMatch(/broken\.ndjson\.gz: incorrect header/);
-  expect(await load('columnar').catch(describeError)).toMatch(/columnar\.parquet: Parquet fixtures are not/);
+  expect(await load('broken').catch(describeError)).toMatch(/broken\.ndjson\.gz: The gzip data is damaged/);
+});
+
+test('loads Parquet', async () => {
+  const { body } = await running.engine.query({ sql: 'SELECT arrayJoin([7, 300]) AS id', format: 'Parquet' });
+  await writeFile(join(folder, 'fixtures/columnar.parquet'), await bodyBytes(body));
+  expect(await load('columnar')).toEqual({ successfulRows: 1, quarantinedRows: 1 });
+  expect(await workspace.column('SELECT id FROM @columnar')).toEqual([7]);
 });

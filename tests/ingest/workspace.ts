@@ -1,9 +1,12 @@
+import { Readable } from 'node:stream';
 import pino from 'pino';
 import { expect } from 'vitest';
-import { applyProject } from '../../src/deploy/apply.js';
 import { bodyBytes } from '../../src/engine/result-body.js';
+import { withFile } from '../../src/ingest/file/with-file.js';
 import { Ingestor } from '../../src/ingest/ingestor.js';
+import { Tally } from '../../src/ingest/tally.js';
 import { buildProject } from '../../src/project/build.js';
+import { applyProject } from '../deploy/datafiles.js';
 
 let workspaces = 0;
 
@@ -31,10 +34,19 @@ export async function openWorkspace(sharedEngine, files) {
   const logs = [];
   const log = pino({}, { write: (line) => logs.push(JSON.parse(line)) });
 
+  async function sendFile(ingestor, content, options) {
+    const tally = new Tally();
+    await withFile(Readable.from([Buffer.from(content)]), { mostBytes: 1e9, ...options }, (file) =>
+      ingestor.appendFile(project.datasources.get('events'), file, { importId: 'import-1', tally }),
+    );
+    return tally.counts;
+  }
+
   function gateway(options = {}) {
     const ingestor = new Ingestor({ engine, log, ...options });
     function send(rows, input = {}) {
       const text = Array.isArray(rows) ? rows.map((row) => JSON.stringify(row)).join('\n') : rows;
+      if (input.format === 'csv') return sendFile(ingestor, text, input);
       const defaults = { body: Buffer.from(text), format: 'ndjson', importId: 'import-1' };
       return ingestor.append(project.datasources.get('events'), { ...defaults, ...input });
     }

@@ -1,6 +1,7 @@
 import { appendableDatasource } from '../../auth/access.js';
-import type { Grant } from '../../auth/grant.js';
+import { type Grant, hasScope } from '../../auth/grant.js';
 import { GatewayError } from '../../error.js';
+import { findDatasource } from '../../project/find.js';
 import type { App } from '../app.js';
 import { authenticate } from '../authenticate.js';
 import { BodyBudget } from '../body-budget.js';
@@ -8,6 +9,7 @@ import type { RequestContext, Services } from '../context.js';
 import { decompress } from '../decompress.js';
 import { readBody } from '../read-body.js';
 import { replyJson } from '../reply.js';
+import { createForEvents } from '../upload/create-for-events.js';
 
 const LONGEST_KEY = 255;
 
@@ -23,16 +25,19 @@ export function eventRoutes(app: App, services: Services): void {
       throw new GatewayError(400, 'Name the datasource, as in /v0/events?name=trades', {
         details: { parameter: 'name' },
       });
-    const datasource = appendableDatasource(grant, services.project(), name);
+    const project = services.project();
+    const isNew = hasScope(grant, 'DATASOURCES:CREATE') && !findDatasource(project, name);
+    const known = isNew ? undefined : appendableDatasource(grant, project, name);
     const input = {
       format: readFormat(exchange.query),
       importId: exchange.id,
       idempotencyKey: readKey(context, grant),
     };
-    const counts = await budget.within(async (reserve) => {
+    const { datasource, counts } = await budget.within(async (reserve) => {
       const sent = await readBody(context, eventsBytes, reserve);
       const body = await decompress(sent, context.req.header('content-encoding'), eventsBytes, reserve);
-      return services.ingestor.append(datasource, { ...input, body });
+      const target = known ?? (await createForEvents(name, body, input.format, services));
+      return { datasource: target, counts: await services.ingestor.append(target, { ...input, body }) };
     });
     exchange.written = {
       datasource: datasource.name,

@@ -65,6 +65,14 @@ function elementEnd(body: Buffer, start: number): number | undefined {
   return undefined;
 }
 
+/** As a line of `decodeNdjson`, for text that is decoded already. */
+export function decodeLine(line: string): Row | undefined {
+  const text = line.trim();
+  if (text === '') return undefined;
+  const value = text.isWellFormed() ? parseJson(text) : undefined;
+  return value === undefined ? unreadable(line, NOT_JSON) : { kind: 'event', value };
+}
+
 function readEvent(body: Buffer, start: number, end: number, knownValid: boolean): Row | undefined {
   if (start === end) return undefined;
   // Trimming also drops the byte-order marks that joining files leaves between lines.

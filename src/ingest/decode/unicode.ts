@@ -4,24 +4,29 @@ import type { Row } from './row.js';
 
 const BYTE_ORDER_MARK = Buffer.from('\ufeff');
 const NEVER_IN_UTF8 = Buffer.of(0xff);
+const STRAY_BYTE = 0xdc00;
 const HIGH_BYTES = /[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3}|[\x80-\xff]/g;
 
 /** UTF-8 without a byte-order mark. What was not valid stays invalid, so that only its row is refused. */
 export function toUtf8(body: Buffer): Buffer {
-  const head = body.toString('hex', 0, 4);
+  const endian = detectUtf16(body);
+  return withoutMark(endian ? fromUtf16(body, endian) : body);
+}
+
+export function detectUtf16(start: Buffer): 'little' | 'big' | undefined {
+  const head = start.toString('hex', 0, 4);
   if (/^(fffe0000|0000feff|..000000)/.test(head)) {
     throw new GatewayError(400, 'The data is UTF-32 or binary. Save it as UTF-8');
   }
-  if (/^(fffe|..00..00)/.test(head)) return withoutMark(fromUtf16(body, 'little'));
-  if (/^(feff|00..00..)/.test(head)) return withoutMark(fromUtf16(body, 'big'));
-  return withoutMark(body);
+  if (/^(fffe|..00..00)/.test(head)) return 'little';
+  return /^(feff|00..00..)/.test(head) ? 'big' : undefined;
 }
 
 function withoutMark(bytes: Buffer): Buffer {
   return bytes.subarray(0, 3).equals(BYTE_ORDER_MARK) ? bytes.subarray(3) : bytes;
 }
 
-function fromUtf16(body: Buffer, endian: 'little' | 'big'): Buffer {
+export function fromUtf16(body: Buffer, endian: 'little' | 'big'): Buffer {
   const units = body.subarray(0, body.length - (body.length % 2));
   const text = (endian === 'big' ? Buffer.from(units).swap16() : units).toString('utf16le');
   if (units.length === body.length && text.isWellFormed()) return Buffer.from(text);
@@ -39,20 +44,21 @@ function fromUtf16(body: Buffer, endian: 'little' | 'big'): Buffer {
   return bytes;
 }
 
-/** The row for bytes that cannot be read. Each byte that is not UTF-8 is kept as `\xNN`. */
-export function unreadable(bytes: Buffer, reason: string): Row {
-  if (isUtf8(bytes))
-    return {
-      kind: 'unreadable',
-      reason,
-      text: bytes
-        .toString()
-        .replace(/^[\r\n]+/, '')
-        .trimEnd(),
-    };
-  const text = bytes.toString('latin1').replace(HIGH_BYTES, (found) => {
+/** Each byte that is not UTF-8 becomes half of a surrogate pair, which no column takes. */
+export function decodeUtf8(bytes: Buffer): string {
+  if (isUtf8(bytes)) return bytes.toString();
+  return bytes.toString('latin1').replace(HIGH_BYTES, (found) => {
     const sequence = Buffer.from(found, 'latin1');
-    return isUtf8(sequence) ? sequence.toString() : sequence.toString('hex').replace(/../g, '\\x$&');
+    return isUtf8(sequence)
+      ? sequence.toString()
+      : String.fromCharCode(...[...sequence].map((byte) => STRAY_BYTE + byte));
   });
-  return { kind: 'unreadable', reason: 'The row is not valid UTF-8', text: text.trim() };
+}
+
+/** The row for what cannot be read. Each byte that is not UTF-8 is kept as `\xNN`. */
+export function unreadable(sent: Buffer | string, reason: string): Row {
+  const text = (typeof sent === 'string' ? sent : decodeUtf8(sent)).replace(/^[\r\n]+/, '').trimEnd();
+  if (text.isWellFormed()) return { kind: 'unreadable', reason, text };
+  const escaped = text.replace(/\p{Surrogate}/gu, (half) => `\\x${half.charCodeAt(0).toString(16).slice(2)}`);
+  return { kind: 'unreadable', reason: 'The row is not valid UTF-8', text: escaped.trim() };
 }

@@ -1,6 +1,6 @@
 import { describeError, GatewayError } from '../../error.js';
 import type { Column, Datasource, PathStep } from '../../project/project.js';
-import { parseColumnType } from '../../sql/column-type.js';
+import { type ColumnType, parseColumnType } from '../../sql/column-type.js';
 import { parseJson } from '../decode/parse-json.js';
 import { parseLiteral } from '../decode/parse-literal.js';
 import { BLANK, type Cell } from '../decode/row.js';
@@ -14,8 +14,8 @@ const CONTAINERS = new Set(['Array', 'Map', 'Tuple', 'Nested']);
 export interface Field {
   readonly name: string;
   readonly column: Column;
-  /** The type to name in a reason. */
-  readonly typeText: string;
+  /** Without Nullable and the other wrappers. */
+  readonly type: ColumnType;
   readonly fromEvent: (event: Value) => Value;
   readonly fromCell: (cell: Cell) => Value;
   readonly encode: Encoder;
@@ -23,7 +23,7 @@ export interface Field {
 }
 
 /** Every column but the MATERIALIZED ones. */
-export function writableColumns(datasource: Datasource): Column[] {
+function writableColumns(datasource: Datasource): Column[] {
   return datasource.columns.filter((column) => column.default?.kind !== 'MATERIALIZED');
 }
 
@@ -74,7 +74,7 @@ function compileField(column: Column, name: string, typeText: string): Field {
   return {
     name,
     column,
-    typeText: core.text,
+    type: core,
     fromEvent: pathReader(column.path),
     fromCell: (cell) => (cell === BLANK ? blank : cell && readText(cell)),
     encode,

@@ -1,6 +1,6 @@
 import type { Column, Datasource } from '../../project/project.js';
 import { quarantineColumns } from '../../project/quarantine.js';
-import { BLANK, type Row } from '../decode/row.js';
+import { BLANK, type FileRow, type Row } from '../decode/row.js';
 import { isObject, jsonText, plainText, type Value } from '../decode/value.js';
 import type { Unfit } from './encoder.js';
 import { compileFields, type Field, pathReader } from './fields.js';
@@ -22,7 +22,7 @@ export interface MappedRow {
 /** Turns decoded rows into lines for one datasource or for its quarantine. It does no I/O. */
 export class Mapper {
   readonly quarantineColumns: readonly string[];
-  private readonly fields: readonly Field[];
+  readonly fields: readonly Field[];
   private readonly columns: readonly string[];
   private readonly takesArrays: boolean;
 
@@ -37,7 +37,12 @@ export class Mapper {
   }
 
   /** The row's line, or everything that is wrong with it. */
-  map(row: Row): MappedRow | Fault[] {
+  map(row: FileRow): MappedRow | Fault[] {
+    if (row.kind === 'proven') {
+      return row.prover.fields === this.fields
+        ? { line: row.line, columns: this.columns }
+        : this.map(decoded(row));
+    }
     if (row.kind === 'unreadable') return [{ column: '', reason: `${row.reason}: ${row.text}` }];
     if (row.kind === 'event' && !isObject(row.value) && !(this.takesArrays && Array.isArray(row.value))) {
       return [{ column: '', reason: `The row is not a JSON object: ${jsonText(row.value)}` }];
@@ -58,7 +63,8 @@ export class Mapper {
     return faults.length > 0 ? faults : { line: `[${line}]`, columns };
   }
 
-  quarantineLine(row: Row, faults: readonly Fault[], importId: string): string {
+  quarantineLine(found: FileRow, faults: readonly Fault[], importId: string): string {
+    const row = decoded(found);
     const sent = this.datasource.columns.map((column) => sentText(column, row));
     const now = `${new Date().toISOString().slice(0, 19)}Z`;
     const reasons = faults.map(({ reason }) => escapeSurrogates(reason));
@@ -70,6 +76,10 @@ export class Mapper {
       now,
     ]);
   }
+}
+
+function decoded(row: FileRow): Row {
+  return row.kind === 'proven' ? row.prover.decode(row.text) : row;
 }
 
 function readValue(field: Field, row: Exclude<Row, { kind: 'unreadable' }>): Value {
@@ -96,7 +106,7 @@ function absentReason({ column }: Field): string {
 function unfitReason(field: Field, value: Value, { detail }: Unfit): string {
   const text = plainText(value);
   const shown = text.length > LONGEST_QUOTED_VALUE ? `${text.slice(0, LONGEST_QUOTED_VALUE)}...` : text;
-  return `value '${shown}' on column '${field.name}' is not ${field.typeText}${detail ? `: ${detail}` : ''}`;
+  return `value '${shown}' on column '${field.name}' is not ${field.type.text}${detail ? `: ${detail}` : ''}`;
 }
 
 /** UTF-8 has no form for half of a pair, so it is kept as the escape that JSON writes. */

@@ -1,0 +1,107 @@
+import { open } from 'node:fs/promises';
+import { z } from 'zod';
+import { GatewayError } from '../../error.js';
+import { formatOfName } from '../../ingest/file/import-file.js';
+import { GatewayClient, type GatewayFlags } from '../gateway-client.js';
+import { printable } from '../printable.js';
+
+const BAR_WIDTH = 30;
+const REDRAW_MS = 100;
+
+/** The parameter that each flag sets. */
+const PARAMETERS = {
+  mode: 'mode',
+  condition: 'replace_condition',
+  format: 'format',
+  encoding: 'encoding',
+  delimiter: 'dialect_delimiter',
+  escape: 'dialect_escapechar',
+  header: 'dialect_header',
+  dateOrder: 'date_order',
+  decimalMark: 'decimal_mark',
+} as const;
+
+type ImportFlags = GatewayFlags & { readonly json?: boolean } & Readonly<Record<string, unknown>>;
+
+const REPLY = z.object({
+  successful_rows: z.number(),
+  quarantined_rows: z.number(),
+  quarantine_reasons: z.array(z.object({ column: z.string(), rows: z.number(), example: z.string() })),
+  encoding: z.string().optional(),
+});
+
+export async function importFile(datasource: string, path: string, flags: ImportFlags): Promise<void> {
+  const query = new URLSearchParams({ name: datasource, format: formatOfName(path) ?? '' });
+  for (const [flag, parameter] of Object.entries(PARAMETERS))
+    if (flags[flag] !== undefined) query.set(parameter, String(flags[flag]));
+  const gateway = await GatewayClient.open(flags);
+  const { bytes, size } = await openInput(path);
+  const reply = await gateway
+    .call(`/v0/datasources?${query}`, {
+      method: 'POST',
+      body: process.stderr.isTTY ? withProgress(bytes, size) : bytes,
+    })
+    .catch((error: unknown) => {
+      throw error instanceof GatewayError ? new GatewayError(error.status, inFlags(error.message)) : error;
+    })
+    .finally(() => process.stderr.isTTY && process.stderr.write('\r\x1b[K'));
+  console.log(
+    flags.json
+      ? printable(reply.toString())
+      : summaryOf(datasource, REPLY.parse(JSON.parse(reply.toString()))),
+  );
+}
+
+async function openInput(path: string): Promise<{ bytes: AsyncIterable<Buffer>; size: number }> {
+  if (path === '-') return { bytes: process.stdin, size: 0 };
+  const handle = await open(path);
+  const facts = await handle.stat();
+  if (facts.isDirectory()) throw new GatewayError(400, `${path} is a folder. Name one file`);
+  return { bytes: handle.createReadStream({ highWaterMark: 256 * 1024 }), size: facts.size };
+}
+
+/** The gateway takes bytes only as fast as it stores rows, so the bytes sent are the progress. */
+async function* withProgress(bytes: AsyncIterable<Buffer>, size: number): AsyncGenerator<Buffer> {
+  let sent = 0;
+  let drawn = Number.NEGATIVE_INFINITY;
+  for await (const chunk of bytes) {
+    sent += chunk.length;
+    if (performance.now() - drawn > REDRAW_MS || sent === size) {
+      process.stderr.write(`\r${barOf(sent, size)}\x1b[K`);
+      drawn = performance.now();
+    }
+    yield chunk;
+  }
+}
+
+function barOf(sent: number, size: number): string {
+  const megabytes = `${(sent / 1e6).toFixed(1)} MB`;
+  if (sent > size) return megabytes;
+  return `[${'#'.repeat(Math.round((BAR_WIDTH * sent) / size)).padEnd(BAR_WIDTH, '-')}] ${Math.floor((100 * sent) / size)}% ${megabytes}`;
+}
+
+function summaryOf(datasource: string, reply: z.output<typeof REPLY>): string {
+  const rows = (count: number): string => `${count.toLocaleString('en-US')} ${count === 1 ? 'row' : 'rows'}`;
+  const { successful_rows: stored, quarantined_rows: quarantined, encoding = 'utf-8' } = reply;
+  return [
+    ...(encoding.startsWith('utf') ? [] : [`Read as ${encoding}.`]),
+    `${rows(stored)} stored in ${datasource}, ${rows(quarantined)} quarantined${quarantined > 0 ? ` in ${datasource}_quarantine:` : '.'}`,
+    ...reply.quarantine_reasons.map(
+      ({ column, rows: count, example }) =>
+        `  ${column || 'whole row'}: ${rows(count)}, such as: ${inFlags(example)}`,
+    ),
+  ]
+    .map(printable)
+    .join('\n');
+}
+
+/** The gateway's advice names parameters, and this command's user needs flags. */
+function inFlags(message: string): string {
+  return Object.entries(PARAMETERS).reduce((text, [flag, parameter]) => {
+    const written = `--${flag.replace(/[A-Z]/, (letter) => `-${letter.toLowerCase()}`)}`;
+    return text.replace(
+      new RegExp(`(?<=\\b(?:[Gg]ive|or|as in) )${parameter}\\b(=)?`, 'g'),
+      (_, sign) => written + (sign ? ' ' : ''),
+    );
+  }, message);
+}

@@ -1,0 +1,55 @@
+import { GatewayError } from '../../error.js';
+import { FORMATS, formatOfName } from '../../ingest/file/import-file.js';
+import type { FileOptions } from '../../ingest/file/with-file.js';
+
+type Parameters = ReadonlyMap<string, string>;
+
+const SPELT_OUT: Readonly<Record<string, string>> = { '\\t': '\t', tab: '\t' };
+const DECIMAL_MARKS = { point: '.', comma: ',' } as const;
+
+/** How the request asks for its file to be read. `name` is the file's, or the path of its URL. */
+export function readFileOptions(
+  parameters: Parameters,
+  name: string | undefined,
+  mostBytes: number,
+): FileOptions {
+  const mark = readChoice(parameters, 'decimal_mark', ['point', 'comma']);
+  // Every line ending is read, so a valid one needs no more.
+  readChoice(parameters, 'dialect_new_line', ['\n', '\r\n', '\r', '\\n', '\\r\\n', '\\r']);
+  return {
+    format: readChoice(parameters, 'format', FORMATS) ?? formatOfName(name ?? ''),
+    encoding: parameters.get('encoding') || undefined,
+    delimiter: readCharacter(parameters, 'dialect_delimiter'),
+    escape:
+      parameters.get('dialect_escapechar') === '"'
+        ? undefined
+        : readCharacter(parameters, 'dialect_escapechar'),
+    header: readChoice(parameters, 'dialect_header', ['true', 'false', 'skip']),
+    dateOrder: readChoice(parameters, 'date_order', ['dmy', 'mdy']),
+    decimalMark: mark && DECIMAL_MARKS[mark],
+    mostBytes,
+  };
+}
+
+export function readChoice<const Choice extends string>(
+  parameters: Parameters,
+  name: string,
+  choices: readonly Choice[],
+): Choice | undefined {
+  const given = parameters.get(name)?.toLowerCase();
+  const choice = choices.find((one) => one === given);
+  if (!given || choice) return choice;
+  throw badParameter(name, `must be one of ${choices.map((one) => JSON.stringify(one)).join(', ')}`);
+}
+
+export function badParameter(parameter: string, complaint: string): GatewayError {
+  return new GatewayError(400, `The parameter "${parameter}" ${complaint}`, { details: { parameter } });
+}
+
+function readCharacter(parameters: Parameters, name: string): string | undefined {
+  const given = parameters.get(name);
+  if (!given) return undefined;
+  const character = Object.hasOwn(SPELT_OUT, given) ? SPELT_OUT[given] : given;
+  if (character?.length === 1 && !/["\r\n]/.test(character)) return character;
+  throw badParameter(name, 'must be one character, other than a quote or a line break');
+}

@@ -1,0 +1,59 @@
+import { appendableDatasource, existingDatasource } from '../../auth/access.js';
+import { forbidden } from '../../auth/forbidden.js';
+import { type Grant, hasScope } from '../../auth/grant.js';
+import { API_KEYWORDS } from '../../deploy/api-datafile.js';
+import { checkName } from '../../deploy/api-datasource.js';
+import { GatewayError } from '../../error.js';
+import { refuseFilteredToken } from '../../jobs/access.js';
+import { guardCondition } from '../../jobs/condition.js';
+import type { ImportTarget } from '../../jobs/import.js';
+import type { Services } from '../context.js';
+import type { Viewer } from '../describe/viewer.js';
+import { badParameter, readChoice } from './file-options.js';
+
+export function requireCreateScope(grant: Grant): void {
+  if (!hasScope(grant, 'DATASOURCES:CREATE')) throw forbidden('The token has no DATASOURCES:CREATE scope');
+}
+
+/** What the request asks to be done to which datasource, if its token may. */
+export async function readTarget(
+  parameters: ReadonlyMap<string, string>,
+  viewer: Viewer,
+  services: Services,
+): Promise<ImportTarget> {
+  const { grant, project } = viewer;
+  const mode = readChoice(parameters, 'mode', ['create', 'append', 'replace']) ?? 'create';
+  const name = parameters.get('name') ?? '';
+  const text = parameters.get('replace_condition');
+  if (mode !== 'append') requireCreateScope(grant);
+  if (text !== undefined && mode !== 'replace') throw badParameter('replace_condition', 'needs mode=replace');
+  if (mode === 'create') {
+    if (project.datasources.has(name))
+      throw new GatewayError(409, `The name "${name}" is taken. To add rows to it, give mode=append`);
+    if (name !== '') checkName(name);
+    return { mode, name, definition: parameters };
+  }
+  if (name === '') throw badParameter('name', `must name the datasource to ${mode}`);
+  const defining = [...parameters].find(
+    ([key, value]) => value !== '' && API_KEYWORDS.includes(key.toUpperCase()),
+  );
+  if (defining) throw badParameter(defining[0], 'needs mode=create');
+  if (mode === 'append') return { mode, datasource: appendableDatasource(grant, project, name) };
+  const datasource = existingDatasource(project, name);
+  refuseFilteredToken(viewer, datasource);
+  if (text?.trim() === '')
+    throw badParameter('replace_condition', 'is empty. Leave it out to replace every row');
+  return {
+    mode,
+    datasource,
+    condition: text === undefined ? undefined : await guardCondition(text, viewer, services),
+  };
+}
+
+/** A new datasource that was given no name takes its file's. */
+export function withName(target: ImportTarget, fileName: string | undefined): ImportTarget {
+  if (target.mode !== 'create' || target.name !== '') return target;
+  const stem = fileName?.replace(/\..*/s, '').replace(/\W+/g, '_').replace(/^\d/, 't_$&');
+  if (!stem) throw badParameter('name', 'must name the new datasource');
+  return { ...target, name: stem };
+}

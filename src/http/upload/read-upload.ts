@@ -1,0 +1,43 @@
+import { GatewayError } from '../../error.js';
+import { type Chunks, fileTooLarge, patiently, peek } from '../../ingest/file/chunks.js';
+import type { RequestContext, Services } from '../context.js';
+import { gather } from '../read-body.js';
+import { readMultipart } from './multipart.js';
+
+/** curl labels any body a form, so one counts as a form only if it starts with a parameter. */
+const FORM =
+  /^(?:name|mode|format|url|schema|description|indexes|dry|encoding|token|(?:engine|dialect|replace|date|decimal)\w*)=/;
+/** Room for the boundaries and fields around a file. */
+const ENVELOPE_BYTES = 1024 * 1024;
+
+export interface Upload {
+  /** From the query and the form. The form's win. */
+  readonly parameters: ReadonlyMap<string, string>;
+  /** Not read yet. */
+  readonly file?: { readonly chunks: Chunks; readonly name?: string };
+}
+
+/** Reads a request as far as the start of its file. */
+export async function readUpload(context: RequestContext, { limits }: Services): Promise<Upload> {
+  const { query } = context.get('exchange');
+  if (Number(context.req.header('content-length')) > limits.importBytes + ENVELOPE_BYTES)
+    throw fileTooLarge(limits.importBytes);
+  const contentType = context.req.header('content-type') ?? '';
+  // Cancelling would cut the connection before the caller has our refusal.
+  const stream = context.req.raw.body?.values({ preventCancel: true });
+  if (!stream) return { parameters: new Map(query) };
+  const { head, chunks } = await peek(patiently(stream, 'The upload'), 64);
+  if (head.length === 0) return { parameters: new Map(query) };
+  if (/^multipart\//i.test(contentType)) {
+    const { fields, file } = await readMultipart(chunks, contentType, limits.bodyBytes);
+    return { parameters: new Map([...query, ...fields]), file };
+  }
+  if (/x-www-form-urlencoded/i.test(contentType) && FORM.test(head.toString('latin1', 0, 64))) {
+    const form = new URLSearchParams((await gather(chunks, limits.bodyBytes)).toString());
+    return { parameters: new Map([...query, ...form]) };
+  }
+  const encoding = context.req.header('content-encoding') ?? 'identity';
+  if (!/^(identity|(x-)?gzip)$/i.test(encoding))
+    throw new GatewayError(400, `Content-Encoding "${encoding}" is not supported for files. Use gzip`);
+  return { parameters: new Map(query), file: { chunks } };
+}

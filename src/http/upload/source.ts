@@ -1,0 +1,55 @@
+import { GatewayError } from '../../error.js';
+import { type DownloadOptions, download, permittedAddresses, readUrl } from '../../ingest/file/download.js';
+import type { ImportFile } from '../../ingest/file/import-file.js';
+import { withFile } from '../../ingest/file/with-file.js';
+import type { Services } from '../context.js';
+import { badParameter, readFileOptions } from './file-options.js';
+import type { Upload } from './read-upload.js';
+
+/** Where a request's rows come from: its own file, or a URL. */
+export interface Source {
+  readonly url?: URL;
+  /** The file's name, where it has one. */
+  readonly name?: string;
+  open<Result>(work: (file: ImportFile) => Promise<Result>, watch: Watch): Promise<Result>;
+}
+
+type Watch = Pick<DownloadOptions, 'signal'> & Partial<Pick<DownloadOptions, 'onProgress'>>;
+
+/** It refuses bad options and a URL that may not be dialled, before any job starts. */
+export async function sourceOf(
+  { parameters, file }: Upload,
+  { limits }: Services,
+): Promise<Source | undefined> {
+  const address = parameters.get('url');
+  if (address && file) throw badParameter('url', 'cannot be given with a file');
+  if (file) {
+    const options = readFileOptions(parameters, file.name, limits.importBytes);
+    return { name: file.name, open: (work) => withFile(file.chunks, options, work) };
+  }
+  if (!address) return undefined;
+  const url = readUrl(address);
+  const options = readFileOptions(parameters, url.pathname, limits.importBytes);
+  const allowedNetworks = limits.importNetworks;
+  await permittedAddresses(url, allowedNetworks);
+  return {
+    url,
+    name: url.pathname.split('/').at(-1),
+    async open(work, { signal, onProgress = () => {} }) {
+      const done = new AbortController();
+      const chunks = download(url, {
+        allowedNetworks,
+        onProgress,
+        signal: AbortSignal.any([signal, done.signal]),
+      });
+      return withFile(chunks, options, work).finally(() => done.abort());
+    },
+  };
+}
+
+export function noSource(): GatewayError {
+  return new GatewayError(
+    400,
+    'There is no data. Send a file as the body or as a multipart part, or give a url',
+  );
+}

@@ -1,0 +1,114 @@
+import { BLANK, type Cell, type FileRow, type Row } from '../decode/row.js';
+import { unreadable } from '../decode/unicode.js';
+import { Unfit } from '../map/encoder.js';
+import type { Field } from '../map/fields.js';
+import { type CsvOptions, type Dialect, detectDialect, layoutOf, type Sample } from './dialect.js';
+import type { Layout } from './header.js';
+import { PlainRows } from './plain-rows.js';
+import { type CsvRecord, isEmpty, RecordReader, sampleRecords } from './records.js';
+import { kindOf, learnSpellings, type Spelling } from './spelling.js';
+
+export const SAMPLED_ROWS = 20_000;
+
+/** Reads one CSV file for one datasource, in the way that the file's start shows. */
+export class CsvDecoder {
+  readonly dialect: Dialect;
+  private readonly layout: Layout;
+  private readonly spellings: ReadonlyMap<string, Spelling>;
+  private readonly records: RecordReader;
+  private readonly plain: PlainRows | undefined;
+  /** Joining files leaves their headers between the rows. */
+  private readonly repeatedHeader: string | undefined;
+
+  constructor(
+    readonly fields: readonly Field[],
+    sample: Sample,
+    options: CsvOptions,
+  ) {
+    const columns = [...new Set(fields.map(({ column }) => column.name))];
+    const dialect = detectDialect(sample, options, columns);
+    this.dialect = dialect;
+    this.layout = layoutOf(dialect, options, columns);
+    this.spellings = this.learn(sample, options);
+    this.records = new RecordReader(dialect);
+    this.plain = PlainRows.compile(fields, this.layout, dialect, this.spellings);
+    this.repeatedHeader = dialect.width > 1 ? dialect.header?.line.trim() : undefined;
+  }
+
+  /** The whole rows at the start of `text`, and how much of it they take. */
+  read(text: string, isLast: boolean): { rows: FileRow[]; end: number } {
+    const rows: FileRow[] = [];
+    const hasHeader = this.repeatedHeader !== undefined && text.includes(this.repeatedHeader);
+    const plain = hasHeader ? undefined : this.plain;
+    let at = 0;
+    while (at < text.length) {
+      const line = plain?.read(text, at);
+      if (plain && line !== undefined) {
+        rows.push({ kind: 'proven', line, text: text.slice(at, plain.end), prover: this });
+        at = plain.end;
+        continue;
+      }
+      const record = this.records.read(text, at, isLast);
+      if (!record) break;
+      const written = text.slice(at, record.end);
+      const isHeader = hasHeader && written.trim() === this.repeatedHeader;
+      if (!isHeader && !isEmpty(record, written)) rows.push(this.toRow(record, written));
+      at = record.end;
+    }
+    return { rows, end: at };
+  }
+
+  /** One row's text, by the general path. */
+  decode(text: string): Row {
+    return this.toRow(this.records.read(text, 0, true) ?? { end: 0 }, text);
+  }
+
+  private toRow({ cells }: CsvRecord, written: string): Row {
+    if (!cells) return unreadable(written, 'A quote is never closed');
+    if (!this.fits(cells) || !written.isWellFormed()) {
+      const delimiter = JSON.stringify(this.dialect.delimiter);
+      return unreadable(
+        written,
+        `Expected ${this.layout.length} values separated by ${delimiter}, but the row has ${cells.length}`,
+      );
+    }
+    const byColumn = new Map<string, Cell>();
+    for (const [at, name] of this.layout.entries()) {
+      if (name === undefined) continue;
+      const spelling = this.spellings.get(name);
+      const cell = spelling ? spelling.respell(cells[at] ?? null) : (cells[at] ?? null);
+      if (cell instanceof Unfit) return unreadable(written, cell.detail ?? '');
+      byColumn.set(name, cell);
+    }
+    return { kind: 'cells', cells: byColumn };
+  }
+
+  /** Spreadsheets add empty cells to every row when one row is longer. */
+  private fits(cells: readonly Cell[]): boolean {
+    const { length } = this.layout;
+    if (cells.length === length) return true;
+    return (
+      cells.length === this.dialect.width &&
+      cells.length > length &&
+      cells.slice(length).every((cell) => cell === BLANK)
+    );
+  }
+
+  private learn({ text, isWhole }: Sample, options: CsvOptions): Map<string, Spelling> {
+    const { dialect } = this;
+    const rows = sampleRecords(dialect, text.slice(dialect.start), isWhole, SAMPLED_ROWS).filter(
+      ({ cells }) => this.fits(cells),
+    );
+    const columns = this.fields.flatMap(({ name, type }) => {
+      const kind = kindOf(type.name);
+      const at = this.layout.indexOf(name);
+      if (!kind || at < 0) return [];
+      return {
+        name,
+        kind,
+        texts: rows.map(({ cells }) => cells[at]).filter((cell) => typeof cell === 'string'),
+      };
+    });
+    return learnSpellings(columns, options, dialect.delimiter);
+  }
+}

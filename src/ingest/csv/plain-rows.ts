@@ -1,0 +1,157 @@
+import type { ColumnType } from '../../sql/column-type.js';
+import { BLANK } from '../decode/row.js';
+import type { Field } from '../map/fields.js';
+import type { Layout } from './header.js';
+import { patternOf, type Syntax } from './records.js';
+import type { Spelling } from './spelling.js';
+
+/** Text that JSON holds as it is. Surrogates are left out, since a lone one marks a byte that is not valid. */
+const NEEDS_CARE = '"\\\\\\0-\\x1f\\ud800-\\udfff';
+const YEAR = '(?:19[7-9]\\d|20\\d\\d)';
+const LEAP_DAY = '(?:19(?:7[26]|8[048]|9[26])|20(?:[02468][048]|[13579][26]))-02-29';
+const DATE = `(?:${YEAR}-(?:(?:0[1-9]|1[0-2])-(?:0[1-9]|1\\d|2[0-8])|(?:0[13-9]|1[0-2])-(?:29|30)|(?:0[13578]|1[02])-31)|${LEAP_DAY})`;
+const CLOCK = '[ T](?:[01]\\d|2[0-3]):[0-5]\\d:[0-5]\\d';
+/** The parts of a regular expression are numbered by 16 bits, and a wide one compiles slowly. */
+const MOST_COLUMNS = 500;
+
+/** The cells that ClickHouse reads exactly as the mapper would have it store them. */
+interface Plain {
+  readonly bare: string;
+  readonly quoted?: string;
+  /** JSON takes it without quotes. */
+  readonly isNumber?: boolean;
+}
+
+interface Slot {
+  /** The group of the match that holds the cell, or 0 for a column that the file lacks. */
+  readonly group: number;
+  readonly quote: string;
+  readonly whenBlank: string;
+}
+
+/**
+ * The fast path. One pattern proves every cell of a row valid for its column, and the cells then go into the
+ * line as they are. It proves less than the mapper accepts, never more: other rows take the general path.
+ */
+export class PlainRows {
+  /** Where the row that was last read ends. */
+  end = 0;
+
+  /** Nothing when a column has no plain form. */
+  static compile(
+    fields: readonly Field[],
+    layout: Layout,
+    syntax: Syntax,
+    spellings: ReadonlyMap<string, Spelling>,
+  ): PlainRows | undefined {
+    if (syntax.padded || !/[,;\t|]/.test(syntax.delimiter) || layout.length > MOST_COLUMNS) return undefined;
+    if (![undefined, '\\'].includes(syntax.escape)) return undefined;
+    const delimiter = patternOf(syntax.delimiter);
+    const patterns = layout.map(() => cellPattern(plainText(delimiter), true));
+    const slots: Slot[] = [];
+    for (const field of fields) {
+      const position = layout.indexOf(field.column.name);
+      const plain = plainOf(field.type, delimiter, spellings.get(field.name)?.convention === '.');
+      const whenBlank = position < 0 ? absentJson(field) : blankJson(field);
+      if (position < 0 ? whenBlank === undefined : !plain) return undefined;
+      if (plain && position >= 0) patterns[position] = cellPattern(plain, whenBlank !== undefined);
+      slots.push({
+        group: 2 * (position + 1),
+        quote: plain?.isNumber ? '' : '"',
+        whenBlank: whenBlank ?? '',
+      });
+    }
+    const notEmpty = `(?![${delimiter}\\s]*?[\\r\\n])`;
+    return new PlainRows(new RegExp(`${notEmpty}${patterns.join(delimiter)}\\r?\\n`, 'y'), slots);
+  }
+
+  private constructor(
+    private readonly pattern: RegExp,
+    private readonly slots: readonly Slot[],
+  ) {}
+
+  /** The line of the row at `start`, if it is plain. */
+  read(text: string, start: number): string | undefined {
+    this.pattern.lastIndex = start;
+    const match = this.pattern.exec(text);
+    if (!match) return undefined;
+    this.end = this.pattern.lastIndex;
+    let line = '';
+    for (const { group, quote, whenBlank } of this.slots) {
+      const cell = group === 0 ? undefined : (match[group] ?? match[group - 1]);
+      line += (line === '' ? '[' : ',') + (cell === undefined ? whenBlank : quote + cell + quote);
+    }
+    line += ']';
+    // Reading a character joins the pieces now, so that they die young.
+    line.charCodeAt(0);
+    return line;
+  }
+}
+
+function cellPattern({ bare, quoted = bare }: Plain, mayBeBlank: boolean): string {
+  return `(?:"(${quoted})"|(${bare})${mayBeBlank ? '|' : ''})`;
+}
+
+function absentJson({ whenAbsent }: Field): string | undefined {
+  return typeof whenAbsent === 'string' ? undefined : whenAbsent.json;
+}
+
+function blankJson(field: Field): string | undefined {
+  const value = field.fromCell(BLANK);
+  const json = value === null ? absentJson(field) : field.encode(value);
+  return typeof json === 'string' ? json : undefined;
+}
+
+function plainText(delimiter: string): Plain {
+  return { bare: `[^${NEEDS_CARE}${delimiter}]+`, quoted: `[^${NEEDS_CARE}]*` };
+}
+
+function plainOf(type: ColumnType, delimiter: string, pointIsDecimal: boolean): Plain | undefined {
+  const [first = 0, second = 0] = type.parameters.map(({ text }) => Number(text));
+  const fraction = (digits: number): string => (digits > 0 ? `(?:\\.\\d{1,${digits}})?` : '');
+  const decimals = (digits: number): string => fraction(pointIsDecimal ? digits : 0);
+  const [, unsigned, bits] = /^(U?)Int(\d+)$/.exec(type.name) ?? [];
+  if (bits) {
+    const digits = String(2n ** BigInt(Number(bits) - (unsigned ? 0 : 1))).length - 1;
+    return { bare: `0|${unsigned ? '' : '-?'}[1-9]\\d{0,${digits - 1}}`, isNumber: true };
+  }
+  switch (type.name) {
+    case 'String':
+      return plainText(delimiter);
+    case 'Float64':
+      // Fifteen digits or fewer are the shortest text of their float, which is what the mapper writes.
+      return { bare: `-?(?![\\d.]{17}|\\d{16})(?:0|[1-9]\\d*)${decimals(14)}`, isNumber: true };
+    case 'Float32':
+      return { bare: `-?(?![\\d.]{9})(?:0|[1-9]\\d*)${decimals(6)}`, isNumber: true };
+    case 'Decimal':
+      return first > second
+        ? { bare: `-?(?:0|[1-9]\\d{0,${first - second - 1}})${decimals(second)}` }
+        : undefined;
+    case 'Bool':
+      return { bare: 'true|false', isNumber: true };
+    case 'UUID':
+      return { bare: '[\\da-fA-F]{8}(?:-[\\da-fA-F]{4}){3}-[\\da-fA-F]{12}' };
+    case 'Enum8':
+    case 'Enum16':
+      return plainNames(type);
+    case 'Date':
+    case 'Date32':
+      return { bare: DATE };
+    case 'DateTime':
+      return isUtc(type, 0) ? { bare: `${DATE}${CLOCK}Z?` } : undefined;
+    case 'DateTime64':
+      return isUtc(type, 1) ? { bare: `${DATE}${CLOCK}${fraction(first)}Z?` } : undefined;
+    default:
+      return undefined;
+  }
+}
+
+function plainNames({ parameters }: ColumnType): Plain | undefined {
+  const names = parameters.map(({ text }) => text).filter((name) => /^\w[\w .-]*$/.test(name));
+  return names.length > 0 ? { bare: names.map(patternOf).join('|') } : undefined;
+}
+
+/** Other zones skip some times, which only the mapper knows. */
+function isUtc({ parameters }: ColumnType, position: number): boolean {
+  return (parameters[position]?.text ?? 'UTC') === 'UTC';
+}

@@ -1,0 +1,144 @@
+import { GatewayError } from '../../error.js';
+import { CsvDecoder } from '../csv/csv-decoder.js';
+import { type CsvOptions, type Dialect, detectDialect, type Sample } from '../csv/dialect.js';
+import { decodeJson, decodeLine } from '../decode/json.js';
+import type { FileRow, Row } from '../decode/row.js';
+import { guessCsv } from '../guess/guess-csv.js';
+import { guessEvents } from '../guess/guess-events.js';
+import type { ImportFile, Piece } from './import-file.js';
+import type { FileText } from './text.js';
+
+const SAMPLE_CHARACTERS = 1024 * 1024;
+const PIECE_CHARACTERS = 64 * 1024;
+const LONGEST_ROW = 16 * 1024 * 1024;
+const LONGEST_DOCUMENT = 100 * 1024 * 1024;
+const ROWS_IN_A_PIECE = 1000;
+
+export interface OpenText {
+  readonly sample: Sample;
+  /** What follows the sample. */
+  readonly rest: AsyncIterable<string>;
+  readonly decoding: FileText;
+}
+
+export async function takeSample(texts: AsyncGenerator<string>): Promise<Sample> {
+  let text = '';
+  while (text.length < SAMPLE_CHARACTERS) {
+    const next = await texts.next();
+    if (next.done) return { text, isWhole: true };
+    text += next.value;
+  }
+  return { text, isWhole: false };
+}
+
+export function csvFile({ sample, rest, decoding }: OpenText, given: CsvOptions): ImportFile {
+  let dialect: Dialect | undefined;
+  let options = given;
+  return {
+    format: 'csv',
+    isEmpty: isBlank(sample),
+    reading: () => ({
+      encoding: decoding.encoding,
+      delimiter: dialect?.delimiter,
+      hasHeader: dialect?.header !== undefined,
+    }),
+    async guess() {
+      dialect = detectDialect(sample, given);
+      // The rows must be read as they were for the guess.
+      options = {
+        ...given,
+        delimiter: dialect.delimiter,
+        header: given.header ?? (dialect.header ? 'true' : 'false'),
+      };
+      return guessCsv(sample, dialect, given);
+    },
+    read(fields) {
+      const decoder = new CsvDecoder(fields, sample, options);
+      dialect = decoder.dialect;
+      return readPieces(sample.text.slice(dialect.start), rest, (text, isLast) => decoder.read(text, isLast));
+    },
+  };
+}
+
+export function ndjsonFile({ sample, rest, decoding }: OpenText): ImportFile {
+  const lineEnd = sample.text.includes('\r') && !sample.text.includes('\n') ? '\r' : '\n';
+  const readLines = (text: string, isLast: boolean): { rows: Row[]; end: number } => {
+    const end = isLast ? text.length : text.lastIndexOf(lineEnd) + 1;
+    return {
+      rows: text
+        .slice(0, end)
+        .split(lineEnd)
+        .flatMap((line) => decodeLine(line) ?? []),
+      end,
+    };
+  };
+  return {
+    format: 'ndjson',
+    isEmpty: isBlank(sample),
+    reading: () => ({ encoding: decoding.encoding }),
+    guess: async () => guessEvents(readLines(sample.text, sample.isWhole).rows),
+    read: () => readPieces(sample.text, rest, readLines),
+  };
+}
+
+/** One document, which is held whole. */
+export async function jsonFile({ sample, rest, decoding }: OpenText): Promise<ImportFile> {
+  let { text } = sample;
+  for await (const more of rest) {
+    text += more;
+    if (text.length > LONGEST_DOCUMENT)
+      throw new GatewayError(
+        413,
+        'A JSON document may have at most 100 MB. Save it as NDJSON, with one object on each line',
+      );
+  }
+  if (!text.isWellFormed())
+    throw new GatewayError(400, 'The JSON document is not valid UTF-8. Save it as UTF-8, or give encoding');
+  const body = Buffer.from(text);
+  return {
+    format: 'json',
+    isEmpty: isBlank(sample),
+    reading: () => ({ encoding: decoding.encoding }),
+    guess: async () => guessEvents(decodeJson(body)),
+    async *read() {
+      const rows: Row[] = [];
+      // Append bounds what it holds by the size of the lines.
+      for (const row of decodeJson(body))
+        if (rows.push(row) === ROWS_IN_A_PIECE) yield { rows: rows.splice(0), size: 0 };
+      yield { rows, size: 0 };
+    },
+  };
+}
+
+function isBlank({ text, isWhole }: Sample): boolean {
+  return isWhole && text.trim() === '';
+}
+
+async function* readPieces(
+  start: string,
+  rest: AsyncIterable<string>,
+  read: (text: string, isLast: boolean) => { rows: FileRow[]; end: number },
+): AsyncGenerator<Piece> {
+  let unread = '';
+  let unfinished = 0;
+  async function* texts(): AsyncGenerator<string> {
+    for (let at = 0; at < start.length; at += PIECE_CHARACTERS) yield start.slice(at, at + PIECE_CHARACTERS);
+    yield* rest;
+  }
+  for await (const text of texts()) {
+    unread += text;
+    // A long row is tried again only once it has doubled, or reading it would take quadratic time.
+    if (unread.length < 2 * unfinished) continue;
+    const { rows, end } = read(unread, false);
+    unread = unread.slice(end);
+    unfinished = unread.length;
+    yield { rows, size: end };
+    if (unfinished > LONGEST_ROW) {
+      throw new GatewayError(
+        400,
+        `A row is longer than 16 MB, or a quote is never closed. It starts ${JSON.stringify(unread.slice(0, 60))}`,
+      );
+    }
+  }
+  yield { rows: read(unread, true).rows, size: unread.length };
+}

@@ -1,0 +1,52 @@
+import { GatewayError } from '../../error.js';
+import type { CsvOptions } from '../csv/dialect.js';
+import { parseJson } from '../decode/parse-json.js';
+import { type Chunks, peek, unpack } from './chunks.js';
+import type { Format, ImportFile } from './import-file.js';
+import { FileText } from './text.js';
+import { csvFile, jsonFile, ndjsonFile, takeSample } from './text-files.js';
+
+export interface FileOptions extends CsvOptions {
+  /** Absent, it is known by the content. */
+  readonly format?: Format;
+  readonly encoding?: string;
+  /** Holds both before and after gunzipping. */
+  readonly mostBytes: number;
+}
+
+/** Opens a stream of bytes as rows, and lets go of it afterwards, however much was read. */
+export async function withFile<Result>(
+  source: Chunks,
+  options: FileOptions,
+  work: (file: ImportFile) => Promise<Result>,
+): Promise<Result> {
+  const { head, chunks } = await peek(unpack(source, options.mostBytes), 64);
+  if (/^PAR[1E][^ -~]/.test(head.toString('latin1', 0, 5))) {
+    return (await import('./parquet-file.js')).withParquet(chunks, work);
+  }
+  const startsAsJson = /^\s*(?:\{\s*["}]|\[\s*[{\]])/.test(
+    head.toString('latin1').replace(/[\0\xbb\xbf\xef\xfe\xff]/g, ''),
+  );
+  const format = options.format ?? (startsAsJson ? 'ndjson' : 'csv');
+  const decoding = new FileText(options.encoding, format === 'csv');
+  const texts = decoding.read(chunks);
+  try {
+    const sample = await takeSample(texts);
+    const text = { sample, rest: texts, decoding };
+    if (format === 'parquet')
+      throw new GatewayError(400, 'The file is not Parquet: it does not start with PAR1');
+    if (format === 'csv') return await work(csvFile(text, options));
+    return await work(
+      format === 'json' || isOneDocument(sample.text) ? await jsonFile(text) : ndjsonFile(text),
+    );
+  } finally {
+    await texts.return(undefined);
+  }
+}
+
+/** An array of objects, or an object over several lines. */
+function isOneDocument(text: string): boolean {
+  const [, first = '', next] = /^\s*(.*)\s*(.)?/.exec(text) ?? [];
+  if (/^[[{]\s*$/.test(first)) return true;
+  return /^\[\s*[{\]]/.test(first) && (next === undefined || parseJson(first) === undefined);
+}

@@ -1,0 +1,47 @@
+import type { Fault } from './map/mapper.js';
+
+const LONGEST_EXAMPLE = 400;
+
+export interface RowCounts {
+  readonly successfulRows: number;
+  readonly quarantinedRows: number;
+}
+
+/** Why rows were quarantined. `column` is empty for faults of the whole row. */
+export interface Reason {
+  readonly column: string;
+  rows: number;
+  readonly example: string;
+}
+
+/** What has become of one request's rows. It counts those that ClickHouse has confirmed. */
+export class Tally {
+  successfulRows = 0;
+  quarantinedRows = 0;
+  private readonly byColumn = new Map<string, Reason>();
+
+  get rows(): number {
+    return this.successfulRows + this.quarantinedRows;
+  }
+
+  get counts(): RowCounts {
+    return { successfulRows: this.successfulRows, quarantinedRows: this.quarantinedRows };
+  }
+
+  get reasons(): Reason[] {
+    return [...this.byColumn.values()];
+  }
+
+  note(faults: readonly Fault[]): void {
+    for (const { column, reason } of faults) {
+      const known = this.byColumn.get(column);
+      if (known) known.rows++;
+      else
+        this.byColumn.set(column, {
+          column,
+          rows: 1,
+          example: reason.slice(0, LONGEST_EXAMPLE).toWellFormed(),
+        });
+    }
+  }
+}
