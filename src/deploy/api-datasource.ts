@@ -11,7 +11,7 @@ import { significantTokens } from '../sql/tokenize.js';
 import { API_KEYWORDS } from './api-datafile.js';
 import { withDatasources } from './derived-target.js';
 import { readSettings } from './engine-clauses.js';
-import { isError } from './problems.js';
+import { errorAt, failOnErrors } from './problems.js';
 import { withMapCalls } from './table-definition.js';
 
 const LONGEST_NAME = 128;
@@ -27,14 +27,20 @@ const ALLOWED_SETTINGS = [
 const CALLS_WITH_NUMBERS = /^\w+ ?(\([\d., ]*\))?( ?, ?\w+ ?(\([\d., ]*\))?)*$/;
 
 /** The text of each datasource that was made through the API, by name. */
-export type ApiFiles = Readonly<Record<string, string>>;
+type ApiFiles = ReadonlyMap<string, string>;
 
 /** Built apart from the project, so that no variable, secret or include of the operator's is in reach. */
 export function withApiDatasources(project: Project, apiFiles: ApiFiles): Project {
-  const files = new Map(Object.entries(apiFiles).map(([name, text]) => [pathOf(name), text]));
+  const files = new Map([...apiFiles].map(([name, text]) => [pathOf(name), text]));
   if (files.size === 0) return project;
   const { project: made, problems } = buildProject(files);
-  if (problems.some(isError)) throw new ProjectError(problems);
+  const clashes = [...apiFiles.keys()].flatMap((name) => {
+    const pipe = project.pipes.get(name);
+    return pipe
+      ? errorAt(pipe.location, `the name "${name}" is taken by a datasource that was made through the API`)
+      : [];
+  });
+  failOnErrors([...problems, ...clashes]);
   return {
     ...withDatasources(project, [...made.datasources.values()]),
     files: new Map([...project.files, ...files]),
@@ -42,8 +48,7 @@ export function withApiDatasources(project: Project, apiFiles: ApiFiles): Projec
 }
 
 export function checkName(name: string): void {
-  if (isName(name) && name.length <= LONGEST_NAME && !name.endsWith('_quarantine') && name !== '__proto__')
-    return;
+  if (isName(name) && name.length <= LONGEST_NAME && !name.endsWith('_quarantine')) return;
   throw new GatewayError(
     400,
     `This cannot name a datasource. ${NAME_RULE} It has at most ${LONGEST_NAME} characters, and does not end in "_quarantine"`,
@@ -70,7 +75,7 @@ export async function checkApiDatafile(
     if (!API_KEYWORDS.includes(keyword)) throw refusal(keyword);
     if (keyword.startsWith('ENGINE') && /\$|\{\{/.test(value)) throw refusal('a variable or a secret');
   }
-  const datasource = withApiDatasources(project, { [name]: text }).datasources.get(name);
+  const datasource = withApiDatasources(project, new Map([[name, text]])).datasources.get(name);
   if (!datasource) throw refusal('this name');
   checkPlainParts(datasource);
   const expressions = ['1', ...expressionsOf(datasource).map(asFragment)];

@@ -1,8 +1,9 @@
 import type { Engine } from '../engine/engine.js';
 import { readRows } from '../engine/read-rows.js';
-import { checkStateFormat, stateDatabase } from '../engine/state.js';
 import { literal } from '../sql/quote.js';
+import { withBareName } from './engine-clauses.js';
 import { type Mark, readMark } from './mark.js';
+import { isWork } from './work-tables.js';
 
 export interface TypedColumn {
   readonly name: string;
@@ -21,11 +22,14 @@ export interface ExistingTable {
 }
 
 /** What ClickHouse holds now: the tables of each database that exists, by name. */
-export type Catalogue = ReadonlyMap<string, ReadonlyMap<string, ExistingTable>>;
+export interface Catalogue {
+  readonly databases: ReadonlyMap<string, ReadonlyMap<string, ExistingTable>>;
+  /** Whether a rebuild has tables, which are not listed. */
+  readonly hasWork: boolean;
+}
 
 interface Row {
   database: string;
-  /** Empty in the row of the database itself. */
   name: string;
   comment: string;
   engine: string;
@@ -33,8 +37,12 @@ interface Row {
   columns: [position: string, name: string, type: string][];
 }
 
-/** One look-up, which any user may make. Refuses a state database of a newer format. */
-export async function readCatalogue(engine: Engine, databases: readonly string[]): Promise<Catalogue> {
+/** One look-up, which any user may make. The project's tables are listed under the names that `renames` gives them. */
+export async function readCatalogue(
+  engine: Engine,
+  databases: readonly string[],
+  renames: ReadonlyMap<string, string>,
+): Promise<Catalogue> {
   const list = databases.map(literal).join(', ');
   const rows = await readRows<Row>(
     engine,
@@ -43,24 +51,25 @@ export async function readCatalogue(engine: Engine, databases: readonly string[]
      LEFT JOIN (
        SELECT database, table AS name, arraySort(groupArray([leftPad(toString(position), 9), c.name, type])) AS columns
        FROM system.columns AS c WHERE database = ${literal(engine.database)} GROUP BY database, table
-     ) AS c USING (database, name)
-     UNION ALL
-     SELECT name, '', comment, '', 0, [] FROM system.databases WHERE name IN (${list})`,
+     ) AS c USING (database, name)`,
   );
   const catalogue = new Map<string, Map<string, ExistingTable>>();
-  for (const row of rows) {
-    const tables = catalogue.get(row.database) ?? new Map<string, ExistingTable>();
-    catalogue.set(row.database, tables);
-    if (row.name !== '') tables.set(row.name, toTable(row));
-    else if (row.database === stateDatabase(engine)) checkStateFormat(row.database, row.comment);
+  const isOwn = ({ database }: Row): boolean => database === engine.database;
+  const work = rows.filter((row) => isOwn(row) && isWork(row.name));
+  for (const row of rows.filter((each) => !work.includes(each))) {
+    const name = (isOwn(row) && renames.get(row.name)) || row.name;
+    catalogue.set(
+      row.database,
+      (catalogue.get(row.database) ?? new Map()).set(name, toTable({ ...row, name })),
+    );
   }
-  return catalogue;
+  return { databases: catalogue, hasWork: work.length > 0 };
 }
 
 function toTable({ name, comment, engine, hasRows, columns }: Row): ExistingTable {
   return {
     name,
-    engine,
+    engine: withBareName(engine),
     hasRows: hasRows === 1,
     columns: columns.map(([, column, type]) => ({ name: column, type })),
     mark: readMark(comment),

@@ -1,66 +1,88 @@
-import type { Logger } from 'pino';
-import { existingDatasource } from '../auth/access.js';
-import type { Engine } from '../engine/engine.js';
 import { GatewayError } from '../error.js';
-import { WriteGate } from '../ingest/write-gate.js';
-import type { Leases } from '../locks/leases.js';
-import { Locks } from '../locks/locks.js';
-import type { ProjectOptions } from '../project/build.js';
-import { formatProblem } from '../project/problem.js';
+import type { WriteGate } from '../ingest/write-gate.js';
+import type { Locks } from '../locks/locks.js';
+import { buildProject } from '../project/build.js';
+import { formatProblem, ProjectError } from '../project/problem.js';
 import type { Datasource, Project } from '../project/project.js';
 import type { SqlGuard } from '../query/guard/guard.js';
-import { downstreamOf } from '../query/lineage.js';
-import { checkApiDatafile, checkName, withApiDatasources } from './api-datasource.js';
-import { applyProject } from './apply.js';
+import { type Alteration, ApiChanges } from './api-changes.js';
+import { applyFolder, type FolderOptions } from './apply-folder.js';
+import {
+  Changes,
+  type ChangesOptions,
+  definitionOf,
+  filesFingerprint,
+  type Turn,
+  unrecorded,
+} from './changes.js';
+import { compareProjects, type Deployment, feedbackOf, type Report } from './deployment.js';
+import {
+  appendEntry,
+  type Entry,
+  findEntries,
+  findPrevious,
+  listDeployments,
+  nextId,
+} from './deployment-log.js';
+import type { Listener } from './live-project.js';
+import { failOnErrors } from './problems.js';
 
-export interface DeployerOptions {
-  readonly engine: Engine;
-  readonly leases: Leases;
-  readonly log: Logger;
-  readonly projectOptions: ProjectOptions;
+export interface DeployerOptions extends ChangesOptions {
   readonly guard: Pick<SqlGuard, 'select'>;
 }
 
-export interface ApplyOptions {
-  /** Runs once the tables exist, before callers see the first project. */
+export interface ApplyOptions extends FolderOptions {
+  /** Runs once the tables exist, and before callers see this gateway's first project. */
   readonly prepare?: (project: Project) => Promise<void>;
-  /** Keeps old rows, so that fixtures do not expire. */
-  readonly ignoreTtl?: boolean;
 }
 
-/** Owns the served project, and is the one way to change it. */
+export interface DeployOptions {
+  /** Gives the plan, and changes nothing. */
+  readonly check?: boolean;
+  readonly allowDestructive?: boolean;
+  /** With `false` the files are checked and kept, and `promote` does the work. */
+  readonly promote?: boolean;
+}
+
+/** Owns the served project, and is the one way to change it. Each change resolves once it is done. */
 export class Deployer {
   readonly gate: WriteGate;
   readonly locks: Locks;
-  appliedAt = new Date();
-  /** What the tables are like now. Callers see it once it is prepared. */
-  current: Project | undefined;
-  private served: Project | undefined;
-  private written: Project | undefined;
-  private ignoreTtl = false;
-  private readonly listeners: ((project: Project) => Promise<void> | void)[] = [];
+  private readonly changes: Changes;
 
   constructor(private readonly options: DeployerOptions) {
-    this.locks = new Locks(options.leases);
-    this.gate = new WriteGate(options.leases, {
-      upstreamOf: (name) => {
-        const project = this.current;
-        const names = [...(project?.datasources.keys() ?? [])];
-        return [name, ...names.filter((each) => project && downstreamOf(project, each).includes(name))];
-      },
-      beforeWrite: async () => {},
-    });
+    this.changes = new Changes(options);
+    this.gate = this.changes.gate;
+    this.locks = this.changes.locks;
+  }
+
+  /** What the tables are like now, also before callers may see it. */
+  get current(): Project | undefined {
+    return this.changes.live.version?.project;
+  }
+
+  get appliedAt(): Date {
+    return this.changes.live.appliedAt;
   }
 
   /** It throws 503 until a project is applied. */
   project(): Project {
-    if (this.served) return this.served;
-    throw new GatewayError(503, 'The project is not applied yet', { headers: { 'Retry-After': '1' } });
+    return this.changes.live.served().project;
+  }
+
+  /** The live deployment's datafiles by path, less those of datasources that were made through the API. */
+  liveFiles(): ReadonlyMap<string, string> {
+    return this.changes.live.served().written.files;
   }
 
   /** Told of each project that this gateway serves, the first too, whichever gateway deployed it. */
-  onChange(listener: (project: Project) => Promise<void> | void): void {
-    this.listeners.push(listener);
+  onChange(listener: Listener): void {
+    this.changes.live.onChange(listener);
+  }
+
+  /** Runs `work` once more if ClickHouse refuses it because a deployment changed the tables meanwhile. */
+  read<Result>(work: (project: Project) => Promise<Result>): Promise<Result> {
+    return this.changes.live.read(work);
   }
 
   /**
@@ -68,44 +90,146 @@ export class Deployer {
    * (truncate, delete, replace) needs it, because a rebuild carries over only inserts. It is not re-entrant.
    */
   exclusively<Result>(work: () => Promise<Result>): Promise<Result> {
-    return this.locks.withLock('deploy', work);
+    return this.changes.takeTurn(work);
   }
 
-  apply(project: Project, { prepare, ignoreTtl = false }: ApplyOptions = {}): Promise<void> {
-    this.ignoreTtl = ignoreTtl;
-    return this.exclusively(() => this.change(project, prepare));
+  /** Deploys a folder's project and serves it, or throws a `ProjectError`. It is never destructive. */
+  async apply(project: Project, { prepare, ...options }: ApplyOptions = {}): Promise<void> {
+    const warnings = await applyFolder(this.changes, project, options);
+    for (const warning of warnings) this.options.log.warn(formatProblem(warning));
+    await prepare?.(this.current ?? project);
+    await this.changes.live.announce();
+  }
+
+  /** Files that are refused, or fail on the way, give a deployment that is `failed` and says why in its feedback. */
+  deploy(files: ReadonlyMap<string, string>, options: DeployOptions = {}): Promise<Deployment> {
+    return this.change((turn) => this.attempt(turn, files, options));
+  }
+
+  /** Newest first. */
+  deployments(): Promise<Deployment[]> {
+    return listDeployments(this.options.engine);
+  }
+
+  /** Makes a waiting deployment live. It is planned again, against the tables as they are now. */
+  promote(id: string): Promise<Deployment> {
+    return this.change(async (turn) => {
+      const deployment = await this.find(id);
+      if (deployment.live) return deployment;
+      const { state, definition, allowDestructive } = await this.lastEntry(id);
+      if (state !== 'staged') throw new GatewayError(409, `Deployment ${id} is not waiting to be promoted`);
+      return this.attempt(turn, new Map(definition.files), { allowDestructive }, id);
+    });
+  }
+
+  /** Takes a deployment that is not live off the list. No data goes with it. */
+  discard(id: string): Promise<void> {
+    return this.change(async () => {
+      if ((await this.find(id)).live) throw new GatewayError(409, `Deployment ${id} is live`);
+      await appendEntry(this.options.engine, 'discarded', await this.lastEntry(id));
+    });
+  }
+
+  /** Deploys anew the files of a deployment that was once live: by default, the one before the present. */
+  restore(id?: string, options: DeployOptions = {}): Promise<Deployment> {
+    const { engine } = this.options;
+    return this.change(async (turn) => {
+      const entry =
+        id === undefined
+          ? await findPrevious(engine)
+          : (await findEntries(engine, id)).find(({ state }) => state === 'live');
+      if (!entry) throw new GatewayError(404, 'There is no such earlier deployment to restore');
+      return this.attempt(turn, new Map(entry.definition.files), options);
+    });
   }
 
   /** 409 when the name is taken. `datafile` counts as a stranger's text; `writeDatafile` makes it from a request. */
   createDatasource(name: string, datafile: string): Promise<Datasource> {
-    return this.exclusively(async () => {
-      const live = this.project();
-      if (live.datasources.has(name) || live.pipes.has(name))
-        throw new GatewayError(409, `The name "${name}" is taken`);
-      checkName(name);
-      await checkApiDatafile(name, datafile, live, this.options.guard);
-      await this.change(withApiDatasources(this.written ?? live, { [name]: datafile }));
-      return existingDatasource(this.project(), name);
-    });
+    return this.changeByApi((api) => api.create(name, datafile));
+  }
+
+  /** This and the next two give 409 for a datasource that a project file owns. */
+  alterDatasource(name: string, alteration: Alteration, dryRun: boolean): Promise<string[]> {
+    return this.changeByApi((api) => api.alter(name, alteration, dryRun));
+  }
+
+  renameDatasource(name: string, to: string): Promise<Datasource> {
+    return this.changeByApi((api) => api.rename(name, to));
+  }
+
+  dropDatasource(name: string): Promise<void> {
+    return this.changeByApi((api) => api.drop(name));
   }
 
   async close(): Promise<void> {
+    await this.changes.close();
     this.options.leases.close();
   }
 
-  private async change(written: Project, prepare?: ApplyOptions['prepare']): Promise<void> {
-    const { engine, log, projectOptions } = this.options;
-    const { project, warnings } = await applyProject(engine, written, {
-      secrets: projectOptions.secrets,
-      ignoreTtl: this.ignoreTtl,
-      log,
-    });
-    for (const warning of warnings) log.warn(formatProblem(warning));
-    this.written = written;
-    this.current = project;
-    await prepare?.(project);
-    for (const listener of this.listeners) await listener(project);
-    this.served = project;
-    this.appliedAt = new Date();
+  private async change<Result>(work: (turn: Turn) => Promise<Result>): Promise<Result> {
+    this.project();
+    const result = await this.changes.takeTurn(work);
+    await this.changes.live.announce();
+    return result;
   }
+
+  private changeByApi<Result>(work: (api: ApiChanges) => Promise<Result>): Promise<Result> {
+    return this.change((turn) => work(new ApiChanges(this.changes, turn, this.options.guard)));
+  }
+
+  private async attempt(
+    turn: Turn,
+    files: ReadonlyMap<string, string>,
+    { check = false, allowDestructive = false, promote = true }: DeployOptions,
+    stagedId?: string,
+  ): Promise<Deployment> {
+    const { engine, projectOptions } = this.options;
+    const before = this.changes.live.served().written;
+    const { project: written, problems } = buildProject(files, projectOptions);
+    const definition = definitionOf(written, turn.definition ?? unrecorded(before));
+    let id = '';
+    try {
+      const draft = await turn.draft({ written, definition, allowDestructive }, failOnErrors(problems));
+      const isSame =
+        draft.report.plan.length === 0 && filesFingerprint(files) === filesFingerprint(before.files);
+      if (isSame && stagedId === undefined) {
+        const live = (await this.deployments()).find((each) => each.live);
+        return { ...unlisted('data_ready', draft.report), id: live?.id ?? '', live: true, unchanged: true };
+      }
+      if (check) return unlisted('data_ready', draft.report);
+      id = stagedId ?? (await nextId(engine));
+      if (promote) await draft.carryOut(id);
+      else await appendEntry(engine, 'staged', draft.changeWith(id));
+    } catch (error) {
+      const failed = id === '' ? undefined : (await this.deployments()).find((each) => each.id === id);
+      if (failed?.status === 'failed') return failed;
+      if (!(error instanceof ProjectError)) throw error;
+      return unlisted('failed', {
+        plan: [],
+        feedback: feedbackOf(error.problems),
+        ...compareProjects(before, written),
+      });
+    }
+    return this.find(id);
+  }
+
+  private async find(id: string): Promise<Deployment> {
+    const deployment = (await this.deployments()).find((each) => each.id === id);
+    if (!deployment) throw noSuchDeployment();
+    return deployment;
+  }
+
+  private async lastEntry(id: string): Promise<Entry> {
+    const [entry] = await findEntries(this.options.engine, id);
+    if (!entry) throw noSuchDeployment();
+    return entry;
+  }
+}
+
+function unlisted(status: Deployment['status'], report: Report): Deployment {
+  return { id: '', status, live: false, createdAt: new Date().toISOString(), unchanged: false, ...report };
+}
+
+function noSuchDeployment(): GatewayError {
+  return new GatewayError(404, 'There is no such deployment');
 }

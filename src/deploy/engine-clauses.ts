@@ -4,6 +4,11 @@ const KEYWORDS = ['PARTITION BY', 'PRIMARY KEY', 'ORDER BY', 'SAMPLE BY', 'TTL',
 
 export type Clause = 'ENGINE' | (typeof KEYWORDS)[number];
 
+/** ClickHouse prints the engine Null in back quotes. */
+export function withBareName(engine: string): string {
+  return engine.replace(/^`(\w+)`/, '$1');
+}
+
 /** Splits an engine as ClickHouse prints it. Keys lose their enclosing brackets, which mean nothing. */
 export function readEngineClauses(engine: string): Map<Clause, string> {
   const clauses = new Map<Clause, string>();

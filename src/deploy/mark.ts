@@ -5,7 +5,6 @@ import { literal } from '../sql/quote.js';
 const markSchema = z.discriminatedUnion('pipegate', [
   z.object({ pipegate: z.enum(['datasource', 'quarantine']), fingerprint: z.string() }),
   z.object({ pipegate: z.literal('view'), fingerprint: z.string(), source: z.string(), target: z.string() }),
-  z.object({ pipegate: z.literal('backfill'), view: z.string() }),
 ]);
 
 /**

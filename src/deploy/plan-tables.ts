@@ -2,28 +2,43 @@ import type { Problem } from '../project/project.js';
 import { tableName } from '../sql/quote.js';
 import type { ExistingTable } from './catalogue.js';
 import { CHANGING, commentClause } from './mark.js';
-import { errorAt, warningAt } from './problems.js';
-import { existingTables, type Plan, type Situation, type Step, statementStep } from './step.js';
+import { errorAt, refuseLoss, warningAt } from './problems.js';
+import { existingTables, type Situation, type Step, WHOLE_PROJECT } from './step.js';
 import { compareQuarantines, type TableChange } from './table-change.js';
 import { createTableSql, type TableDefinition } from './table-definition.js';
 
-const CONSEQUENCES = { rebuild: 'needs the table rebuilt', destroy: 'would lose data' };
+export interface TablePlan {
+  readonly preparations: Step[];
+  readonly steps: Step[];
+  readonly removals: Step[];
+  readonly problems: Problem[];
+}
 
-export function planTables(situation: Situation): Plan {
-  const plan: Plan = { steps: [], problems: [] };
-  for (const table of situation.tables) {
-    const existing = existingTables(situation, situation.database).get(table.name);
-    const place = tableName(situation.database, table.name);
+/** All that happens to tables in place. */
+export function planTables(situation: Situation, rebuilt: readonly string[]): TablePlan {
+  const plan: TablePlan = { preparations: [], steps: [], removals: [], problems: [] };
+  for (const table of situation.tables.filter(({ name }) => !rebuilt.includes(name))) {
+    const { name, location, role } = table;
+    const existing = existingTables(situation, situation.database).get(name);
+    const place = tableName(situation.database, name);
     // A view of this name belongs to a pipe that is gone, and is dropped first.
     if (!existing || existing.mark?.pipegate === 'view') {
-      const sql = createTableSql(table, place, situation.dialect);
-      plan.steps.push(statementStep(`create table "${table.name}"`, table.location, sql));
+      const description = role === 'quarantine' ? '' : `create table "${name}"`;
+      plan.steps.push({
+        description,
+        location,
+        statements: [createTableSql(table, place, situation.dialect)],
+      });
     } else if (existing.mark && !isCurrent(table, existing)) {
-      const changes = situation.changes.get(table.name) ?? compareQuarantines(table, existing.columns);
-      plan.problems.push(...changes.flatMap((change) => refuse(table, change)));
-      plan.steps.push(alterStep(table, place, changes));
+      addAlterations(
+        plan,
+        table,
+        place,
+        situation.changes.get(name) ?? compareQuarantines(table, existing.columns),
+      );
     }
   }
+  for (const name of situation.dropped) addDrop(plan, name, situation);
   return plan;
 }
 
@@ -49,24 +64,43 @@ export function checkAdoptedTable(table: TableDefinition, existing: ExistingTabl
   return [warningAt(table.location, `${subject}, so it is used as it is. ${risk}`)];
 }
 
-function refuse({ name }: TableDefinition, change: TableChange): Problem[] {
-  if (change.method === 'alter') return [];
-  const advice =
-    'Undo the change, give the datasource a new name, or first alter or drop the table in ClickHouse.';
-  const message = `cannot ${change.description} in "${name}": that ${CONSEQUENCES[change.method]}. ${advice}`;
-  return [errorAt(change.location, message)];
-}
-
-function alterStep(table: TableDefinition, place: string, changes: readonly TableChange[]): Step {
-  const mark = (fingerprint: string): string =>
-    `MODIFY ${commentClause({ pipegate: table.role, fingerprint })}`;
-  const alterations = changes.flatMap((change) => (change.method === 'alter' ? change.commands : []));
-  const summary = changes.map(({ description }) => description).join(', ') || 'note its new definition';
-  return statementStep(
-    `alter table "${table.name}": ${summary}`,
-    table.location,
-    ...[mark(CHANGING), ...alterations, mark(table.fingerprint)].map(
-      (each) => `ALTER TABLE ${place} ${each}`,
+function addAlterations(
+  plan: TablePlan,
+  table: TableDefinition,
+  place: string,
+  changes: readonly TableChange[],
+): void {
+  const { name, role, location, fingerprint } = table;
+  const step = (told: readonly TableChange[], commands: readonly string[]): Step => {
+    const summary = role === 'quarantine' ? '' : told.map(({ description }) => description).join(', ');
+    return {
+      description: summary && `alter table "${name}": ${summary}`,
+      location,
+      statements: commands.map((command) => `ALTER TABLE ${place} ${command}`),
+      holds: role === 'quarantine' ? name.replace(/_quarantine$/, '') : name,
+    };
+  };
+  const mark = (value: string): string => `MODIFY ${commentClause({ pipegate: role, fingerprint: value })}`;
+  const commandsOf = (some: readonly TableChange[]): string[] =>
+    some.flatMap(({ commands = [] }) => commands);
+  const losing = changes.filter(({ loss }) => loss !== undefined);
+  const others = changes.filter((change) => !losing.includes(change));
+  plan.preparations.push(
+    step(
+      others,
+      others.flatMap(({ preparation }) => preparation ?? []),
     ),
   );
+  plan.steps.push(step(others, [mark(CHANGING), ...commandsOf(others)]));
+  plan.removals.push(step(losing, [...commandsOf(losing), mark(fingerprint)]));
+}
+
+function addDrop(plan: TablePlan, name: string, situation: Situation): void {
+  const existing = existingTables(situation, situation.database);
+  const description = `drop datasource "${name}"`;
+  const statements = [name, `${name}_quarantine`]
+    .filter((table) => existing.get(table)?.mark)
+    .map((table) => `DROP TABLE IF EXISTS ${tableName(situation.database, table)}`);
+  plan.removals.push({ description, location: WHOLE_PROJECT, statements, holds: name });
+  plan.problems.push(...refuseLoss(situation, WHOLE_PROJECT, description));
 }

@@ -1,15 +1,19 @@
 import type { Engine } from '../engine/engine.js';
+import { EngineError } from '../engine/engine-error.js';
 import { stateDatabase } from '../engine/state.js';
+import { describeError } from '../error.js';
 import type { Problem, Project } from '../project/project.js';
 import { tableName } from '../sql/quote.js';
 import type { Catalogue } from './catalogue.js';
 import { withDatasources } from './derived-target.js';
 import type { Dialect } from './dialect.js';
+import { type ForwardQuery, forwardFingerprint, readForwardQuery } from './forward-query.js';
 import { isCurrent } from './plan-tables.js';
+import { errorAt, refusalReason, warningAt } from './problems.js';
 import { Rehearsal } from './rehearsal.js';
 import { isScratch, scratchPrefix } from './scratch.js';
 import { existingTables } from './step.js';
-import { compareTables, type TableChange } from './table-change.js';
+import { byRebuilding, compareTables, type TableChange } from './table-change.js';
 import { defineTables, type TableDefinition } from './table-definition.js';
 import { findUnwrittenColumns, readShape } from './table-shape.js';
 import type { ViewDefinition } from './view-definition.js';
@@ -26,6 +30,7 @@ export interface Preparation {
   /** With the columns that its Classic targets now have. */
   readonly project: Project;
   readonly changes: Map<string, TableChange[]>;
+  readonly forwardQueries: Map<string, ForwardQuery>;
   readonly problems: Problem[];
 }
 
@@ -52,6 +57,7 @@ export async function prepareDeployment(
   engine: Engine,
   schema: Schema,
   dialect: Dialect,
+  isLeftOver: (forwardFingerprint: string) => boolean,
 ): Promise<Preparation> {
   const { ignoreTtl } = schema;
   const existing = existingTables(schema, engine.database);
@@ -79,14 +85,81 @@ export async function prepareDeployment(
     if (!rehearsal.created.has(name) || !mark || mark.pipegate === 'view') continue;
     const before = await readShape(engine, engine.database, name);
     const after = await readShape(engine, stage.database, stage.prefix + name);
-    changes.set(
-      name,
-      compareTables(table, before, after, await findUnwrittenColumns(engine, name, before, after)),
+    const found = compareTables(
+      table,
+      before,
+      after,
+      await findUnwrittenColumns(engine, name, before, after),
     );
+    changes.set(name, (await altersInPlace(engine, name, found, dialect)) ? found : found.map(byRebuilding));
   }
   const leftovers = [...existingTables(schema, stage.database).keys()].filter((name) => isScratch(name));
   for (const name of [...[...rehearsal.created].map((each) => stage.prefix + each).reverse(), ...leftovers]) {
     await engine.command({ sql: `DROP TABLE IF EXISTS ${tableName(stage.database, name)}` });
   }
-  return { project, changes, problems: rehearsal.problems };
+  const forwarded = await readForwardQueries(engine, schema, changes, isLeftOver);
+  return { project, changes, ...forwarded, problems: [...rehearsal.problems, ...forwarded.problems] };
+}
+
+/** Tries the commands on an empty copy. ClickHouse refuses some, such as a change to a column of a key. */
+async function altersInPlace(
+  engine: Engine,
+  name: string,
+  changes: readonly TableChange[],
+  dialect: Dialect,
+): Promise<boolean> {
+  if (changes.some(({ method }) => method === 'rebuild')) return false;
+  if (changes.length === 0) return true;
+  const copy = tableName(stateDatabase(engine), scratchPrefix() + name);
+  const settings = dialect.statementSettings;
+  await engine.command({ sql: `CREATE TABLE ${copy} AS ${tableName(engine.database, name)}`, settings });
+  try {
+    for (const command of changes.flatMap(({ preparation = [], commands = [] }) =>
+      [preparation, commands].flat(),
+    ))
+      await engine.command({ sql: `ALTER TABLE ${copy} ${command}`, settings });
+    return true;
+  } catch (error) {
+    refusalReason(error);
+    return false;
+  } finally {
+    await engine.command({ sql: `DROP TABLE IF EXISTS ${copy}` });
+  }
+}
+
+async function readForwardQueries(
+  engine: Engine,
+  schema: Schema,
+  changes: Preparation['changes'],
+  isLeftOver: (fingerprint: string) => boolean,
+): Promise<Pick<Preparation, 'forwardQueries' | 'problems'>> {
+  const forwardQueries = new Map<string, ForwardQuery>();
+  const problems: Problem[] = [];
+  for (const datasource of schema.project.datasources.values()) {
+    const { name, location, columns } = datasource;
+    const fingerprint = forwardFingerprint(datasource);
+    const existing = existingTables(schema, engine.database).get(name);
+    if (fingerprint === undefined || existing?.mark?.pipegate !== 'datasource') continue;
+    if (isLeftOver(fingerprint)) {
+      const message = 'FORWARD_QUERY is left from an earlier deployment, and does not run again. Remove it.';
+      if (changes.get(name)?.length) problems.push(warningAt(location, message));
+      continue;
+    }
+    try {
+      const query = await readForwardQuery(engine, datasource, existing.columns);
+      const known = [...columns, ...existing.columns].map((column) => column.name);
+      const stray = query.results.find((result) => !known.includes(result));
+      if (stray)
+        problems.push(
+          errorAt(location, `FORWARD_QUERY gives "${stray}", which is no column. Name each result with AS.`),
+        );
+      forwardQueries.set(name, query);
+    } catch (error) {
+      const reason = error instanceof EngineError ? refusalReason(error) : describeError(error);
+      problems.push(
+        errorAt(location, `cannot run FORWARD_QUERY, which is a SELECT list with no FROM: ${reason}`),
+      );
+    }
+  }
+  return { forwardQueries, problems };
 }

@@ -1,4 +1,5 @@
 import { EngineError } from '../engine/engine-error.js';
+import { ProjectError } from '../project/problem.js';
 import type { Location, Problem } from '../project/project.js';
 
 const LONGEST_MESSAGE = 300;
@@ -19,6 +20,25 @@ export function isError(problem: Problem): boolean {
 export function tidyProblems(problems: readonly Problem[]): Problem[] {
   const distinct = new Map(problems.map((each) => [`${each.file}:${each.line}:${each.message}`, each]));
   return [...distinct.values()].sort((a, b) => a.file.localeCompare(b.file) || a.line - b.line);
+}
+
+/** Returns the warnings. */
+export function failOnErrors(problems: readonly Problem[]): Problem[] {
+  const tidy = tidyProblems(problems);
+  if (tidy.some(isError)) throw new ProjectError(tidy.filter(isError));
+  return tidy;
+}
+
+/** An error, or a warning where the loss is allowed. */
+export function refuseLoss(
+  { allowDestructive }: { readonly allowDestructive: boolean },
+  location: Location,
+  action: string,
+  advice?: string,
+): Problem[] {
+  if (allowDestructive) return [warningAt(location, `data may be lost: ${action}`)];
+  const ways = [advice, 'To accept the loss, deploy with --allow-destructive-operations.'].filter(Boolean);
+  return [errorAt(location, `cannot ${action}: that would lose data. ${ways.join(' ')}`)];
 }
 
 /**

@@ -13,16 +13,20 @@ import { defineViews } from './view-definition.js';
 export interface SurveyOptions {
   readonly secrets: ReadonlyMap<string, string>;
   readonly ignoreTtl: boolean;
+  /** Datasources whose tables are to be dropped, so that no pipe may read them. */
+  readonly removed?: readonly string[];
+  readonly renames?: ReadonlyMap<string, string>;
 }
 
 /** Holds a project against the catalogue, and only reads. Classic targets take the columns that they have now. */
 export async function surveyProject(
   engine: Engine,
   written: Project,
-  { secrets, ignoreTtl }: SurveyOptions,
+  options: SurveyOptions,
 ): Promise<{ schema: Schema; problems: Problem[] }> {
   const { database } = engine;
-  const { catalogue, problems } = await resolveReferences(engine, written, secrets);
+  const { secrets, ignoreTtl, removed = [] } = options;
+  const { catalogue, problems } = await resolveReferences(engine, written, options);
   const existing = existingTables({ catalogue }, database);
   const derived = [...findDerivedTargets(written)].map(([name, pipe]) =>
     deriveTarget(pipe, existing.get(name)?.columns ?? []),
@@ -31,25 +35,27 @@ export async function surveyProject(
   if (problems.some(isError)) return { schema: { project, views: [], catalogue, ignoreTtl }, problems };
   const defined = defineViews({ project, database, secrets });
   const schema = { project, views: defined.views, catalogue, ignoreTtl };
-  return { schema, problems: [...problems, ...defined.problems, ...checkNames(schema, existing)] };
+  return { schema, problems: [...problems, ...defined.problems, ...checkNames(schema, existing, removed)] };
 }
 
 /** Other databases are looked up only if a node names them. */
 async function resolveReferences(
   engine: Engine,
   project: Project,
-  secrets: ReadonlyMap<string, string>,
+  { secrets, removed = [], renames = new Map() }: SurveyOptions,
 ): Promise<{ catalogue: Catalogue; problems: Problem[] }> {
   const databases = new Set([engine.database, stateDatabase(engine)]);
   for (;;) {
     const known = databases.size;
-    const catalogue = await readCatalogue(engine, [...databases]);
+    const catalogue = await readCatalogue(engine, [...databases], renames);
     const problems = checkReferences(project, {
       database: engine.database,
       secrets,
       tableExists: (database, table) => {
         databases.add(database);
-        const found = catalogue.get(database)?.get(table);
+        const found = catalogue.databases.get(database)?.get(table);
+        const isRemoved = database === engine.database && removed.includes(table.replace(/_quarantine$/, ''));
+        if (isRemoved && found?.mark) return false;
         return found !== undefined && found.mark?.pipegate !== 'view';
       },
     });
@@ -57,7 +63,11 @@ async function resolveReferences(
   }
 }
 
-function checkNames(schema: Schema, existing: ReadonlyMap<string, ExistingTable>): Problem[] {
+function checkNames(
+  schema: Schema,
+  existing: ReadonlyMap<string, ExistingTable>,
+  removed: readonly string[],
+): Problem[] {
   const problems: Problem[] = [];
   const tables = tablesOf(schema);
   for (const table of tables) {
@@ -72,11 +82,8 @@ function checkNames(schema: Schema, existing: ReadonlyMap<string, ExistingTable>
     );
   }
   for (const { name, mark } of existing.values()) {
-    if (mark?.pipegate === 'datasource' && !schema.project.datasources.has(name)) {
+    if (mark?.pipegate === 'datasource' && !schema.project.datasources.has(name) && !removed.includes(name)) {
       const message = `datasource "${name}" is no longer in the project. Its table is kept: drop it in ClickHouse to free the space.`;
-      problems.push(warningAt(WHOLE_PROJECT, message));
-    } else if (mark?.pipegate === 'view' && tables.length === 0) {
-      const message = `view "${name}" is no longer in the project, and still runs: a project with no datasource changes nothing in ClickHouse.`;
       problems.push(warningAt(WHOLE_PROJECT, message));
     }
   }

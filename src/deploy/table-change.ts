@@ -1,20 +1,28 @@
 import type { Location } from '../project/project.js';
 import { identifier, literal } from '../sql/quote.js';
 import type { TypedColumn } from './catalogue.js';
-import { type Clause, readEngineClauses, readSettings } from './engine-clauses.js';
+import { type Clause, readEngineClauses, readSettings, splitList } from './engine-clauses.js';
 import { columnSql, type TableDefinition } from './table-definition.js';
 import type { ColumnShape, TableShape } from './table-shape.js';
 import { keepsRowsAsLong } from './ttl.js';
+import { holdsEveryValue } from './widening.js';
 
 /** One difference between a table and its datasource. */
-export type TableChange = { readonly description: string } & (
-  | {
-      readonly method: 'alter';
-      /** Each is the tail of one `ALTER TABLE`. */
-      readonly commands: readonly string[];
-    }
-  | { readonly method: 'rebuild' | 'destroy'; readonly location: Location }
-);
+export interface TableChange {
+  readonly description: string;
+  readonly location: Location;
+  readonly method: 'alter' | 'rebuild';
+  /** For `alter`. Each is the tail of one `ALTER TABLE`. */
+  readonly commands?: readonly string[];
+  /** A slow command that must come before them, and changes no result. */
+  readonly preparation?: string;
+  /** What it can cost. Only `values` are safe in a table that is recomputed. */
+  readonly loss?: 'column' | 'expiry' | 'values';
+  /** The column that it drops or gives another type. */
+  readonly column?: { readonly name: string; readonly from: string; readonly to?: string };
+}
+
+type Difference = Omit<TableChange, 'location'> & { readonly location?: Location };
 
 const KEYS: readonly (readonly [Clause, string])[] = [
   ['ENGINE', 'the engine'],
@@ -34,16 +42,23 @@ export function compareTables(
 ): TableChange[] {
   const [oldClauses, newClauses] = [readClauses(before), readClauses(after)];
   const changes = [
-    ...compareKeys(oldClauses, newClauses, table.location),
-    ...compareSettings(oldClauses.get('SETTINGS'), newClauses.get('SETTINGS'), table.location),
+    ...compareKeys(oldClauses, newClauses),
+    ...compareSettings(oldClauses.get('SETTINGS'), newClauses.get('SETTINGS')),
     ...addColumns(before.columns, after.columns),
     ...before.columns.flatMap((column) => compareColumn(table, column, after, unwritten)),
     ...reorderColumns(before.columns, after.columns),
     ...compareIndexes(before, after),
-    ...compareTtls(oldClauses.get('TTL'), newClauses.get('TTL'), table.location),
+    ...compareTtls(oldClauses.get('TTL'), newClauses.get('TTL')),
+  ].map((change) => ({ location: table.location, ...change }));
+  const inOrder = [
+    ...changes.filter(({ loss }) => loss !== 'column'),
+    ...changes.filter(({ loss }) => loss === 'column'),
   ];
-  if (!before.engine.startsWith('Join')) return changes;
-  return changes.map(({ description }) => ({ method: 'rebuild', description, location: table.location }));
+  return before.engine.startsWith('Join') ? inOrder.map(byRebuilding) : inOrder;
+}
+
+export function byRebuilding({ commands: _, preparation: __, ...change }: TableChange): TableChange {
+  return { ...change, method: 'rebuild' };
 }
 
 /** A quarantine only gains columns: its rows may be the one copy of what was sent. */
@@ -58,7 +73,9 @@ export function compareQuarantines(table: TableDefinition, before: readonly Type
     return isNew ? [`ADD COLUMN IF NOT EXISTS ${columnSql(column)} ${position(previous)}`] : [];
   });
   if (renames) commands.unshift(`RENAME COLUMN ${identifier(timeBefore)} TO ${identifier(timeAfter)}`);
-  return commands.length > 0 ? [alter('add the new columns', ...commands)] : [];
+  return commands.length > 0
+    ? [{ ...alter('add the new columns', ...commands), location: table.location }]
+    : [];
 }
 
 function readClauses({ engine }: TableShape): Map<Clause, string> {
@@ -67,30 +84,31 @@ function readClauses({ engine }: TableShape): Map<Clause, string> {
   return clauses;
 }
 
-function compareKeys(
-  before: Map<Clause, string>,
-  after: Map<Clause, string>,
-  location: Location,
-): TableChange[] {
+function compareKeys(before: Map<Clause, string>, after: Map<Clause, string>): Difference[] {
   return KEYS.flatMap(([clause, name]) => {
     const [from, to] = [before.get(clause) || 'none', after.get(clause) || 'none'];
-    return from === to
-      ? []
-      : { method: 'rebuild', description: `change ${name} from ${from} to ${to}`, location };
+    if (from === to) return [];
+    const loss = collapsesRows(clause, before, after) ? 'values' : undefined;
+    return { method: 'rebuild', description: `change ${name} from ${from} to ${to}`, loss };
   });
 }
 
-function compareSettings(
-  oldList: string | undefined,
-  newList: string | undefined,
-  location: Location,
-): TableChange[] {
+/** Whether rows that stay apart today could be merged or dropped once this clause has changed. */
+function collapsesRows(clause: Clause, before: Map<Clause, string>, after: Map<Clause, string>): boolean {
+  const keepsAll = /^(MergeTree|Join\(ALL)/.test(after.get('ENGINE') ?? '');
+  if (keepsAll || before.get('ENGINE') === 'Null') return false;
+  if (clause !== 'ORDER BY' && clause !== 'PARTITION BY') return clause === 'ENGINE';
+  const kept = [...splitList(after.get('ORDER BY') ?? ''), ...splitList(after.get(clause) ?? '')];
+  return splitList(before.get(clause) ?? '').some((part) => !kept.includes(part));
+}
+
+function compareSettings(oldList: string | undefined, newList: string | undefined): Difference[] {
   const [before, after] = [readSettings(oldList), readSettings(newList)];
   return [...new Set([...before.keys(), ...after.keys()])].flatMap((name) => {
     const value = after.get(name);
     if (value === before.get(name)) return [];
     const description = `change the setting ${name}`;
-    if (FIXED_SETTINGS.includes(name)) return { method: 'rebuild', description, location };
+    if (FIXED_SETTINGS.includes(name)) return { method: 'rebuild', description };
     return alter(
       description,
       value === undefined ? `RESET SETTING ${name}` : `MODIFY SETTING ${name} = ${value}`,
@@ -99,14 +117,14 @@ function compareSettings(
 }
 
 /** In one statement, because a default may name another new column. */
-function addColumns(before: readonly ColumnShape[], after: readonly ColumnShape[]): TableChange[] {
+function addColumns(before: readonly ColumnShape[], after: readonly ColumnShape[]): Difference[] {
   const added = after.filter(({ name }) => !before.some((column) => column.name === name));
   if (added.length === 0) return [];
   const commands = added.map((column) => `ADD COLUMN ${shapeSql(column)}`);
   return [alter(`add ${added.map(({ name }) => `column "${name}"`).join(', ')}`, commands.join(', '))];
 }
 
-function reorderColumns(before: readonly ColumnShape[], after: readonly ColumnShape[]): TableChange[] {
+function reorderColumns(before: readonly ColumnShape[], after: readonly ColumnShape[]): Difference[] {
   const current = [...new Set([...before, ...after].map(({ name }) => name))];
   const commands = after.flatMap(({ name, type }, index) => {
     if (current[index] === name) return [];
@@ -121,33 +139,36 @@ function compareColumn(
   old: ColumnShape,
   after: TableShape,
   unwritten: readonly string[],
-): TableChange[] {
+): Difference[] {
   const { name } = old;
   const column = after.columns.find((each) => each.name === name);
   const { location } = table.columns.find((each) => each.name === name) ?? table;
-  if (!column) return [{ method: 'destroy', description: `drop column "${name}"`, location }];
+  const quoted = identifier(name);
+  const types = { name, from: old.type, to: column?.type };
+  if (!column)
+    return [{ ...alter(`drop column "${name}"`, `DROP COLUMN ${quoted}`), loss: 'column', column: types }];
   if (column.type !== old.type) {
     const description = `change the type of column "${name}" from ${old.type} to ${column.type}`;
-    return [{ method: 'rebuild', description, location }];
+    const loss = holdsEveryValue(old.type, column.type) ? undefined : 'values';
+    return [{ method: 'rebuild', description, location, loss, column: types }];
   }
   if (shapeSql(column) === shapeSql(old)) return [];
-  const quoted = identifier(name);
   // Rows from before the column was added must keep the default that they show now.
   const writeOut =
     old.defaultKind === 'MATERIALIZED'
       ? `MATERIALIZE COLUMN ${quoted}`
       : `UPDATE ${quoted} = ${quoted} WHERE 1`;
   const commands = [
-    unwritten.includes(name) && writeOut,
     old.defaultKind && !column.defaultKind && `MODIFY COLUMN ${quoted} REMOVE ${old.defaultKind}`,
     old.codec && !column.codec && `MODIFY COLUMN ${quoted} REMOVE CODEC`,
     old.comment && !column.comment && `MODIFY COLUMN ${quoted} REMOVE COMMENT`,
     `MODIFY COLUMN ${shapeSql(column)}`,
   ];
-  return [alter(`change column "${name}"`, ...commands.flatMap((command) => command || []))];
+  const change = alter(`change column "${name}"`, ...commands.flatMap((command) => command || []));
+  return [{ ...change, preparation: unwritten.includes(name) ? writeOut : undefined }];
 }
 
-function compareIndexes(before: TableShape, after: TableShape): TableChange[] {
+function compareIndexes(before: TableShape, after: TableShape): Difference[] {
   const dropped = [...before.indexes].filter(([definition]) => !after.indexes.has(definition));
   const added = [...after.indexes].filter(([definition]) => !before.indexes.has(definition));
   return [
@@ -156,15 +177,11 @@ function compareIndexes(before: TableShape, after: TableShape): TableChange[] {
   ];
 }
 
-function compareTtls(
-  before: string | undefined,
-  after: string | undefined,
-  location: Location,
-): TableChange[] {
+function compareTtls(before: string | undefined, after: string | undefined): Difference[] {
   if (before === after) return [];
   const description = `change the TTL from ${before ?? 'none'} to ${after ?? 'none'}`;
-  if (!keepsRowsAsLong(before, after)) return [{ method: 'destroy', description, location }];
-  return [alter(description, after === undefined ? 'REMOVE TTL' : `MODIFY TTL ${after}`)];
+  const change = alter(description, after === undefined ? 'REMOVE TTL' : `MODIFY TTL ${after}`);
+  return [{ ...change, loss: keepsRowsAsLong(before, after) ? undefined : 'expiry' }];
 }
 
 function shapeSql({ name, type, defaultKind, defaultExpression, comment, codec }: ColumnShape): string {
@@ -178,6 +195,6 @@ function position(previous: string | undefined): string {
   return previous === undefined ? 'FIRST' : `AFTER ${identifier(previous)}`;
 }
 
-function alter(description: string, ...commands: string[]): TableChange {
+function alter(description: string, ...commands: string[]): Difference {
   return { method: 'alter', description, commands };
 }

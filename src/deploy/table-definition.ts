@@ -98,7 +98,8 @@ function indexSql({ name, expression, type, granularity }: Index): string {
   return `INDEX ${identifier(name)} (${expression}) TYPE ${type} GRANULARITY ${granularity}`;
 }
 
-function engineSql(engine: TableEngine, lenientSettings: readonly string[]): string {
+/** The one place that writes a table's engine. */
+export function engineSql(engine: TableEngine, lenientSettings: readonly string[]): string {
   const call = engine.arguments.length > 0 ? `${engine.name}(${engine.arguments.join(', ')})` : engine.name;
   if (!isMergeTree(engine.name)) return `ENGINE = ${call}`;
   const settings = new Map([

@@ -3,7 +3,7 @@ import { readRows } from '../engine/read-rows.js';
 import { literal } from '../sql/quote.js';
 import { significantTokens } from '../sql/tokenize.js';
 import { unquote } from '../sql/unquote.js';
-import { outermost, splitList } from './engine-clauses.js';
+import { outermost, splitList, withBareName } from './engine-clauses.js';
 
 export interface ColumnShape {
   readonly name: string;
@@ -36,7 +36,11 @@ export async function readShape(engine: Engine, database: string, table: string)
        compression_codec AS codec, comment
      FROM system.columns ${where(database, table)} ORDER BY position`,
   );
-  return { engine: found?.engine_full ?? '', columns, indexes: readIndexes(found?.create_table_query ?? '') };
+  return {
+    engine: withBareName(found?.engine_full ?? ''),
+    columns,
+    indexes: readIndexes(found?.create_table_query ?? ''),
+  };
 }
 
 /**

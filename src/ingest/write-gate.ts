@@ -5,6 +5,7 @@ import type { Entry, Leases } from '../locks/leases.js';
 import type { Confirm } from '../locks/locks.js';
 
 const POLL_MS = 10;
+const UNSETTLED_POLL_MS = 100;
 const FIRST_PATIENCE_MS = 1000;
 const LONGEST_WAIT_MS = 60_000;
 
@@ -12,8 +13,8 @@ const LONGEST_WAIT_MS = 60_000;
 export interface GateSchema {
   /** A datasource, and each whose rows reach it through views. */
   upstreamOf(name: string): readonly string[];
-  /** Brings this gateway up to the live project before a write, or refuses the write with 503. */
-  beforeWrite(entry: Entry): Promise<void>;
+  /** Brings this gateway up to the live project. False while a deployment has the tables in between. */
+  mayWrite(name: string, entry: Entry): Promise<boolean>;
 }
 
 /** Every write to a datasource passes here, so that a swap can have a moment with none under way on any gateway. */
@@ -34,14 +35,13 @@ export class WriteGate {
       const entry = await this.leases.enter(name, id);
       if (entry.kind !== 'held') {
         try {
-          await this.schema.beforeWrite(entry);
-          return await work();
+          if (await this.schema.mayWrite(name, entry)) return await work();
         } finally {
           this.leases.leave(name, id);
         }
       }
       if (performance.now() > deadline) throw heldTooLong(name);
-      await sleep(POLL_MS);
+      await sleep(entry.kind === 'held' ? POLL_MS : UNSETTLED_POLL_MS);
     }
   }
 

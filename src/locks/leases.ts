@@ -1,13 +1,24 @@
+import { GatewayError } from '../error.js';
+
+/** Redis is away, or has forgotten a lease. */
+export class LockError extends GatewayError {
+  constructor(message: string) {
+    super(503, message, { headers: { 'Retry-After': '1' } });
+  }
+}
+
 /** What a writer learns at the gate. */
 export type Entry =
   | { readonly kind: 'held' }
-  /** `epoch` differs after each hold of another gateway. */
+  /** `epoch` differs after each hold that another gateway may have had on the name. */
   | { readonly kind: 'entered'; readonly epoch: string }
   /** The other gateways cannot be told of this write. */
   | { readonly kind: 'unseen' };
 
 /** Who has which name: one holder, or any number of writers. What a dead gateway had runs out by itself. */
 export interface Leases {
+  /** Whether other gateways see them. */
+  readonly isShared: boolean;
   /** Takes all of the names, unless one has another holder. It keeps new writers out. */
   take(names: readonly string[], id: string): Promise<boolean>;
   /** Fails if the names were lost meanwhile. */
@@ -26,6 +37,7 @@ export interface Leases {
 
 /** For a gateway that is alone. */
 export class LocalLeases implements Leases {
+  readonly isShared = false;
   private readonly holders = new Map<string, string>();
   private readonly entered = new Map<string, string>();
   private readonly claims = new Map<string, number>();

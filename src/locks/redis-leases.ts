@@ -1,14 +1,13 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Redis } from 'ioredis';
-import { GatewayError } from '../error.js';
-import type { Entry, Leases } from './leases.js';
+import { type Entry, type Leases, LockError } from './leases.js';
 
 const LEASE_MS = 8000;
 const RENEW_MS = 1000;
 const ATTEMPTS = 8;
 const PAUSE_MS = 100;
-const EPOCH = 'epoch';
+const EPOCH_SECONDS = 86_400;
 
 /** Redis's clock is the one that all gateways share. */
 const NOW = `local time = redis.call('TIME') local now = time[1] * 1000 + math.floor(time[2] / 1000)`;
@@ -25,11 +24,14 @@ const WRITERS = `${NOW}
     for _, id in ipairs(redis.call('ZRANGE', key, 0, -1)) do table.insert(ids, id) end
   end
   return ids`;
-const TAKE = `for at = 2, #KEYS do
+/** The keys come in pairs: a name's holder, and its epoch. */
+const TAKE = `for at = 1, #KEYS, 2 do
     if (redis.call('GET', KEYS[at]) or ARGV[1]) ~= ARGV[1] then return 0 end
   end
-  for at = 2, #KEYS do redis.call('SET', KEYS[at], ARGV[1], 'PX', ${LEASE_MS}) end
-  redis.call('SET', KEYS[1], ARGV[1])
+  for at = 1, #KEYS, 2 do
+    redis.call('SET', KEYS[at], ARGV[1], 'PX', ${LEASE_MS})
+    redis.call('SET', KEYS[at + 1], ARGV[1], 'EX', ${EPOCH_SECONDS})
+  end
   return 1`;
 const RENEW = `for _, key in ipairs(KEYS) do if redis.call('GET', key) ~= ARGV[1] then return 0 end end
   for _, key in ipairs(KEYS) do redis.call('PEXPIRE', key, ${LEASE_MS}) end
@@ -39,6 +41,7 @@ const CLAIM = `redis.call('SET', KEYS[1], ARGV[1], 'NX', 'PX', ARGV[2]) return r
 
 /** Leases that several gateways share. Each script can be sent again when its answer is lost. */
 export class RedisLeases implements Leases {
+  readonly isShared = true;
   private readonly taken = new Map<string, readonly string[]>();
   private readonly entered = new Map<string, string>();
   private readonly timer = setInterval(() => this.renew(), RENEW_MS).unref();
@@ -46,14 +49,15 @@ export class RedisLeases implements Leases {
   constructor(private readonly redis: Redis) {}
 
   async take(names: readonly string[], id: string): Promise<boolean> {
-    if ((await this.insist(TAKE, [EPOCH, ...names.map(holderKey)], id)) !== 1) return false;
+    const keys = names.flatMap((name) => [holderKey(name), epochKey(name)]);
+    if ((await this.insist(TAKE, keys, id)) !== 1) return false;
     this.taken.set(id, names);
     return true;
   }
 
   async confirm(names: readonly string[], id: string): Promise<void> {
     if ((await this.insist(RENEW, names.map(holderKey), id)) === 1) return;
-    throw unavailable('This gateway lost its lock in Redis');
+    throw new LockError('This gateway lost its lock in Redis');
   }
 
   async release(names: readonly string[], id: string): Promise<void> {
@@ -62,7 +66,9 @@ export class RedisLeases implements Leases {
   }
 
   async enter(name: string, id: string): Promise<Entry> {
-    const epoch = await this.run(ENTER, [writersKey(name), holderKey(name), EPOCH], id).catch(() => {});
+    const epoch = await this.run(ENTER, [writersKey(name), holderKey(name), epochKey(name)], id).catch(
+      () => {},
+    );
     const isHeldHere = [...this.taken.values()].some((names) => names.includes(name));
     if (epoch === null) return { kind: 'held' };
     if (epoch === undefined && isHeldHere) {
@@ -111,7 +117,7 @@ export class RedisLeases implements Leases {
         await sleep(PAUSE_MS);
       }
     }
-    throw unavailable('Redis does not answer, and this needs a lock that all gateways share');
+    throw new LockError('Redis does not answer, and this needs a lock that all gateways share');
   }
 }
 
@@ -119,10 +125,10 @@ function holderKey(name: string): string {
   return `holder:${name}`;
 }
 
-function writersKey(name: string): string {
-  return `writers:${name}`;
+function epochKey(name: string): string {
+  return `epoch:${name}`;
 }
 
-function unavailable(message: string): GatewayError {
-  return new GatewayError(503, message, { headers: { 'Retry-After': '1' } });
+function writersKey(name: string): string {
+  return `writers:${name}`;
 }

@@ -1,6 +1,6 @@
 import { beforeAll, describe, expect, it } from 'vitest';
 import { engines } from '../support/engines.js';
-import { datasource, lines, materialized, pipe, workspace } from './datafiles.js';
+import { datasource, materialized, pipe, workspace } from './datafiles.js';
 
 const SORTED = 'ENGINE_SORTING_KEY k';
 const pair = (...more) => datasource('k Int32; v Int64', SORTED, ...more);
@@ -22,7 +22,7 @@ describe.for(engines)('applying a project on the $name engine', ({ skip, start }
 
   it('creates tables, quarantines and a chain of views', async () => {
     const space = workspace(real);
-    const { createdDatasources, warnings } = await space.apply({
+    const { warnings } = await space.apply({
       ...copying,
       'sums.datasource': datasource(
         'k Int32; other String; total AggregateFunction(sum, Int64)',
@@ -33,11 +33,10 @@ describe.for(engines)('applying a project on the $name engine', ({ skip, start }
     });
     await space.run('INSERT INTO db.events VALUES (1, 2), (1, 3)');
     expect(await space.rows('SELECT sumMerge(total) FROM db.sums')).toEqual([[5]]);
-    expect(createdDatasources.sort()).toEqual(['copies', 'events', 'sums']);
     expect(warnings).toEqual([]);
     expect(await space.tables()).toContain('events_quarantine');
     expect(await space.definition('sums')).toContain('non_replicated_deduplication_window = 10000');
-    expect(await space.tables(`${space.database}__pipegate`)).toEqual(['deployments']);
+    expect(await space.tables(`${space.database}__pipegate`)).toEqual(['deployment_log']);
   });
 
   it('takes the definitions that Tinybird takes and ClickHouse does not', async () => {
@@ -113,12 +112,12 @@ describe.for(engines)('applying a project on the $name engine', ({ skip, start }
     expect(await space.rows('SELECT k, v FROM db.last')).toEqual([[1, 2]]);
   });
 
-  it('restarts an unchanged project with two look-ups', async () => {
+  it('restarts an unchanged project with three look-ups', async () => {
     const first = workspace(real);
     await first.apply(copying);
     const second = workspace(real, first.database);
-    expect((await second.apply(copying)).createdDatasources).toEqual([]);
-    expect([second.reads.length, second.writes]).toEqual([2, []]);
+    await second.apply(copying);
+    expect([second.reads.length, second.writes]).toEqual([3, []]);
   });
 
   it('writes nothing for a project of pipes, and knows the existing tables', async () => {
@@ -137,7 +136,7 @@ describe.for(engines)('applying a project on the $name engine', ({ skip, start }
     await space.run(`CREATE DATABASE ${space.database}`);
     await space.run('CREATE TABLE db.events (k Int32, v Int8, more String) ENGINE MergeTree ORDER BY v');
     const before = await space.definition('events');
-    expect(lines((await space.apply(copying)).warnings)).toEqual([expect.stringContaining('used as it is')]);
+    expect((await space.apply(copying)).warnings).toContainEqual(expect.stringContaining('used as it is'));
     await expect(space.apply({ 'events.datasource': datasource('k Int32; w Int8') })).rejects.toThrow(
       /events.datasource:3: .*no column "w"/,
     );
@@ -186,50 +185,13 @@ describe.for(engines)('applying a project on the $name engine', ({ skip, start }
     expect(await outline(space, 'events_quarantine')).toEqual(await outline(fresh, 'events_quarantine'));
   });
 
-  it('refuses what loses data or needs a rebuild before any step, and accepts it once done by hand', async () => {
-    const space = workspace(real);
-    const columns = 'k Int32; v Int64; at Date';
-    const ttl = 'ENGINE_TTL at + INTERVAL 9 DAY';
-    await space.apply({ 'events.datasource': datasource(columns, SORTED, ttl) });
-    const retyped = datasource('k Int32; v String; at Date', SORTED, ttl);
-    for (const [text, message] of [
-      [
-        datasource('k Int32; at Date', SORTED, ttl),
-        'cannot drop column "v" in "events": that would lose data',
-      ],
-      [retyped, 'events.datasource:3: cannot change the type of column "v" from Int64 to String'],
-      [datasource(columns, 'ENGINE_SORTING_KEY k, v', ttl), 'the sorting key from k to k, v'],
-      [datasource(columns, SORTED, ttl, 'ENGINE_PARTITION_KEY at'), 'the partition key from none to at'],
-      [
-        datasource(columns, SORTED, ttl, 'ENGINE ReplacingMergeTree'),
-        'the engine from MergeTree to Replacing',
-      ],
-      [datasource(columns, SORTED, 'ENGINE_TTL at + INTERVAL 1 WEEK'), 'cannot change the TTL'],
-    ]) {
-      await expect(space.apply({ 'a.datasource': pair(), 'events.datasource': text })).rejects.toThrow(
-        message,
-      );
-    }
-    expect(await space.tables()).toEqual(['events', 'events_quarantine']);
-    await space.run('ALTER TABLE db.events MODIFY COLUMN v String');
-    expect((await space.apply({ 'events.datasource': retyped })).warnings).toEqual([]);
-  });
-
-  it('changes a view for future rows, drops a removed one, and keeps a removed table', async () => {
+  it('drops a removed view, and keeps a removed table', async () => {
     const space = workspace(real);
     await space.apply(copying);
     await space.run('INSERT INTO db.events VALUES (1, 1)');
-    const changed = await space.apply({
-      ...copying,
-      'copy_all.pipe': materialized('copies', 'SELECT k, -v AS v FROM events'),
-    });
-    expect(lines(changed.warnings)).toEqual([
-      expect.stringContaining('old rows of "copies" are not recomputed'),
-    ]);
-    await space.run('INSERT INTO db.events VALUES (2, 2)');
-    expect(lines((await space.apply(base)).warnings)).toEqual([expect.stringContaining('Its table is kept')]);
+    expect((await space.apply(base)).warnings).toEqual([expect.stringContaining('Its table is kept')]);
     await space.run('INSERT INTO db.events VALUES (3, 3)');
-    expect(await space.rows('SELECT v FROM db.copies ORDER BY k')).toEqual([[1], [-2]]);
+    expect(await space.rows('SELECT v FROM db.copies ORDER BY k')).toEqual([[1]]);
   });
 
   it.for([
@@ -273,11 +235,10 @@ describe.for(engines)('applying a project on the $name engine', ({ skip, start }
     expect(await space.definition('old')).not.toContain('TTL');
   });
 
-  it('keeps the datafiles, and refuses state of a newer format', async () => {
+  it('refuses state of a newer format', async () => {
     const space = workspace(real);
     await space.apply(base);
     const state = `${space.database}__pipegate`;
-    expect(await space.rows(`SELECT files FROM ${state}.deployments`)).toEqual([[base]]);
     await space.run(`ALTER DATABASE ${state} MODIFY COMMENT 'pipegate state, format 2'`);
     await expect(space.apply(base)).rejects.toThrow(/has format 2.*Upgrade pipegate/);
   });

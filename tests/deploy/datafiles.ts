@@ -1,7 +1,10 @@
 import { randomUUID } from 'node:crypto';
-import { applyProject } from '../../src/deploy/apply.js';
+import { beforeAll, describe, it } from 'vitest';
+import { Deployer } from '../../src/deploy/deployer.js';
 import { readRows } from '../../src/engine/read-rows.js';
+import { LocalLeases } from '../../src/locks/leases.js';
 import { buildProject } from '../../src/project/build.js';
+import { engines } from '../support/engines.js';
 
 export function datasource(columns, ...lines) {
   return `SCHEMA >\n    ${columns.replaceAll('; ', ',\n    ')}\n\n${lines.join('\n')}\n`;
@@ -25,6 +28,26 @@ export function projectOf(files) {
   return project;
 }
 
+/** A deployer with no gateway around it. `logged` gathers its warnings and errors. */
+export function deployerOn(engine, secrets = new Map()) {
+  const logged = [];
+  const note = (...parts) => logged.push(parts.at(-1));
+  const log = { info() {}, warn: note, error: note };
+  const deployer = new Deployer({ engine, log, leases: new LocalLeases(), projectOptions: { secrets } });
+  return Object.assign(deployer, { logged });
+}
+
+/** What a start-up does. */
+export async function applyProject(engine, project, { secrets, ...options } = {}) {
+  const deployer = deployerOn(engine, secrets);
+  try {
+    await deployer.apply(project, options);
+    return { project: deployer.project(), warnings: deployer.logged };
+  } finally {
+    await deployer.close();
+  }
+}
+
 export function lines(problems) {
   return problems.map(({ file, line, severity, message }) => `${file}:${line}: ${severity}: ${message}`);
 }
@@ -36,7 +59,22 @@ export function workspace(real, database = `test_${randomUUID().slice(0, 8)}`) {
     reads: [],
     writes: [],
     watch: (_sql, write) => write(),
-    apply: (files, options) => applyProject(space.engine, projectOf(files), options),
+    apply: async (files, options) => {
+      const applied = await applyProject(space.engine, projectOf(files), options);
+      space.folder = files;
+      return applied;
+    },
+    /** Starts on the live deployment, and deploys `files`. */
+    async deploy(files, options) {
+      const deployer = await space.start();
+      return deployer.deploy(new Map(Object.entries(files)), options).finally(() => deployer.close());
+    },
+    /** A deployer as `serve` leaves it, for the folder that `apply` was last given. */
+    async start(folder = space.folder) {
+      const deployer = deployerOn(space.engine);
+      await deployer.apply(projectOf(folder), { resume: true });
+      return deployer;
+    },
     run: (sql) => real.command({ sql: sql.replaceAll('db.', `${database}.`) }),
     rows: async (sql) => (await readRows(real, sql.replaceAll('db.', `${database}.`))).map(Object.values),
     tables: async (name = database) =>
@@ -58,4 +96,27 @@ export function workspace(real, database = `test_${randomUUID().slice(0, 8)}`) {
     insert: (insert) => write(`INSERT ${insert.table}`, () => real.insert(insert)),
   };
   return space;
+}
+
+/** Runs `tests(open, engineName)` on both engines. `open(files, ...inserts)` gives a workspace that has applied and run them. */
+export function onBothEngines(title, tests) {
+  describe.for(engines)(`${title} on the $name engine`, ({ name, skip, start }) => {
+    if (skip) return it.skip('needs the engine');
+    let real = null;
+    beforeAll(async () => {
+      const { engine, stop } = await start();
+      real = engine;
+      return stop;
+    });
+    tests(async (files, ...inserts) => {
+      const space = workspace(real);
+      await space.apply(files);
+      for (const sql of inserts) await space.run(`INSERT INTO db.${sql}`);
+      return space;
+    }, name);
+  });
+}
+
+export function errorsOf({ feedback }) {
+  return feedback.flatMap(({ level, message }) => (level === 'ERROR' ? message : [])).join('\n');
 }

@@ -1,9 +1,8 @@
 import { beforeAll, describe, expect, it, onTestFinished } from 'vitest';
-import { applyProject } from '../../src/deploy/apply.js';
 import { connectServerEngine } from '../../src/engine/server/server-engine.js';
 import { startClickHouseServer } from '../support/clickhouse-server.js';
 import { lacks } from '../support/programs.js';
-import { datasource, materialized, pipe, projectOf } from './datafiles.js';
+import { applyProject, datasource, materialized, pipe, projectOf } from './datafiles.js';
 
 function user(name, profile, ...grants) {
   const queries = grants.map((grant) => `<query>GRANT ${grant}</query>`).join('');
@@ -15,7 +14,14 @@ describe.skipIf(lacks('cc'))('applying a project as a restricted user', () => {
   beforeAll(async () => {
     const usersXml =
       user('reader', 'readonly1', 'SELECT ON shop.*') +
-      user('owner', 'default', 'ALL ON mine.*', 'ALL ON mine__pipegate.*', 'TABLE ENGINE ON MergeTree');
+      user(
+        'owner',
+        'default',
+        'ALL ON mine.*',
+        'ALL ON mine__pipegate.*',
+        'TABLE ENGINE ON MergeTree',
+        'TABLE ENGINE ON `Null`',
+      );
     server = await startClickHouseServer({ usersXml });
     return () => server.stop();
   });

@@ -7,8 +7,8 @@ export async function serve(dir: string, flags: SettingFlags): Promise<void> {
   const { project, warnings } = await openProject(settings);
   await runGateway(settings, false, async ({ gateway, url, log, stopping }) => {
     for (const warning of warnings) log.warn(formatProblem(warning));
-    await gateway.apply(project);
-    if (!stopping.aborted)
-      log.info({ url, pipes: project.pipes.size, datasources: project.datasources.size }, 'ready');
+    await gateway.apply(project, { resume: true });
+    const { pipes, datasources } = gateway.services.deployer.current ?? project;
+    if (!stopping.aborted) log.info({ url, pipes: pipes.size, datasources: datasources.size }, 'ready');
   });
 }

@@ -9,15 +9,16 @@ export function sqlRoutes(app: App, services: Services): void {
   app.on(['GET', 'POST'], '/v0/sql', async (context) => {
     const grant = await authenticate(context, services);
     const parameters = await readParameters(context, services.limits);
-    const project = services.project();
     const pipeline = textOf(parameters, 'pipeline');
-    const pipe = pipeline ? readablePipe(grant, project, pipeline) : undefined;
-    return answerRead(context, services, {
-      project,
-      grant,
-      parameters,
-      pipe,
-      sql: textOf(parameters, 'q') || undefined,
+    return services.deployer.read((project) => {
+      const pipe = pipeline ? readablePipe(grant, project, pipeline) : undefined;
+      return answerRead(context, services, {
+        project,
+        grant,
+        parameters,
+        pipe,
+        sql: textOf(parameters, 'q') || undefined,
+      });
     });
   });
 }

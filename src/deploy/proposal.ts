@@ -1,0 +1,165 @@
+import type { Engine } from '../engine/engine.js';
+import { ensureState, stateDatabase } from '../engine/state.js';
+import { findDatasource } from '../project/find.js';
+import type { Problem, Project } from '../project/project.js';
+import { withApiDatasources } from './api-datasource.js';
+import type { Definition, Move, Past } from './deployment-log.js';
+import { findDerivedTargets } from './derived-target.js';
+import { type Dialect, readDialect } from './dialect.js';
+import { forwardFingerprint } from './forward-query.js';
+import { type Plan, planDeployment } from './plan.js';
+import { findOutdated, prepareDeployment, type Schema, tablesOf } from './prepare.js';
+import { failOnErrors } from './problems.js';
+import { existingTables } from './step.js';
+import { surveyProject } from './survey.js';
+import { workName } from './work-tables.js';
+
+/** A version of the project that should become live. */
+export interface Wish {
+  /** Built from the definition's files. */
+  readonly written: Project;
+  readonly definition: Definition;
+  readonly allowDestructive: boolean;
+  /** The tables of datasources that have left the project stay. */
+  readonly keepsRemoved?: boolean;
+  readonly rename?: readonly [from: string, to: string];
+  /** As in `Situation`. */
+  readonly swapped?: readonly string[];
+}
+
+export interface Survey {
+  readonly schema: Schema;
+  readonly dropped: readonly string[];
+  readonly warnings: Problem[];
+}
+
+/** A wish that ClickHouse has rehearsed, with the way to it. */
+export interface Proposal {
+  /** With its API datasources and Classic targets. */
+  readonly project: Project;
+  readonly plan: Plan;
+  readonly dialect: Dialect;
+  readonly moves: readonly Omit<Move, 'uuid'>[];
+  readonly dropped: readonly string[];
+  /** What will be so once it is live. */
+  readonly past: Past;
+  /** The in-place changes of tables, as SQL. */
+  readonly alterations: readonly string[];
+  readonly warnings: readonly Problem[];
+}
+
+export type Secrets = ReadonlyMap<string, string>;
+
+/** Only reads. It throws a `ProjectError` for a name that leads nowhere. */
+export async function surveyWish(
+  engine: Engine,
+  wish: Wish,
+  past: Past | undefined,
+  secrets: Secrets,
+): Promise<Survey> {
+  const { written, definition, rename } = wish;
+  const project = withApiDatasources(written, new Map(definition.apiFiles));
+  const derived = findDerivedTargets(project);
+  const removed = (wish.keepsRemoved ? [] : (past?.datasources ?? [])).filter(
+    (name) => !project.datasources.has(name) && !derived.has(name) && name !== rename?.[0],
+  );
+  const options = { secrets, ignoreTtl: definition.ignoreTtl, removed, renames: renamesOf(wish) };
+  const { schema, problems } = await surveyProject(engine, project, options);
+  const existing = existingTables(schema, engine.database);
+  const dropped = removed.filter((name) =>
+    [name, `${name}_quarantine`].some((each) => existing.get(each)?.mark),
+  );
+  return { schema, dropped, warnings: failOnErrors(problems) };
+}
+
+export function isUpToDate({ schema, dropped }: Survey, database: string): boolean {
+  const hasStrayView = [...existingTables(schema, database).values()].some(
+    ({ name, mark }) => mark?.pipegate === 'view' && !schema.views.some((view) => view.name === name),
+  );
+  return !hasStrayView && dropped.length === 0 && findOutdated(schema, database).size === 0;
+}
+
+/** Writes only short-lived tables in the state database. It throws a `ProjectError` for what cannot or may not be done. */
+export async function propose(
+  engine: Engine,
+  wish: Wish,
+  past: Past | undefined,
+  secrets: Secrets,
+): Promise<Proposal> {
+  const { schema, dropped, warnings } = await surveyWish(engine, wish, past, secrets);
+  await ensureState(engine);
+  const dialect = await readDialect(engine, stateDatabase(engine));
+  const isLeftOver = (fingerprint: string): boolean =>
+    !past || wish.swapped !== undefined || past.forwardQueries.includes(fingerprint);
+  const { project, problems, ...prepared } = await prepareDeployment(engine, schema, dialect, isLeftOver);
+  failOnErrors(problems);
+  const plan = planDeployment({
+    ...prepared,
+    database: engine.database,
+    catalogue: schema.catalogue,
+    dialect,
+    tables: tablesOf({ project, ignoreTtl: schema.ignoreTtl }),
+    views: schema.views,
+    feeds: past?.feeds ?? [],
+    landing: findLanding(project),
+    dropped,
+    allowDestructive: wish.allowDestructive,
+    swapped: wish.swapped,
+  });
+  const swaps = plan.rebuild.tables.map(({ table }) => ({
+    from: workName('next', table.name),
+    to: table.name,
+  }));
+  return {
+    project,
+    plan,
+    dialect,
+    moves: [...[...renamesOf(wish)].map(([from, to]) => ({ from, to })), ...swaps],
+    dropped,
+    past: pastAfter(past, { ...schema, project }, plan, dropped),
+    alterations: [...prepared.changes.values()]
+      .flat()
+      .flatMap((change) => change.commands ?? change.description),
+    warnings: failOnErrors([...warnings, ...problems, ...plan.problems]),
+  };
+}
+
+function renamesOf({ rename }: Wish): Map<string, string> {
+  return new Map(rename ? ['', '_quarantine'].map((suffix) => [rename[0] + suffix, rename[1] + suffix]) : []);
+}
+
+/** The signs that a datafile gives of rows which no view made. */
+function findLanding(project: Project): Set<string> {
+  const copied = [...project.pipes.values()].flatMap(({ role }) =>
+    role.type === 'copy' ? (findDatasource(project, role.target)?.name ?? []) : [],
+  );
+  const appended = [...project.datasources.values()].filter(
+    ({ columns, tokens, connector }) =>
+      connector.size > 0 ||
+      tokens.some(({ scope }) => scope === 'APPEND') ||
+      columns.some(({ jsonPath }) => jsonPath),
+  );
+  return new Set([...copied, ...appended.map(({ name }) => name)]);
+}
+
+function pastAfter(
+  past: Past | undefined,
+  { project, views }: Schema,
+  plan: Plan,
+  dropped: readonly string[],
+): Past {
+  const emptied = [
+    ...dropped,
+    ...plan.rebuild.tables.flatMap(({ table, isRecomputed }) => (isRecomputed ? table.name : [])),
+  ];
+  const feeds = [
+    ...(past?.feeds ?? []).filter(([, target]) => !emptied.includes(target)),
+    ...views.map(({ mark }) => [mark.source, mark.target] as const),
+  ];
+  const forwardQueries = [...project.datasources.values()].flatMap((each) => forwardFingerprint(each) ?? []);
+  return {
+    datasources: [...project.datasources.keys()],
+    feeds: [...new Map(feeds.map((feed) => [feed.join(' '), feed])).values()],
+    forwardQueries: [...new Set([...(past?.forwardQueries ?? []), ...forwardQueries])],
+  };
+}

@@ -1,0 +1,190 @@
+import type { Logger } from 'pino';
+import type { Engine } from '../engine/engine.js';
+import { describeError } from '../error.js';
+import type { WriteGate } from '../ingest/write-gate.js';
+import type { Confirm } from '../locks/locks.js';
+import { ProjectError } from '../project/problem.js';
+import { identifier } from '../sql/quote.js';
+import { feedbackOf } from './deployment.js';
+import { appendEntry, type Change, type Entry, isUnfinished, readLog } from './deployment-log.js';
+import type { LiveProject } from './live-project.js';
+import { errorAt, refusalReason } from './problems.js';
+import { type Proposal, propose, type Secrets, type Wish } from './proposal.js';
+import { Rebuilding } from './rebuilding.js';
+import { type Step, WHOLE_PROJECT } from './step.js';
+import { dropTables, identifyMoves, listTables, listWork, moveTables } from './work-tables.js';
+
+/** Writers wait meanwhile, so ClickHouse is left to rewrite its parts in the background. */
+const NO_WAIT = { mutations_sync: 0, alter_sync: 0 };
+
+export interface RolloutContext {
+  readonly engine: Engine;
+  readonly gate: WriteGate;
+  readonly live: LiveProject;
+  readonly log: Logger;
+  readonly secrets: Secrets;
+  /** Aborted when the gateway stops. */
+  readonly stopping: AbortSignal;
+}
+
+/** Carries out changes, and settles those that were cut short. It lives as long as the deployment lock is held. */
+export class Rollout {
+  constructor(
+    private readonly context: RolloutContext,
+    private readonly confirmLock: Confirm,
+  ) {}
+
+  /** If it rejects, the change was undone, or will be settled once ClickHouse and Redis answer. */
+  async run(wish: Wish, proposal: Proposal, change: Change): Promise<void> {
+    try {
+      await this.carryOut(wish, proposal, change);
+    } catch (error) {
+      this.context.live.doubt();
+      const settled = await this.settle(error).catch((cause: unknown) => {
+        this.context.log.warn({ error: describeError(cause) }, 'A deployment is not settled yet');
+      });
+      if (settled?.state !== 'live') throw error;
+    }
+  }
+
+  /** Finishes or undoes the last change if it is unfinished, and gives the entry that says which. */
+  async settle(
+    cause: unknown = new Error('the deployment was interrupted, and has been undone'),
+  ): Promise<Entry | undefined> {
+    const { engine, live } = this.context;
+    const log = await readLog(engine);
+    let settled: Entry | undefined;
+    if (log.last && isUnfinished(log)) {
+      const { last } = log;
+      await this.confirmLock();
+      settled =
+        last.state === 'filling'
+          ? await this.fail(last, cause)
+          : await this.holdAll((confirm) => this.settleSwitch(last, log.live, confirm));
+    }
+    await live.settled();
+    await this.clearWork();
+    return settled;
+  }
+
+  private async carryOut({ written }: Wish, proposal: Proposal, change: Change): Promise<void> {
+    const { engine, gate, live, stopping } = this.context;
+    const { plan, project, dialect } = proposal;
+    const goLive = async (done: Change): Promise<void> => {
+      await this.confirmLock();
+      live.adopt({ sequence: (await appendEntry(engine, 'live', done)).sequence, written, project });
+    };
+    if (proposal.moves.length + plan.beforeSwap.length + plan.afterSwap.length === 0) return goLive(change);
+    await appendEntry(engine, 'filling', change);
+    await createDatabase(engine);
+    await this.runSteps(plan.preparations, proposal, this.confirmLock, { mutations_sync: 2 });
+    const rebuilding = new Rebuilding(engine, plan.rebuild, dialect, stopping);
+    const holds = [...plan.holds, ...proposal.moves.map(({ from }) => from)];
+    const hold = (work: (confirm: Confirm) => Promise<void>): Promise<void> =>
+      gate.hold(holds, async (confirm) => {
+        await this.confirmLock();
+        await work(confirm);
+        await confirm();
+      });
+    if (plan.rebuild.tables.length > 0) await rebuilding.fill(hold);
+    const switching = { ...change, moves: await identifyMoves(engine, proposal.moves) };
+    await gate.hold(holds, async (confirm) => {
+      try {
+        await rebuilding.finish();
+        await Promise.all([confirm(), this.confirmLock()]);
+        await appendEntry(engine, 'switching', switching);
+        await this.runSteps(plan.beforeSwap, proposal, confirm);
+        await moveTables(engine, switching.moves);
+        await this.runSteps(plan.afterSwap, proposal, confirm);
+        await goLive(switching);
+      } catch (error) {
+        // Writers must learn of it before the hold ends.
+        live.doubt();
+        throw error;
+      }
+    });
+    await this.clearWork().catch((error: unknown) => {
+      this.context.log.warn({ error: describeError(error) }, 'Could not drop the tables that were replaced');
+    });
+  }
+
+  /** No row was written since the switch began, so the tables of either side are whole. */
+  private async settleSwitch(last: Entry, before: Entry | undefined, confirm: Confirm): Promise<Entry> {
+    const { engine } = this.context;
+    try {
+      await moveTables(engine, last.moves);
+      await this.align(last, last, confirm);
+      return await appendEntry(engine, 'live', last);
+    } catch (error) {
+      if (!(error instanceof ProjectError)) refusalReason(error);
+      await moveTables(
+        engine,
+        last.moves.map(({ uuid, from, to }) => ({ uuid, from: to, to: from })),
+      );
+      if (before) await this.align(before, { ...last, dropped: [] }, confirm);
+      return this.fail(last, error);
+    }
+  }
+
+  /** Alters tables and views to an entry's definition, and computes no rows. */
+  private async align(
+    { definition, past }: Entry,
+    { moves, dropped }: Change,
+    confirm: Confirm,
+  ): Promise<void> {
+    const { engine, live, secrets } = this.context;
+    const wish = {
+      written: live.build(definition),
+      definition,
+      allowDestructive: true,
+      swapped: moves.map(({ to }) => to),
+    };
+    const proposal = await propose(engine, wish, { ...past, datasources: dropped }, secrets);
+    await this.runSteps([...proposal.plan.beforeSwap, ...proposal.plan.afterSwap], proposal, confirm);
+  }
+
+  private fail(last: Entry, cause: unknown): Promise<Entry> {
+    const problems =
+      cause instanceof ProjectError ? cause.problems : [errorAt(WHOLE_PROJECT, describeError(cause))];
+    const feedback = [...feedbackOf(problems), ...last.report.feedback];
+    return appendEntry(this.context.engine, 'failed', { ...last, report: { ...last.report, feedback } });
+  }
+
+  private async runSteps(
+    steps: readonly Step[],
+    { dialect }: Proposal,
+    confirm: Confirm,
+    waiting: Readonly<Record<string, number>> = NO_WAIT,
+  ): Promise<void> {
+    const settings = { ...dialect.statementSettings, ...waiting };
+    for (const { description, location, statements } of steps) {
+      await confirm();
+      for (const sql of statements) {
+        await this.context.engine.command({ sql, settings }).catch((error: unknown) => {
+          const message = `cannot ${description || 'apply this file'}: ${refusalReason(error)}`;
+          throw new ProjectError([errorAt(location, message)]);
+        });
+      }
+    }
+  }
+
+  private async clearWork(): Promise<void> {
+    const { engine } = this.context;
+    const { views, tables } = await listWork(engine);
+    if (views.length + tables.length === 0) return;
+    await this.confirmLock();
+    // An insert fails if one of its views goes while it runs.
+    if (views.length > 0) await this.holdAll(() => dropTables(engine, views));
+    await dropTables(engine, tables);
+  }
+
+  private async holdAll<Result>(work: (confirm: Confirm) => Promise<Result>): Promise<Result> {
+    const names = (await listTables(this.context.engine)).map(({ name }) => name);
+    return this.context.gate.hold(names, work);
+  }
+}
+
+async function createDatabase(engine: Engine): Promise<void> {
+  if ((await listTables(engine)).length > 0) return;
+  await engine.command({ sql: `CREATE DATABASE IF NOT EXISTS ${identifier(engine.database)}` });
+}
