@@ -54,6 +54,7 @@ describe('CSV as people save it', () => {
     ['with bare carriage returns', CLEAN.replace(/\n(?!b)/g, '\r')],
     ['with empty rows', `\n${CLEAN.replace('\n2', '\n,,,\n  \n\n2')}\n\x1a`],
     ['with a title', `Sales report,,,\nMade on Monday, by us\n\n${CLEAN}`],
+    ['with titles of groups above the header', `Who,,What,\n${CLEAN}`],
     ['without a header or a last line break', CLEAN.slice(CLEAN.indexOf('\n') + 1, -1)],
     ['with its header twice', CLEAN.replace('\n2', '\nuser_id,name,day,price\n2')],
     ['with a comma at the end of each row', CLEAN.replace(/\n(?!b)/g, ',\n')],
@@ -89,6 +90,14 @@ describe('CSV as people save it', () => {
       '007',
       'NULL',
       '5" nail',
+    ]);
+  });
+
+  test('takes "" for blank where even numbers are quoted', async () => {
+    const types = { id: 'UInt8', name: 'Nullable(String)' };
+    expect(await read('"1",""\n"2",""', {}, types)).toEqual([
+      [1, null],
+      [2, null],
     ]);
   });
 

@@ -1,5 +1,6 @@
 import { GatewayError } from '../../error.js';
-import { looksTyped } from '../guess/text-type.js';
+import type { Cell } from '../decode/row.js';
+import { looksLike, looksTyped } from '../guess/text-type.js';
 import { type Layout, namesColumns, namesSomeColumns, readHeader, titlesOf } from './header.js';
 import { type SampledRecord, type Syntax, sampleRecords } from './records.js';
 import type { SpellingOptions } from './spelling.js';
@@ -84,7 +85,14 @@ function readWith(
     expected > 1 ? expected === (columns?.length ?? expected) : delimiter === ',' && columns?.length === 1;
   const splits = expected > 1 || delimiter === ',';
   return {
-    dialect: { ...syntax, padded: isPadded(rows), header, start: header?.end ?? 0, width: expected },
+    dialect: {
+      ...syntax,
+      padded: isPadded(rows),
+      quotesAll: quotesAll(rows, delimiter),
+      header,
+      start: header?.end ?? 0,
+      width: expected,
+    },
     score: (isNamed ? 8 : 0) + (fits ? 4 : 0) + (splits ? 2 : 0) + regular,
   };
 }
@@ -120,8 +128,9 @@ function readsAsTitles({ cells }: SampledRecord, below: readonly SampledRecord[]
 /** The records up to the first that cannot be a title. A title is shorter than a row, or fills few of its cells. */
 function afterTitles(records: readonly SampledRecord[], width: number): SampledRecord[] {
   const first = records.findIndex(({ cells, line }) => {
-    const filled = titlesOf(cells).filter(Boolean).length;
-    const isTitle = cells.length < width || (width > 1 && filled === 1) || /^#\s/.test(line);
+    const filled = titlesOf(cells).filter(Boolean);
+    const isSparse = filled.length === 1 || (filled.length * 2 <= width && !filled.some(looksTyped));
+    const isTitle = cells.length < width || (width > 1 && isSparse) || /^#\s/.test(line);
     return !isTitle;
   });
   return records.slice(0, Math.max(first, 0) + 1);
@@ -132,6 +141,14 @@ function isPadded(records: readonly SampledRecord[]): boolean {
   const later = records.flatMap(({ cells }) => cells.slice(1)).filter((cell) => typeof cell === 'string');
   const padded = later.filter((cell) => cell.startsWith(' ')).length;
   return records.length > 1 && padded > later.length / 2;
+}
+
+function quotesAll(records: readonly SampledRecord[], delimiter: string): boolean {
+  const quoted = (cell: Cell): string => `"${String(cell).replaceAll('"', '""')}"`;
+  return (
+    records.every(({ cells, line }) => line.trim() === cells.map(quoted).join(delimiter)) &&
+    records.some(({ cells }) => titlesOf(cells).some((text) => looksLike('number', text)))
+  );
 }
 
 /** Refuses a file whose quotes only pair up when a backslash escapes them. */

@@ -62,12 +62,17 @@ export class PlainRows {
       });
     }
     const notEmpty = `(?![${delimiter}\\s]*?[\\r\\n])`;
-    return new PlainRows(new RegExp(`${notEmpty}${patterns.join(delimiter)}\\r?\\n`, 'y'), slots);
+    return new PlainRows(
+      new RegExp(`${notEmpty}${patterns.join(delimiter)}\\r?\\n`, 'y'),
+      slots,
+      syntax.quotesAll ?? false,
+    );
   }
 
   private constructor(
     private readonly pattern: RegExp,
     private readonly slots: readonly Slot[],
+    private readonly quotesAll: boolean,
   ) {}
 
   /** The line of the row at `start`, if it is plain. */
@@ -79,7 +84,8 @@ export class PlainRows {
     let line = '';
     for (const { group, quote, whenBlank } of this.slots) {
       const cell = group === 0 ? undefined : (match[group] ?? match[group - 1]);
-      line += (line === '' ? '[' : ',') + (cell === undefined ? whenBlank : quote + cell + quote);
+      const isBlank = cell === undefined || (cell === '' && this.quotesAll);
+      line += (line === '' ? '[' : ',') + (isBlank ? whenBlank : quote + cell + quote);
     }
     line += ']';
     // Reading a character joins the pieces now, so that they die young.

@@ -6,6 +6,8 @@ export interface Syntax {
   readonly escape?: string;
   /** Spaces around cells are layout, as in `a, b`. */
   readonly padded?: boolean;
+  /** Even numbers are quoted, so `""` is the only way in which the file can leave a cell blank. */
+  readonly quotesAll?: boolean;
 }
 
 export interface CsvRecord {
@@ -61,7 +63,7 @@ export class RecordReader {
         const end = this.bareEnd(text, mark + 1);
         // Text after the closing quote shows that the quotes were part of the value.
         if (text.slice(mark + 1, end).trim() !== '') return this.readBare(text, start, cells);
-        cells.push(value);
+        cells.push(value === '' && this.syntax.quotesAll ? BLANK : value);
         return end;
       }
       value += text.charAt(mark + 1);

@@ -12,7 +12,8 @@ const KINDS: readonly Kind[] = ['number', 'date'];
 
 export function guessCsv({ text, isWhole }: Sample, dialect: Dialect, options: CsvOptions): GuessedColumn[] {
   const rows = sampleRecords(dialect, text.slice(dialect.start), isWhole, SAMPLED_ROWS).filter(
-    ({ cells, line }) => cells.length === dialect.width && line.trim() !== dialect.header?.line.trim(),
+    ({ cells, line }) =>
+      cells.length === dialect.width && line.isWellFormed() && line.trim() !== dialect.header?.line.trim(),
   );
   const header = options.header === 'skip' ? undefined : dialect.header;
   const titles = header ? titlesOf(header.cells) : Array.from({ length: dialect.width }, () => '');
