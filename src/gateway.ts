@@ -12,6 +12,7 @@ import { LocalLeases, LockError } from './locks/leases.js';
 import { RedisLeases } from './locks/redis-leases.js';
 import { createObservers } from './observe/observers.js';
 import { type Auth, openAuth } from './open-auth.js';
+import { openConnectors } from './open-connectors.js';
 import { openEngine } from './open-engine.js';
 import type { Project } from './project/project.js';
 import { SqlGuard } from './query/guard/guard.js';
@@ -98,8 +99,10 @@ export class Gateway {
       workspaceId: () => staticTokens.workspaceId,
       limits: { running: settings.PIPEGATE_MAX_RUNNING_JOBS, waiting: settings.PIPEGATE_MAX_WAITING_JOBS },
     });
+    const connectors = openConnectors({ log, secrets: settings.secrets, deployer });
     this.services = {
       ...this.jobs.services,
+      connectors,
       project: () => deployer.project(),
       appliedAt: () => deployer.appliedAt,
       deployer,
@@ -133,8 +136,11 @@ export class Gateway {
   /** Brings the database in line with the project, then serves it. It waits for a ClickHouse that is away. */
   async apply(project: Project, options: ApplyOptions = {}): Promise<void> {
     const { log, deployer, serviceLog } = this.services;
-    // Where fixtures must not expire, as in a project's tests, no schedule may change them either.
-    if (options.ignoreTtl) this.services.schedules.stop();
+    // Where fixtures must not expire, as in a project's tests, no schedule or connector may change them.
+    if (options.ignoreTtl) {
+      this.services.schedules.stop();
+      await this.services.connectors.close();
+    }
     const prepare = async (applied: Project): Promise<void> => {
       await serviceLog.start();
       await options.prepare?.(applied);
@@ -153,7 +159,7 @@ export class Gateway {
 
   async close(): Promise<void> {
     this.closed = true;
-    await this.jobs.close();
+    await Promise.all([this.services.connectors.close(), this.jobs.close()]);
     await this.ingestor.drain();
     await this.services.deployer.close();
     await this.services.serviceLog.close();

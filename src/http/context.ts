@@ -4,6 +4,7 @@ import type { Authenticator } from '../auth/authenticator.js';
 import type { Grant } from '../auth/grant.js';
 import type { RateLimiter } from '../auth/rate-limiter.js';
 import type { StaticTokens } from '../auth/static/static-tokens.js';
+import type { Connectors } from '../connectors/connectors.js';
 import type { Deployer } from '../deploy/deployer.js';
 import type { Engine, Summary } from '../engine/engine.js';
 import type { Ingestor } from '../ingest/ingestor.js';
@@ -25,6 +26,7 @@ export interface Services extends Observers, JobServices {
   /** When this gateway began to serve that project. */
   readonly appliedAt: () => Date;
   readonly deployer: Deployer;
+  readonly connectors: Connectors;
   readonly gate: WriteGate;
   readonly locks: Locks;
   readonly engine: Engine;

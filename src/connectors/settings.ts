@@ -1,0 +1,99 @@
+import { GatewayError } from '../error.js';
+import type { ConnectorSettings, Project } from '../project/project.js';
+import { resolveSecrets } from '../project/secrets.js';
+import { suggest } from '../suggest.js';
+
+const NAME_KEYWORDS = ['KAFKA_CONNECTION_NAME', 'IMPORT_CONNECTION_NAME', 'EXPORT_CONNECTION_NAME'];
+const SERVICE_KEYWORDS = ['IMPORT_SERVICE', 'EXPORT_SERVICE'];
+/** What describes a connection, as against what one datasource or sink does with it. */
+const OF_CONNECTION = /^(S3_|GCS_|KAFKA_(BOOTSTRAP_|KEY$|SECRET$|SECURITY_|SASL_|SSL_|SCHEMA_REGISTRY_))/;
+const CREDENTIAL = /(_KEY|_SECRET|_ACCESS_ID|_JSON)$/;
+
+/** A fault in the datafiles or the secrets. Trying again will not mend it. */
+export class SettingsError extends GatewayError {
+  constructor(message: string) {
+    super(400, message);
+  }
+}
+
+/** The settings of a datasource or sink together with those of its connection, with secrets filled in. */
+export class ResolvedSettings {
+  constructor(
+    /** By upper-case keyword. None is empty. */
+    readonly values: ReadonlyMap<string, string>,
+    /** The values that no message may show. */
+    readonly hidden: readonly string[],
+  ) {}
+
+  get(keyword: string): string | undefined {
+    return this.values.get(keyword);
+  }
+
+  require(keyword: string): string {
+    const value = this.get(keyword);
+    if (value === undefined) throw new SettingsError(`${keyword} is not set`);
+    return value;
+  }
+
+  /** The one of `choices` that the setting names, in any case. The first is the default. */
+  choice<const Choice extends string>(keyword: string, choices: readonly [Choice, ...Choice[]]): Choice {
+    const value = this.get(keyword)?.toLowerCase();
+    const found = choices.find((choice) => value === undefined || choice.toLowerCase() === value);
+    if (found === undefined) throw new SettingsError(`${keyword} must be one of ${choices.join(', ')}`);
+    return found;
+  }
+}
+
+export function connectionNameOf(written: ConnectorSettings): string | undefined {
+  return NAME_KEYWORDS.map((keyword) => written.get(keyword)?.trim()).find(Boolean);
+}
+
+/** In lower case, such as `kafka`, `s3`, `gcs` or `bigquery`. Undefined when there is no connector. */
+export function serviceOf(project: Project, written: ConnectorSettings): string | undefined {
+  if ([...written.keys()].some((keyword) => /^(EXPORT_)?KAFKA_/.test(keyword))) return 'kafka';
+  if (written.has('IMPORT_TABLE_ARN')) return 'dynamodb';
+  const named = SERVICE_KEYWORDS.map((keyword) => written.get(keyword)?.trim()).find(Boolean);
+  const service = named ?? project.connections.get(connectionNameOf(written) ?? '')?.type;
+  // Classic names the way of signing in as well: s3_iamrole, gcs_hmac.
+  if (service) return service.toLowerCase().replace(/^(s3|gcs)_.*/, '$1');
+  const bucket = written.get('IMPORT_BUCKET_URI') ?? written.get('EXPORT_BUCKET_URI');
+  if (bucket === undefined) return undefined;
+  return /^\s*gc?s:/i.test(bucket) ? 'gcs' : 's3';
+}
+
+/** Throws a `SettingsError` when the connection or a secret is missing. */
+export function resolveSettings(
+  project: Project,
+  written: ConnectorSettings,
+  secrets: ReadonlyMap<string, string> | undefined,
+): ResolvedSettings {
+  const values = new Map<string, string>();
+  for (const [keyword, text] of new Map([...connectionOf(project, written), ...written])) {
+    const { value, missing } = resolveSecrets(text.trim(), secrets);
+    const [name] = missing;
+    if (name !== undefined)
+      throw new SettingsError(`${keyword} needs the secret "${name}". Set PIPEGATE_SECRET_${name}`);
+    if (value !== '') values.set(keyword, value);
+  }
+  const hidden = [...values].flatMap(([keyword, value]) => (CREDENTIAL.test(keyword) ? [value] : []));
+  return new ResolvedSettings(values, hidden);
+}
+
+/** Classic defines a connection inside one datasource, and the others only name it. */
+function connectionOf(project: Project, written: ConnectorSettings): Iterable<[string, string]> {
+  const name = connectionNameOf(written);
+  const file = project.connections.get(name ?? '');
+  if (file) return file.settings;
+  if (name === undefined || inlineConnection(written).length > 0) return [];
+  const inline = [...project.datasources.values()]
+    .filter(({ connector }) => connectionNameOf(connector) === name)
+    .map(({ connector }) => inlineConnection(connector))
+    .find((settings) => settings.length > 0);
+  if (inline) return inline;
+  const hint = suggest(name, [...project.connections.keys()]) || ` Add ${name}.connection to the project.`;
+  throw new SettingsError(`There is no connection "${name}".${hint}`);
+}
+
+function inlineConnection(written: ConnectorSettings): [string, string][] {
+  return [...written].filter(([keyword]) => OF_CONNECTION.test(keyword));
+}
