@@ -115,6 +115,7 @@ export class Gateway {
       resultColumns: new ResultColumns(runner, planOptionsOf(settings, engine.database)),
       ingestor: this.ingestor,
       planOptions: planOptionsOf(settings, engine.database),
+      projectOptions: projectOptionsOf(settings),
       log,
       ...observers,
       limits: {
@@ -122,6 +123,8 @@ export class Gateway {
         jsonDepth: settings.PIPEGATE_MAX_JSON_DEPTH,
         eventsBytes: settings.PIPEGATE_MAX_EVENTS_SIZE,
         bufferedEventsBytes: settings.PIPEGATE_MAX_BUFFERED_EVENTS_SIZE,
+        mcpResultBytes: settings.PIPEGATE_MAX_MCP_RESULT_SIZE,
+        deployBytes: settings.PIPEGATE_MAX_DEPLOY_SIZE,
         importBytes: settings.PIPEGATE_MAX_IMPORT_SIZE,
         importNetworks: settings.PIPEGATE_IMPORT_NETWORKS,
       },

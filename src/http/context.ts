@@ -12,6 +12,7 @@ import type { WriteGate } from '../ingest/write-gate.js';
 import type { JobServices } from '../jobs/open-jobs.js';
 import type { Locks } from '../locks/locks.js';
 import type { Observers } from '../observe/observers.js';
+import type { ProjectOptions } from '../project/build.js';
 import type { Project } from '../project/project.js';
 import type { SqlGuard } from '../query/guard/guard.js';
 import type { Plan, PlanOptions } from '../query/plan.js';
@@ -38,6 +39,7 @@ export interface Services extends Observers, JobServices {
   readonly resultColumns: ResultColumns;
   readonly ingestor: Ingestor;
   readonly planOptions: PlanOptions;
+  readonly projectOptions: ProjectOptions;
   readonly log: Logger;
   readonly limits: BodyLimits;
   readonly adminToken: string;
@@ -54,7 +56,9 @@ export interface BodyLimits {
   readonly eventsBytes: number;
   /** All the events requests under way. */
   readonly bufferedEventsBytes: number;
+  readonly deployBytes: number;
   readonly importBytes: number;
+  readonly mcpResultBytes: number;
   /** The networks, other than public ones, that a file may be imported from. */
   readonly importNetworks: readonly string[];
 }

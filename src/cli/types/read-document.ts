@@ -1,0 +1,77 @@
+import { z } from 'zod';
+import { GatewayError } from '../../error.js';
+
+export interface Shape {
+  readonly type?: string;
+  readonly nullable?: boolean;
+  readonly description?: string;
+  readonly default?: unknown;
+  readonly enum?: readonly (string | number | boolean | null)[];
+  readonly items?: Shape;
+  readonly anyOf?: readonly Shape[];
+  readonly 'x-prefixItems'?: readonly Shape[];
+  readonly properties?: readonly (readonly [string, Shape])[];
+  readonly required?: readonly string[];
+  readonly additionalProperties?: Shape;
+}
+
+const SHAPE: z.ZodType<Shape> = z.lazy(() =>
+  z
+    .object({
+      type: z.string(),
+      nullable: z.boolean(),
+      description: z.string(),
+      default: z.unknown(),
+      enum: z.array(z.union([z.string(), z.number(), z.boolean(), z.null()])),
+      items: SHAPE,
+      anyOf: z.array(SHAPE),
+      'x-prefixItems': z.array(SHAPE),
+      // As pairs, since a record would lose a column named __proto__.
+      properties: z
+        .preprocess((value) => Object.entries(Object(value)), z.array(z.tuple([z.string(), SHAPE])))
+        .optional(),
+      required: z.array(z.string()),
+      additionalProperties: SHAPE,
+    })
+    .partial(),
+);
+
+const PARAMETER = z.object({
+  name: z.string(),
+  required: z.boolean(),
+  description: z.string().optional(),
+  'x-type': z.string(),
+  schema: SHAPE.default({}),
+});
+
+const RESULT = z.object({ properties: z.object({ data: z.object({ items: SHAPE }) }) });
+
+const OPERATION = z
+  .object({
+    operationId: z.string(),
+    description: z.string().optional(),
+    parameters: z.array(PARAMETER),
+    responses: z.object({
+      200: z.object({ content: z.object({ 'application/json': z.object({ schema: RESULT }) }) }),
+    }),
+  })
+  .transform(({ operationId, description, parameters, responses }) => ({
+    name: operationId,
+    description,
+    parameters,
+    row: responses[200].content['application/json'].schema.properties.data.items,
+  }));
+
+const DOCUMENT = z.object({ paths: z.record(z.string(), z.object({ get: OPERATION })) });
+
+export type Parameter = z.output<typeof PARAMETER>;
+export type Endpoint = z.output<typeof OPERATION>;
+
+/** The endpoints in a gateway's OpenAPI document. */
+export function readDocument(text: string): Endpoint[] {
+  try {
+    return Object.values(DOCUMENT.parse(JSON.parse(text)).paths).map(({ get }) => get);
+  } catch (cause) {
+    throw new GatewayError(502, "/v0/pipes/openapi.json did not give pipegate's OpenAPI document", { cause });
+  }
+}

@@ -1,0 +1,42 @@
+import { GatewayError } from '../../error.js';
+import type { JsonValue } from '../../json.js';
+import { readStatement } from '../../query/guard/trailing-clauses.js';
+import { readFragment } from '../../sql/fragment.js';
+import { isTemplate } from '../../template/template.js';
+import { objectOf, type Schema } from '../openapi/schema.js';
+
+const DEFAULT_FORMAT = 'CSVWithNames';
+const FORMATS = [DEFAULT_FORMAT, 'TSVWithNames', 'JSON', 'JSONCompact', 'JSONEachRow', 'PrettyCompact'];
+
+export const QUERY_ARGUMENTS: Schema = objectOf(
+  [
+    ['sql', { type: 'string', description: 'One SELECT. Give it a LIMIT.' }],
+    ['format', { type: 'string', enum: FORMATS, default: DEFAULT_FORMAT }],
+  ],
+  ['sql'],
+);
+
+/** The arguments of `execute_query`, as the parameters of `/v0/sql`. */
+export function queryParameters(given: ReadonlyMap<string, JsonValue>): Map<string, JsonValue> {
+  const sql = given.get('sql');
+  const format = given.get('format') ?? DEFAULT_FORMAT;
+  if (typeof sql !== 'string')
+    throw new GatewayError(400, 'Give the query as the text "sql"', { details: { parameter: 'sql' } });
+  if (typeof format !== 'string' || !/^\w+$/.test(format)) {
+    throw new GatewayError(400, `format must be one of ${FORMATS.join(', ')}`, {
+      details: { parameter: 'format' },
+    });
+  }
+  return new Map([['q', withFormat(sql, format)]]);
+}
+
+/** The query's own FORMAT wins. SQL that cannot be read is left for the route to refuse, count and log. */
+function withFormat(sql: string, format: string): string {
+  if (isTemplate(sql)) return sql;
+  try {
+    return readStatement(sql).format ? sql : `${readFragment(sql).sql}\nFORMAT ${format}`;
+  } catch (error) {
+    if (error instanceof GatewayError) return sql;
+    throw error;
+  }
+}

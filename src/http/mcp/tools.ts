@@ -1,0 +1,170 @@
+import {
+  type CallToolResult,
+  ProtocolError,
+  ProtocolErrorCode,
+  type Tool,
+} from '@modelcontextprotocol/server';
+import { mayRead } from '../../auth/access.js';
+import { GatewayError } from '../../error.js';
+import type { JsonValue } from '../../json.js';
+import type { Pipe } from '../../project/project.js';
+import { cascadedParameters } from '../../query/cascade.js';
+import { suggest } from '../../suggest.js';
+import { authenticate } from '../authenticate.js';
+import type { RequestContext, Services } from '../context.js';
+import type { Viewer } from '../describe/viewer.js';
+import { errorResponse } from '../error-response.js';
+import { type CallableParameter, callableEndpoints, callableParameters } from '../openapi/callable.js';
+import { objectOf, type Schema } from '../openapi/schema.js';
+import { QUERY_ARGUMENTS, queryParameters } from './execute-query.js';
+import type { Relay } from './relay.js';
+
+export type Arguments = Map<string, JsonValue>;
+
+interface Definition {
+  readonly description: string;
+  readonly input: () => Schema;
+  readonly run: (given: Arguments) => Promise<string>;
+}
+
+const NO_ARGUMENTS = (): Schema => objectOf([]);
+
+/** What one token can do: three tools of our own, and one for each endpoint that it may call. */
+export class Tools {
+  private readonly definitions: Map<string, Definition>;
+  private readonly endpoints = new Map<string, Pipe>();
+
+  constructor(
+    private readonly viewer: Viewer,
+    private readonly relay: Relay,
+    private readonly context: RequestContext,
+    private readonly services: Services,
+  ) {
+    this.definitions = new Map(Object.entries(this.ownTools()));
+    for (const pipe of callableEndpoints(viewer)) {
+      const name = this.freeName(pipe.name);
+      this.endpoints.set(name, pipe);
+      this.definitions.set(name, this.endpointTool(pipe));
+    }
+  }
+
+  list(): Tool[] {
+    return [...this.definitions].map(([name, { description, input }]) => ({
+      name,
+      description,
+      // The SDK wants plain JSON, which it cannot tell that a Schema is.
+      inputSchema: input() as Tool['inputSchema'],
+      annotations: { readOnlyHint: true },
+    }));
+  }
+
+  /** A failure is a result too, in the words of the HTTP API, so that a model can mend its call. */
+  async call(name: string, given: Arguments): Promise<CallToolResult> {
+    const tool = this.definitions.get(name);
+    if (!tool) throw new ProtocolError(ProtocolErrorCode.InvalidParams, `This token has no tool "${name}"`);
+    try {
+      return { content: [{ type: 'text', text: await tool.run(given) }] };
+    } catch (error) {
+      return {
+        isError: true,
+        content: [{ type: 'text', text: await errorResponse(this.context, error).text() }],
+      };
+    }
+  }
+
+  private ownTools(): Record<string, Definition> {
+    return {
+      list_endpoints: {
+        description:
+          'Lists the endpoints that this token may call, with their tools, parameters and columns.',
+        input: NO_ARGUMENTS,
+        run: () => this.listEndpoints(),
+      },
+      list_datasources: {
+        description: 'Lists the tables that this token may read with execute_query, with their columns.',
+        input: NO_ARGUMENTS,
+        run: () => this.listDatasources(),
+      },
+      execute_query: {
+        description:
+          'Runs one ClickHouse SELECT over the datasources and endpoints that this token may read.',
+        input: () => QUERY_ARGUMENTS,
+        run: (given) => this.relay.post('/v0/sql', queryParameters(given)),
+      },
+    };
+  }
+
+  private endpointTool(pipe: Pipe): Definition {
+    return {
+      description: `${pipe.description || `Calls the endpoint ${pipe.name}.`}\n\nThe result is CSV with a header.`,
+      input: () => inputOf(callableParameters(this.viewer, pipe)),
+      run: (given) => {
+        this.refuseUnknown(pipe, given);
+        return this.relay.post(`/v0/pipes/${encodeURIComponent(pipe.name)}.csv`, given);
+      },
+    };
+  }
+
+  /** Over HTTP they are ignored. A model would take the unfiltered rows for its answer. */
+  private refuseUnknown(pipe: Pipe, given: Arguments): void {
+    const used = cascadedParameters(this.viewer.project, pipe);
+    const parameter = [...given.keys()].find((name) => !used.has(name));
+    if (parameter === undefined) return;
+    const open = callableParameters(this.viewer, pipe).map(({ name }) => name);
+    const message = `${pipe.name} has no parameter "${parameter}".${suggest(parameter, open)}`;
+    throw new GatewayError(400, message, { details: { parameter } });
+  }
+
+  private freeName(name: string): string {
+    let free = name;
+    while (this.definitions.has(free)) free += '_endpoint';
+    return free;
+  }
+
+  private async listEndpoints(): Promise<string> {
+    await authenticate(this.context, this.services);
+    const { project, caller } = this.viewer;
+    const endpoints = [];
+    for (const [tool, pipe] of this.endpoints) {
+      const parameters = callableParameters(this.viewer, pipe).map(
+        ({ schema: _, ...parameter }) => parameter,
+      );
+      const columns = await this.services.resultColumns.of(project, pipe, caller);
+      endpoints.push({ name: pipe.name, tool, description: pipe.description, parameters, columns });
+    }
+    return JSON.stringify(endpoints);
+  }
+
+  private async listDatasources(): Promise<string> {
+    await authenticate(this.context, this.services);
+    const { grant, project } = this.viewer;
+    const readable = [...project.datasources.values()].filter(({ name }) =>
+      mayRead(grant, project, 'DATASOURCES:READ', name),
+    );
+    return JSON.stringify(
+      readable.map(({ name, description, columns, engine }) => ({
+        name,
+        description,
+        columns: columns.map((column) => ({ name: column.name, type: column.type })),
+        engine: engine.name,
+        sorting_key: engine.sortingKey,
+      })),
+    );
+  }
+}
+
+function inputOf(parameters: readonly CallableParameter[]): Schema {
+  return objectOf(
+    parameters.map((parameter) => [
+      parameter.name,
+      { ...parameter.schema, description: describe(parameter) },
+    ]),
+    parameters.filter(({ required }) => required).map(({ name }) => name),
+  );
+}
+
+function describe({ description, type, example }: CallableParameter): string {
+  const form = type.includes('DateTime') ? `${type}, as YYYY-MM-DD HH:MM:SS` : type;
+  const hint = example === undefined ? form : `${form}, for example ${JSON.stringify(example)}`;
+  return description ? `${description} (${hint})` : hint;
+}

@@ -1,0 +1,75 @@
+import { GatewayError } from '../../error.js';
+import type { Pipe, Project } from '../../project/project.js';
+import type { Expansion } from '../../query/expand.js';
+import { type ResultColumn, reachesOutside, standInSecrets } from '../../query/result-columns.js';
+import type { Caller } from '../../query/runner.js';
+import type { Services } from '../context.js';
+import { columnSchema } from './column-schema.js';
+import { distinctRenderings } from './renderings.js';
+import { anyOf, objectOf, type Schema } from './schema.js';
+
+type Columns = readonly ResultColumn[];
+
+/** The schema of each endpoint's rows, over the ways in which its templates can go. */
+export class RowSchemas {
+  // A Pipe belongs to one Project, and neither ever changes.
+  private readonly known = new WeakMap<Pipe, Promise<Schema | undefined>>();
+
+  constructor(private readonly services: Services) {}
+
+  /** A full queue, or an engine that is away, rejects. */
+  async of(project: Project, pipe: Pipe, caller: Caller): Promise<Schema> {
+    // Others may come to wait on this answer, so it outlives a caller who hangs up.
+    const lasting = { ...caller, signal: new AbortController().signal };
+    const pending = this.known.get(pipe) ?? this.overRenderings(project, pipe, lasting);
+    this.known.set(pipe, pending);
+    pending.catch(() => this.known.delete(pipe));
+    const schema = await pending;
+    if (schema) return schema;
+    const columns = await this.services.resultColumns.of(project, pipe, caller);
+    return columns ? merge([columns], new Set()) : { type: 'object', additionalProperties: {} };
+  }
+
+  private async overRenderings(project: Project, pipe: Pipe, caller: Caller): Promise<Schema | undefined> {
+    const described: Columns[] = [];
+    const selected = new Set<string>();
+    const undescribed: ReadonlySet<string>[] = [];
+    for (const rendering of distinctRenderings(project, pipe, this.services.planOptions)) {
+      const columns = await this.describe(rendering.expansion, caller);
+      if (columns) described.push(columns);
+      else undescribed.push(rendering.selected);
+      for (const name of columns ? rendering.selected : []) selected.add(name);
+    }
+    if (described.length === 0) return undefined;
+    // In `SELECT {{column(by, 'day')}}`, a name that we made up fails, but shows that `day` can give way.
+    const replaceable = [...selected].filter((name) => undescribed.some((names) => !names.has(name)));
+    return merge(described, new Set(replaceable));
+  }
+
+  private async describe(expansion: Expansion, caller: Caller): Promise<Columns | undefined> {
+    if (reachesOutside(expansion)) return undefined;
+    const sql = `DESCRIBE (\n${expansion.sql}\n) SETTINGS print_pretty_type_names = 0`;
+    try {
+      return JSON.parse(await this.services.runner.lookUp(sql, 'JSON', caller, standInSecrets(expansion)))
+        .data;
+    } catch (error) {
+      if (error instanceof GatewayError && error.status !== 429 && error.status !== 503) return undefined;
+      throw error;
+    }
+  }
+}
+
+function merge(described: readonly Columns[], replaceable: ReadonlySet<string>): Schema {
+  const types = new Map<string, Set<string>>();
+  for (const { name, type } of described.flat())
+    types.set(name, (types.get(name) ?? new Set<string>()).add(type));
+  const names = [...types.keys()];
+  const isSure = (name: string): boolean =>
+    !replaceable.has(name) && described.every((columns) => columns.some((column) => column.name === name));
+  const members = [...types].map(
+    ([name, each]) =>
+      [name, { ...anyOf([...each].map(columnSchema)), description: [...each].join(' or ') }] as const,
+  );
+  const isOpen = names.some((name) => replaceable.has(name));
+  return { ...objectOf(members, names.filter(isSure)), ...(isOpen && { additionalProperties: {} }) };
+}

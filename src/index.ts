@@ -1,0 +1,83 @@
+// The package's main entry. All that it exports is public for good, so no type here may name an inner one.
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { getRequestListener } from '@hono/node-server';
+import { openProject } from './cli/open-project.js';
+import { Gateway } from './gateway.js';
+import { createLog } from './observe/log.js';
+import { formatProblem } from './project/problem.js';
+import { readSettings } from './settings.js';
+
+export interface GatewayOptions {
+  /** The project folder. */
+  readonly dir: string;
+  /** The path that it is mounted under, such as `/analytics`. */
+  readonly prefix?: string;
+  /** Settings by the names of their variables. They win over `process.env`. */
+  readonly env?: Readonly<Record<string, string | undefined>>;
+}
+
+export interface MountedGateway {
+  readonly fetch: (request: Request) => Promise<Response>;
+  readonly listener: (request: IncomingMessage, response: ServerResponse) => void;
+  /** Refuses new requests, lets those under way finish, and stops the engine. */
+  readonly close: () => Promise<void>;
+}
+
+/** Applies a project, as `pipegate serve` does, and leaves the port and the signals to the caller. */
+export async function openGateway({ dir, prefix = '', env }: GatewayOptions): Promise<MountedGateway> {
+  if (typeof dir !== 'string') throw new TypeError('openGateway needs `dir`, the project folder');
+  if (!/^(\/[\w.~-]+)*\/?$/.test(prefix)) throw new TypeError('`prefix` must be a path, such as /analytics');
+  const settings = readSettings(dir, { ...process.env, ...env });
+  const { project, warnings } = await openProject(settings);
+  const log = createLog(settings.PIPEGATE_LOG_LEVEL);
+  for (const warning of [...settings.warnings, ...warnings.map(formatProblem)]) log.warn(warning);
+  const gateway = await Gateway.open(settings, { log });
+  try {
+    await gateway.apply(project, { resume: true });
+  } catch (error) {
+    await gateway.close();
+    throw error;
+  }
+  return mount(gateway, prefix.replace(/\/$/, ''));
+}
+
+function mount(gateway: Gateway, prefix: string): MountedGateway {
+  const underWay = new Set<Promise<Response>>();
+  let closed: Promise<void> | undefined;
+
+  async function fetch(request: Request): Promise<Response> {
+    if (closed) {
+      const headers = { 'Retry-After': '1', 'Access-Control-Allow-Origin': '*' };
+      return Response.json({ error: 'The gateway is closed' }, { status: 503, headers });
+    }
+    const response = Promise.resolve(gateway.app.fetch(prefix ? withoutPrefix(request, prefix) : request));
+    underWay.add(response);
+    return response.finally(() => underWay.delete(response));
+  }
+
+  async function drain(): Promise<void> {
+    const deadline = sleep(gateway.settings.PIPEGATE_DRAIN_SECONDS * 1000, undefined, { ref: false });
+    await Promise.race([Promise.allSettled(underWay), deadline]);
+    await gateway.close();
+  }
+
+  return {
+    fetch,
+    listener: getRequestListener(fetch, { overrideGlobalObjects: false }),
+    close: () => {
+      closed ??= drain();
+      return closed;
+    },
+  };
+}
+
+/** Some hosts have already taken the prefix off. */
+function withoutPrefix(request: Request, prefix: string): Request {
+  const url = new URL(request.url);
+  if (`${url.pathname}/`.startsWith(`${prefix}/`)) url.pathname = url.pathname.slice(prefix.length);
+  const headers = new Headers(request.headers);
+  headers.set('X-Forwarded-Prefix', prefix);
+  const { method, body, signal } = request;
+  return new Request(url, { method, headers, body, signal, duplex: 'half' });
+}
