@@ -1,0 +1,173 @@
+import { pipePath, Refusal, type Values } from '../api.js';
+import { type Pipe, parametersOf, seemsRequired, textOf } from '../catalogue.js';
+import type { Extent } from '../chart/drawing.js';
+import { isTimeSeries } from '../chart/from-result.js';
+import { resultChart } from '../chart/result-chart.js';
+import { codeBlock, Tabs } from '../controls.js';
+import { fill, html } from '../dom.js';
+import { count, counted, duration, size } from '../format.js';
+import { badge, empty, failure, heading, loading, page, pending } from '../parts.js';
+import type { Result } from '../result.js';
+import { linkTo } from '../route.js';
+import { resultTable } from '../table.js';
+import type { ViewContext } from '../view.js';
+import { ParameterForm } from './form.js';
+import { snippets } from './snippets.js';
+import { findTimeRange, narrowed } from './time-range.js';
+
+/** Keeps a parameter's name apart from the page's own keys in the address. */
+const PREFIX = 'p.';
+
+/** One endpoint's form and result. It runs at once, with the values in the address. */
+export class EndpointPage {
+  readonly element: HTMLElement;
+  private readonly form: ParameterForm;
+  private readonly tabs: Tabs;
+  private readonly labels: readonly string[];
+  private readonly statistics = html('p', { class: 'statistics', role: 'status' });
+  private readonly state: URLSearchParams;
+  /** As last sent. The form may have been edited since. */
+  private values: Values;
+  private outcome?: { readonly result: Result } | { readonly error: unknown };
+  private zoom?: { readonly before: Values; readonly extent: Extent };
+  private running = new AbortController();
+  private showing = new AbortController();
+
+  constructor(
+    private readonly pipe: Pipe,
+    private readonly context: ViewContext,
+  ) {
+    this.state = context.route.state;
+    this.values = firstValues(pipe, this.state);
+    this.form = new ParameterForm(parametersOf(pipe), this.values, () => this.ask(this.form.read()));
+    this.labels = context.isAdmin ? ['Table', 'Chart', 'SQL', 'Code'] : ['Table', 'Chart', 'Code'];
+    this.tabs = new Tabs(this.labels, (label) => {
+      this.state.set('view', label.toLowerCase());
+      this.remember();
+      this.show();
+    });
+    const { list, panel } = this.tabs;
+    this.element = page(
+      heading(
+        pipe.name,
+        pipe.description,
+        html('code', { class: 'route' }, `GET /${pipePath(pipe.name)}.json`),
+      ),
+      this.form.element,
+      html(
+        'section',
+        { class: 'card', 'aria-label': 'Result' },
+        html('header', {}, list, this.statistics),
+        panel,
+      ),
+    );
+    this.show();
+    this.run();
+  }
+
+  private ask(values: Values, zoom?: typeof this.zoom): void {
+    this.values = values;
+    this.zoom = zoom;
+    const address = this.address();
+    if (address !== location.hash) history.pushState(null, '', address);
+    this.run();
+  }
+
+  private remember(): void {
+    history.replaceState(null, '', this.address());
+  }
+
+  private address(): string {
+    const own = [...this.state].filter(([key]) => !key.startsWith(PREFIX));
+    const parameters = [...this.values].map(([name, value]) => [PREFIX + name, value]);
+    return linkTo('endpoints', this.pipe.name, new URLSearchParams([...parameters, ...own]));
+  }
+
+  private async run(): Promise<void> {
+    this.running.abort();
+    this.running = new AbortController();
+    const signal = AbortSignal.any([this.running.signal, this.context.signal]);
+    this.tabs.panel.ariaBusy = 'true';
+    fill(this.statistics, 'Running…');
+    const outcome = await this.context.api
+      .until(signal)
+      .call(this.pipe.name, this.values)
+      .then(
+        (result) => ({ result }),
+        (error: unknown) => ({ error }),
+      );
+    if (signal.aborted) return;
+    this.outcome = outcome;
+    this.tabs.panel.ariaBusy = null;
+    this.form.markFault(
+      'error' in outcome && outcome.error instanceof Refusal ? outcome.error.parameter : undefined,
+    );
+    fill(this.statistics, ...('result' in outcome ? statisticsOf(outcome.result) : [badge('failed', 'bad')]));
+    this.show();
+  }
+
+  private show(): void {
+    this.showing.abort();
+    this.showing = new AbortController();
+    const { outcome } = this;
+    const suitsChart = this.zoom || (outcome && 'result' in outcome && isTimeSeries(outcome.result));
+    const chosen = this.labels.find((label) => label.toLowerCase() === this.state.get('view'));
+    const label = chosen ?? (suitsChart ? 'Chart' : 'Table');
+    this.tabs.show(label, this.contentOf(label));
+  }
+
+  private contentOf(label: string): Node {
+    const { outcome } = this;
+    if (label === 'Code') return snippets(this.pipe.name, this.values);
+    if (label === 'SQL') return pending(this.renderedSql());
+    if (!outcome) return loading();
+    if ('error' in outcome) return failure(outcome.error, () => this.ask(this.form.read()));
+    if (label === 'Chart') return this.chartOf(outcome.result);
+    if (outcome.result.rows.length === 0) return empty('No rows', 'Nothing matches these parameters.');
+    return resultTable(outcome.result);
+  }
+
+  private async renderedSql(): Promise<Node> {
+    const path = `${pipePath(this.pipe.name)}/explain`;
+    const { debug_query } = await this.context.api.get<{ debug_query: string }>(path, this.values);
+    return codeBlock('As sent to ClickHouse', debug_query);
+  }
+
+  private chartOf(result: Result): HTMLElement {
+    const range = findTimeRange(parametersOf(this.pipe));
+    const askAgain = (values: Values, zoom?: typeof this.zoom): void => {
+      this.form.write(values);
+      this.ask(values, zoom);
+    };
+    const { values, zoom } = this;
+    return resultChart(result, {
+      choices: this.state,
+      choicesChanged: () => this.remember(),
+      signal: AbortSignal.any([this.showing.signal, this.context.signal]),
+      extent: zoom?.extent,
+      onTimeZoom:
+        range &&
+        ((extent) => askAgain(narrowed(values, range, extent.x), { before: zoom?.before ?? values, extent })),
+      onReset: zoom && (() => askAgain(zoom.before)),
+    });
+  }
+}
+
+/** With none in the address, each parameter that needs a value starts at its example. */
+function firstValues(pipe: Pipe, state: URLSearchParams): Values {
+  const values = parametersOf(pipe).map((parameter): [string, string] => {
+    const example = state.size === 0 && seemsRequired(parameter) ? textOf(parameter.example) : '';
+    return [parameter.name, state.get(PREFIX + parameter.name) ?? example];
+  });
+  return new Map(values.filter(([, value]) => value !== ''));
+}
+
+function statisticsOf({ rows, rowsBeforeLimit = 0, seconds, rowsRead, bytesRead, isCached }: Result): Node[] {
+  const total = rowsBeforeLimit > rows.length ? ` of ${count(rowsBeforeLimit)} or more` : '';
+  return [
+    html('b', {}, counted(rows.length, 'row') + total),
+    html('span', {}, duration(seconds)),
+    html('span', {}, `read ${counted(rowsRead, 'row')}, ${size(bytesRead)}`),
+    ...(isCached ? [badge('cached', 'good')] : []),
+  ];
+}

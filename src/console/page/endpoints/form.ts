@@ -1,0 +1,64 @@
+import type { Values } from '../api.js';
+import { type Parameter, seemsRequired } from '../catalogue.js';
+import { button, onSubmit } from '../controls.js';
+import { html } from '../dom.js';
+import { counted } from '../format.js';
+import { Field } from './field.js';
+
+const ALWAYS_SHOWN = 8;
+
+export class ParameterForm {
+  readonly element: HTMLFormElement;
+  private readonly fields: ReadonlyMap<string, Field>;
+
+  constructor(parameters: readonly Parameter[], values: Values, submit: () => void) {
+    const ordered = parameters.toSorted((a, b) => rankOf(b) - rankOf(a));
+    this.fields = new Map(ordered.map((each) => [each.name, new Field(each, values.get(each.name) ?? '')]));
+    const elements = [...this.fields.values()].map(({ element }) => element);
+    const more = elements.splice(ALWAYS_SHOWN);
+    const clear = (): void => {
+      for (const field of this.fields.values()) field.value = '';
+    };
+    this.element = html(
+      'form',
+      { class: 'card parameters', 'aria-label': 'Parameters' },
+      html(
+        'div',
+        {},
+        html('div', { class: 'fields' }, ...elements),
+        elements.length === 0 && html('p', {}, 'There is no parameter to set.'),
+        more.length > 0 &&
+          html(
+            'details',
+            { open: ordered.slice(ALWAYS_SHOWN).some(({ name }) => values.has(name)) },
+            html('summary', {}, counted(more.length, 'more parameter')),
+            html('div', { class: 'fields' }, ...more),
+          ),
+      ),
+      html(
+        'footer',
+        {},
+        html('button', { class: 'primary' }, 'Run'),
+        elements.length > 0 && button('Clear', clear, { class: 'quiet' }),
+      ),
+    );
+    onSubmit(this.element, submit);
+  }
+
+  read(): Values {
+    const filled = [...this.fields].filter(([, field]) => field.value !== '');
+    return new Map(filled.map(([name, field]) => [name, field.value]));
+  }
+
+  write(values: Values): void {
+    for (const [name, field] of this.fields) field.value = values.get(name) ?? '';
+  }
+
+  markFault(parameter: string | undefined): void {
+    for (const [name, field] of this.fields) field.mark(name === parameter);
+  }
+}
+
+function rankOf(parameter: Parameter): number {
+  return seemsRequired(parameter) && (parameter.required || parameter.example !== undefined) ? 1 : 0;
+}

@@ -1,0 +1,63 @@
+import { Refusal } from './api.js';
+import { fill, html } from './dom.js';
+import { failure, loading } from './parts.js';
+import { acceptLink, forgetToken, keepToken, openSession } from './session.js';
+import { Shell } from './shell.js';
+import { signInPage } from './sign-in.js';
+import { applyTheme } from './theme.js';
+
+function run(): void {
+  let shell: Shell | undefined;
+
+  async function start(signIn: () => unknown = () => {}): Promise<void> {
+    shell?.close();
+    shell = undefined;
+    fill(document.body, html('main', {}, loading()));
+    try {
+      await signIn();
+    } catch (error) {
+      return askForToken(error);
+    }
+    try {
+      const session = await openSession();
+      if (!session) return askForToken();
+      shell = new Shell(session, start);
+      await shell.show(false);
+    } catch (error) {
+      if (error instanceof Refusal && error.status === 403) return askForToken(error);
+      fill(
+        document.body,
+        html(
+          'main',
+          { class: 'sign-in' },
+          failure(error, () => start()),
+        ),
+      );
+    }
+  }
+
+  function askForToken(error?: unknown): void {
+    forgetToken('own');
+    fill(
+      document.body,
+      signInPage(error, (token) => start(() => keepToken('own', token))),
+    );
+    document.querySelector('input')?.focus();
+  }
+
+  addEventListener('hashchange', () => {
+    if (/^#(token|code)=/.test(location.hash)) start(acceptLink);
+    else shell?.show(true);
+  });
+  addEventListener('keydown', focusSearch);
+  start(acceptLink);
+  applyTheme();
+}
+
+function focusSearch(event: KeyboardEvent): void {
+  if (event.key !== '/' || document.activeElement?.matches('input, textarea, select')) return;
+  event.preventDefault();
+  document.querySelector<HTMLElement>('[type=search]')?.focus();
+}
+
+run();

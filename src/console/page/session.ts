@@ -1,0 +1,73 @@
+import { Api, addressOf } from './api.js';
+import { decode } from './route.js';
+
+export interface Claims {
+  readonly name?: string;
+  readonly sub?: string;
+  readonly exp: number;
+  readonly scopes: readonly { type: string; resource: string }[];
+}
+
+export interface Session {
+  readonly api: Api;
+  readonly isAdmin: boolean;
+  /** An admin is looking through a JWT that it minted. */
+  readonly isViewingAsTenant: boolean;
+  /** Of a JWT, unverified. They only choose what to offer: the gateway decides what is allowed. */
+  readonly claims?: Claims;
+}
+
+type Holder = 'own' | 'tenant';
+
+/** Tokens last as long as the tab. Two gateways may share an origin, so the key holds the prefix. */
+function keyOf(holder: Holder): string {
+  return `pipegate ${addressOf('.').pathname} ${holder}`;
+}
+
+export function keepToken(holder: Holder, token: string): void {
+  if (!/^[\x20-\xff]+$/.test(token))
+    throw new Error('This is not a token: a header cannot hold its characters.');
+  if (holder === 'own') forgetToken('tenant');
+  sessionStorage.setItem(keyOf(holder), token);
+}
+
+export function forgetToken(holder: Holder): void {
+  sessionStorage.removeItem(keyOf('tenant'));
+  sessionStorage.removeItem(keyOf(holder));
+}
+
+/** Takes `#token=` or `#code=` out of the address before anything else happens, and signs in with it. */
+export async function acceptLink(): Promise<void> {
+  const [, kind, value = ''] = /^#(token|code)=(.*)$/.exec(location.hash) ?? [];
+  if (!kind) return;
+  history.replaceState(null, '', location.pathname);
+  forgetToken('own');
+  keepToken('own', kind === 'token' ? decode(value) : await tradeCode(value));
+}
+
+async function tradeCode(code: string): Promise<string> {
+  return (await new Api(undefined).post<{ token: string }>('console/sign-in', { code })).token;
+}
+
+/** It rejects with 403 if the gateway does not accept the user's own token. */
+export async function openSession(): Promise<Session | undefined> {
+  const tenantToken = sessionStorage.getItem(keyOf('tenant'));
+  const token = tenantToken ?? sessionStorage.getItem(keyOf('own'));
+  if (token === null) return undefined;
+  const api = new Api(token);
+  const claims = claimsOf(token);
+  if (tenantToken !== null) return { api, claims, isAdmin: false, isViewingAsTenant: true };
+  const reply = await api.get<{ scope?: string }>(claims ? 'v0/pipes?attrs=name' : 'v0/workspace');
+  return { api, claims, isAdmin: reply.scope === 'admin', isViewingAsTenant: false };
+}
+
+function claimsOf(token: string): Claims | undefined {
+  try {
+    const payload = atob((token.split('.')[1] ?? '').replaceAll('-', '+').replaceAll('_', '/'));
+    const bytes = Uint8Array.from(payload, (character) => character.charCodeAt(0));
+    const claims: Claims = JSON.parse(new TextDecoder().decode(bytes));
+    return Array.isArray(claims.scopes) ? claims : undefined;
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,123 @@
+import type { Api } from './api.js';
+import { listEndpoints, type Pipe, parametersOf, seemsRequired, textOf } from './catalogue.js';
+import { button, onSubmit } from './controls.js';
+import { fill, html } from './dom.js';
+import { failure, pending } from './parts.js';
+import { keepToken } from './session.js';
+
+const LIFETIME_MINUTES = 15;
+
+type Fixed = readonly (readonly [name: string, value: string])[];
+
+export function openTenantDialog(api: Api, restart: () => void): void {
+  const dialog = html('dialog', { 'aria-label': 'View as tenant' });
+  const view = async (fixed: Fixed, endpoints: readonly Pipe[]): Promise<void> => {
+    keepToken('tenant', await mint(api, fixed, endpoints));
+    restart();
+  };
+  fill(
+    dialog,
+    html('h2', {}, 'View as tenant'),
+    html(
+      'p',
+      {},
+      `The console mints a JWT for ${LIFETIME_MINUTES} minutes, and makes every request with it.`,
+    ),
+    pending(listEndpoints(api).then((endpoints) => tenantForm(endpoints, view, () => dialog.close()))),
+  );
+  dialog.addEventListener('close', () => dialog.remove());
+  document.body.append(dialog);
+  dialog.showModal();
+}
+
+function tenantForm(
+  endpoints: readonly Pipe[],
+  view: (fixed: Fixed, endpoints: readonly Pipe[]) => Promise<void>,
+  cancel: () => void,
+): HTMLElement {
+  const boxes = new Map(endpoints.map((pipe) => [pipe, html('input', { type: 'checkbox' })]));
+  // A fixed parameter restricts only the endpoints that use it, so the others start unticked.
+  const parameters = fixedParameters(endpoints, (fixed) => {
+    for (const [pipe, box] of boxes) box.checked = fixed.every(([name]) => takes(pipe, name));
+  });
+  const labels = [...boxes].map(([pipe, box]) => html('label', {}, box, pipe.name));
+  const problem = html('div');
+  const form = html(
+    'form',
+    {},
+    parameters.element,
+    html('fieldset', {}, html('legend', {}, 'May read'), html('div', { class: 'ticks' }, ...labels)),
+    problem,
+    html('footer', { class: 'row' }, button('Cancel', cancel), html('button', { class: 'primary' }, 'View')),
+  );
+  onSubmit(form, () => {
+    const ticked = endpoints.filter((pipe) => boxes.get(pipe)?.checked);
+    view(parameters.read(), ticked).catch((error) => fill(problem, failure(error)));
+  });
+  return form;
+}
+
+function fixedParameters(
+  endpoints: readonly Pipe[],
+  namesChanged: (fixed: Fixed) => void,
+): { element: HTMLElement; read: () => Fixed } {
+  const parameters = endpoints.flatMap(parametersOf);
+  const uses = (name: string): number =>
+    parameters.filter((parameter) => parameter.name === name && seemsRequired(parameter)).length;
+  const names = [...new Set(parameters.map(({ name }) => name))].sort((a, b) => uses(b) - uses(a));
+  const rows = new Set<{ name: HTMLSelectElement; value: HTMLInputElement }>();
+  const list = html('div', { class: 'fixed-parameters' });
+  const read = (): Fixed => [...rows].map(({ name, value }) => [name.value, value.value]);
+
+  function add(): void {
+    const unused = names.find((name) => !read().some(([taken]) => taken === name));
+    const example = parameters.find(({ name, example }) => name === unused && example !== undefined)?.example;
+    const options = names.map((name) => html('option', { selected: name === unused }, name));
+    const row = {
+      name: html('select', { 'aria-label': 'Fixed parameter' }, ...options),
+      value: html('input', { 'aria-label': 'Fixed value', required: true, value: textOf(example) }),
+    };
+    const remove = (): void => {
+      rows.delete(row);
+      line.remove();
+      namesChanged(read());
+    };
+    const line = html(
+      'div',
+      { class: 'row' },
+      row.name,
+      '=',
+      row.value,
+      button('Remove', remove, { class: 'quiet' }),
+    );
+    row.name.addEventListener('change', () => namesChanged(read()));
+    if (unused !== undefined) {
+      rows.add(row);
+      list.append(line);
+    }
+    namesChanged(read());
+  }
+
+  add();
+  const legend = html('legend', {}, 'Fixed parameters');
+  return { element: html('fieldset', {}, legend, list, button('Add a parameter', add)), read };
+}
+
+function takes(pipe: Pipe, name: string): boolean {
+  return parametersOf(pipe).some((parameter) => parameter.name === name);
+}
+
+async function mint(api: Api, fixed: Fixed, endpoints: readonly Pipe[]): Promise<string> {
+  if (endpoints.length === 0) throw new Error('Tick at least one endpoint.');
+  if (new Map(fixed).size < fixed.length) throw new Error('A parameter can be fixed only once.');
+  const { token } = await api.post<{ token: string }>('v0/tokens', {
+    name: fixed.map((pair) => pair.join('=')).join(', ') || 'console',
+    expiration_time: String(Math.floor(Date.now() / 1000) + LIFETIME_MINUTES * 60),
+    scopes: endpoints.map((pipe) => ({
+      type: 'PIPES:READ',
+      resource: pipe.name,
+      fixed_params: Object.fromEntries(fixed.filter(([name]) => takes(pipe, name))),
+    })),
+  });
+  return token;
+}

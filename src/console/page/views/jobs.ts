@@ -1,0 +1,81 @@
+import type { Api } from '../api.js';
+import { type Child, fill, html } from '../dom.js';
+import { duration, secondsOf } from '../format.js';
+import { badge, empty, failure, heading, page } from '../parts.js';
+import { type Header, table } from '../table.js';
+import type { View } from '../view.js';
+
+const REFRESH_MILLISECONDS = 3000;
+const TONES: Readonly<Record<string, 'good' | 'bad' | 'busy'>> = {
+  done: 'good',
+  error: 'bad',
+  working: 'busy',
+};
+const HEADERS: readonly Header[] = [
+  ...['Created', 'Kind', 'Status', 'Pipe', 'Datasource'].map((name) => ({ name })),
+  { name: 'Took', style: 'number' },
+  { name: 'Id', style: 'code' },
+  { name: 'Error', style: 'prose' },
+];
+
+interface Job {
+  readonly id: string;
+  readonly kind: string;
+  readonly status: string;
+  readonly created_at: string;
+  readonly updated_at: string;
+  readonly started_at: string | null;
+  readonly datasource?: { readonly name: string };
+  readonly pipe_name?: string;
+  readonly progress_percentage?: number;
+  readonly error?: string;
+}
+
+export const jobsView: View = async ({ api, signal }) => {
+  const list = html('div', { class: 'card' });
+  let shown = '';
+  const refresh = async (): Promise<void> => {
+    const jobs = await listJobs(api);
+    // Drawing the same again would cost the user their selection and focus.
+    if (JSON.stringify(jobs) === shown) return;
+    shown = JSON.stringify(jobs);
+    const none = empty('No jobs', 'Copies, imports, deletes and populates of the last 48 hours show here.');
+    fill(list, jobs.length > 0 ? table(HEADERS, jobs.map(rowOf)) : none);
+  };
+  const keepRefreshing = async (): Promise<void> => {
+    await new Promise((resolve) => setTimeout(resolve, REFRESH_MILLISECONDS));
+    if (signal.aborted) return;
+    if (!document.hidden) {
+      await refresh().catch((error) => {
+        shown = '';
+        fill(list, failure(error));
+      });
+    }
+    keepRefreshing();
+  };
+  await refresh();
+  keepRefreshing();
+  return page(
+    heading('Jobs', 'The newest 100 of the last 48 hours, kept up to date. Times are in UTC.'),
+    list,
+  );
+};
+
+async function listJobs(api: Api): Promise<Job[]> {
+  return (await api.get<{ jobs: Job[] }>('v0/jobs')).jobs;
+}
+
+function rowOf(job: Job): Child[] {
+  const { status, started_at: started, progress_percentage: progress } = job;
+  const hasEnded = ['done', 'error', 'cancelled'].includes(status);
+  return [
+    job.created_at.slice(0, 19),
+    job.kind,
+    badge(status === 'working' && progress ? `working, ${Math.round(progress)}%` : status, TONES[status]),
+    job.pipe_name ?? '',
+    job.datasource?.name ?? '',
+    hasEnded && started ? duration(secondsOf(job.updated_at) - secondsOf(started)) : '',
+    job.id,
+    job.error ?? '',
+  ];
+}

@@ -1,0 +1,44 @@
+import { type ConsoleFiles, readConsoleFiles } from '../../console/files.js';
+import { GatewayError } from '../../error.js';
+import type { App } from '../app.js';
+import { reply } from '../reply.js';
+
+const POLICY = [
+  "default-src 'none'",
+  "script-src 'self'",
+  "style-src 'self'",
+  "img-src 'self'",
+  "connect-src 'self'",
+  "base-uri 'none'",
+  "form-action 'none'",
+  "frame-ancestors 'none'",
+  "require-trusted-types-for 'script'",
+  "trusted-types 'none'",
+].join('; ');
+
+/** The console's files. They hold nothing of the project, so they need no token. */
+export function consoleRoutes(app: App): void {
+  let files: ConsoleFiles | undefined;
+
+  app.get('/console', async (context) => {
+    const { headers } = context.get('exchange');
+    // The page's addresses are relative, so that it works under any prefix. A last slash would move them.
+    if (new URL(context.req.url).pathname.endsWith('/'))
+      return new Response(null, { status: 308, headers: { ...headers, Location: '../console' } });
+    files ??= await readConsoleFiles();
+    headers['Content-Security-Policy'] = POLICY;
+    headers['Cross-Origin-Opener-Policy'] = 'same-origin';
+    headers['Referrer-Policy'] = 'same-origin';
+    headers['Cache-Control'] = 'no-cache';
+    return reply(context, files.page, 'text/html; charset=utf-8');
+  });
+
+  app.get('/console/:version/:path{.+}', async (context) => {
+    const { version, path } = context.req.param();
+    files ??= await readConsoleFiles();
+    const asset = files.assets.get(`${version}/${path}`);
+    if (!asset) throw new GatewayError(404, 'The console has no such file. Reload the page.');
+    context.get('exchange').headers['Cache-Control'] = 'public, max-age=31536000, immutable';
+    return reply(context, asset.bytes, asset.type);
+  });
+}
