@@ -3,7 +3,7 @@ import type { ClickHouseException } from '../engine/engine-error.js';
 import { GatewayError } from '../error.js';
 import type { Datasource } from '../project/project.js';
 import { quarantineName } from '../project/quarantine.js';
-import type { FileRow } from './decode/row.js';
+import { countRows, type FileRow, type ProvenRows, type Row, singleRows } from './decode/row.js';
 import type { Fault, MappedRow, Mapper } from './map/mapper.js';
 import type { Tally } from './tally.js';
 import { BATCH_LIMITS, type Batcher, sameColumns } from './write/batcher.js';
@@ -53,12 +53,13 @@ export class Append {
     try {
       let turnStarted = performance.now();
       for (const row of rows) {
-        this.add(row);
+        if (row.kind === 'proven') this.addProven(row);
+        else this.add(row);
         const { portion } = this;
         if (portion.rows >= BATCH_LIMITS.rows || portion.characters >= BATCH_LIMITS.characters)
           await this.flush();
         if (
-          portion.rows % ROWS_BETWEEN_CLOCK_READS === 0 &&
+          (row.kind === 'proven' || portion.rows % ROWS_BETWEEN_CLOCK_READS === 0) &&
           performance.now() - turnStarted > LONGEST_TURN_MS
         ) {
           this.reportBuffered();
@@ -72,7 +73,21 @@ export class Append {
     }
   }
 
-  private add(row: FileRow): void {
+  private addProven(proven: ProvenRows): void {
+    const { mapper } = this.plan;
+    // The datasource has changed since they were proven.
+    if (proven.prover.fields !== mapper.fields) {
+      for (const row of singleRows(proven)) this.add(row);
+      return;
+    }
+    const run = this.runFor(mapper);
+    run.lines.push(proven.lines);
+    run.rows.push(proven);
+    this.portion.rows += proven.count;
+    this.portion.characters += proven.lines.length;
+  }
+
+  private add(row: Row): void {
     const mapped = this.plan.mapper.map(row);
     this.portion.rows++;
     if (Array.isArray(mapped)) {
@@ -85,7 +100,7 @@ export class Append {
     this.portion.characters += mapped.line.length;
   }
 
-  private runFor({ columns }: MappedRow): Run {
+  private runFor({ columns }: Pick<MappedRow, 'columns'>): Run {
     const last = this.runs.at(-1);
     if (last && sameColumns(last.columns, columns)) return last;
     const mayReorder = !ORDER_MATTERS.test(this.plan.datasource.engine.name);
@@ -96,7 +111,7 @@ export class Append {
     return run;
   }
 
-  private addToQuarantine(row: FileRow, faults: readonly Fault[]): void {
+  private addToQuarantine(row: Row, faults: readonly Fault[]): void {
     const { mapper, importId } = this.plan;
     const line = mapper.quarantineLine(row, faults, importId);
     this.quarantine.push(line);
@@ -113,9 +128,10 @@ export class Append {
       : { database, name: datasource.name, deduplicates: deduplicates(datasource) };
     for (const [at, { columns, lines, rows }] of this.runs.splice(0).entries()) {
       const refused = await batcher.write({ table, columns, lines, token: this.tokenFor(at) });
-      tally.successfulRows += lines.length - refused.size;
+      tally.successfulRows += countRows(rows) - refused.size;
+      const singles = refused.size > 0 ? rows.flatMap(singleRows) : [];
       for (const [position, complaint] of refused) {
-        const row = rows[position];
+        const row = singles[position];
         if (row) this.addToQuarantine(row, [engineFault(complaint, columns)]);
       }
     }

@@ -1,6 +1,7 @@
 import { Readable } from 'node:stream';
 import iconv from 'iconv-lite';
 import { describe, expect, test } from 'vitest';
+import { singleRows } from '../../src/ingest/decode/row.js';
 import { withFile } from '../../src/ingest/file/with-file.js';
 import { schemaLines } from '../../src/ingest/guess/guess.js';
 import { Mapper } from '../../src/ingest/map/mapper.js';
@@ -23,11 +24,11 @@ const opened = (content, options, work) =>
 function read(content, options = {}, types = SALES) {
   const schema = Object.entries(types).map((pair) => pair.join(' '));
   const { project } = buildProject(new Map([['t.datasource', datasource(schema.join(', '))]]));
-  const mapperOf = () => new Mapper(project.datasources.get('t'), new Map(Object.entries(types)));
-  const [reader, mapper] = [mapperOf(), mapperOf()];
+  const mapper = new Mapper(project.datasources.get('t'), new Map(Object.entries(types)));
   return opened(content, { format: 'csv', ...options }, async (file) => {
     const mapped = [];
-    for await (const { rows } of file.read(reader.fields)) mapped.push(...rows.map((row) => mapper.map(row)));
+    for await (const { rows } of file.read(mapper.fields))
+      mapped.push(...rows.flatMap(singleRows).map((row) => mapper.map(row)));
     return mapped.map((row) => (row.line ? JSON.parse(row.line) : row[0].reason));
   });
 }

@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { CsvDecoder } from '../../src/ingest/csv/csv-decoder.js';
+import { countRows } from '../../src/ingest/decode/row.js';
 import { Mapper } from '../../src/ingest/map/mapper.js';
 import { engines } from '../support/engines.js';
 import { datasource, openWorkspace } from './workspace.js';
@@ -60,7 +61,8 @@ test.each(Object.entries(CELLS))(
     const types = new Map(Object.entries({ id: 'UInt32', value: type }));
     const { fields } = new Mapper(workspace.project.datasources.get('events'), types);
     const decoder = new CsvDecoder(fields, { text: 'value,id\n', isWhole: true }, options);
-    const proven = (pad) => decoder.read(rows(pad), true).rows.filter(({ kind }) => kind === 'proven').length;
+    const proven = (pad) =>
+      countRows(decoder.read(rows(pad), true).rows.filter(({ kind }) => kind === 'proven'));
     expect(proven('')).toBeGreaterThan(50);
     // A leading zero in the id sends every row down the general path.
     expect(proven('0')).toBe(0);
@@ -73,3 +75,30 @@ test.each(Object.entries(CELLS))(
     expect(await stored('')).toEqual(await stored('0'));
   },
 );
+
+test('columns that the file lacks, adds or leaves blank are filled as on the general path', async () => {
+  const { send, select } = await openWorkspace(running.engine, {
+    'events.datasource': datasource(
+      "id UInt8, lacking Nullable(String) DEFAULT 'é', a Nullable(String), b String",
+    ),
+  });
+  await send('b\tid\ta\r\n\t1\t\r\n"x,"\t2\t""\r\n', { format: 'csv' });
+  await send('"id","a","extra","b","lacking"\n"3","","x","",""\n', { format: 'csv' });
+  expect(await select('SELECT * FROM @events ORDER BY id')).toEqual([
+    [1, 'é', null, ''],
+    [2, 'é', '', 'x,'],
+    [3, 'é', null, ''],
+  ]);
+});
+
+test('a plain row that ClickHouse refuses is quarantined alone', async () => {
+  const { send, column } = await openWorkspace(running.engine, {
+    'events.datasource': datasource('id UInt8, part UInt8 MATERIALIZED intDiv(10, id)'),
+  });
+  expect(await send('1\n2\n03\n4\n0\n5\n', { format: 'csv' })).toEqual({
+    successfulRows: 5,
+    quarantinedRows: 1,
+  });
+  expect(await column('SELECT id FROM @events ORDER BY id')).toEqual([1, 2, 3, 4, 5]);
+  expect(await column('SELECT id FROM @events_quarantine')).toEqual(['0']);
+});

@@ -42,10 +42,10 @@ export class CsvDecoder {
     const plain = hasHeader ? undefined : this.plain;
     let at = 0;
     while (at < text.length) {
-      const line = plain?.read(text, at);
-      if (plain && line !== undefined) {
-        rows.push({ kind: 'proven', line, text: text.slice(at, plain.end), prover: this });
-        at = plain.end;
+      const proven = plain?.read(text, at);
+      if (proven) {
+        rows.push({ kind: 'proven', ...proven, prover: this });
+        at += proven.text.length;
         continue;
       }
       const record = this.records.read(text, at, isLast);
@@ -58,9 +58,12 @@ export class CsvDecoder {
     return { rows, end: at };
   }
 
-  /** One row's text, by the general path. */
-  decode(text: string): Row {
-    return this.toRow(this.records.read(text, 0, true) ?? { end: 0 }, text);
+  /** Proven rows, by the general path. Each has a line of its own. */
+  decode(text: string): Row[] {
+    return text
+      .split('\n')
+      .slice(0, -1)
+      .map((line) => this.toRow(this.records.read(line, 0, true) ?? { end: 0 }, line));
   }
 
   private toRow({ cells }: CsvRecord, written: string): Row {

@@ -1,7 +1,8 @@
 import type { ColumnType } from '../../sql/column-type.js';
-import { BLANK } from '../decode/row.js';
+import { BLANK, type ProvenRows } from '../decode/row.js';
 import type { Field } from '../map/fields.js';
 import type { Layout } from './header.js';
+import { LineWriter, type Slot } from './line-writer.js';
 import { patternOf, type Syntax } from './records.js';
 import type { Spelling } from './spelling.js';
 
@@ -11,7 +12,7 @@ const YEAR = '(?:19[7-9]\\d|20\\d\\d)';
 const LEAP_DAY = '(?:19(?:7[26]|8[048]|9[26])|20(?:[02468][048]|[13579][26]))-02-29';
 const DATE = `(?:${YEAR}-(?:(?:0[1-9]|1[0-2])-(?:0[1-9]|1\\d|2[0-8])|(?:0[13-9]|1[0-2])-(?:29|30)|(?:0[13578]|1[02])-31)|${LEAP_DAY})`;
 const CLOCK = '[ T](?:[01]\\d|2[0-3]):[0-5]\\d:[0-5]\\d';
-/** The parts of a regular expression are numbered by 16 bits, and a wide one compiles slowly. */
+/** A wider pattern compiles slowly. */
 const MOST_COLUMNS = 500;
 
 /** The cells that ClickHouse reads exactly as the mapper would have it store them. */
@@ -22,21 +23,11 @@ interface Plain {
   readonly isNumber?: boolean;
 }
 
-interface Slot {
-  /** The group of the match that holds the cell, or 0 for a column that the file lacks. */
-  readonly group: number;
-  readonly quote: string;
-  readonly whenBlank: string;
-}
-
 /**
  * The fast path. One pattern proves every cell of a row valid for its column, and the cells then go into the
  * line as they are. It proves less than the mapper accepts, never more: other rows take the general path.
  */
 export class PlainRows {
-  /** Where the row that was last read ends. */
-  end = 0;
-
   /** Nothing when a column has no plain form. */
   static compile(
     fields: readonly Field[],
@@ -55,47 +46,39 @@ export class PlainRows {
       const whenBlank = position < 0 ? absentJson(field) : blankJson(field);
       if (position < 0 ? whenBlank === undefined : !plain) return undefined;
       if (plain && position >= 0) patterns[position] = cellPattern(plain, whenBlank !== undefined);
-      slots.push({
-        group: 2 * (position + 1),
-        quote: plain?.isNumber ? '' : '"',
-        whenBlank: whenBlank ?? '',
-      });
+      slots.push({ position, isQuoted: !plain?.isNumber, whenBlank: Buffer.from(whenBlank ?? '') });
     }
     const notEmpty = `(?![${delimiter}\\s]*?[\\r\\n])`;
+    const row = {
+      width: layout.length,
+      delimiter: syntax.delimiter.charCodeAt(0),
+      quotesAll: syntax.quotesAll ?? false,
+    };
     return new PlainRows(
       new RegExp(`${notEmpty}${patterns.join(delimiter)}\\r?\\n`, 'y'),
-      slots,
-      syntax.quotesAll ?? false,
+      new LineWriter(slots, row),
     );
   }
 
   private constructor(
     private readonly pattern: RegExp,
-    private readonly slots: readonly Slot[],
-    private readonly quotesAll: boolean,
+    private readonly writer: LineWriter,
   ) {}
 
-  /** The line of the row at `start`, if it is plain. */
-  read(text: string, start: number): string | undefined {
-    this.pattern.lastIndex = start;
-    const match = this.pattern.exec(text);
-    if (!match) return undefined;
-    this.end = this.pattern.lastIndex;
-    let line = '';
-    for (const { group, quote, whenBlank } of this.slots) {
-      const cell = group === 0 ? undefined : (match[group] ?? match[group - 1]);
-      const isBlank = cell === undefined || (cell === '' && this.quotesAll);
-      line += (line === '' ? '[' : ',') + (isBlank ? whenBlank : quote + cell + quote);
-    }
-    line += ']';
-    // Reading a character joins the pieces now, so that they die young.
-    line.charCodeAt(0);
-    return line;
+  /** The plain rows that follow one another from `start`, if there are any. */
+  read(source: string, start: number): Pick<ProvenRows, 'count' | 'text' | 'lines'> | undefined {
+    const { pattern } = this;
+    let count = 0;
+    let end = start;
+    for (pattern.lastIndex = start; pattern.test(source); count++) end = pattern.lastIndex;
+    if (count === 0) return undefined;
+    const text = source.slice(start, end);
+    return { count, text, lines: this.writer.write(text, count) };
   }
 }
 
 function cellPattern({ bare, quoted = bare }: Plain, mayBeBlank: boolean): string {
-  return `(?:"(${quoted})"|(${bare})${mayBeBlank ? '|' : ''})`;
+  return `(?:"(?:${quoted})"|${bare}${mayBeBlank ? '|' : ''})`;
 }
 
 function absentJson({ whenAbsent }: Field): string | undefined {

@@ -7,15 +7,26 @@ export type Row =
   | { readonly kind: 'cells'; readonly cells: ReadonlyMap<string, Cell> }
   | { readonly kind: 'unreadable'; readonly reason: string; readonly text: string };
 
-/** A row whose line was made without the mapper. The line holds only for the fields that it was proven for. */
-export interface ProvenRow {
+/** Rows whose lines were made without the mapper. The lines hold only for the fields that they were proven for. */
+export interface ProvenRows {
   readonly kind: 'proven';
-  readonly line: string;
+  readonly count: number;
+  /** With a line feed between them. */
+  readonly lines: string;
+  /** As the file has them. */
   readonly text: string;
-  readonly prover: { readonly fields: unknown; decode(text: string): Row };
+  readonly prover: { readonly fields: unknown; decode(text: string): Row[] };
 }
 
-export type FileRow = Row | ProvenRow;
+export type FileRow = Row | ProvenRows;
+
+export function countRows(rows: readonly FileRow[]): number {
+  return rows.reduce((sum, row) => sum + (row.kind === 'proven' ? row.count : 1), 0);
+}
+
+export function singleRows(row: FileRow): Row[] {
+  return row.kind === 'proven' ? row.prover.decode(row.text) : [row];
+}
 
 /** Nothing between the commas: null or the empty string, as suits the column. */
 export const BLANK = Symbol('blank');

@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { describeError, GatewayError } from '../../error.js';
-import type { FileRow } from '../decode/row.js';
+import { countRows, type FileRow } from '../decode/row.js';
 import type { Tally } from '../tally.js';
 import type { Piece } from './import-file.js';
 
@@ -14,17 +14,20 @@ export async function storePortions(
 ): Promise<void> {
   let storing = Promise.resolve();
   let portion: FileRow[] = [];
+  let count = 0;
   let size = 0;
   try {
     for await (const piece of pieces) {
       for (const row of piece.rows) portion.push(row);
+      count += countRows(piece.rows);
       size += piece.size;
-      if (portion.length >= PORTION.rows || size >= PORTION.size) {
+      if (count >= PORTION.rows || size >= PORTION.size) {
         await storing;
         storing = store(portion);
         // Its failure is thrown where it is awaited.
         storing.catch(() => {});
         portion = [];
+        count = 0;
         size = 0;
       }
       await nextTurn();

@@ -1,6 +1,6 @@
 import type { Column, Datasource } from '../../project/project.js';
 import { quarantineColumns } from '../../project/quarantine.js';
-import { BLANK, type FileRow, type Row } from '../decode/row.js';
+import { BLANK, type Row } from '../decode/row.js';
 import { isObject, jsonText, plainText, type Value } from '../decode/value.js';
 import type { Unfit } from './encoder.js';
 import { compileFields, type Field, pathReader } from './fields.js';
@@ -23,7 +23,7 @@ export interface MappedRow {
 export class Mapper {
   readonly quarantineColumns: readonly string[];
   readonly fields: readonly Field[];
-  private readonly columns: readonly string[];
+  readonly columns: readonly string[];
   private readonly takesArrays: boolean;
 
   constructor(
@@ -37,12 +37,7 @@ export class Mapper {
   }
 
   /** The row's line, or everything that is wrong with it. */
-  map(row: FileRow): MappedRow | Fault[] {
-    if (row.kind === 'proven') {
-      return row.prover.fields === this.fields
-        ? { line: row.line, columns: this.columns }
-        : this.map(decoded(row));
-    }
+  map(row: Row): MappedRow | Fault[] {
     if (row.kind === 'unreadable') return [{ column: '', reason: `${row.reason}: ${row.text}` }];
     if (row.kind === 'event' && !isObject(row.value) && !(this.takesArrays && Array.isArray(row.value))) {
       return [{ column: '', reason: `The row is not a JSON object: ${jsonText(row.value)}` }];
@@ -63,8 +58,7 @@ export class Mapper {
     return faults.length > 0 ? faults : { line: `[${line}]`, columns };
   }
 
-  quarantineLine(found: FileRow, faults: readonly Fault[], importId: string): string {
-    const row = decoded(found);
+  quarantineLine(row: Row, faults: readonly Fault[], importId: string): string {
     const sent = this.datasource.columns.map((column) => sentText(column, row));
     const now = `${new Date().toISOString().slice(0, 19)}Z`;
     const reasons = faults.map(({ reason }) => escapeSurrogates(reason));
@@ -76,10 +70,6 @@ export class Mapper {
       now,
     ]);
   }
-}
-
-function decoded(row: FileRow): Row {
-  return row.kind === 'proven' ? row.prover.decode(row.text) : row;
 }
 
 function readValue(field: Field, row: Exclude<Row, { kind: 'unreadable' }>): Value {

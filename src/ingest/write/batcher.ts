@@ -13,12 +13,13 @@ const SMALL_BATCH_ROWS = 1000;
 export interface Write {
   readonly table: Table;
   readonly columns: readonly string[];
+  /** One string may hold several lines. Positions count the lines, not the strings. */
   readonly lines: readonly string[];
   /** Given when the same lines may come again. They then get an insert of their own. */
   readonly token?: string;
 }
 
-interface Waiting extends Write, Share {
+interface Waiting extends Omit<Write, 'lines'>, Share {
   readonly settle: () => void;
 }
 

@@ -8,7 +8,7 @@ const MOST_TRIALS = 1000;
 
 /** One request's lines in a shared insert, and what became of them. */
 export interface Share {
-  readonly lines: readonly string[];
+  lines: readonly string[];
   /** The lines that ClickHouse will not take, by position. */
   readonly refused: Map<number, ClickHouseException>;
   failure?: unknown;

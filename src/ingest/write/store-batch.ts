@@ -40,11 +40,16 @@ export async function storeBatch(context: WriteContext, batch: Batch): Promise<v
       if (failedInView(error) && !table.deduplicates) throw error;
     }
     mayBeStored = true;
+    for (const share of shares) share.lines = singleLines(share.lines);
     await markFaults(context, batch);
     await insertGoodLines(context, batch);
   } catch (error) {
     for (const share of shares) share.failure ??= explain(table.name, error, mayBeStored);
   }
+}
+
+function singleLines(lines: readonly string[]): string[] {
+  return lines.flatMap((several) => several.split('\n'));
 }
 
 function explain(table: string, error: unknown, mayBeStored: boolean): unknown {
@@ -80,14 +85,11 @@ async function insertInHalves(context: WriteContext, block: Block): Promise<void
   } catch (error) {
     if (!hasTooManyPartitions(error) || failedInView(error)) throw error;
   }
-  const middle = block.lines.length >> 1;
+  const lines = singleLines(block.lines);
+  const middle = lines.length >> 1;
   try {
-    await insertInHalves(context, {
-      ...block,
-      lines: block.lines.slice(0, middle),
-      token: `${block.token}<`,
-    });
-    await insertInHalves(context, { ...block, lines: block.lines.slice(middle), token: `${block.token}>` });
+    await insertInHalves(context, { ...block, lines: lines.slice(0, middle), token: `${block.token}<` });
+    await insertInHalves(context, { ...block, lines: lines.slice(middle), token: `${block.token}>` });
   } catch (error) {
     // Other rows would be halved at other places, so what is stored by now must not be sent again.
     throw explain(block.table.name, error, true);
