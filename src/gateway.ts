@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { type ApplyOptions, Deployer } from './deploy/deployer.js';
@@ -99,10 +100,22 @@ export class Gateway {
       workspaceId: () => staticTokens.workspaceId,
       limits: { running: settings.PIPEGATE_MAX_RUNNING_JOBS, waiting: settings.PIPEGATE_MAX_WAITING_JOBS },
     });
-    const connectors = openConnectors({ log, secrets: settings.secrets, deployer });
+    const connectors = openConnectors({
+      ...this.jobs.services,
+      ...observers,
+      engine,
+      deployer,
+      runner,
+      log,
+      ingestor: this.ingestor,
+      secrets: settings.secrets,
+      planOptions: planOptionsOf(settings, engine.database),
+      memoryBytes: settings.PIPEGATE_MAX_QUERY_MEMORY,
+      mostBytes: settings.PIPEGATE_MAX_IMPORT_SIZE,
+    });
     this.services = {
       ...this.jobs.services,
-      connectors,
+      ...connectors,
       project: () => deployer.project(),
       appliedAt: () => deployer.appliedAt,
       deployer,
@@ -132,6 +145,8 @@ export class Gateway {
         return staticTokens.workspaceId;
       },
       development,
+      hasConsole: settings.PIPEGATE_CONSOLE,
+      signInCode: randomUUID(),
     };
     this.app = createApp(this.services);
   }

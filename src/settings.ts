@@ -3,6 +3,7 @@ import { availableParallelism, totalmem } from 'node:os';
 import { resolve } from 'node:path';
 import { z } from 'zod';
 import { MINIMUM_KEY_LENGTH } from './auth/admin-token.js';
+import { splitUrls } from './engine/server/address.js';
 import { GatewayError } from './error.js';
 import type { ProjectOptions } from './project/build.js';
 import { suggest } from './suggest.js';
@@ -74,11 +75,17 @@ const VARIABLES = z.object({
   PIPEGATE_LOG_LEVEL: oneOf('debug', 'info', 'warn', 'error', 'silent').default('info'),
   PIPEGATE_STRICT_FIXED_PARAMS: flag,
   PIPEGATE_SERVICE_DATASOURCES: z.stringbool('must be true or false').default(true),
+  PIPEGATE_CONSOLE: z.stringbool('must be true or false').default(true),
   PIPEGATE_UNTYPED_PIPES: oneOf('publish', 'private').optional(),
   PIPEGATE_DRAIN_SECONDS: seconds.default(25),
   CLICKHOUSE_URL: z
-    .url({ protocol: /^https?$/, error: "must be the http or https URL of ClickHouse's HTTP interface" })
+    .string()
+    .refine(
+      (urls) => splitUrls(urls).every(isServerUrl),
+      "must be the http or https URL of ClickHouse's HTTP interface, or several with commas between",
+    )
     .optional(),
+  PIPEGATE_REPLICATION: oneOf('keeper', 'cloud').optional(),
   CLICKHOUSE_USER: z.string().optional(),
   CLICKHOUSE_PASSWORD: z.string().optional(),
   CLICKHOUSE_DATABASE: z.string().optional(),
@@ -86,6 +93,7 @@ const VARIABLES = z.object({
   PIPEGATE_MAX_QUERY_SECONDS: seconds.default(10),
   PIPEGATE_MAX_QUERY_MEMORY: size(String(Math.floor(Math.min(4 * 1024 ** 3, machineMemory() / 2)))),
   PIPEGATE_MAX_RESULT_SIZE: size('100MB'),
+  PIPEGATE_MAX_MCP_RESULT_SIZE: size('1MB'),
   PIPEGATE_CACHE_SECONDS: whole(0).default(0),
   PIPEGATE_MAX_CACHE_SIZE: size('128MB'),
   PIPEGATE_MAX_RUNNING_QUERIES: whole(1, 1000).optional(),
@@ -96,6 +104,7 @@ const VARIABLES = z.object({
   PIPEGATE_MAX_BODY_SIZE: size('1MB'),
   PIPEGATE_MAX_EVENTS_SIZE: size('100MB'),
   PIPEGATE_MAX_BUFFERED_EVENTS_SIZE: size('256MB'),
+  PIPEGATE_MAX_DEPLOY_SIZE: size('32MB'),
   PIPEGATE_MAX_IMPORT_SIZE: size('32GB'),
   PIPEGATE_IMPORT_NETWORKS: networks,
   PIPEGATE_MAX_JSON_DEPTH: whole(1, 1000).default(100),
@@ -128,6 +137,7 @@ export function readSettings(projectDir: string, environment: Environment): Sett
   }
   const values = parsed.data;
   checkIdentityProvider(values);
+  checkReplication(values);
   const sizedToEngine = values.CLICKHOUSE_URL ? 32 : Math.max(4, Math.min(availableParallelism(), 32));
   return {
     ...values,
@@ -150,6 +160,27 @@ function checkIdentityProvider(values: z.output<typeof VARIABLES>): void {
     400,
     'An identity provider needs PIPEGATE_JWT_ISSUER, PIPEGATE_JWT_AUDIENCE, and either PIPEGATE_JWKS_URL or PIPEGATE_JWKS_PATH',
   );
+}
+
+function isServerUrl(url: string): boolean {
+  return (
+    /^https?:\/\//i.test(url) && URL.canParse(url) && !/,/.test(new URL(url).host + new URL(url).pathname)
+  );
+}
+
+function checkReplication(values: z.output<typeof VARIABLES>): void {
+  const servers = values.CLICKHOUSE_URL ? splitUrls(values.CLICKHOUSE_URL).length : 0;
+  if (values.PIPEGATE_REPLICATION && servers === 0)
+    throw new GatewayError(
+      400,
+      'PIPEGATE_REPLICATION needs CLICKHOUSE_URL: the embedded engine has no replicas',
+    );
+  if (!values.PIPEGATE_REPLICATION && servers > 1) {
+    throw new GatewayError(
+      400,
+      'Several servers in CLICKHOUSE_URL need PIPEGATE_REPLICATION, or each would get only some of the rows. See docs/operations.md.',
+    );
+  }
 }
 
 function isKnown(name: string): boolean {

@@ -109,15 +109,76 @@ export function createProgram(): Command {
       (await import('./commands/import.js')).importFile(datasource, file, flags),
     );
 
+  calling(program.command('backup').description("write the embedded engine's data to a file"))
+    .argument('<file>', 'the archive to write, such as backup.tar')
+    .action(async (file, flags) => (await import('./commands/backup.js')).backup(file, flags));
+
+  program
+    .command('restore')
+    .description('fill the data folder from a backup, while no gateway runs')
+    .argument('<file>', 'an archive that "pipegate backup" wrote')
+    .option('--replace', 'set aside the data that is there')
+    .option(...DIR_OPTION)
+    .option(...DATA_DIR_OPTION)
+    .action(async (file, flags) => (await import('./commands/restore.js')).restore(file, flags));
+
+  program
+    .command('types')
+    .description("write TypeScript types for the endpoints' parameters and rows")
+    .argument(...DIR)
+    .option('--out <file>', 'where to write them (default: standard output)')
+    .option('--fixed <name>', 'leave out a parameter that tokens fix (repeatable)', addText)
+    .option('--url <url>', 'ask a running gateway instead of reading the folder')
+    .option('--token <token>', 'the token to ask it with (default: the admin token)')
+    .option(...DATA_DIR_OPTION)
+    .action(async (dir, flags, command) => (await import('./commands/types.js')).types(dir, flags, command));
+
+  addDeploymentCommands(program);
+
   return program;
 }
 
-/** The flags that `GatewayClient` reads. */
-function calling(command: Command): Command {
+function addDeploymentCommands(program: Command): void {
+  deploying(calling(program.command('deploy'), 'as argument'))
+    .description('send the project to a running gateway, and make it live')
+    .option('--replay', "with --check: compare changed endpoints' results on their recent requests")
+    .action(async (dir, flags, command) =>
+      (await import('./commands/deploy.js')).deploy(dir, flags, command),
+    );
+
+  const deployments = program.command('deployments').description('list, restore or promote deployments');
+  calling(deployments.command('list', { isDefault: true }).description('list deployments, newest first'))
+    .option('--json', 'print them as JSON')
+    .action(async (flags) => (await import('./commands/deployments.js')).listDeployments(flags));
+  deploying(calling(deployments.command('restore').description("deploy an earlier deployment's files again")))
+    .argument('[id]', 'a deployment that was once live', 'previous')
+    .action(async (id, flags, command) =>
+      (await import('./commands/deployments.js')).changeDeployment('restore', id, flags, command),
+    );
+  calling(deployments.command('promote').description('make a waiting deployment live'))
+    .argument('<id>', "the deployment's id")
+    .option('--json', 'print the outcome as JSON')
+    .action(async (id, flags, command) =>
+      (await import('./commands/deployments.js')).changeDeployment('set-live', id, flags, command),
+    );
+
+  calling(program.command('pull').description('write the deployed datafiles to a folder'), 'as argument')
+    .option('--force', 'overwrite files that differ')
+    .action(async (dir, flags) => (await import('./commands/pull.js')).pull(dir, flags));
+}
+
+function deploying(command: Command): Command {
   return command
+    .option('--check', 'print the plan, and change nothing')
+    .option('--allow-destructive-operations', 'accept changes that lose data')
+    .option('--json', 'print the outcome as JSON');
+}
+
+/** The flags that `GatewayClient` reads. */
+function calling(command: Command, folder: 'as option' | 'as argument' = 'as option'): Command {
+  return (folder === 'as option' ? command.option(...DIR_OPTION) : command.argument(...DIR))
     .option('--url <url>', 'the gateway (default: PIPEGATE_URL, else its host and port)')
     .option('--token <token>', 'the token to call it with (default: the admin token)')
-    .option(...DIR_OPTION)
     .option(...DATA_DIR_OPTION);
 }
 

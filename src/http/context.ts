@@ -5,6 +5,8 @@ import type { Grant } from '../auth/grant.js';
 import type { RateLimiter } from '../auth/rate-limiter.js';
 import type { StaticTokens } from '../auth/static/static-tokens.js';
 import type { Connectors } from '../connectors/connectors.js';
+import type { BucketImports } from '../connectors/s3/bucket-imports.js';
+import type { Sinks } from '../connectors/sinks.js';
 import type { Deployer } from '../deploy/deployer.js';
 import type { Engine, Summary } from '../engine/engine.js';
 import type { Ingestor } from '../ingest/ingestor.js';
@@ -28,6 +30,8 @@ export interface Services extends Observers, JobServices {
   readonly appliedAt: () => Date;
   readonly deployer: Deployer;
   readonly connectors: Connectors;
+  readonly bucketImports: BucketImports;
+  readonly sinks: Sinks;
   readonly gate: WriteGate;
   readonly locks: Locks;
   readonly engine: Engine;
@@ -47,6 +51,9 @@ export interface Services extends Observers, JobServices {
   readonly workspaceId: string;
   /** Offer `/tokens`, which hands out admin rights. */
   readonly development: boolean;
+  readonly hasConsole: boolean;
+  /** In development, the console trades it for the admin token. */
+  readonly signInCode: string;
 }
 
 export interface BodyLimits {

@@ -1,0 +1,33 @@
+import type { Command } from 'commander';
+import { GatewayError } from '../../error.js';
+import { checkProjectPaths } from '../../http/upload/project-paths.js';
+import { formatProblem, ProjectError } from '../../project/problem.js';
+import { readProjectFiles } from '../../project/read-files.js';
+import { projectOptionsOf } from '../../settings.js';
+import { GatewayClient, type GatewayFlags } from '../gateway-client.js';
+import { settingsFor } from '../open-project.js';
+import { printable } from '../printable.js';
+import { type DeploymentFlags, runDeployment } from '../run-deployment.js';
+
+export async function deploy(
+  dir: string,
+  flags: Omit<GatewayFlags, 'dir'> & DeploymentFlags,
+  command: Command,
+): Promise<void> {
+  if (flags.replay && !flags.check) command.error('error: --replay needs --check');
+  const form = new FormData();
+  for (const [path, text] of await readFiles(dir)) form.append('data_project://', new Blob([text]), path);
+  await runDeployment(await GatewayClient.open({ ...flags, dir }), '/v1/deploy', flags, form);
+}
+
+/** The gateway builds the project, since the variables and secrets that count are its own. */
+async function readFiles(dir: string): Promise<Map<string, string>> {
+  const { variables } = projectOptionsOf(await settingsFor(dir));
+  const { files, problems } = await readProjectFiles(dir, variables);
+  if (problems.some(({ severity }) => severity === 'error')) throw new ProjectError(problems);
+  for (const problem of problems) console.error(printable(formatProblem(problem)));
+  if (files.size === 0) throw new GatewayError(400, `${dir} holds no .pipe or .datasource file`);
+  // Before anything is sent, since an INCLUDE can name .env.local.
+  checkProjectPaths([...files.keys()]);
+  return files;
+}

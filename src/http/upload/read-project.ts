@@ -1,0 +1,68 @@
+import { Busboy } from '@fastify/busboy';
+import { GatewayError } from '../../error.js';
+import { decodeText, EncodingError } from '../../project/decode-text.js';
+import { fileKind } from '../../project/keywords.js';
+import { ProjectError } from '../../project/problem.js';
+import type { RequestContext } from '../context.js';
+import { readBody } from '../read-body.js';
+import { checkProjectPaths } from './project-paths.js';
+
+const MOST_FILES = 5000;
+const HOW = 'Send the project as multipart/form-data: one part for each file, with its path as the filename';
+
+interface Part {
+  readonly path: string;
+  readonly chunks: Buffer[];
+}
+
+/** The text of each uploaded file, by path. */
+export async function readProjectUpload(
+  context: RequestContext,
+  limit: number,
+): Promise<Map<string, string>> {
+  const contentType = context.req.header('content-type') ?? '';
+  if (!/^multipart\/form-data/i.test(contentType)) throw new GatewayError(400, HOW);
+  const parts = await readParts(await readBody(context, limit), contentType).catch((error: unknown) => {
+    throw error instanceof GatewayError
+      ? error
+      : new GatewayError(400, 'The multipart body is malformed or cut short');
+  });
+  checkProjectPaths(parts.map(({ path }) => path));
+  // An empty project would stand for the removal of everything.
+  if (!parts.some(({ path }) => fileKind(path)))
+    throw new GatewayError(400, `The upload holds no .pipe or .datasource file. ${HOW}`);
+  return new Map(parts.map((part) => [part.path, textOf(part)]));
+}
+
+function readParts(body: Buffer, contentType: string): Promise<Part[]> {
+  return new Promise((resolve, reject) => {
+    const parts: Part[] = [];
+    const parser = new Busboy({
+      headers: { 'content-type': contentType },
+      preservePath: true,
+      limits: { files: MOST_FILES },
+      isPartAFile: () => true,
+    });
+    parser.on('file', (_, stream, path) => {
+      if (!path) reject(new GatewayError(400, `A part has no filename. ${HOW}, and options in the URL`));
+      const chunks: Buffer[] = [];
+      parts.push({ path, chunks });
+      stream.on('data', (chunk: Buffer) => chunks.push(chunk)).on('error', reject);
+    });
+    parser.on('filesLimit', () =>
+      reject(new GatewayError(413, `A deployment may have at most ${MOST_FILES} files`)),
+    );
+    parser.on('finish', () => resolve(parts));
+    parser.on('error', reject);
+    parser.end(body);
+  });
+}
+
+function textOf({ path, chunks }: Part): string {
+  try {
+    return decodeText(Buffer.concat(chunks));
+  } catch (error) {
+    if (!(error instanceof EncodingError)) throw error;
+    throw new ProjectError([{ file: path, line: error.line, severity: 'error', message: error.message }]);
+  }
+}
