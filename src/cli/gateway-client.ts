@@ -1,4 +1,5 @@
 import { isIPv6 } from 'node:net';
+import { Agent } from 'undici';
 import { z } from 'zod';
 import { GatewayError } from '../error.js';
 import type { Settings } from '../settings.js';
@@ -39,8 +40,27 @@ export class GatewayClient {
 
   /** The whole body of a 2xx reply. `path` starts with a slash, and the request's body may be a stream. */
   async call(path: string, request: GatewayRequest = {}): Promise<Buffer> {
+    return this.readWhole(await this.send(path, request));
+  }
+
+  /** As `call`, for a body that may be long in coming and too large for memory. */
+  async *download(path: string, request: GatewayRequest): AsyncIterable<Uint8Array> {
+    const dispatcher = new Agent({ headersTimeout: 0 });
+    // Node's fetch takes the package's Agent, though each declares its own copy of the type.
+    const response = await this.send(path, { ...request, dispatcher } as unknown as GatewayRequest);
+    if (!response.ok) await this.readWhole(response);
+    try {
+      yield* response.body ?? [];
+    } catch (error) {
+      throw this.cutShort(error);
+    } finally {
+      await dispatcher.destroy();
+    }
+  }
+
+  private send(path: string, request: GatewayRequest): Promise<Response> {
     const headers = { ...request.headers, Authorization: `Bearer ${this.token}` };
-    const response = await fetch(this.base + path, {
+    return fetch(this.base + path, {
       ...request,
       headers,
       redirect: 'manual',
@@ -50,14 +70,21 @@ export class GatewayClient {
         'Start one with "pipegate dev" or "pipegate serve", or name it with --url or PIPEGATE_URL.';
       throw new GatewayError(503, `No gateway answers at ${this.base} (${reasonOf(error)}). ${hint}`);
     });
+  }
+
+  private async readWhole(response: Response): Promise<Buffer> {
     const body = await response.arrayBuffer().then(
       (bytes) => Buffer.from(bytes),
       (error: unknown) => {
-        throw new GatewayError(503, `The reply from ${this.base} was cut short (${reasonOf(error)})`);
+        throw this.cutShort(error);
       },
     );
     if (!response.ok) throw this.refusal(response.status, body.toString());
     return body;
+  }
+
+  private cutShort(error: unknown): GatewayError {
+    return new GatewayError(503, `The reply from ${this.base} was cut short (${reasonOf(error)})`);
   }
 
   /** `options.body` keeps the reply, for a command that reads more of it than `error`. */

@@ -14,6 +14,7 @@ export async function withThrowawaySettings<Result>(
       ...settings,
       dataDir,
       CLICKHOUSE_URL: undefined,
+      PIPEGATE_REPLICATION: undefined,
       REDIS_URL: undefined,
       runningQueries: 4,
     });

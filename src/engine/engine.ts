@@ -8,12 +8,18 @@ export interface Engine {
   readonly kind: 'embedded' | 'server';
   /** The database of the project's tables. The caller qualifies table names; the engine may not have it yet. */
   readonly database: string;
+  /** The embedded engine's folder for files on their way, such as a backup. */
+  readonly scratch?: string;
   /** Runs one read-only statement. It resolves only with a whole result: a late failure rejects. */
   query(query: Query): Promise<QueryResult>;
   /** Runs one statement that may write: DDL, `INSERT ... SELECT`, a mutation. It has no time limit of its own. */
   command(statement: Statement): Promise<Summary>;
   /** Resolves once the table and its materialized views have the rows. */
   insert(insert: Insert): Promise<void>;
+  /** Set where several servers keep the tables, which forbids some statements. */
+  readonly isReplicated?: boolean;
+  /** Waits until the server in use has the others' definitions, and their rows of the tables that matter. */
+  catchUp?(matters: (table: string) => boolean): Promise<void>;
   /** Whether ClickHouse answers now. It never rejects, and never waits behind other queries. */
   ping(): Promise<boolean>;
   close(): Promise<void>;

@@ -1,6 +1,6 @@
 import { GatewayError } from '../error.js';
 import { identifier, literal } from '../sql/quote.js';
-import type { Engine } from './engine.js';
+import type { Engine, Statement } from './engine.js';
 import { readRows } from './read-rows.js';
 
 const FORMAT = 1;
@@ -12,7 +12,10 @@ export function stateDatabase(engine: Engine): string {
 }
 
 /** Creates the state database if it is missing, and refuses one that this version cannot use. */
-export async function ensureState(engine: Engine): Promise<void> {
+export async function ensureState(
+  engine: Engine,
+  create: (statement: Statement) => Promise<unknown> = (statement) => engine.command(statement),
+): Promise<void> {
   const name = stateDatabase(engine);
   const [found] = await readRows<{ comment: string }>(
     engine,
@@ -21,7 +24,7 @@ export async function ensureState(engine: Engine): Promise<void> {
   if (found) return checkStateFormat(name, found.comment);
   // The format is the database's comment, so that neither can exist without the other.
   const comment = literal(COMMENT_PREFIX + FORMAT);
-  await engine.command({ sql: `CREATE DATABASE IF NOT EXISTS ${identifier(name)} COMMENT ${comment}` });
+  await create({ sql: `CREATE DATABASE IF NOT EXISTS ${identifier(name)} COMMENT ${comment}` });
 }
 
 /** A database with no format of ours was made by an administrator ahead of us, and counts as format 1. */

@@ -36,6 +36,8 @@ export async function prepareDataFolder(dataDir: string): Promise<DataFolder> {
     );
   }
   const lines = Object.entries(SERVER_SETTINGS).map(([name, value]) => `  <${name}>${value}</${name}>\n`);
+  const backups = scratch.replaceAll('&', '&amp;').replaceAll('<', '&lt;');
+  lines.push(`  <backups><allowed_path>${backups}</allowed_path></backups>\n`);
   await writeFile(
     configFile,
     `<!-- Rewritten at every start. -->\n<clickhouse>\n${lines.join('')}</clickhouse>\n`,
@@ -45,6 +47,6 @@ export async function prepareDataFolder(dataDir: string): Promise<DataFolder> {
 
 /** Removes what a killed gateway left. Only the holder of the folder's lock may call it. */
 export async function clearScratch({ scratch }: DataFolder): Promise<void> {
-  const leftovers = (await readdir(scratch)).filter((name) => /^(result|insert)-/.test(name));
+  const leftovers = (await readdir(scratch)).filter((name) => /^(result|insert|backup)-/.test(name));
   await Promise.all(leftovers.map((name) => rm(join(scratch, name), { force: true })));
 }

@@ -77,7 +77,7 @@ class EmbeddedEngine implements Engine {
   constructor(
     readonly database: string,
     readers: number,
-    private readonly scratch: string,
+    readonly scratch: string,
     private readonly supervisor: Supervisor,
     private readonly log: Logger | undefined,
   ) {

@@ -46,7 +46,7 @@ export class Supervisor {
       const greeting = await child.greeting;
       if (greeting.state === 'ready') return child;
       if (greeting.state !== 'locked' || performance.now() > deadline) {
-        throw new Error(startFailure(greeting, this.options.path));
+        throw new Error(startFailure(greeting, this.options.path), { cause: greeting.state });
       }
       await sleep(200);
     }
@@ -90,6 +90,11 @@ export class Supervisor {
       }
     }
   }
+}
+
+/** Whether the engine could not start because another process has its folder. */
+export function isFolderInUse(error: unknown): boolean {
+  return error instanceof Error && error.cause === 'locked';
 }
 
 function startFailure({ state, reason }: Exclude<Greeting, { state: 'ready' }>, path: string): string {

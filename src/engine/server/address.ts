@@ -15,6 +15,11 @@ export interface Address {
   readonly database: string;
 }
 
+/** Only a comma before another URL divides, since a password may hold one. */
+export function splitUrls(urls: string): string[] {
+  return urls.trim().split(/\s*,\s*(?=[a-z]+:\/\/)/i);
+}
+
 /** No error repeats the URL, which may hold a password. */
 export function parseAddress({ url, user, password, database }: ServerAddress): Address {
   const parsed = URL.canParse(url) ? new URL(url) : undefined;

@@ -1,0 +1,80 @@
+import { randomUUID } from 'node:crypto';
+import { fstatSync, openSync } from 'node:fs';
+import { rm } from 'node:fs/promises';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { GatewayError } from '../../error.js';
+import { identifier, literal } from '../../sql/quote.js';
+import type { Engine, SpooledBody } from '../engine.js';
+import { readRows } from '../read-rows.js';
+import { spooledBody } from '../result-body.js';
+import { ensureState, stateDatabase } from '../state.js';
+import { dropJoinFiles, keepJoinFiles } from './join-files.js';
+
+const POLL_MS = 10;
+
+/** Runs `work` while nothing writes to the project's tables or changes them. */
+export type Pause = (work: () => Promise<void>) => Promise<void>;
+
+interface Progress {
+  readonly status: string;
+  readonly files: number;
+  readonly error: string;
+}
+
+/**
+ * The project and the state as one archive. The pause ends once ClickHouse has chosen the parts, which never
+ * change, so it does not grow with the bytes to copy. Only one backup of an engine may run at a time.
+ */
+export async function backUp(engine: Engine, pause: Pause): Promise<SpooledBody> {
+  const { scratch } = engine;
+  if (scratch === undefined) throw notEmbedded();
+  await ensureState(engine);
+  const name = `backup-${randomUUID()}.tar`;
+  const path = join(scratch, name);
+  try {
+    await pause(async () => {
+      await keepJoinFiles(engine, scratch);
+      await engine.command({
+        sql: `BACKUP ${bothDatabases(engine)} TO File(${literal(path)}) SETTINGS id = ${literal(name)} ASYNC`,
+      });
+      await waitFor(engine, name, ({ files }) => files > 0);
+    });
+    await waitFor(engine, name, ({ status }) => status === 'BACKUP_CREATED');
+    await dropJoinFiles(engine);
+    const descriptor = openSync(path, 'r');
+    return spooledBody(descriptor, 0, fstatSync(descriptor).size);
+  } finally {
+    await rm(path, { force: true });
+  }
+}
+
+export function bothDatabases(engine: Engine): string {
+  return [engine.database, stateDatabase(engine)].map((name) => `DATABASE ${identifier(name)}`).join(', ');
+}
+
+export function notEmbedded(): GatewayError {
+  return new GatewayError(
+    400,
+    "The data is on a ClickHouse server, so use the server's own BACKUP and RESTORE. See docs/operations.md.",
+  );
+}
+
+async function waitFor(
+  engine: Engine,
+  id: string,
+  isFarEnough: (progress: Progress) => boolean,
+): Promise<void> {
+  for (let pause = POLL_MS; ; pause += 1) {
+    const [progress] = await readRows<Progress>(
+      engine,
+      `SELECT toString(status) AS status, num_files AS files, error FROM system.backups WHERE id = ${literal(id)}`,
+    );
+    if (!progress || !/^(CREATING_BACKUP|BACKUP_CREATED)$/.test(progress.status)) {
+      const adminMessage = `The backup failed: ${progress?.error ?? 'the engine was restarted'}`;
+      throw new GatewayError(500, 'The backup failed', { adminMessage });
+    }
+    if (isFarEnough(progress)) return;
+    await sleep(pause);
+  }
+}
