@@ -13,8 +13,8 @@ import { requiredParameters } from './required-parameters.js';
 
 export interface Rendering {
   readonly expansion: Expansion;
-  /** The names in its select lists. */
-  readonly selected: ReadonlySet<string>;
+  /** The names in its select lists, in order. */
+  readonly selected: readonly string[];
 }
 
 const MOST_TRIES = 300;
@@ -39,7 +39,7 @@ export function distinctRenderings(project: Project, pipe: Pipe, options: PlanOp
       const expansion = expandNode(pipe, pipe.output, context);
       const words = selectedWords(expansion.sql);
       const key = JSON.stringify([words, expansion.datasources, expansion.outsideTables]);
-      if (!renderings.has(key)) renderings.set(key, { expansion, selected: new Set(words) });
+      if (!renderings.has(key)) renderings.set(key, { expansion, selected: words });
     } catch (error) {
       if (!(error instanceof GatewayError)) throw error;
     }
@@ -56,7 +56,7 @@ function valuesToTry(parameter: ParameterDescription, compared: readonly string[
   return [...new Set([...example, ...compared, sample])];
 }
 
-/** Literals are left out: another value gives the same columns. */
+/** A literal counts only by its kind: another value gives the same columns. */
 function selectedWords(sql: string): string[] {
   const words: string[] = [];
   const inList = [false];
@@ -65,7 +65,8 @@ function selectedWords(sql: string): string[] {
     else if (token.text === ')') inList.pop();
     else if (/^SELECT$/i.test(token.text)) inList.splice(-1, 1, true);
     else if (AFTER_SELECT_LIST.test(token.text)) inList.splice(-1, 1, false);
-    else if (inList.at(-1) && (token.kind === 'word' || token.kind === 'quoted')) words.push(unquote(token));
+    else if (inList.at(-1) && token.kind !== 'symbol')
+      words.push(token.kind === 'word' || token.kind === 'quoted' ? unquote(token) : `<${token.kind}>`);
   }
   return words;
 }

@@ -5,7 +5,7 @@ import { type ResultColumn, reachesOutside, standInSecrets } from '../../query/r
 import type { Caller } from '../../query/runner.js';
 import type { Services } from '../context.js';
 import { columnSchema } from './column-schema.js';
-import { distinctRenderings } from './renderings.js';
+import { distinctRenderings, type Rendering } from './renderings.js';
 import { anyOf, objectOf, type Schema } from './schema.js';
 
 type Columns = readonly ResultColumn[];
@@ -31,19 +31,19 @@ export class RowSchemas {
   }
 
   private async overRenderings(project: Project, pipe: Pipe, caller: Caller): Promise<Schema | undefined> {
-    const described: Columns[] = [];
-    const selected = new Set<string>();
-    const undescribed: ReadonlySet<string>[] = [];
+    const described = new Map<Rendering, Columns>();
+    const failed: Rendering[] = [];
     for (const rendering of distinctRenderings(project, pipe, this.services.planOptions)) {
       const columns = await this.describe(rendering.expansion, caller);
-      if (columns) described.push(columns);
-      else undescribed.push(rendering.selected);
-      for (const name of columns ? rendering.selected : []) selected.add(name);
+      if (columns) described.set(rendering, columns);
+      else failed.push(rendering);
     }
-    if (described.length === 0) return undefined;
+    if (described.size === 0) return undefined;
     // In `SELECT {{column(by, 'day')}}`, a name that we made up fails, but shows that `day` can give way.
-    const replaceable = [...selected].filter((name) => undescribed.some((names) => !names.has(name)));
-    return merge(described, new Set(replaceable));
+    const replaceable = [...described].flatMap(([rendering, columns]) =>
+      columns.filter(({ name }) => failed.some((other) => mentions(other, name) < mentions(rendering, name))),
+    );
+    return merge([...described.values()], new Set(replaceable.map(({ name }) => name)));
   }
 
   private async describe(expansion: Expansion, caller: Caller): Promise<Columns | undefined> {
@@ -57,6 +57,10 @@ export class RowSchemas {
       throw error;
     }
   }
+}
+
+function mentions({ selected }: Rendering, name: string): number {
+  return selected.filter((word) => word === name).length;
 }
 
 function merge(described: readonly Columns[], replaceable: ReadonlySet<string>): Schema {
