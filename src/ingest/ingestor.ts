@@ -113,6 +113,26 @@ export class Ingestor {
     }
   }
 
+  /**
+   * Stores a connector's rows, which `rowsFor` makes for the datasource as it is at that moment. The same rows
+   * under the same token are stored once, for as long as ClickHouse remembers the token.
+   */
+  async appendRows(
+    datasource: Datasource,
+    rowsFor: (live: Datasource) => Iterable<FileRow>,
+    { importId, token }: { readonly importId: string; readonly token: string },
+  ): Promise<void> {
+    const tally = new Tally();
+    const work = this.throughGate(datasource, (live) =>
+      this.write(live, rowsFor(live), { importId, tally, token: `${token}:${digestOfColumns(live)}` }),
+    );
+    this.running.add(work);
+    await work.finally(() => {
+      this.running.delete(work);
+      this.warnOfQuarantine(datasource, importId, tally);
+    });
+  }
+
   /** Resolves once no append is running. */
   async drain(): Promise<void> {
     while (this.running.size > 0) await Promise.allSettled(this.running);
@@ -211,6 +231,12 @@ async function loadMapper(engine: Engine, datasource: Datasource): Promise<Mappe
      WHERE database = ${literal(engine.database)} AND table = ${literal(datasource.name)} ORDER BY position`,
   );
   return new Mapper(datasource, new Map(columns.map(({ name, type }) => [name, type])));
+}
+
+/** Other columns sort the same rows otherwise into table and quarantine, so an earlier token must not cover them. */
+function digestOfColumns({ columns }: Datasource): string {
+  const described = columns.map((column) => ({ ...column, location: undefined, comment: undefined }));
+  return createHash('sha256').update(JSON.stringify(described)).digest('base64url').slice(0, 12);
 }
 
 function identify(datasource: Datasource, { idempotencyKey, format, body }: AppendInput): RequestIdentity {

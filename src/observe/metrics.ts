@@ -7,6 +7,16 @@ export interface Readings {
   readonly cacheBytes: number;
   readonly cacheEntries: number;
   readonly serviceRows: { readonly written: number; readonly dropped: number };
+  readonly connectors: readonly ConnectorReading[];
+}
+
+interface ConnectorReading {
+  readonly name: string;
+  readonly service: string;
+  readonly state: string;
+  readonly lag?: number;
+  readonly errors: number;
+  readonly lastError?: { readonly at: Date };
 }
 
 interface Sample {
@@ -56,7 +66,12 @@ export class Metrics {
     const { AggregatorRegistry } = await import('prom-client');
     // The one way in which prom-client takes a histogram that is counted already.
     const registry = AggregatorRegistry.aggregate([
-      [...this.requestMetrics(), ...this.rowMetrics(), ...readingMetrics(readings)],
+      [
+        ...this.requestMetrics(),
+        ...this.rowMetrics(),
+        ...readingMetrics(readings),
+        ...connectorMetrics(readings),
+      ],
     ]);
     return { text: await registry.metrics(), contentType: registry.contentType };
   }
@@ -123,6 +138,30 @@ function readingMetrics({ running, waiting, cacheBytes, cacheEntries, serviceRow
     metric('counter', 'pipegate_service_rows_total', 'Rows for the service datasources.', written),
     metric('counter', 'process_cpu_seconds_total', "The gateway's CPU time.", one((user + system) / 1e6)),
     metric('gauge', 'process_resident_memory_bytes', "The gateway's memory.", one(process.memoryUsage.rss())),
+  ];
+}
+
+function connectorMetrics({ connectors }: Readings): object[] {
+  if (connectors.length === 0) return [];
+  const samples = (read: (connector: ConnectorReading) => number | undefined): Sample[] =>
+    connectors.flatMap((connector) => {
+      const value = read(connector);
+      return value === undefined
+        ? []
+        : { labels: { connector: connector.name, service: connector.service }, value };
+    });
+  const states = connectors.map(({ name, service, state }) => ({
+    labels: { connector: name, service, state },
+    value: 1,
+  }));
+  const lags = samples(({ lag }) => lag);
+  const errors = samples((connector) => connector.errors);
+  const times = samples(({ lastError }) => lastError && lastError.at.getTime() / 1000);
+  return [
+    metric('gauge', 'pipegate_connector_state', 'The state that a source or sink is in.', states),
+    metric('gauge', 'pipegate_connector_lag', 'Messages or objects that wait.', lags),
+    metric('counter', 'pipegate_connector_errors_total', 'Failures of a source or sink.', errors),
+    metric('gauge', 'pipegate_connector_last_error_timestamp_seconds', 'When it last failed.', times),
   ];
 }
 

@@ -27,7 +27,9 @@ export function withImplicitColumns(
 ): Column[] {
   const columns = new Map(declared.map((column) => [column.name, column]));
   for (const [name, type, expression] of implicitColumns(connector)) {
-    const column: Column = columns.get(name) ?? { name, type, path: [{ kind: 'key', key: name }], location };
+    const found: Column = columns.get(name) ?? { name, type, path: [{ kind: 'key', key: name }], location };
+    // Pipes read an item's attributes from `_record`, since few of them have a column.
+    const column = name === '_record' ? { ...found, orWholeEvent: true } : found;
     const takesDefault = expression !== undefined && !column.default && column.type === type;
     columns.set(name, takesDefault ? { ...column, default: { kind: 'DEFAULT', expression } } : column);
   }

@@ -98,6 +98,8 @@ export interface Column {
   readonly jsonPath?: string;
   /** Where an event holds the value: the parsed JSONPath, or else the top-level key of the column's name. */
   readonly path: readonly PathStep[];
+  /** An event with nothing at `path` is itself the value. */
+  readonly orWholeEvent?: boolean;
   readonly default?: { readonly kind: 'DEFAULT' | 'MATERIALIZED'; readonly expression: string };
   /** The text inside `CODEC(...)`. */
   readonly codec?: string;

@@ -191,10 +191,8 @@ describe('what is not acted on', () => {
       't.token': 'SCOPE PIPES:READ\nRESOURCE p',
     });
     expect(problems.map((problem) => problem.split(': warning:')[0])).toEqual([
-      'd.connection:1',
       'd.connection:6',
       'd.datasource:5',
-      'p.pipe:4',
       't.token:1',
     ]);
     const { type, settings } = project.connections.get('d');

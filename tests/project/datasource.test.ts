@@ -197,7 +197,7 @@ describe('connectors', () => {
       '__key __value __topic __partition __offset __timestamp __headers'.split(' '),
     );
     expect(datasource.connector.get('KAFKA_TOPIC')).toBe('{{ tb_secret("T") }}');
-    expect(problems).toEqual([expect.stringContaining('3: warning: the Kafka connector')]);
+    expect(problems).toEqual([]);
   });
 
   it('names the Kafka settings that are missing', () => {
@@ -217,6 +217,6 @@ describe('connectors', () => {
       '_is_deleted',
     ]);
     expect(datasource.engine.options.get('engine_ver')).toBe('_timestamp');
-    expect(problems).toEqual([expect.stringContaining('9: warning: import connectors')]);
+    expect(problems).toEqual([expect.stringContaining('9: warning: DynamoDB is not synced')]);
   });
 });

@@ -14,6 +14,7 @@ export function metricsRoutes(app: App, services: Services): void {
     const { text, contentType } = await metrics.scrape({
       ...runner.status(),
       serviceRows: serviceLog.counts,
+      connectors: services.connectors.reports(),
     });
     context.get('exchange').headers['Cache-Control'] = 'no-store';
     return reply(context, Buffer.from(text), contentType);

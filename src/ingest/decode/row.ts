@@ -1,7 +1,12 @@
 import type { Value } from './value.js';
 
 /** What a decoder finds, before any column's type has a say. */
-export type Row =
+export type Row = Decoded & {
+  /** What a connector knows of the row, by column name. It wins over anything that the row itself says. */
+  readonly given?: Map<string, Value>;
+};
+
+type Decoded =
   | { readonly kind: 'event'; readonly value: Value }
   /** By column name. A column without a cell is absent. */
   | { readonly kind: 'cells'; readonly cells: ReadonlyMap<string, Cell> }

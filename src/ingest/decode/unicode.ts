@@ -59,6 +59,10 @@ export function decodeUtf8(bytes: Buffer): string {
 export function unreadable(sent: Buffer | string, reason: string): Row {
   const text = (typeof sent === 'string' ? sent : decodeUtf8(sent)).replace(/^[\r\n]+/, '').trimEnd();
   if (text.isWellFormed()) return { kind: 'unreadable', reason, text };
-  const escaped = text.replace(/\p{Surrogate}/gu, (half) => `\\x${half.charCodeAt(0).toString(16).slice(2)}`);
-  return { kind: 'unreadable', reason: 'The row is not valid UTF-8', text: escaped.trim() };
+  return { kind: 'unreadable', reason: 'The row is not valid UTF-8', text: escapeStrayBytes(text).trim() };
+}
+
+/** For text from `decodeUtf8`: each byte that was not UTF-8 becomes `\xNN`. */
+export function escapeStrayBytes(text: string): string {
+  return text.replace(/\p{Surrogate}/gu, (half) => `\\x${half.charCodeAt(0).toString(16).slice(2)}`);
 }

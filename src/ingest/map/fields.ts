@@ -75,7 +75,7 @@ function compileField(column: Column, name: string, typeText: string): Field {
     name,
     column,
     type: core,
-    fromEvent: pathReader(column.path),
+    fromEvent: eventReader(column),
     fromCell: (cell) => (cell === BLANK ? blank : cell && readText(cell)),
     encode,
     whenAbsent,
@@ -98,6 +98,11 @@ function absentRule(column: Column, nullable: boolean, encode: Encoder): Field['
   const json = jsonText(literal);
   // Where encoding changes a literal, ClickHouse's cast might read it another way.
   return encode(literal) === json ? { json } : 'omit';
+}
+
+export function eventReader({ path, orWholeEvent }: Column): (event: Value) => Value {
+  const read = pathReader(path);
+  return orWholeEvent ? (event) => read(event) ?? event : read;
 }
 
 export function pathReader([step, ...rest]: readonly PathStep[]): (value: Value) => Value {

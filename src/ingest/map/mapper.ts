@@ -3,7 +3,7 @@ import { quarantineColumns } from '../../project/quarantine.js';
 import { BLANK, type Row } from '../decode/row.js';
 import { isObject, jsonText, plainText, type Value } from '../decode/value.js';
 import type { Unfit } from './encoder.js';
-import { compileFields, type Field, pathReader } from './fields.js';
+import { compileFields, eventReader, type Field, pathReader } from './fields.js';
 
 const LONGEST_QUOTED_VALUE = 200;
 
@@ -73,14 +73,26 @@ export class Mapper {
 }
 
 function readValue(field: Field, row: Exclude<Row, { kind: 'unreadable' }>): Value {
+  const given = row.given && givenValue(field.column, row.given);
+  if (given !== undefined) return given;
   if (row.kind === 'event') return field.fromEvent(row.value);
   return field.fromCell(row.cells.get(field.column.name) ?? null);
 }
 
+/** Also for a column whose JSONPath leads into such a value, as `$.__headers.origin` does. */
+function givenValue({ name, path }: Column, given: Map<string, Value>): Value | undefined {
+  if (given.has(name)) return given.get(name);
+  return path[0]?.kind === 'key' && given.has(path[0].key) ? pathReader(path)(given) : undefined;
+}
+
+function sentValue(column: Column, row: Row): Value | typeof BLANK {
+  const given = row.given && givenValue(column, row.given);
+  if (given !== undefined || row.kind === 'unreadable') return given ?? null;
+  return row.kind === 'event' ? eventReader(column)(row.value) : (row.cells.get(column.name) ?? null);
+}
+
 function sentText(column: Column, row: Row): string | null {
-  if (row.kind === 'unreadable') return null;
-  const value =
-    row.kind === 'event' ? pathReader(column.path)(row.value) : (row.cells.get(column.name) ?? null);
+  const value = sentValue(column, row);
   if (value === BLANK) return '';
   return value === null ? null : escapeSurrogates(plainText(value));
 }

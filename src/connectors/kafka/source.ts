@@ -1,0 +1,50 @@
+import { ulid } from 'ulid';
+import { existingDatasource } from '../../auth/access.js';
+import type { Ingestor } from '../../ingest/ingestor.js';
+import type { Project } from '../../project/project.js';
+import type { SourceRun } from '../connectors.js';
+import { type ResolvedSettings, resolveSettings, SettingsError } from '../settings.js';
+import { registerCodecs } from './codecs.js';
+import { messageFormatOf, messageRows } from './message-rows.js';
+import { TopicReader } from './reader.js';
+
+const SUBSCRIPTION = ['KAFKA_BOOTSTRAP_SERVERS', 'KAFKA_TOPIC', 'KAFKA_GROUP_ID'];
+
+export interface KafkaSourceOptions {
+  readonly ingestor: Ingestor;
+  readonly secrets: ReadonlyMap<string, string>;
+  readonly project: Project;
+}
+
+/** Feeds a datasource from its topic until the run is stopped. */
+export async function readTopic(run: SourceRun, options: KafkaSourceOptions): Promise<void> {
+  const datasource = existingDatasource(options.project, run.datasource);
+  const format = messageFormatOf(run.settings, datasource);
+  const reader = new TopicReader(run, (batch, token) =>
+    options.ingestor.appendRows(datasource, (live) => messageRows(batch, live, format), {
+      importId: ulid(),
+      token,
+    }),
+  );
+  refuseRival(run, options);
+  registerCodecs();
+  await reader.read();
+}
+
+/** No `SettingsError`, because a change to the other datasource mends it. */
+function refuseRival(run: SourceRun, { project, secrets }: KafkaSourceOptions): void {
+  for (const { name, connector } of project.datasources.values()) {
+    if (name === run.datasource) continue;
+    let other: ResolvedSettings;
+    try {
+      other = resolveSettings(project, connector, secrets);
+    } catch (error) {
+      if (error instanceof SettingsError) continue;
+      throw error;
+    }
+    if (SUBSCRIPTION.every((keyword) => other.get(keyword) === run.settings.get(keyword)))
+      throw new Error(
+        `"${name}" has the same topic and group, so each would get only some messages. Change a KAFKA_GROUP_ID`,
+      );
+  }
+}
