@@ -46,10 +46,10 @@ function searchable(section: string, links: ReadonlyMap<Listed, HTMLElement>): H
   });
   const side = html('aside', {}, html('div', { class: 'search' }, search, html('kbd', {}, '/')), list);
   side.addEventListener('keydown', (event) => {
-    const stops: Element[] = [search, ...list.querySelectorAll('a')];
+    const stops: (EventTarget | null)[] = [search, ...list.querySelectorAll('a')];
     if (event.key === 'Enter' && event.target === search) list.querySelector('a')?.click();
     const step = { ArrowDown: 1, ArrowUp: -1 }[event.key];
-    const next = step && stops[stops.findIndex((stop) => stop === event.target) + step];
+    const next = step && stops[stops.indexOf(event.target) + step];
     if (!(next instanceof HTMLElement)) return;
     event.preventDefault();
     next.focus();

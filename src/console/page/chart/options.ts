@@ -2,7 +2,7 @@ import { colourOf } from '../theme.js';
 import { drawCandles } from './candles.js';
 import { type Drawing, type Extent, type Series, stepOf } from './drawing.js';
 
-const FONT = '12px system-ui, sans-serif';
+const FONT = '12px Inter, system-ui, sans-serif';
 const LETTER_PIXELS = 7;
 /** A drag that goes this far both ways zooms both axes. */
 const BOTH_AXES_PIXELS = 40;

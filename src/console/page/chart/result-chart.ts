@@ -19,7 +19,7 @@ interface Options extends Omit<ChartOptions, 'height'> {
 export function resultChart(result: Result, options: Options): HTMLElement {
   if (result.rows.length === 0) {
     const state = empty('No rows', 'Nothing matches these parameters.');
-    if (options.onReset) state.append(button('Reset zoom', options.onReset));
+    if (options.extent && options.onReset) state.append(button('Reset zoom', options.onReset));
     return state;
   }
   if (columnsOf(result, 'number').length === 0) return empty('Nothing to chart', 'No column holds numbers.');

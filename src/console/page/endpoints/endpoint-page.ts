@@ -1,5 +1,5 @@
 import { pipePath, Refusal, type Values } from '../api.js';
-import { type Pipe, parametersOf, seemsRequired, textOf } from '../catalogue.js';
+import { type Parameter, type Pipe, parametersOf, seemsRequired, textOf } from '../catalogue.js';
 import type { Extent } from '../chart/drawing.js';
 import { isTimeSeries } from '../chart/from-result.js';
 import { resultChart } from '../chart/result-chart.js';
@@ -48,11 +48,7 @@ export class EndpointPage {
     });
     const { list, panel } = this.tabs;
     this.element = page(
-      heading(
-        pipe.name,
-        pipe.description,
-        html('code', { class: 'route' }, `GET /${pipePath(pipe.name)}.json`),
-      ),
+      heading(pipe.name, pipe.description, ...this.form.buttons),
       this.form.element,
       html(
         'section',
@@ -66,6 +62,7 @@ export class EndpointPage {
   }
 
   private ask(values: Values, zoom?: typeof this.zoom): void {
+    this.form.write(values);
     this.values = values;
     this.zoom = zoom;
     const address = this.address();
@@ -79,7 +76,10 @@ export class EndpointPage {
 
   private address(): string {
     const own = [...this.state].filter(([key]) => !key.startsWith(PREFIX));
-    const parameters = [...this.values].map(([name, value]) => [PREFIX + name, value]);
+    // An empty value is written too where its absence would bring back the example.
+    const parameters = parametersOf(this.pipe)
+      .filter((parameter) => this.values.has(parameter.name) || exampleOf(parameter) !== '')
+      .map(({ name }) => [PREFIX + name, this.values.get(name) ?? '']);
     return linkTo('endpoints', this.pipe.name, new URLSearchParams([...parameters, ...own]));
   }
 
@@ -135,31 +135,30 @@ export class EndpointPage {
 
   private chartOf(result: Result): HTMLElement {
     const range = findTimeRange(parametersOf(this.pipe));
-    const askAgain = (values: Values, zoom?: typeof this.zoom): void => {
-      this.form.write(values);
-      this.ask(values, zoom);
-    };
-    const { values, zoom } = this;
     return resultChart(result, {
       choices: this.state,
       choicesChanged: () => this.remember(),
       signal: AbortSignal.any([this.showing.signal, this.context.signal]),
-      extent: zoom?.extent,
-      onTimeZoom:
-        range &&
-        ((extent) => askAgain(narrowed(values, range, extent.x), { before: zoom?.before ?? values, extent })),
-      onReset: zoom && (() => askAgain(zoom.before)),
+      extent: this.zoom?.extent,
+      onTimeZoom: (extent) => {
+        const before = this.zoom?.before ?? this.values;
+        if (range) this.ask(narrowed(this.values, range, extent.x), { before, extent });
+      },
+      onReset: () => this.zoom && this.ask(this.zoom.before),
     });
   }
 }
 
-/** With none in the address, each parameter that needs a value starts at its example. */
 function firstValues(pipe: Pipe, state: URLSearchParams): Values {
-  const values = parametersOf(pipe).map((parameter): [string, string] => {
-    const example = state.size === 0 && seemsRequired(parameter) ? textOf(parameter.example) : '';
-    return [parameter.name, state.get(PREFIX + parameter.name) ?? example];
-  });
+  const values = parametersOf(pipe).map(
+    (parameter) => [parameter.name, state.get(PREFIX + parameter.name) ?? exampleOf(parameter)] as const,
+  );
   return new Map(values.filter(([, value]) => value !== ''));
+}
+
+/** A parameter that needs a value starts at its example, so that the first run shows rows. */
+function exampleOf(parameter: Parameter): string {
+  return seemsRequired(parameter) ? textOf(parameter.example) : '';
 }
 
 function statisticsOf({ rows, rowsBeforeLimit = 0, seconds, rowsRead, bytesRead, isCached }: Result): Node[] {

@@ -49,6 +49,7 @@ export class Field {
   }
 
   set value(value: string) {
+    if (value === this.value) return;
     const control = controlFor(this.parameter, value);
     this.control.replaceWith(control);
     this.control = control;

@@ -1,7 +1,7 @@
 import type { Values } from '../api.js';
 import { type Parameter, seemsRequired } from '../catalogue.js';
 import { button, onSubmit } from '../controls.js';
-import { html } from '../dom.js';
+import { type Child, html } from '../dom.js';
 import { counted } from '../format.js';
 import { Field } from './field.js';
 
@@ -9,6 +9,7 @@ const ALWAYS_SHOWN = 8;
 
 export class ParameterForm {
   readonly element: HTMLFormElement;
+  readonly buttons: readonly Child[];
   private readonly fields: ReadonlyMap<string, Field>;
 
   constructor(parameters: readonly Parameter[], values: Values, submit: () => void) {
@@ -16,32 +17,28 @@ export class ParameterForm {
     this.fields = new Map(ordered.map((each) => [each.name, new Field(each, values.get(each.name) ?? '')]));
     const elements = [...this.fields.values()].map(({ element }) => element);
     const more = elements.splice(ALWAYS_SHOWN);
-    const clear = (): void => {
-      for (const field of this.fields.values()) field.value = '';
-    };
+    const isMoreSet = ordered.slice(ALWAYS_SHOWN).some(({ name }) => values.has(name));
     this.element = html(
       'form',
-      { class: 'card parameters', 'aria-label': 'Parameters' },
-      html(
-        'div',
-        {},
-        html('div', { class: 'fields' }, ...elements),
-        elements.length === 0 && html('p', {}, 'There is no parameter to set.'),
-        more.length > 0 &&
-          html(
-            'details',
-            { open: ordered.slice(ALWAYS_SHOWN).some(({ name }) => values.has(name)) },
-            html('summary', {}, counted(more.length, 'more parameter')),
-            html('div', { class: 'fields' }, ...more),
-          ),
-      ),
-      html(
-        'footer',
-        {},
-        html('button', { class: 'primary' }, 'Run'),
-        elements.length > 0 && button('Clear', clear, { class: 'quiet' }),
-      ),
+      {
+        id: 'parameters',
+        class: 'card parameters',
+        'aria-label': 'Parameters',
+        hidden: elements.length === 0,
+      },
+      html('div', { class: 'fields' }, ...elements),
+      more.length > 0 &&
+        html(
+          'details',
+          { open: isMoreSet },
+          html('summary', {}, counted(more.length, 'more parameter')),
+          html('div', { class: 'fields' }, ...more),
+        ),
     );
+    this.buttons = [
+      elements.length > 0 && button('Clear', () => this.write(new Map()), { class: 'quiet' }),
+      html('button', { class: 'primary', form: 'parameters' }, 'Run'),
+    ];
     onSubmit(this.element, submit);
   }
 

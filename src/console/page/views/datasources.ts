@@ -29,11 +29,14 @@ function detailsOf(datasource: Datasource, api: Api): HTMLElement {
     Columns: count(datasource.columns.length),
     Quarantined: count(quarantined ?? 0),
   };
+  const cards = [
+    card('Schema', schemaOf(datasource), factsOf(datasource)),
+    quarantined !== null && quarantineOf(name, quarantined, api),
+  ];
   return page(
     heading(name, description, badge(engine.engine)),
     figures && tiles(figures),
-    card('Schema', schemaOf(datasource), factsOf(datasource)),
-    quarantined !== null && quarantineOf(name, quarantined, api),
+    ...(quarantined ? cards.reverse() : cards),
   );
 }
 

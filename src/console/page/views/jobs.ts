@@ -14,8 +14,7 @@ const TONES: Readonly<Record<string, 'good' | 'bad' | 'busy'>> = {
 const HEADERS: readonly Header[] = [
   ...['Created', 'Kind', 'Status', 'Pipe', 'Datasource'].map((name) => ({ name })),
   { name: 'Took', style: 'number' },
-  { name: 'Id', style: 'code' },
-  { name: 'Error', style: 'prose' },
+  { name: 'Id and error', style: 'prose' },
 ];
 
 interface Job {
@@ -75,7 +74,6 @@ function rowOf(job: Job): Child[] {
     job.pipe_name ?? '',
     job.datasource?.name ?? '',
     hasEnded && started ? duration(secondsOf(job.updated_at) - secondsOf(started)) : '',
-    job.id,
-    job.error ?? '',
+    html('div', {}, html('code', {}, job.id), job.error && html('p', {}, job.error)),
   ];
 }
