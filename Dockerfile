@@ -6,6 +6,7 @@ WORKDIR /app
 COPY package.json package-lock.json tsconfig.json ./
 RUN npm ci --ignore-scripts
 COPY src src
+COPY scripts/build-console.js scripts/
 RUN npm run build
 
 FROM node:20-bookworm-slim AS dependencies

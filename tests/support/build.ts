@@ -1,6 +1,7 @@
 import { spawnSync } from 'node:child_process';
 
-/** The engine's child process and the command line run from dist/. Type errors are for `npm run build`. */
+/** The engine's child process, the command line and the console run from dist/. Type errors are for `npm run build`. */
 export default function build() {
   spawnSync(process.execPath, ['node_modules/typescript/bin/tsc'], { stdio: 'ignore' });
+  spawnSync(process.execPath, ['scripts/build-console.js'], { stdio: 'ignore' });
 }

@@ -23,6 +23,8 @@ export async function dev(dir: string, flags: SettingFlags): Promise<void> {
     await apply(running, settings, first);
     if (running.stopping.aborted) return;
     console.log(`pipegate is serving ${settings.projectDir} at ${running.url}`);
+    const { hasConsole, signInCode } = running.gateway.services;
+    if (hasConsole) console.log(`Open the console, signed in: ${running.url}/console#code=${signInCode}`);
     console.log(await sampleRequest(running.gateway.services, running.url));
     for await (const _ of savedChanges(settings.projectDir, first.project.files, running.stopping)) {
       await reload(running, settings);
