@@ -60,10 +60,14 @@ export class GatewayClient {
 
   private send(path: string, request: GatewayRequest): Promise<Response> {
     const headers = { ...request.headers, Authorization: `Bearer ${this.token}` };
+    // Unless redirects are errors and there is no window, fetch keeps a copy of a streamed body in memory.
+    const isStreamed =
+      typeof request.body === 'object' && request.body !== null && Symbol.asyncIterator in request.body;
     return fetch(this.base + path, {
       ...request,
       headers,
-      redirect: 'manual',
+      redirect: isStreamed ? 'error' : 'manual',
+      window: null,
       duplex: 'half',
     }).catch((error: unknown) => {
       const hint =
