@@ -10,6 +10,11 @@
         <query>GRANT SELECT, INSERT, ALTER TABLE, ALTER VIEW, ALTER DATABASE, CREATE DATABASE, CREATE TABLE, CREATE VIEW, DROP TABLE, DROP VIEW, TRUNCATE, OPTIMIZE, SHOW ON pipegate__pipegate.*</query>
         <!-- To stop its own abandoned queries. -->
         <query>GRANT SELECT ON system.processes</query>
+        <!-- To cancel a delete. -->
+        <query>GRANT SELECT ON system.mutations</query>
+        <!-- With replicas, to wait for the others' rows before a table is copied or swapped. -->
+        <query>GRANT SYSTEM SYNC REPLICA, SYSTEM SYNC DATABASE REPLICA ON pipegate.*</query>
+        <query>GRANT SYSTEM SYNC REPLICA, SYSTEM SYNC DATABASE REPLICA ON pipegate__pipegate.*</query>
         <!-- To change a column's default. -->
         <query>GRANT SELECT ON system.parts_columns</query>
         <!-- For numbers() and values(), which ClickHouse counts as temporary tables. -->
@@ -21,6 +26,13 @@
         <query>GRANT TABLE ENGINE ON AggregatingMergeTree</query>
         <query>GRANT TABLE ENGINE ON CollapsingMergeTree</query>
         <query>GRANT TABLE ENGINE ON VersionedCollapsingMergeTree</query>
+        <query>GRANT TABLE ENGINE ON Replicated</query>
+        <query>GRANT TABLE ENGINE ON ReplicatedMergeTree</query>
+        <query>GRANT TABLE ENGINE ON ReplicatedReplacingMergeTree</query>
+        <query>GRANT TABLE ENGINE ON ReplicatedSummingMergeTree</query>
+        <query>GRANT TABLE ENGINE ON ReplicatedAggregatingMergeTree</query>
+        <query>GRANT TABLE ENGINE ON ReplicatedCollapsingMergeTree</query>
+        <query>GRANT TABLE ENGINE ON ReplicatedVersionedCollapsingMergeTree</query>
         <query>GRANT TABLE ENGINE ON Join</query>
         <query>GRANT TABLE ENGINE ON Null</query>
         <query>GRANT TABLE ENGINE ON Memory</query>

@@ -8,7 +8,7 @@ import { engineSql } from './table-definition.js';
 
 const TABLE = 'deployment_log';
 
-export type Files = readonly (readonly [path: string, text: string])[];
+type Files = readonly (readonly [path: string, text: string])[];
 
 /** All that a gateway needs to serve a version. */
 export interface Definition {
@@ -37,7 +37,7 @@ export interface Move {
 }
 
 /** A change that was killed while `filling` is undone, and one that was `switching` is finished. */
-export type State = 'staged' | 'filling' | 'switching' | 'live' | 'failed' | 'discarded';
+type State = 'staged' | 'filling' | 'switching' | 'live' | 'failed' | 'discarded';
 
 export interface Change {
   /** Empty when it is no deployment: a change through the Data Sources API, or a repair at start-up. */
@@ -83,6 +83,11 @@ export async function readLog(engine: Engine, known: LogState = EMPTY_LOG): Prom
     `sequence IN (SELECT arrayJoin([max(sequence), maxIf(sequence, state = 'live')]) FROM ${place(engine)})`,
   );
   return { size: found.size, last: entries[0], live: entries.find(({ state }) => state === 'live') };
+}
+
+/** Another gateway may have written to the log, and changed tables, on another replica. */
+export async function catchUpWithLog(engine: Engine): Promise<void> {
+  await engine.catchUp?.((table) => table === TABLE);
 }
 
 /** Only the holder of the deployment lock may append. */

@@ -24,6 +24,14 @@ export function readEngineClauses(engine: string): Map<Clause, string> {
   return clauses.set(clause, unbracket(engine.slice(start).trim()));
 }
 
+/** The engine as a datafile would name it: ClickHouse adds a Keeper path and a replica's name to a replicated one. */
+export function withoutReplication(engine: string): string {
+  return engine.replace(
+    /^(?:Replicated|Shared)(\w*MergeTree)\('[^']*', '[^']*'(, |\))/,
+    (_, name: string, end: string) => (end === ')' ? name : `${name}(`),
+  );
+}
+
 /** `a = 1, b = 'x'`, with each value as SQL. */
 export function readSettings(list: string | undefined): Map<string, string> {
   const settings = new Map<string, string>();

@@ -3,14 +3,17 @@ import type { Engine, Settings } from '../engine/engine.js';
 import { readRows } from '../engine/read-rows.js';
 import { identifier, tableName } from '../sql/quote.js';
 import type { TypedColumn } from './catalogue.js';
+import { withoutReplication } from './engine-clauses.js';
 import { rowsOf } from './forward-query.js';
+import { linkStatements } from './link-parts.js';
 import type { Source } from './plan-rebuild.js';
 import { columnSql, engineSql } from './table-definition.js';
 import { readShape } from './table-shape.js';
 import { workName } from './work-tables.js';
 
-/** The engines whose parts another table can share by hard links. */
+/** The engines whose parts another table can share by hard links. A copy of a replicated one needs its own path. */
 const LINKABLE = /^(?!Replicated|Shared)\w*MergeTree\b/;
+const PATH_BY_UUID = /^\w*MergeTree\('[^']*\{uuid\}/;
 /** With no column that marks deletions, FINAL drops only rows that a merge would. */
 const PLAIN_REPLACING = /^ReplacingMergeTree(\([^,)]*\))? /;
 
@@ -48,7 +51,7 @@ export class SourceTap {
     for (const role of ['new', 'batch'] as const)
       await this.run(`CREATE TABLE ${this.place(role)} ${unsorted}`);
     const snapshot = this.place('snapshot');
-    await this.run(`CREATE TABLE ${snapshot} ${LINKABLE.test(shape.engine) ? `AS ${this.real}` : unsorted}`);
+    await this.run(`CREATE TABLE ${snapshot} ${this.isLinkable() ? `AS ${this.real}` : unsorted}`);
     await this.run(`ALTER TABLE ${snapshot} MODIFY SETTING max_bytes_to_merge_at_max_space_in_pool = 0`);
     if (isRebuilt) return;
     const passed = definition?.columns.map(columnSql).join(', ') ?? columns;
@@ -58,8 +61,9 @@ export class SourceTap {
   /** Nothing may write to the source meanwhile. */
   async open(): Promise<void> {
     const rows = rowsOf(this.real, this.columns);
-    if (LINKABLE.test(this.tableEngine))
-      await this.run(`ALTER TABLE ${this.place('snapshot')} ATTACH PARTITION ALL FROM ${this.real}`);
+    if (this.isLinkable())
+      for (const sql of await linkStatements(this.engine, this.real, this.place('snapshot')))
+        await this.run(sql);
     else await this.run(`INSERT INTO ${this.place('snapshot')} ${rows}`, freshInsert());
     await this.run(`CREATE MATERIALIZED VIEW ${this.place('tap')} TO ${this.place('new')} AS ${rows}`);
   }
@@ -81,7 +85,8 @@ export class SourceTap {
   /** `inOrder` reads with one thread, so that rows keep the order in which they came. */
   async send(role: 'snapshot' | 'batch' | 'new', inOrder: boolean): Promise<void> {
     const { place, definition, forwardQuery } = this.source;
-    const final = role === 'snapshot' && PLAIN_REPLACING.test(this.tableEngine) ? ' FINAL' : '';
+    const final =
+      role === 'snapshot' && PLAIN_REPLACING.test(withoutReplication(this.tableEngine)) ? ' FINAL' : '';
     const rows = `(${rowsOf(this.place(role) + final, this.columns)}) AS ${identifier(place.table)}`;
     const forwarded = forwardQuery?.results ?? [];
     const untouched = this.columns.map(({ name }) => name).filter((name) => !forwarded.includes(name));
@@ -99,6 +104,12 @@ export class SourceTap {
         do_not_merge_across_partitions_select_final: 1,
         ...(inOrder && { max_threads: 1, max_insert_threads: 1 }),
       },
+    );
+  }
+
+  private isLinkable(): boolean {
+    return (
+      (this.engine.isReplicated && PATH_BY_UUID.test(this.tableEngine)) || LINKABLE.test(this.tableEngine)
     );
   }
 

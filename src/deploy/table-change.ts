@@ -1,7 +1,13 @@
 import type { Location } from '../project/project.js';
 import { identifier, literal } from '../sql/quote.js';
 import type { TypedColumn } from './catalogue.js';
-import { type Clause, readEngineClauses, readSettings, splitList } from './engine-clauses.js';
+import {
+  type Clause,
+  readEngineClauses,
+  readSettings,
+  splitList,
+  withoutReplication,
+} from './engine-clauses.js';
 import { columnSql, type TableDefinition } from './table-definition.js';
 import type { ColumnShape, TableShape } from './table-shape.js';
 import { keepsRowsAsLong } from './ttl.js';
@@ -79,7 +85,7 @@ export function compareQuarantines(table: TableDefinition, before: readonly Type
 }
 
 function readClauses({ engine }: TableShape): Map<Clause, string> {
-  const clauses = readEngineClauses(engine);
+  const clauses = readEngineClauses(withoutReplication(engine));
   if (clauses.get('PRIMARY KEY') === clauses.get('ORDER BY')) clauses.delete('PRIMARY KEY');
   return clauses;
 }

@@ -15,6 +15,8 @@ export interface GateSchema {
   upstreamOf(name: string): readonly string[];
   /** Brings this gateway up to the live project. False while a deployment has the tables in between. */
   mayWrite(name: string, entry: Entry): Promise<boolean>;
+  /** Waits for the rows that other gateways wrote to other replicas. */
+  catchUp?(names: readonly string[]): Promise<void>;
 }
 
 /** Every write to a datasource passes here, so that a swap can have a moment with none under way on any gateway. */
@@ -52,12 +54,17 @@ export class WriteGate {
   async hold<Result>(held: readonly string[], work: (confirm: Confirm) => Promise<Result>): Promise<Result> {
     const names = [...new Set(held.flatMap((name) => this.schema.upstreamOf(name)))];
     const id = randomUUID();
+    // Once before the hold too, so that writers wait only for the latest rows.
+    await this.schema.catchUp?.(names);
     for (let patience = FIRST_PATIENCE_MS; ; patience *= 2) {
       while (!(await this.leases.take(names, id))) await sleep(POLL_MS);
       let slow: string[];
       try {
         slow = await this.outwait(names, patience, () => true);
-        if (slow.length === 0) return await work(() => this.leases.confirm(names, id));
+        if (slow.length === 0) {
+          await this.schema.catchUp?.(names);
+          return await work(() => this.leases.confirm(names, id));
+        }
       } finally {
         await this.leases.release(names, id);
       }

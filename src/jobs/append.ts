@@ -28,6 +28,8 @@ export async function appendAtOnce(
 
 /** Attached parts fire no view, so every view on the way must be one of the project's. */
 function takesParts({ flow, draft }: Change): boolean {
+  // A replicated table would drop a part that equals one which it was given before.
+  if (draft.isReplicated) return false;
   return flow.tables.every((name) => {
     const live = draft.live.get(name);
     const known = flow.inner.filter(({ localSource }) => localSource === name);

@@ -1,4 +1,5 @@
 import { isMergeTree } from '../deploy/catalogue.js';
+import { linkStatements } from '../deploy/link-parts.js';
 import type { ViewDefinition } from '../deploy/view-definition.js';
 import type { Engine, Settings, Statement, Summary } from '../engine/engine.js';
 import { readRows } from '../engine/read-rows.js';
@@ -110,8 +111,16 @@ export class Draft {
         `"${table}" is a ${engine} table, and this needs one of the MergeTree family`,
       );
     const linked = await this.createLike(table);
-    await this.run(`ALTER TABLE ${quoted(linked)} ATTACH PARTITION ALL FROM ${this.place(table)}`);
+    for (const sql of await this.linkStatements(this.place(table), quoted(linked))) await this.run(sql);
     return linked;
+  }
+
+  linkStatements(from: string, to: string): Promise<string[]> {
+    return linkStatements(this.options.engine, from, to);
+  }
+
+  get isReplicated(): boolean {
+    return this.options.engine.isReplicated ?? false;
   }
 
   async pour({ table, from, to, where = '1' }: Pouring): Promise<void> {

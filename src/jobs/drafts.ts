@@ -10,6 +10,7 @@ import { Draft, INSERT_SETTINGS } from './draft.js';
 import { type Flow, flowFrom } from './flow.js';
 import { LiveTables } from './live-tables.js';
 import type { Presence } from './presence.js';
+import { replicatedSwapStatements } from './replicated-swap.js';
 import { quoted, Staging } from './staging.js';
 import { inTurn, rowsLock } from './turns.js';
 
@@ -79,7 +80,8 @@ export class Drafts {
     const publish = async (statements: readonly string[]): Promise<void> => {
       await check();
       try {
-        for (const sql of statements) await engine.command({ sql, settings: INSERT_SETTINGS });
+        const settings = { ...this.definitionSettings, ...INSERT_SETTINGS };
+        for (const sql of statements) await engine.command({ sql, settings });
       } finally {
         runner.wrote(flow.tables);
       }
@@ -95,7 +97,11 @@ export class Drafts {
             await check();
             await catchUp();
             await confirm();
-            await publish(swapStatements(flow, draft));
+            await publish(
+              draft.isReplicated
+                ? await replicatedSwapStatements(flow.tables, draft)
+                : swapStatements(flow, draft),
+            );
           }),
         ),
       // Attached parts fire no view, so a deployment that follows inserts would miss them.

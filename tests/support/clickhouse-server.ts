@@ -27,19 +27,21 @@ const LISTEN = `SYSTEM START LISTEN HTTP;
  * ClickHouse's real HTTP interface on loopback, with system.query_log. It needs `cc`.
  *
  * `usersXml` goes inside <users> and `profilesXml` inside <profiles>, beside `default`, who has no password.
+ * `configXml` is added to the server's own configuration.
  * The profiles `readonly1` and `readonly2` are there already. `halt()` kills the server, `resume()` brings
  * it back on the same port and data, and `stop()` also removes the data, unless `dataDir` was given.
  */
 export async function startClickHouseServer({
   usersXml = '',
   profilesXml = '',
+  configXml = '',
   dataDir = '',
   port = 0,
 } = {}) {
   const folder = dataDir || mkdtempSync(join(tmpdir(), 'pipegate-clickhouse-'));
   const httpPort = port || (await freePort());
   const url = `http://127.0.0.1:${httpPort}`;
-  writeConfiguration(folder, usersXml, profilesXml);
+  writeConfiguration(folder, usersXml, profilesXml, configXml);
   let halt = await launch(folder, httpPort);
   return {
     url,
@@ -72,7 +74,7 @@ export async function freePort() {
   return port;
 }
 
-function writeConfiguration(folder, usersXml, profilesXml) {
+function writeConfiguration(folder, usersXml, profilesXml, configXml) {
   mkdirSync(folder, { recursive: true });
   writeFileSync(
     join(folder, 'users.xml'),
@@ -91,6 +93,7 @@ function writeConfiguration(folder, usersXml, profilesXml) {
     `<clickhouse>
       <users_config>${join(folder, 'users.xml')}</users_config>
       <query_log><database>system</database><table>query_log</table></query_log>
+      ${configXml}
     </clickhouse>`,
   );
 }

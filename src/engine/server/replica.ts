@@ -106,7 +106,7 @@ export class Replica implements Engine {
   private run(statement: Statement): Promise<Summary> {
     const sql = replicate(statement.sql, this.replication);
     const settings = { ...(DEFINES.test(sql) && DEFINITION_SETTINGS), ...statement.settings };
-    return this.server.command({ ...statement, sql, settings });
+    return this.server.command({ ...statement, sql, settings }).catch(explainPlainDatabase);
   }
 
   private async joined(): Promise<void> {
@@ -190,6 +190,15 @@ export class Replica implements Engine {
 
 function hasName(error: unknown, names: RegExp): boolean {
   return error instanceof EngineError && names.test(error.exception?.name ?? '');
+}
+
+/** Only a Replicated database gives a table its Keeper path, and ClickHouse says so in other words. */
+function explainPlainDatabase(error: unknown): never {
+  if (!(error instanceof EngineError && error.exception?.text.includes("Macro 'uuid'"))) throw error;
+  throw new EngineError(
+    'failed',
+    'PIPEGATE_REPLICATION is set, but the database is not a Replicated one. Name a new one in CLICKHOUSE_DATABASE.',
+  );
 }
 
 /** What was lost was a step of ours. The caller's own statement has not been sent. */
