@@ -4,6 +4,7 @@ import kafkajs, { type ISocketFactoryArgs, type Kafka, type SASLOptions } from '
 import { describeError } from '../../error.js';
 import { pause } from '../back-off.js';
 import { type ResolvedSettings, SettingsError } from '../settings.js';
+import './quiet-queue.js';
 
 const DEFAULT_PORT = 9092;
 const CONNECT_MS = 10_000;
