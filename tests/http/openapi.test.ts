@@ -60,6 +60,12 @@ test('a parameter is required exactly when a call fails without it', async () =>
   }
 });
 
+test('what every branch reads is required, and a broken branch loosens nothing', () => {
+  const required = operation('forked').parameters.filter((each) => each.required);
+  expect(required.map(({ name }) => name).sort()).toEqual(['elsewhere', 'tenant']);
+  expect(rowSchema('forked').required).toEqual(['tenant']);
+});
+
 test('parameters have their types, defaults and choices', () => {
   expect(Object.fromEntries(operation('search').parameters.map((each) => [each.name, each]))).toMatchObject({
     top: { description: 'How many', schema: { type: 'integer', minimum: 0, maximum: 255, default: 10 } },

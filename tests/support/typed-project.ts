@@ -54,6 +54,11 @@ FROM helper
 {% if defined(both) %} UNION ALL SELECT tenant, 0, 0, '', '', [], 0, 0 FROM other {% end %}`),
   'shifting.pipe': pipe(`%
 SELECT {% if by == 'name' %} 'a' {% else %} 1 {% end %} AS key {% if defined(more) %}, 2 AS extra {% end %}`),
+  'relayed.pipe': pipe('%\nSELECT * FROM helper', ''),
+  'forked.pipe': pipe(`%
+SELECT {% if way == 'broken' %} absent {% else %} tenant {% end %} FROM
+  {% if way == 'near' %} helper {% elif way == 'far' %} relayed {% else %} helper AS h {% end %}
+  LEFT JOIN other USING tenant`),
   'chosen.pipe': pipe("%\nSELECT {{column(pick, 'a')}}, 3 AS c FROM (SELECT 1 AS a, 'x' AS b)"),
   'unknowable.pipe': pipe('%\nSELECT {{column(pick)}} FROM (SELECT 1 AS a)'),
 };

@@ -12,6 +12,9 @@ import {
 } from '../../template/syntax/tree.js';
 import { findUses } from '../../template/uses.js';
 
+const BEFORE_ANYTHING = 'SELECT 1 ';
+const BEFORE_TABLE = 'SELECT 1 FROM ';
+const OPENS_WITH_JOIN = /^\s*(?:(?!FROM\b)\w+\s+){0,5}JOIN\b/i;
 const REFUSALS = new Set(['error', 'custom_error']);
 const NAME_BUILDERS = new Set(['column', 'columns', 'symbol', 'table', 'TABLE']);
 const NEVER_MISSING = new Set(['Boolean', 'bool', 'JSON']);
@@ -30,6 +33,11 @@ export function requiredParameters(project: Project, pipe: Pipe): ReadonlySet<st
   );
   known.set(pipe, required);
   return required;
+}
+
+/** A piece of a template, as SQL in which its tables can be found. A join needs a table on its left. */
+function completed(text: string, before: string): string {
+  return (OPENS_WITH_JOIN.test(text) ? `${BEFORE_TABLE}_ ` : before) + text;
 }
 
 /** Follows every way through the templates that is open when one parameter is not sent. */
@@ -62,17 +70,22 @@ class Absence {
     });
   }
 
-  private block(block: Block, pipe: Pipe, node: PipeNode): boolean {
+  /** `opening` stands for the SQL before the block: in `FROM {% if a %} x {% end %}`, x is a table. */
+  private block(block: Block, pipe: Pipe, node: PipeNode, opening = BEFORE_ANYTHING): boolean {
     let isAbsent = true;
+    let before = opening;
     for (const statement of block) {
-      if (statement.kind === 'text' && this.sql(`SELECT 1 ${statement.text}`, pipe, node)) return true;
-      if (isAbsent && this.statement(statement, pipe, node)) return true;
+      if (statement.kind === 'text' && this.sql(completed(statement.text, before), pipe, node)) return true;
+      if (isAbsent && this.statement(statement, pipe, node, before)) return true;
+      if (statement.kind !== 'text') before = BEFORE_ANYTHING;
+      else if (statement.text.trim())
+        before = /\b(FROM|JOIN)\s*$/i.test(statement.text) ? BEFORE_TABLE : BEFORE_ANYTHING;
       isAbsent &&= !this.mayAssign(statement);
     }
     return false;
   }
 
-  private statement(statement: Statement, pipe: Pipe, node: PipeNode): boolean {
+  private statement(statement: Statement, pipe: Pipe, node: PipeNode, before: string): boolean {
     if (statement.kind === 'print') return this.isName(statement.value) || this.expression(statement.value);
     if (statement.kind === 'set') return statement.assignments.some(({ value }) => this.expression(value));
     if (statement.kind === 'for') return this.expression(statement.source);
@@ -80,10 +93,10 @@ class Absence {
     for (const { test, body } of statement.branches) {
       if (this.expression(test)) return true;
       const holds = this.truthOf(test);
-      if (holds !== false && !this.block(body, pipe, node)) return false;
+      if (holds !== false && !this.block(body, pipe, node, before)) return false;
       if (holds) return true;
     }
-    return this.block(statement.otherwise, pipe, node);
+    return this.block(statement.otherwise, pipe, node, before);
   }
 
   private mayAssign(statement: Statement): boolean {
@@ -98,9 +111,9 @@ class Absence {
       source: '',
       line: 0,
     };
-    const blocks = 'body' in statement ? statement.body : [];
+    const body = 'body' in statement ? statement.body : [];
     const isAssigned = !findUses([statement, read]).uses.at(-1)?.mayBeParameter;
-    return isAssigned || blocks.some((inner) => this.mayAssign(inner));
+    return isAssigned || body.some((inner) => this.mayAssign(inner));
   }
 
   private expression(node: Expression | undefined): boolean {

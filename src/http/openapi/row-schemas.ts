@@ -3,10 +3,13 @@ import type { Pipe, Project } from '../../project/project.js';
 import type { Expansion } from '../../query/expand.js';
 import { type ResultColumn, reachesOutside, standInSecrets } from '../../query/result-columns.js';
 import type { Caller } from '../../query/runner.js';
+import { elementType } from '../../template/functions/scalar-types.js';
 import type { Services } from '../context.js';
 import { columnSchema } from './column-schema.js';
 import { distinctRenderings, type Rendering } from './renderings.js';
 import { anyOf, objectOf, type Schema } from './schema.js';
+
+const MADE_UP_NAME = elementType('String').placeholder;
 
 type Columns = readonly ResultColumn[];
 
@@ -36,7 +39,7 @@ export class RowSchemas {
     for (const rendering of distinctRenderings(project, pipe, this.services.planOptions)) {
       const columns = await this.describe(rendering.expansion, caller);
       if (columns) described.set(rendering, columns);
-      else failed.push(rendering);
+      else if (rendering.selected.includes(MADE_UP_NAME)) failed.push(rendering);
     }
     if (described.size === 0) return undefined;
     // In `SELECT {{column(by, 'day')}}`, a name that we made up fails, but shows that `day` can give way.
