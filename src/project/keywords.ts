@@ -60,7 +60,7 @@ export const KEYWORDS: Readonly<Record<FileKind, readonly string[]>> = {
   connection: [
     ...words('', 'TYPE DESCRIPTION INCLUDE'),
     ...KAFKA_CONNECTION,
-    ...words('S3_', 'REGION ARN ACCESS_KEY SECRET'),
+    ...words('S3_', 'REGION ARN ACCESS_KEY SECRET ENDPOINT'),
     ...words('GCS_', 'SERVICE_ACCOUNT_CREDENTIALS_JSON HMAC_ACCESS_ID HMAC_SECRET ACCESS_ID SECRET'),
   ],
   token: words('', 'DESCRIPTION SCOPE RESOURCE FILTER INCLUDE'),

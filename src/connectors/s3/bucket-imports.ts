@@ -1,0 +1,158 @@
+import { existingDatasource } from '../../auth/access.js';
+import { GatewayError } from '../../error.js';
+import { type Job, type JobDetails, UNFINISHED } from '../../jobs/job.js';
+import type { JobRun, Jobs } from '../../jobs/jobs.js';
+import { inTurn } from '../../jobs/turns.js';
+import type { Datasource } from '../../project/project.js';
+import { backOffMs, pause } from '../back-off.js';
+import type { Connectors, SourceRun } from '../connectors.js';
+import { resolveSettings, serviceOf } from '../settings.js';
+import type { ConnectorStatus } from '../status.js';
+import { openBucket } from './access.js';
+import { Backlog } from './backlog.js';
+import { Ledger, type SyncRecord } from './ledger.js';
+import { type BucketSource, readSource } from './source-settings.js';
+import { Sync, type SyncParts } from './sync.js';
+
+export const BUCKET_SERVICES = ['s3', 'gcs'];
+
+const TICK_MS = 5000;
+const JOB_POLL_MS = 500;
+/** Listings are paid for by the page, so `@auto` looks at a large bucket less often. */
+const AUTO = { perPageMs: 10_000, longestMs: 60_000 };
+const CANCELLED = 499;
+
+export interface BucketImportsOptions extends SyncParts {
+  readonly jobs: Jobs;
+  readonly connectors: Pick<Connectors, 'use'>;
+  readonly secrets: ReadonlyMap<string, string>;
+}
+
+/** A source's run, and when `@auto` next lists its bucket. */
+interface Watch extends SourceRun {
+  readonly source: BucketSource;
+  listAt: number;
+}
+
+type Occasion = 'schedule' | 'request' | 'reimport';
+
+/** Imports from buckets as jobs, when a datasource's schedule or a caller asks. */
+export class BucketImports {
+  private readonly ledger: Ledger;
+
+  constructor(private readonly options: BucketImportsOptions) {
+    this.ledger = new Ledger(options.engine);
+  }
+
+  /** The `Source` of a bucket. It starts a job only when there is something to import. */
+  async watch(run: SourceRun): Promise<void> {
+    const { datasource, signal, status } = run;
+    const watch: Watch = { ...run, source: readSource(run.settings), listAt: 0 };
+    const { access, pattern, schedule } = watch.source;
+    if (schedule !== '@auto') {
+      await (await openBucket(access, signal)).check(pattern.prefix);
+      status.succeeded();
+    }
+    while (!signal.aborted) {
+      const looked = await this.options.deployer.locks.ifFree(lockOf(datasource), () => this.hasWork(watch));
+      if (looked?.result)
+        await this.untilEnded(await this.startJob(datasource, watch.source, 'schedule'), signal);
+      await pause(looked?.result && status.failures > 0 ? backOffMs(status.failures) : TICK_MS, signal);
+    }
+  }
+
+  /** With `reimport`, what was imported before is forgotten. */
+  start({ name, connector }: Datasource, { reimport }: { reimport: boolean }): Promise<Job> {
+    const project = this.options.deployer.project();
+    if (!BUCKET_SERVICES.includes(serviceOf(project, connector) ?? ''))
+      throw new GatewayError(400, `The datasource "${name}" does not import from a bucket`);
+    const source = readSource(resolveSettings(project, connector, this.options.secrets));
+    return this.startJob(name, source, reimport ? 'reimport' : 'request');
+  }
+
+  private async hasWork(watch: Watch): Promise<boolean> {
+    const { datasource, source, signal, status } = watch;
+    const last = await this.ledger.lastSync(datasource);
+    const bucket = await openBucket(source.access, signal);
+    if (last?.isFinished === false) {
+      // While the bucket is away, each attempt would leave a failed job.
+      await bucket.check(source.pattern.prefix);
+      return true;
+    }
+    if (!isDue(watch, last)) return false;
+    const record = this.ledger.nextSync(source.uri, last);
+    const backlog = new Backlog(source, bucket, this.ledger, record.generation);
+    const isEmpty = await backlog.isEmpty();
+    watch.listAt = Date.now() + Math.min(backlog.pages * AUTO.perPageMs, AUTO.longestMs);
+    if (!isEmpty) return true;
+    if (source.schedule !== '@auto') await this.ledger.saveSync(datasource, { ...record, isFinished: true });
+    status.lag = backlog.postponed;
+    status.succeeded();
+    return false;
+  }
+
+  private startJob(name: string, source: BucketSource, occasion: Occasion): Promise<Job> {
+    const { jobs, connectors, deployer } = this.options;
+    return jobs.start({
+      kind: 'import',
+      datasource: existingDatasource(deployer.project(), name),
+      details: { mode: 'append', url: source.uri, scheduled: occasion === 'schedule' },
+      run: (job) =>
+        connectors.use(name, (settings, status) =>
+          this.sync(name, readSource(settings), occasion, job, status),
+        ),
+    });
+  }
+
+  /** A sync that is not recorded as finished is taken up again, by any gateway. */
+  private sync(
+    datasource: string,
+    source: BucketSource,
+    occasion: Occasion,
+    job: JobRun,
+    status: ConnectorStatus,
+  ): Promise<JobDetails> {
+    const { ledger, options } = this;
+    return inTurn(options.deployer.locks, [lockOf(datasource)], job.signal, async (confirm) => {
+      const last = occasion === 'reimport' ? undefined : await ledger.lastSync(datasource);
+      const record = ledger.nextSync(source.uri, last);
+      const finish = (): Promise<void> => ledger.saveSync(datasource, { ...record, isFinished: true });
+      await ledger.saveSync(datasource, record);
+      const bucket = await openBucket(source.access, job.signal);
+      const { generation } = record;
+      const sync = new Sync(
+        { datasource, source, bucket, ledger, generation, status, job, confirm },
+        options,
+      );
+      const failure = await sync
+        .importAll(occasion === 'schedule' ? Date.now() : Number.POSITIVE_INFINITY)
+        .catch(async (error: unknown) => {
+          if (job.signal.reason?.status === CANCELLED) await finish();
+          throw error;
+        });
+      await finish();
+      if (failure) throw failure;
+      return {};
+    });
+  }
+
+  private async untilEnded({ id }: Job, signal: AbortSignal): Promise<void> {
+    while (!signal.aborted) {
+      const [job] = await this.options.jobs.list({ equal: { job_id: id } });
+      if (!job || !UNFINISHED.includes(job.status)) return;
+      await pause(JOB_POLL_MS, signal);
+    }
+  }
+}
+
+function isDue({ source: { schedule, uri }, listAt }: Watch, last: SyncRecord | undefined): boolean {
+  if (schedule === '@on-demand') return false;
+  if (schedule === '@auto') return Date.now() >= listAt;
+  if (last?.uri !== uri) return true;
+  const next = schedule === '@once' ? null : schedule.nextRun(new Date(last.startedAt));
+  return next !== null && next.getTime() <= Date.now();
+}
+
+function lockOf(datasource: string): string {
+  return `bucket:${datasource}`;
+}

@@ -1,0 +1,96 @@
+import { pipeline, Readable } from 'node:stream';
+import type { Engine } from '../../engine/engine.js';
+import { readRows } from '../../engine/read-rows.js';
+import { GatewayError } from '../../error.js';
+import type { Chunks } from '../../ingest/file/chunks.js';
+import type { JobRun } from '../../jobs/jobs.js';
+import type { Confirm } from '../../locks/locks.js';
+import type { SinkResult } from '../sink-result.js';
+import { openBucket } from './access.js';
+import type { Bucket } from './bucket.js';
+import type { BucketSink } from './sink-settings.js';
+
+const MOST_FILES = 10_000;
+const SHOWN_FILES = 100;
+
+export interface FileExport {
+  readonly engine: Engine;
+  readonly sink: BucketSink;
+  readonly result: SinkResult;
+  readonly variables: ReadonlyMap<string, string>;
+  readonly job: JobRun;
+  readonly confirm: Confirm;
+}
+
+interface PlannedFile {
+  readonly groups: string[];
+  rows: number;
+}
+
+/** Runs a sink's pipe, and writes its files one after another. The job's details say how far it got. */
+export async function exportFiles(run: FileExport): Promise<void> {
+  const { sink, result, job } = run;
+  const bucket = await openBucket(sink.access, job.signal);
+  const done = { rows: 0, bytes: 0, file_count: 0, files: [] as string[] };
+  const planned = await planFiles(run);
+  job.progress(done);
+  for (const [stem, { groups, rows }] of planned) {
+    await run.confirm();
+    const key = sink.replaces ? stem + sink.ending : await freeKey(bucket, stem, sink.ending, planned);
+    done.bytes += await result.read(groups, sink.output, (bytes) =>
+      bucket.write(key, compressed(bytes, sink), sink.contentType),
+    );
+    done.rows += rows;
+    if (done.file_count++ < SHOWN_FILES) done.files.push(`${sink.access.uri}/${key}`);
+    job.progress(done);
+  }
+}
+
+/** By key, less its ending. Every name is checked before the first file is written. */
+async function planFiles({
+  engine,
+  sink,
+  result,
+  variables,
+  job,
+}: FileExport): Promise<Map<string, PlannedFile>> {
+  const scope = { columns: result.columns, variables };
+  const groupSql = sink.template.groupSql(scope);
+  await result.fill(groupSql);
+  let groups = await result.groups(MOST_FILES + 1);
+  if (groups.length > MOST_FILES)
+    throw new GatewayError(400, `The file template makes more than ${MOST_FILES} files, so none was written`);
+  // An empty result still takes the place of the last run's file.
+  if (groups.length === 0 && !sink.template.splitsRows(scope))
+    groups = await readRows(engine, `SELECT ${groupSql} AS \`group\`, 0 AS rows`, { signal: job.signal });
+  const files = new Map<string, PlannedFile>();
+  for (const { group, rows } of groups) {
+    const stem = sink.prefix + sink.template.nameOf(group);
+    const file = files.get(stem) ?? { groups: [], rows: 0 };
+    file.groups.push(group);
+    file.rows += rows;
+    files.set(stem, file);
+  }
+  return files;
+}
+
+/** `name`, or else `name_1`, `name_2`... but never a name that belongs to other rows of this run. */
+async function freeKey(
+  bucket: Bucket,
+  stem: string,
+  ending: string,
+  planned: ReadonlyMap<string, PlannedFile>,
+): Promise<string> {
+  const taken = new Set<string>();
+  for await (const page of bucket.list(stem)) for (const { key } of page) taken.add(key);
+  if (!taken.has(stem + ending)) return stem + ending;
+  for (let number = 1; ; number++) {
+    const next = `${stem}_${number}`;
+    if (!taken.has(next + ending) && !planned.has(next)) return next + ending;
+  }
+}
+
+function compressed(bytes: Chunks, { compress }: BucketSink): Chunks {
+  // A failure reaches the reader of the last stream.
+  return compress ? pipeline(Readable.from(bytes), compress(), () => {}) : bytes;
+}

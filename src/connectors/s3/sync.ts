@@ -1,0 +1,146 @@
+import { createHash } from 'node:crypto';
+import { existingDatasource } from '../../auth/access.js';
+import { EngineError } from '../../engine/engine-error.js';
+import { GatewayError } from '../../error.js';
+import { formatOfName } from '../../ingest/file/import-file.js';
+import { withFile } from '../../ingest/file/with-file.js';
+import { Tally } from '../../ingest/tally.js';
+import type { JobRun } from '../../jobs/jobs.js';
+import type { Confirm } from '../../locks/locks.js';
+import { publicMessage } from '../../observe/operation-row.js';
+import type { ServiceLog } from '../../observe/service-log.js';
+import type { ConnectorStatus } from '../status.js';
+import { Backlog, type Pending } from './backlog.js';
+import type { Bucket } from './bucket.js';
+import type { Ledger } from './ledger.js';
+import type { BucketSource } from './source-settings.js';
+import { ObjectStorer, type StoreParts } from './store-object.js';
+
+const FIRST_RETRY_MS = 60_000;
+const LONGEST_RETRY_MS = 6 * 3_600_000;
+const SHOWN_FAILURES = 20;
+
+export interface SyncParts extends StoreParts {
+  readonly serviceLog: ServiceLog;
+  /** Of one object, before and after gunzipping. */
+  readonly mostBytes: number;
+}
+
+export interface SyncRun {
+  readonly datasource: string;
+  readonly source: BucketSource;
+  readonly bucket: Bucket;
+  readonly ledger: Ledger;
+  readonly generation: string;
+  readonly status: ConnectorStatus;
+  readonly job: JobRun;
+  /** Of the datasource's lock. */
+  readonly confirm: Confirm;
+}
+
+/** Brings a datasource up to date with its bucket, an object at a time. */
+export class Sync {
+  private readonly storer: ObjectStorer;
+  private readonly totals = { imported_files: 0, failed_files: 0, successful_rows: 0, quarantined_rows: 0 };
+  private readonly failures: { file: string; error: string }[] = [];
+
+  constructor(
+    private readonly run: SyncRun,
+    private readonly parts: SyncParts,
+  ) {
+    this.storer = new ObjectStorer(run.datasource, parts);
+  }
+
+  /** Rejects when it cannot go on at all. Objects that failed by themselves are told of by the result. */
+  async importAll(dueBy: number): Promise<GatewayError | undefined> {
+    const { source, bucket, ledger, generation, status } = this.run;
+    const backlog = new Backlog(source, bucket, ledger, generation);
+    const showLag = (waiting: number): void => {
+      status.lag = waiting + backlog.postponed + this.totals.failed_files;
+    };
+    for await (const batch of backlog.batches(dueBy)) {
+      for (const [at, pending] of batch.entries()) {
+        showLag(batch.length - at);
+        await this.attempt(pending);
+      }
+    }
+    showLag(0);
+    this.report();
+    const [first] = this.failures;
+    const { failed_files: failed, imported_files: imported } = this.totals;
+    const summary = `${failed} of ${failed + imported} files could not be imported`;
+    return first && new GatewayError(422, `${summary}. ${first.file}: ${first.error}`);
+  }
+
+  private async attempt({ object, entry }: Pending): Promise<void> {
+    const { source, bucket, ledger, job, status, confirm } = this.run;
+    const datasource = existingDatasource(this.parts.deployer.project(), this.run.datasource);
+    const importId = createHash('sha256')
+      .update(JSON.stringify([entry.generation, entry.object, entry.etag]))
+      .digest('hex')
+      .slice(0, 32);
+    const [tally, startedAt] = [new Tally(), Date.now()];
+    let { rows } = entry;
+    const beforePortion = async (ahead: number): Promise<void> => {
+      await confirm();
+      if (ahead > rows) await ledger.saveEntry({ ...entry, rows: ahead });
+      rows = ahead;
+      job.signal.throwIfAborted();
+      this.report(tally);
+    };
+    const plan = { importId, tally, storedRows: entry.rows, beforePortion };
+    const options = { format: formatOfName(object.key), mostBytes: this.parts.mostBytes };
+    const error = await bucket
+      .read(object, (bytes) => withFile(bytes, options, (file) => this.storer.store(file, plan)))
+      .catch((thrown: unknown) => thrown);
+    const { successfulRows, quarantinedRows } = tally;
+    this.parts.serviceLog.recordOperation({
+      eventType: 'append',
+      datasource,
+      importId,
+      jobId: job.id,
+      error,
+      quarantinedRows,
+      startedAt,
+      seconds: (Date.now() - startedAt) / 1000,
+      rows: successfulRows,
+    });
+    this.totals.successful_rows += successfulRows;
+    this.totals.quarantined_rows += quarantinedRows;
+    if (error === undefined) {
+      await ledger.saveEntry({ ...entry, isDone: true, rows: entry.rows + tally.rows });
+      this.totals.imported_files++;
+    } else {
+      // The object is to blame only if the job, the lock, the bucket and ClickHouse are all still there.
+      job.signal.throwIfAborted();
+      if (error instanceof EngineError && [429, 503].includes(error.status)) throw error;
+      await confirm();
+      await bucket.check(source.pattern.prefix);
+      const retryAt = Date.now() + Math.min(FIRST_RETRY_MS * 2 ** entry.failures, LONGEST_RETRY_MS);
+      await ledger.saveEntry({ ...entry, rows, failures: entry.failures + 1, retryAt });
+      this.noteFailure(entry.object, error, status);
+    }
+    this.report();
+  }
+
+  private noteFailure(file: string, error: unknown, status: ConnectorStatus): void {
+    const { datasource } = this.run;
+    this.parts.log.warn(
+      { datasource, file, error: status.describe(error) },
+      'An object could not be imported',
+    );
+    if (this.totals.failed_files++ < SHOWN_FAILURES)
+      this.failures.push({ file, error: status.describe(publicMessage(error)) });
+  }
+
+  /** `current` counts the object that is under way. */
+  private report(current = new Tally()): void {
+    const { totals, failures } = this;
+    this.run.job.progress({
+      ...totals,
+      successful_rows: totals.successful_rows + current.successfulRows,
+      quarantined_rows: totals.quarantined_rows + current.quarantinedRows,
+      failures,
+    });
+  }
+}
