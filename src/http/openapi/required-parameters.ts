@@ -1,6 +1,7 @@
 import type { Pipe, PipeNode, Project } from '../../project/project.js';
 import { cascadedParameters, possibleTables } from '../../query/cascade.js';
 import { resolveFromNode } from '../../query/resolve.js';
+import { significantTokens } from '../../sql/tokenize.js';
 import { findFunction } from '../../template/functions/catalog.js';
 import {
   argumentOf,
@@ -14,7 +15,6 @@ import { findUses } from '../../template/uses.js';
 
 const BEFORE_ANYTHING = 'SELECT 1 ';
 const BEFORE_TABLE = 'SELECT 1 FROM ';
-const OPENS_WITH_JOIN = /^\s*(?:(?!FROM\b)\w+\s+){0,5}JOIN\b/i;
 const REFUSALS = new Set(['error', 'custom_error']);
 const NAME_BUILDERS = new Set(['column', 'columns', 'symbol', 'table', 'TABLE']);
 const NEVER_MISSING = new Set(['Boolean', 'bool', 'JSON']);
@@ -35,9 +35,14 @@ export function requiredParameters(project: Project, pipe: Pipe): ReadonlySet<st
   return required;
 }
 
-/** A piece of a template, as SQL in which its tables can be found. A join needs a table on its left. */
-function completed(text: string, before: string): string {
-  return (OPENS_WITH_JOIN.test(text) ? `${BEFORE_TABLE}_ ` : before) + text;
+/** The tables that a piece of a template reads. The left side of a join may be in an earlier piece. */
+function tablesIn(piece: string, node: PipeNode): string[] {
+  const tokens = significantTokens(piece);
+  const joins = tokens.filter(
+    ({ text }, at) => /^JOIN$/i.test(text) && !/^ARRAY$/i.test(tokens[at - 1]?.text ?? ''),
+  );
+  const wholes = [piece, ...joins.map(({ start }) => `${BEFORE_TABLE}_ ${piece.slice(start)}`)];
+  return wholes.flatMap((sql) => possibleTables({ ...node, template: undefined, sql }));
 }
 
 /** Follows every way through the templates that is open when one parameter is not sent. */
@@ -62,7 +67,7 @@ class Absence {
   }
 
   private sql(text: string, pipe: Pipe, node: PipeNode): boolean {
-    const names = this.tables.get(text) ?? possibleTables({ ...node, template: undefined, sql: text });
+    const names = this.tables.get(text) ?? tablesIn(text, node);
     this.tables.set(text, names);
     return names.some((name) => {
       const source = resolveFromNode(this.project, pipe, node, name);
@@ -75,7 +80,7 @@ class Absence {
     let isAbsent = true;
     let before = opening;
     for (const statement of block) {
-      if (statement.kind === 'text' && this.sql(completed(statement.text, before), pipe, node)) return true;
+      if (statement.kind === 'text' && this.sql(before + statement.text, pipe, node)) return true;
       if (isAbsent && this.statement(statement, pipe, node, before)) return true;
       if (statement.kind !== 'text') before = BEFORE_ANYTHING;
       else if (statement.text.trim())
