@@ -69,8 +69,11 @@ export class ApiChanges {
     return this.result(to);
   }
 
-  drop(asked: string): Promise<void> {
-    return this.remove(this.own(asked, 'dropped').name, 'dropped', { allowDestructive: true });
+  async drop(asked: string): Promise<void> {
+    const { name } = this.own(asked, 'dropped');
+    // Leave to destroy must cover nothing else, such as a TTL that a variable has shortened.
+    await this.draft();
+    await this.remove(name, 'dropped', { allowDestructive: true });
   }
 
   private async remove(name: string, verb: string, wish: Partial<Wish>): Promise<void> {

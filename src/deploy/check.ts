@@ -1,9 +1,9 @@
 import type { Engine } from '../engine/engine.js';
 import { createServiceTables } from '../observe/create-service-tables.js';
 import type { Problem, Project } from '../project/project.js';
-import { identifier } from '../sql/quote.js';
 import { findTableReferences } from '../sql/table-references.js';
 import { Analysis, staysLocal } from './analyse.js';
+import { createDatabase } from './create-database.js';
 import { deriveTarget, findDerivedTargets, withDatasources } from './derived-target.js';
 import { readDialect } from './dialect.js';
 import { tablesOf } from './prepare.js';
@@ -54,7 +54,7 @@ async function rehearse(
   views: readonly ViewDefinition[],
 ): Promise<Rehearsal> {
   const { database } = engine;
-  await engine.command({ sql: `CREATE DATABASE IF NOT EXISTS ${identifier(database)}` });
+  await createDatabase(engine);
   const tables = tablesOf({ project, ignoreTtl: false });
   const stage = { database, prefix: '', dialect: await readDialect(engine, database), ignoreTtl: false };
   const rehearsal = new Rehearsal(engine, stage, project, tables);

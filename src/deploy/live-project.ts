@@ -2,7 +2,6 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { Reloader } from '../auth/reloader.js';
 import type { Engine } from '../engine/engine.js';
-import { EngineError } from '../engine/engine-error.js';
 import { describeError, GatewayError } from '../error.js';
 import type { GateSchema } from '../ingest/write-gate.js';
 import type { Entry as GateEntry } from '../locks/leases.js';
@@ -12,6 +11,7 @@ import type { Project } from '../project/project.js';
 import { downstreamOf } from '../query/lineage.js';
 import { withApiDatasources } from './api-datasource.js';
 import {
+  catchUpWithLog,
   type Definition,
   EMPTY_LOG,
   type Entry,
@@ -19,8 +19,9 @@ import {
   type LogState,
   readLog,
 } from './deployment-log.js';
-import { failOnErrors } from './problems.js';
+import { failOnErrors, isRefusal } from './problems.js';
 import { surveyProject } from './survey.js';
+import { isWork } from './work-tables.js';
 
 const POLL_MS = 1000;
 const SWITCH_PAUSE_MS = 50;
@@ -56,9 +57,19 @@ export class LiveProject implements GateSchema {
   private readonly listeners: Listener[] = [];
   private readonly epochs = new Map<string, string>();
   private readonly reloader = new Reloader(() => this.load());
-  private timer: NodeJS.Timeout | undefined;
+  private readonly replicas = new Reloader(() => catchUpWithLog(this.options.engine));
+  private readonly timer: NodeJS.Timeout;
 
-  constructor(private readonly options: LiveProjectOptions) {}
+  constructor(private readonly options: LiveProjectOptions) {
+    const warn = createWarnRarely(options.log);
+    this.timer = setInterval(() => {
+      // No other gateway can reach an embedded engine.
+      if (!this.isServing || (options.engine.kind === 'embedded' && !this.isInDoubt)) return;
+      this.reloader
+        .reload()
+        .catch((error) => warn('Could not look for deployments', { error: describeError(error) }));
+    }, POLL_MS).unref();
+  }
 
   served(): Version {
     if (this.version && this.isServing) return this.version;
@@ -96,13 +107,6 @@ export class LiveProject implements GateSchema {
       await this.tell(version.project);
       this.isServing = version === this.version;
     }
-    const warn = createWarnRarely(this.options.log);
-    this.timer ??= setInterval(() => {
-      if (this.options.engine.kind === 'embedded' && !this.isInDoubt) return;
-      this.reloader
-        .reload()
-        .catch((error) => warn('Could not look for deployments', { error: describeError(error) }));
-    }, POLL_MS).unref();
   }
 
   /** A change failed at an unknown point. Each write now looks at the log first. */
@@ -128,6 +132,7 @@ export class LiveProject implements GateSchema {
   async mayWrite(name: string, entry: GateEntry): Promise<boolean> {
     const epoch = entry.kind === 'entered' ? entry.epoch : undefined;
     if (!this.isInDoubt && epoch === (this.epochs.get(name) ?? '')) return true;
+    if (epoch !== undefined) await this.replicas.reload();
     await this.reloader.reload();
     // A write that the others cannot see must stay clear of a whole rebuild.
     if (epoch === undefined) return !isUnfinished(this.logState);
@@ -136,13 +141,20 @@ export class LiveProject implements GateSchema {
     return true;
   }
 
+  /** Rebuilds and jobs gather the rows of held datasources in tables of their own. */
+  async catchUp(names: readonly string[]): Promise<void> {
+    await this.options.engine.catchUp?.(
+      (table) => names.includes(table) || isWork(table) || table.startsWith('staging_'),
+    );
+  }
+
   /** A read that was planned for tables which were then swapped is planned again. */
   async read<Result>(work: (project: Project) => Promise<Result>): Promise<Result> {
     const version = this.served();
     try {
       return await work(version.project);
     } catch (error) {
-      if (!(error instanceof EngineError && error.failure === 'failed')) throw error;
+      if (!isRefusal(error)) throw error;
       const waited = await this.outwaitSwitch().catch(() => false);
       if (!waited && this.version === version) throw error;
       await this.announced;

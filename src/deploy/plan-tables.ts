@@ -7,7 +7,7 @@ import { existingTables, type Situation, type Step, WHOLE_PROJECT } from './step
 import { compareQuarantines, type TableChange } from './table-change.js';
 import { createTableSql, type TableDefinition } from './table-definition.js';
 
-export interface TablePlan {
+interface TablePlan {
   readonly preparations: Step[];
   readonly steps: Step[];
   readonly removals: Step[];

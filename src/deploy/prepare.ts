@@ -9,7 +9,7 @@ import { withDatasources } from './derived-target.js';
 import type { Dialect } from './dialect.js';
 import { type ForwardQuery, forwardFingerprint, readForwardQuery } from './forward-query.js';
 import { isCurrent } from './plan-tables.js';
-import { errorAt, refusalReason, warningAt } from './problems.js';
+import { errorAt, isRefusal, refusalReason, warningAt } from './problems.js';
 import { Rehearsal } from './rehearsal.js';
 import { isScratch, scratchPrefix } from './scratch.js';
 import { existingTables } from './step.js';
@@ -120,8 +120,8 @@ async function altersInPlace(
       await engine.command({ sql: `ALTER TABLE ${copy} ${command}`, settings });
     return true;
   } catch (error) {
-    refusalReason(error);
-    return false;
+    if (isRefusal(error)) return false;
+    throw error;
   } finally {
     await engine.command({ sql: `DROP TABLE IF EXISTS ${copy}` });
   }

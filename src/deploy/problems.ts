@@ -41,12 +41,16 @@ export function refuseLoss(
   return [errorAt(location, `cannot ${action}: that would lose data. ${ways.join(' ')}`)];
 }
 
+export function isRefusal(error: unknown): error is EngineError {
+  return error instanceof EngineError && error.failure === 'failed';
+}
+
 /**
  * Why ClickHouse refused a statement, without the SQL that it quotes. Any other failure, such as a lost
  * connection, is no fault of the project and is thrown again.
  */
 export function refusalReason(error: unknown): string {
-  if (!(error instanceof EngineError && error.failure === 'failed')) throw error;
+  if (!isRefusal(error)) throw error;
   const text = (error.exception?.text ?? error.message).replace(/\s+/g, ' ');
   const hint = /Maybe you meant: \['([^']+)'/.exec(text)?.[1];
   const reason = text

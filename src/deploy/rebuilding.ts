@@ -1,4 +1,5 @@
 import type { Engine } from '../engine/engine.js';
+import type { Confirm } from '../locks/locks.js';
 import { ProjectError } from '../project/problem.js';
 import { tableName } from '../sql/quote.js';
 import { replaceTables } from '../sql/replace-tables.js';
@@ -17,7 +18,7 @@ const FEW_ROWS = 20_000;
 const MOST_ROUNDS = 10;
 const ORDER_IS_NOTHING = ['MergeTree', 'Null'];
 
-export type Hold = (work: () => Promise<void>) => Promise<void>;
+type Hold = (work: () => Promise<void>) => Promise<void>;
 
 /** Fills the successors of tables while those go on taking rows. Until the swap, it changes nothing real. */
 export class Rebuilding {
@@ -29,8 +30,11 @@ export class Rebuilding {
     private readonly rebuild: Rebuild,
     private readonly dialect: Dialect,
     signal: AbortSignal,
+    confirmLock: Confirm,
   ) {
     this.run = async (sql, settings) => {
+      // Once the lock is lost, these names may be another deployment's tables.
+      await confirmLock();
       await engine.command({ sql, settings: { ...dialect.statementSettings, ...settings }, signal });
     };
     this.taps = rebuild.sources.map((source, number) => new SourceTap(engine, this.run, source, number));

@@ -4,11 +4,18 @@ import { describeError } from '../error.js';
 import type { WriteGate } from '../ingest/write-gate.js';
 import type { Confirm } from '../locks/locks.js';
 import { ProjectError } from '../project/problem.js';
-import { identifier } from '../sql/quote.js';
+import { createDatabase } from './create-database.js';
 import { feedbackOf } from './deployment.js';
-import { appendEntry, type Change, type Entry, isUnfinished, readLog } from './deployment-log.js';
+import {
+  appendEntry,
+  type Change,
+  catchUpWithLog,
+  type Entry,
+  isUnfinished,
+  readLog,
+} from './deployment-log.js';
 import type { LiveProject } from './live-project.js';
-import { errorAt, refusalReason } from './problems.js';
+import { errorAt, isRefusal, refusalReason } from './problems.js';
 import { type Proposal, propose, type Secrets, type Wish } from './proposal.js';
 import { Rebuilding } from './rebuilding.js';
 import { type Step, WHOLE_PROJECT } from './step.js';
@@ -52,6 +59,7 @@ export class Rollout {
     cause: unknown = new Error('the deployment was interrupted, and has been undone'),
   ): Promise<Entry | undefined> {
     const { engine, live } = this.context;
+    await catchUpWithLog(engine);
     const log = await readLog(engine);
     let settled: Entry | undefined;
     if (log.last && isUnfinished(log)) {
@@ -78,7 +86,7 @@ export class Rollout {
     await appendEntry(engine, 'filling', change);
     await createDatabase(engine);
     await this.runSteps(plan.preparations, proposal, this.confirmLock, { mutations_sync: 2 });
-    const rebuilding = new Rebuilding(engine, plan.rebuild, dialect, stopping);
+    const rebuilding = new Rebuilding(engine, plan.rebuild, dialect, stopping, this.confirmLock);
     const holds = [...plan.holds, ...proposal.moves.map(({ from }) => from)];
     const hold = (work: (confirm: Confirm) => Promise<void>): Promise<void> =>
       gate.hold(holds, async (confirm) => {
@@ -94,6 +102,7 @@ export class Rollout {
         await Promise.all([confirm(), this.confirmLock()]);
         await appendEntry(engine, 'switching', switching);
         await this.runSteps(plan.beforeSwap, proposal, confirm);
+        await confirm();
         await moveTables(engine, switching.moves);
         await this.runSteps(plan.afterSwap, proposal, confirm);
         await goLive(switching);
@@ -112,16 +121,20 @@ export class Rollout {
   private async settleSwitch(last: Entry, before: Entry | undefined, confirm: Confirm): Promise<Entry> {
     const { engine } = this.context;
     try {
+      const present = (await listTables(engine)).map(({ uuid }) => uuid);
+      const lost = last.moves.find(({ uuid }) => !present.includes(uuid));
+      if (lost) throw new ProjectError([errorAt(WHOLE_PROJECT, `the new table for "${lost.to}" is gone`)]);
       await moveTables(engine, last.moves);
       await this.align(last, last, confirm);
       return await appendEntry(engine, 'live', last);
     } catch (error) {
-      if (!(error instanceof ProjectError)) refusalReason(error);
+      if (!(error instanceof ProjectError || isRefusal(error))) throw error;
       await moveTables(
         engine,
         last.moves.map(({ uuid, from, to }) => ({ uuid, from: to, to: from })),
       );
-      if (before) await this.align(before, { ...last, dropped: [] }, confirm);
+      // All that there is to drop is what the failed change added.
+      if (before) await this.align(before, { ...last, dropped: [], allowDestructive: true }, confirm);
       return this.fail(last, error);
     }
   }
@@ -129,14 +142,14 @@ export class Rollout {
   /** Alters tables and views to an entry's definition, and computes no rows. */
   private async align(
     { definition, past }: Entry,
-    { moves, dropped }: Change,
+    { moves, dropped, allowDestructive }: Change,
     confirm: Confirm,
   ): Promise<void> {
     const { engine, live, secrets } = this.context;
     const wish = {
       written: live.build(definition),
       definition,
-      allowDestructive: true,
+      allowDestructive,
       swapped: moves.map(({ to }) => to),
     };
     const proposal = await propose(engine, wish, { ...past, datasources: dropped }, secrets);
@@ -182,9 +195,4 @@ export class Rollout {
     const names = (await listTables(this.context.engine)).map(({ name }) => name);
     return this.context.gate.hold(names, work);
   }
-}
-
-async function createDatabase(engine: Engine): Promise<void> {
-  if ((await listTables(engine)).length > 0) return;
-  await engine.command({ sql: `CREATE DATABASE IF NOT EXISTS ${identifier(engine.database)}` });
 }

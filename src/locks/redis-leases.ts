@@ -14,9 +14,11 @@ const NOW = `local time = redis.call('TIME') local now = time[1] * 1000 + math.f
 const ADD_WRITER = `${NOW}
   redis.call('ZADD', KEYS[1], now + ${LEASE_MS}, ARGV[1])
   redis.call('PEXPIRE', KEYS[1], ${LEASE_MS})`;
+/** A Redis that restarted has forgotten any hold, so a missing epoch becomes a new one. */
 const ENTER = `if redis.call('EXISTS', KEYS[2]) == 1 then return false end
   ${ADD_WRITER}
-  return redis.call('GET', KEYS[3]) or 'none'`;
+  redis.call('SET', KEYS[3], ARGV[1], 'NX', 'EX', ${EPOCH_SECONDS})
+  return redis.call('GET', KEYS[3])`;
 const WRITERS = `${NOW}
   local ids = {}
   for _, key in ipairs(KEYS) do

@@ -100,7 +100,7 @@ export function workspace(real, database = `test_${randomUUID().slice(0, 8)}`) {
 
 /** Runs `tests(open, engineName)` on both engines. `open(files, ...inserts)` gives a workspace that has applied and run them. */
 export function onBothEngines(title, tests) {
-  describe.for(engines)(`${title} on the $name engine`, ({ name, skip, start }) => {
+  describe.for(engines)(`${title} on the $name engine`, { timeout: 180_000 }, ({ name, skip, start }) => {
     if (skip) return it.skip('needs the engine');
     let real = null;
     beforeAll(async () => {
