@@ -2,6 +2,9 @@ import { chromium } from 'playwright-core';
 import { expect, onTestFinished } from 'vitest';
 import { findProgram } from '../support/programs.js';
 
+/** Chromium is very slow on a loaded machine. */
+export const IN_A_BROWSER = { timeout: 180_000 };
+
 export function launch() {
   return chromium.launch({
     executablePath: findProgram('chromium'),

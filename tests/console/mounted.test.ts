@@ -6,7 +6,7 @@ import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vit
 import { openGateway } from '../../src/index.js';
 import { ADMIN_TOKEN, pipe, reads, removeFolder, request, sign, writeFolder } from '../support/gateway.js';
 import { lacks } from '../support/programs.js';
-import { cells, eventually, field, launch, openTab, press, visit } from './browser.js';
+import { cells, eventually, field, IN_A_BROWSER, launch, openTab, press, visit } from './browser.js';
 
 const MARKUP = '<img id=injected src=x onerror=alert(1)></script>&amp;';
 const files = {
@@ -26,7 +26,7 @@ async function serve(listener) {
   return { url: `http://127.0.0.1:${server.address().port}`, stop };
 }
 
-describe.skipIf(lacks('chromium'))('a gateway mounted under a prefix', () => {
+describe.skipIf(lacks('chromium'))('a gateway mounted under a prefix', IN_A_BROWSER, () => {
   let browser;
   let dir;
   let gateway;

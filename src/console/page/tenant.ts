@@ -1,5 +1,12 @@
 import type { Api } from './api.js';
-import { listEndpoints, type Pipe, parametersOf, seemsRequired, textOf } from './catalogue.js';
+import {
+  listEndpoints,
+  type Parameter,
+  type Pipe,
+  parametersOf,
+  seemsRequired,
+  textOf,
+} from './catalogue.js';
 import { button, onSubmit } from './controls.js';
 import { fill, html } from './dom.js';
 import { failure, pending } from './parts.js';
@@ -62,9 +69,7 @@ function fixedParameters(
   namesChanged: (fixed: Fixed) => void,
 ): { element: HTMLElement; read: () => Fixed } {
   const parameters = endpoints.flatMap(parametersOf);
-  const uses = (name: string): number =>
-    parameters.filter((parameter) => parameter.name === name && seemsRequired(parameter)).length;
-  const names = [...new Set(parameters.map(({ name }) => name))].sort((a, b) => uses(b) - uses(a));
+  const names = likeliestFirst(parameters);
   const rows = new Set<{ name: HTMLSelectElement; value: HTMLInputElement }>();
   const list = html('div', { class: 'fixed-parameters' });
   const read = (): Fixed => [...rows].map(({ name, value }) => [name.value, value.value]);
@@ -101,6 +106,16 @@ function fixedParameters(
   add();
   const legend = html('legend', {}, 'Fixed parameters');
   return { element: html('fieldset', {}, legend, list, button('Add a parameter', add)), read };
+}
+
+/** The parameter that names a tenant tends to be on every endpoint, to be required, and to be no date. */
+function likeliestFirst(parameters: readonly Parameter[]): string[] {
+  const scores = new Map<string, number>();
+  for (const parameter of parameters) {
+    const score = parameter.type.startsWith('Date') ? 0 : 10 + Number(seemsRequired(parameter));
+    scores.set(parameter.name, (scores.get(parameter.name) ?? 0) + score);
+  }
+  return [...scores].sort(([, a], [, b]) => b - a).map(([name]) => name);
 }
 
 function takes(pipe: Pipe, name: string): boolean {

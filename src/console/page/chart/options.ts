@@ -46,7 +46,8 @@ function scalesOf({ kind, isTime, x, series }: Drawing, step: number, extent: ()
   const fit = (min: number | null, max: number | null): readonly [number, number] => {
     const [low, high] = [min ?? 0, max ?? 1];
     if (kind === 'bars') return [Math.min(0, low * 1.08), Math.max(0, high * 1.08) || (low < 0 ? 0 : 1)];
-    const height = high - low || Math.abs(high) || 1;
+    if (low === high) return [Math.min(0, 2 * low), Math.max(1, 2 * high)];
+    const height = high - low;
     const bottom = low - height * (kind === 'candles' && series.length > 4 ? 0.35 : 0.08);
     return [kind === 'lines' && low >= 0 ? Math.max(0, bottom) : bottom, high + height * 0.08];
   };
