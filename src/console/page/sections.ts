@@ -1,6 +1,7 @@
 import { endpointsView } from './endpoints/endpoints.js';
 import type { Claims } from './session.js';
 import type { View } from './view.js';
+import { connectorsView } from './views/connectors.js';
 import { datasourcesView } from './views/datasources.js';
 import { graphView } from './views/graph.js';
 import { jobsView } from './views/jobs.js';
@@ -31,6 +32,7 @@ const SECTIONS: readonly [Section, ...Section[]] = [
     isFor: ({ resource }) => resource.endsWith('.pipe_stats_rt'),
   },
   { id: 'jobs', title: 'Jobs', view: jobsView, isFor: ({ type }) => type === 'DATASOURCES:APPEND' },
+  { id: 'connectors', title: 'Connectors', view: connectorsView },
 ];
 
 export function sectionsFor(claims: Claims | undefined): Section[] {

@@ -1,11 +1,11 @@
 import type { Api } from '../api.js';
-import { type Child, fill, html } from '../dom.js';
+import { type Child, html } from '../dom.js';
 import { duration, secondsOf } from '../format.js';
-import { badge, empty, failure, heading, page } from '../parts.js';
+import { liveCard } from '../live-card.js';
+import { badge, empty, heading, page } from '../parts.js';
 import { type Header, table } from '../table.js';
 import type { View } from '../view.js';
 
-const REFRESH_MILLISECONDS = 3000;
 const TONES: Readonly<Record<string, 'good' | 'bad' | 'busy'>> = {
   done: 'good',
   error: 'bad',
@@ -31,29 +31,12 @@ interface Job {
 }
 
 export const jobsView: View = async ({ api, signal }) => {
-  const list = html('div', { class: 'card' });
-  let shown = '';
-  const refresh = async (): Promise<void> => {
-    const jobs = await listJobs(api);
-    // Drawing the same again would cost the user their selection and focus.
-    if (JSON.stringify(jobs) === shown) return;
-    shown = JSON.stringify(jobs);
-    const none = empty('No jobs', 'Copies, imports, deletes and populates of the last 48 hours show here.');
-    fill(list, jobs.length > 0 ? table(HEADERS, jobs.map(rowOf)) : none);
-  };
-  const keepRefreshing = async (): Promise<void> => {
-    await new Promise((resolve) => setTimeout(resolve, REFRESH_MILLISECONDS));
-    if (signal.aborted) return;
-    if (!document.hidden) {
-      await refresh().catch((error) => {
-        shown = '';
-        fill(list, failure(error));
-      });
-    }
-    keepRefreshing();
-  };
-  await refresh();
-  keepRefreshing();
+  const none = empty('No jobs', 'Copies, imports, deletes and populates of the last 48 hours show here.');
+  const list = await liveCard(
+    signal,
+    () => listJobs(api),
+    (jobs) => (jobs.length > 0 ? table(HEADERS, jobs.map(rowOf)) : none),
+  );
   return page(
     heading('Jobs', 'The newest 100 of the last 48 hours, kept up to date. Times are in UTC.'),
     list,
