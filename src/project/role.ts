@@ -1,3 +1,4 @@
+import { CronPattern } from 'croner';
 import { BARE_KEYWORDS, ENGINE_KEYWORDS, isConnectorKeyword } from './keywords.js';
 import type { Location, PipeRole } from './project.js';
 import type { Section, Setting } from './section.js';
@@ -85,10 +86,18 @@ function readSchedule(section: Section): string | undefined {
   const setting = section.setting('COPY_SCHEDULE');
   if (!setting || setting.value.toLowerCase() === '@on-demand') return undefined;
   const fields = setting.value.split(/\s+/);
-  if (fields.length === 5 && fields.every((field) => /^[\w*?,/#-]+$/.test(field))) return fields.join(' ');
+  if (fields.length === 5 && isCron(fields.join(' '))) return fields.join(' ');
   section.report.error(
     setting.location,
     `COPY_SCHEDULE takes five cron fields or @on-demand, not "${setting.shown}"`,
   );
   return undefined;
+}
+
+function isCron(text: string): boolean {
+  try {
+    return new CronPattern(text) !== undefined;
+  } catch {
+    return false;
+  }
 }

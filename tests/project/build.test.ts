@@ -79,6 +79,10 @@ describe('pipes', () => {
       `${NODE}TYPE copy\nTARGET_DATASOURCE d\nCOPY_SCHEDULE * *`,
       '6: COPY_SCHEDULE takes five cron fields or @on-demand, not "* *"',
     ],
+    [
+      `${NODE}TYPE copy\nTARGET_DATASOURCE d\nCOPY_SCHEDULE 61 * * * *`,
+      '6: COPY_SCHEDULE takes five cron fields or @on-demand, not "61 * * * *"',
+    ],
     [`${NODE}DATASOURCE d`, '4: warning: DATASOURCE has no effect on a node without TYPE materialized'],
     ['NODE d\nSQL >\n  SELECT * FROM d', '1: warning: node "d" has the same name as d.datasource'],
   ])('reports %j', (text, message) => {

@@ -14,11 +14,14 @@ export interface Viewer {
   readonly origin: string;
 }
 
+const PREFIX = /^(?:\/[\w.~%-]+)+/;
+
 export async function viewerOf(context: RequestContext, services: Services): Promise<Viewer> {
   const grant = await authenticate(context, services);
   const { protocol, host } = new URL(context.req.url);
   const isProxiedTls = context.req.header('x-forwarded-proto') === 'https';
-  const origin = `${isProxiedTls ? 'https:' : protocol}//${host}`;
+  const prefix = PREFIX.exec(context.req.header('x-forwarded-prefix') ?? '')?.[0] ?? '';
+  const origin = `${isProxiedTls ? 'https:' : protocol}//${host}${prefix}`;
   return { grant, project: services.project(), caller: callerOf(context), origin };
 }
 

@@ -5,8 +5,6 @@ import { openApiDocument } from '../openapi/document.js';
 import { RowSchemas } from '../openapi/row-schemas.js';
 import { replyJson } from '../reply.js';
 
-const PREFIX = /^(?:\/[\w.~%-]+)+/;
-
 /** This comes before the endpoints, which take every other `<name>.<extension>`. */
 export function openApiRoutes(app: App, services: Services): void {
   const rows = new RowSchemas(services);
@@ -14,7 +12,6 @@ export function openApiRoutes(app: App, services: Services): void {
   app.get('/v0/pipes/openapi.json', async (context, next) => {
     if (services.deployer.current?.pipes.get('openapi')?.role.type === 'endpoint') return next();
     const viewer = await viewerOf(context, services);
-    const prefix = PREFIX.exec(context.req.header('x-forwarded-prefix') ?? '')?.[0] ?? '';
-    return replyJson(context, await openApiDocument(viewer, viewer.origin + prefix, rows));
+    return replyJson(context, await openApiDocument(viewer, viewer.origin, rows));
   });
 }
