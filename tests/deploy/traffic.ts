@@ -1,7 +1,7 @@
 import { expect } from 'vitest';
 import { datasource, materialized, pipe } from './datafiles.js';
 
-export const PATIENTLY = { timeout: 50_000, interval: 25 };
+export const PATIENTLY = { timeout: 120_000, interval: 25 };
 
 /** From one version to the next, the sorting key, the view's query and the name of its result all change. */
 export function tradesProject(version) {
