@@ -10,6 +10,11 @@
         <query>GRANT SELECT, INSERT, ALTER TABLE, ALTER VIEW, ALTER DATABASE, CREATE DATABASE, CREATE TABLE, CREATE VIEW, DROP TABLE, DROP VIEW, TRUNCATE, OPTIMIZE, SHOW ON pipegate__pipegate.*</query>
         <!-- To stop its own abandoned queries. -->
         <query>GRANT SELECT ON system.processes</query>
+        <!-- Open to callers' SQL. ClickHouse asks for the right when a query names none of their columns. -->
+        <query>GRANT SELECT ON system.numbers</query>
+        <query>GRANT SELECT ON system.numbers_mt</query>
+        <query>GRANT SELECT ON system.zeros</query>
+        <query>GRANT SELECT ON system.zeros_mt</query>
         <!-- To cancel a delete. -->
         <query>GRANT SELECT ON system.mutations</query>
         <!-- With replicas, to wait for the others' rows before a table is copied or swapped. -->
