@@ -6,6 +6,7 @@ import type { Pipe, PipeNode, Problem } from '../project/project.js';
 import { type Expansion, expandNode } from '../query/expand.js';
 import { resolveFromNode } from '../query/resolve.js';
 import { literal } from '../sql/quote.js';
+import { isTemplate } from '../template/template.js';
 import { findNodeReads, locateWord } from './node-reads.js';
 import { errorAt, refusalReason, warningAt } from './problems.js';
 import type { ViewContext } from './view-definition.js';
@@ -83,6 +84,8 @@ export class Analysis {
   }
 
   private async analyse(pipe: Pipe, node: PipeNode): Promise<Failure | undefined> {
+    // A template that failed to load has been reported, and its text is not SQL.
+    if (isTemplate(node.sql) && !node.template) return undefined;
     // What cannot be expanded has been reported with the references.
     const expansion = this.expand(pipe, node, true);
     if (!expansion) return undefined;

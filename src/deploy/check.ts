@@ -28,6 +28,7 @@ export async function checkProject(
   const references = checkReferences(written, {
     database,
     secrets: options.secrets,
+    everyPipe: true,
     tableExists: (name) => name === 'system' || (options.outsideTables ? undefined : false),
   });
   const secrets = withBlankSecrets(written, options.secrets);

@@ -4,7 +4,8 @@ import {
   SERVICE_DATASOURCES,
 } from '../observe/service-datasources.js';
 import type { Pipe, PipeNode, Problem, Project } from '../project/project.js';
-import { resolveFromNode } from '../query/resolve.js';
+import { reachableNodes } from '../query/cascade.js';
+import { resolveFromNode, resolveQualified } from '../query/resolve.js';
 import { suggest } from '../suggest.js';
 import { findDerivedTargets } from './derived-target.js';
 import { findNodeReads, locateWord, type Read } from './node-reads.js';
@@ -16,6 +17,8 @@ export interface ReferenceContext {
   readonly secrets: ReadonlyMap<string, string>;
   /** Undefined when it cannot be known, which only warns. */
   readonly tableExists: (database: string, table: string) => boolean | undefined;
+  /** Otherwise a fault only warns where no endpoint or view can meet it, as in a copy, whose job then fails. */
+  readonly everyPipe?: boolean;
 }
 
 /** A node, and the nodes that it reads. */
@@ -34,23 +37,33 @@ export function checkReferences(project: Project, context: ReferenceContext): Pr
   const readers = new Map<PipeNode, Reader>();
   const secrets = withBlankSecrets(project, context.secrets);
   const derived = [...findDerivedTargets(project).keys()];
+  const served = servedNodes(project);
   for (const pipe of project.pipes.values()) {
     for (const node of pipe.nodes) {
       const reader: Reader = { pipe, node, edges: [] };
       readers.set(node, reader);
       const found = findNodeReads(node, secrets);
-      problems.push(...found.problems, ...checkSecrets(node, context.secrets));
+      const faults = [...found.problems, ...checkSecrets(node, context.secrets)];
       for (const read of found.reads) {
         const isBare = read.database === undefined;
         const source = isBare ? resolveFromNode(project, pipe, node, read.name) : undefined;
         if (source?.kind === 'node') reader.edges.push({ to: source.node, read });
         if (source || (isBare && derived.includes(read.name))) continue;
-        problems.push(...checkOutsideTable(read, reader, project, context));
+        faults.push(...checkOutsideTable(read, reader, project, context));
       }
+      const stops = context.everyPipe || served.has(node);
+      problems.push(...(stops ? faults : faults.map((fault) => warningAt(fault, fault.message))));
     }
   }
   const cycles = findCycles(readers, true);
   return tidyProblems([...problems, ...(cycles.length > 0 ? cycles : findCycles(readers, false))]);
+}
+
+function servedNodes(project: Project): Set<PipeNode> {
+  const served = [...project.pipes.values()].filter(
+    ({ role }) => role.type === 'endpoint' || role.type === 'materialized',
+  );
+  return new Set(served.flatMap((pipe) => [...reachableNodes(project, pipe).keys()]));
 }
 
 /** Lets nodes render although a secret is missing, which is reported on its own. */
@@ -82,7 +95,7 @@ function checkOutsideTable(
   const { database = context.database, name } = read;
   if (read.position === 'in' || isServiceDatasource(read)) return [];
   const isOwnDatabase = database === context.database;
-  if (isOwnDatabase && project.datasources.has(name)) return [];
+  if (isOwnDatabase ? project.datasources.has(name) : resolveQualified(project, database, name)) return [];
   const exists = context.tableExists(database, name);
   if (exists) return [];
   const location = locateWord(node, name);

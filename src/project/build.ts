@@ -8,8 +8,10 @@ import { type DeclaredPipe, readPipe } from './pipe.js';
 import { Report } from './problem.js';
 import type { Pipe, Problem, Project, Resource } from './project.js';
 import { findQuarantined } from './quarantine.js';
+import { findReleaseRead } from './releases.js';
 import { resourceName } from './resource.js';
 import type { BuildContext } from './section.js';
+import { nameSharedDatasources, sharedName } from './shared.js';
 import { findDerivedTargets, linkTarget } from './targets.js';
 
 export interface ProjectOptions {
@@ -31,7 +33,8 @@ export interface BuiltProject {
 export function buildProject(files: ReadonlyMap<string, string>, options: ProjectOptions = {}): BuiltProject {
   const report = new Report();
   const context = { ...options, report };
-  const datafiles = withoutDuplicates(readDatafiles({ files, variables: options.variables, report }), report);
+  const found = readDatafiles({ files, variables: options.variables, report });
+  const datafiles = withoutDuplicates(nameSharedDatasources(found), report);
   for (const datafile of datafiles) warnOfInactive(datafile, report);
   const datasources = readEach(datafiles, 'datasource', readDatasource, context);
   const declared = readEach(datafiles, 'pipe', readPipe, context);
@@ -101,8 +104,11 @@ function byName<Named extends { readonly name: string }>(items: readonly Named[]
 
 function findAliases(resources: readonly Resource[]): Map<string, string> {
   const aliases = new Map<string, string>();
-  for (const { id, name, version } of resources) {
+  for (const { id, name, version, location } of resources) {
     aliases.set(id, name);
+    const shared = sharedName(location.file);
+    if (shared) aliases.set(shared, name);
+    if (shared && version !== undefined) aliases.set(`${shared}__v${version}`, name);
     if (version !== undefined) aliases.set(`${name}__v${version}`, name);
   }
   return aliases;
@@ -131,7 +137,19 @@ function linkPipes(
   const publish = options.untypedPipes ? options.untypedPipes === 'publish' : !hasEndpoint;
   const derived = findDerivedTargets(declared);
   return declared.map((entry) => {
+    if (staysIdle(entry.pipe, draft, report)) return { ...entry.pipe, role: { type: 'default' } };
     const role = linkTarget(entry, draft, derived, report);
     return { ...entry.pipe, role: publish && role.type === 'default' ? { type: 'endpoint' } : role };
   });
+}
+
+/** Whether a pipe that is meant to write can only be read: it has no target, or it fills one release from another. */
+function staysIdle({ role, nodes, output }: Pipe, project: Project, report: Report): boolean {
+  if (role.type !== 'materialized' && role.type !== 'copy') return false;
+  const read = findReleaseRead(project, nodes);
+  if (read) {
+    const message = `this pipe writes nothing: it moves rows from another release ("${read}"), and here all releases are one table`;
+    report.warn(output.location, message);
+  }
+  return read !== undefined || role.target === '';
 }

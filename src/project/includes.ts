@@ -16,6 +16,8 @@ export interface IncludeContext {
 }
 
 export interface Datafile {
+  /** Set where the file's own name cannot be used. */
+  readonly name?: string;
   readonly path: string;
   readonly kind: FileKind;
   /** With those of its includes in place. */

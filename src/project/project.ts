@@ -17,7 +17,7 @@ export interface Project {
   readonly pipes: ReadonlyMap<string, Pipe>;
   readonly datasources: ReadonlyMap<string, Datasource>;
   readonly connections: ReadonlyMap<string, Connection>;
-  /** A resource's id or `name__vN`, to its name. */
+  /** A resource's id, `name__vN` or `workspace.name`, to its name. */
   readonly aliases: ReadonlyMap<string, string>;
   /** The text of every datafile that it was built from, includes too, by path. */
   readonly files: ReadonlyMap<string, string>;

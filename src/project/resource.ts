@@ -18,7 +18,8 @@ export function deriveId(name: string): string {
 }
 
 /** A pipe's name ends at the first dot of its file's name, any other at the last. */
-export function resourceName({ path, kind }: Datafile): string {
+export function resourceName({ path, kind, name: given }: Datafile): string {
+  if (given) return given;
   const { name } = posix.parse(path);
   return kind === 'pipe' ? name.replace(/\..*/s, '') : name;
 }

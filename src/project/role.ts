@@ -61,12 +61,21 @@ function readTarget(section: Section, keyword: string, location: Location): Sett
 }
 
 function readMaterialized(section: Section, location: Location): DeclaredRole {
+  const hasEngine = section.last(...ENGINE_KEYWORDS) !== undefined;
+  // The oldest Classic files give an engine and name no target.
+  if (hasEngine && !section.setting('DATASOURCE')) {
+    section.report.warn(
+      location,
+      'without DATASOURCE nothing is stored: the query runs each time that it is read',
+    );
+    return { location, role: { type: 'materialized', target: '', alterInPlace: false } };
+  }
   const target = readTarget(section, 'DATASOURCE', location);
   const engine = readEngine(section, undefined, location);
   const role: PipeRole = {
     type: 'materialized',
     target: target?.value ?? '',
-    derivedTarget: section.last(...ENGINE_KEYWORDS) && engine,
+    derivedTarget: hasEngine ? engine : undefined,
     alterInPlace: section.choice(section.setting('DEPLOYMENT_METHOD'), ['alter']) !== undefined,
   };
   return { location, target, role };

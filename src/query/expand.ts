@@ -7,7 +7,7 @@ import { namesIn } from '../sql/unquote.js';
 import type { Parameters } from '../template/parameters.js';
 import { renderTemplate } from '../template/render.js';
 import { FilteredReads, type FiltersOf, type Table } from './filtered-reads.js';
-import { resolveFromNode, resolveResource } from './resolve.js';
+import { resolveFromNode, resolveQualified, resolveResource } from './resolve.js';
 import { readService, refusePrintedServices, withServiceFilters } from './service-reads.js';
 import { type Bindings, inNode, locate, refusal, refuseCycle, type Visit } from './visit.js';
 
@@ -180,9 +180,13 @@ export class Expander {
       const sql = this.expand(source.pipe, source.node, visit);
       return source.pipe === visit.pipe ? { kind: 'subquery', sql } : this.reads.pipe(source.pipe.name, sql);
     }
-    const own = source ?? (database === this.context.database ? resolveResource(project, name) : undefined);
-    if (own?.kind === 'datasource')
-      return this.reads.table({ database, name: own.table, datasource: own.datasource }, reference, names);
+    const isLocal = database === this.context.database;
+    const own =
+      source ?? (isLocal ? resolveResource(project, name) : resolveQualified(project, database, name));
+    if (own?.kind === 'datasource') {
+      const table = { database: this.context.database, name: own.table, datasource: own.datasource };
+      return this.reads.table(table, reference, names);
+    }
     return this.replaceOutside({ database, name }, reference, visit);
   }
 

@@ -1,6 +1,7 @@
 import { findDatasource, findPipe } from '../project/find.js';
 import type { Datasource, Pipe, PipeNode, Project } from '../project/project.js';
 import { findQuarantined, quarantineName } from '../project/quarantine.js';
+import { isRelease } from '../project/releases.js';
 
 export type Source =
   | { readonly kind: 'node'; readonly pipe: Pipe; readonly node: PipeNode }
@@ -32,4 +33,10 @@ export function resolveResource(project: Project, name: string): Source | undefi
   if (pipe) return { kind: 'node', pipe, node: pipe.output };
   const owner = findQuarantined(project, name);
   return owner && { kind: 'datasource', datasource: owner, table: quarantineName(owner) };
+}
+
+/** The datasource that `workspace.name` or `release.name` stands for. */
+export function resolveQualified(project: Project, qualifier: string, name: string): Source | undefined {
+  const datasource = findDatasource(project, isRelease(qualifier) ? name : `${qualifier}.${name}`);
+  return datasource && { kind: 'datasource', datasource, table: datasource.name };
 }

@@ -30,12 +30,12 @@ const USED_BY_THE_API = new Set(
 );
 
 export function analyse(body: Block): Analysis {
-  const { uses, calls } = findUses(body);
+  const { uses, calls, attributes } = findUses(body);
   const fromRequest = uses.filter((use) => use.mayBeParameter);
   const arrays = calls.filter((call) => call.name === 'Array');
   return {
     parameters: describeParameters(fromRequest.filter((use) => use.name !== 'token')),
-    warnings: warnOfApiNames(fromRequest),
+    warnings: [...warnOfApiNames(fromRequest), ...attributes.map(({ line, message }) => ({ line, message }))],
     secrets: findSecrets(calls),
     requiredNames: [...new Set(uses.filter(isRequired).map((use) => use.name))],
     arrayNames: new Set(arrays.flatMap((call) => subjectOf(call) ?? [])),

@@ -58,6 +58,8 @@ export class Evaluator {
         return this.evaluate(this.holds(node.test) ? node.yes : node.no);
       case 'index':
         return getItem(this.evaluate(node.target), this.evaluate(node.index), budget);
+      case 'attribute':
+        throw new Failure('AttributeError', node.message);
       case 'slice':
         return getSlice(this.evaluate(node.target), this.evaluateAll(node.bounds), budget);
       case 'collection':

@@ -1,8 +1,8 @@
 import type { Budget } from './budget.js';
 import { Failure, LimitExceeded } from './failure.js';
 import { printValue } from './print.js';
-import { plain, TypedNumber, type Value } from './python/values.js';
-import { readEnding, type SqlText } from './sql-context.js';
+import { plain, TableName, TypedNumber, type Value } from './python/values.js';
+import { describeSqlText, readEnding, type SqlText } from './sql-context.js';
 
 /** Numbers, and lists of them, cannot end the quotes that they are in. */
 const HARMLESS_IN_QUOTES = /^[\w\s,.()[\]+-]*$/;
@@ -14,6 +14,7 @@ export class Output {
   private bytes = 0;
   private lastCharacter = '';
   private endsWithValue = false;
+  private endsWithTableName = false;
   private followsLike = false;
   /** The end of the SQL that the lexer has yet to read. Empty when the SQL is known to end in code. */
   private unread = '';
@@ -23,7 +24,8 @@ export class Output {
     private readonly budget: Budget,
   ) {}
 
-  writeText({ text, bytes, isClosed, endsWithLike }: SqlText): void {
+  writeText(written: SqlText): void {
+    const { text, bytes, isClosed, endsWithLike } = this.afterTableName(written);
     if (this.endsWithValue && this.wouldJoin(text)) this.append(' ', 1, true);
     if (this.unread === '' && isClosed) this.followsLike = endsWithLike ?? this.followsLike;
     this.append(text, bytes, isClosed);
@@ -33,11 +35,38 @@ export class Output {
   /** `source` is the tag's expression, for messages. */
   writeValue(value: Value, source: string): void {
     const context = this.readContext();
-    const text = context === 'quoted' ? this.printInQuotes(value, source) : this.print(value, source);
+    const printed = context === 'quoted' ? this.printInQuotes(value, source) : this.print(value, source);
+    this.endsWithTableName = context === 'code' && value instanceof TableName;
+    const text = this.endsWithTableName ? this.withWordBefore(printed) : printed;
     if (context === 'code' && this.wouldJoin(text)) this.append(' ', 1, true);
     this.append(text, Buffer.byteLength(text), true);
     this.endsWithValue = context === 'code' && /['`]/.test(this.lastCharacter);
     if (context === 'code' && text !== '\n') this.followsLike = false;
+  }
+
+  /** In `events_{{table(x)}}`, the word moves inside the name's quotes. */
+  private withWordBefore(name: string): string {
+    if (this.unread !== '' || !/\w/.test(this.lastCharacter)) return name;
+    this.budget.spend(this.sql.length / 32);
+    let start = this.sql.length;
+    while (/\w/.test(this.sql.charAt(start - 1))) start--;
+    const word = this.sql.slice(start);
+    if (/^(?:from|join|in)$/i.test(word)) return name;
+    this.sql = this.sql.slice(0, start);
+    this.bytes -= word.length;
+    this.lastCharacter = this.sql.at(-1) ?? '';
+    return `\`${word}${name.slice(1)}`;
+  }
+
+  /** In `{{table(x)}}_daily` it does too. Returns the text that is left to write. */
+  private afterTableName(written: SqlText): SqlText {
+    const word = this.endsWithTableName ? /^\w+/.exec(written.text)?.[0] : undefined;
+    this.endsWithTableName = false;
+    if (word === undefined) return written;
+    this.budget.spend(this.sql.length / 32);
+    this.sql = this.sql.slice(0, -1);
+    this.append(`${word}\``, word.length, true);
+    return describeSqlText(written.text.slice(word.length));
   }
 
   private print(value: Value, source: string): string {

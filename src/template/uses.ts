@@ -2,6 +2,7 @@ import { findFunction } from './functions/catalog.js';
 import { DOCUMENTATION } from './functions/function.js';
 import {
   type Assignment,
+  type Attribute,
   type Block,
   type Call,
   type Comprehension,
@@ -24,13 +25,19 @@ export interface Use {
   readonly holder: Statement;
 }
 
+interface Found {
+  readonly uses: Use[];
+  readonly calls: Call[];
+  readonly attributes: Attribute[];
+}
+
 /** A chain such as `a + b + ...` is a tree as deep as it is long, and evaluation recurses through it. */
 const MAX_TREE_DEPTH = 300;
 const OPERATIONS = new Set(['arithmetic', 'comparison', 'and', 'or', 'not', 'negative', 'positive']);
 
 /** Every read of a variable and every call, in all branches, in order of appearance. */
-export function findUses(template: Block): { uses: Use[]; calls: Call[] } {
-  const found = { uses: [], calls: [] };
+export function findUses(template: Block): Found {
+  const found = { uses: [], calls: [], attributes: [] };
   const assigned = new Set<string>();
   for (const holder of template) new Walk(holder, found, assigned).statement(holder);
   return found;
@@ -43,7 +50,7 @@ class Walk {
 
   constructor(
     private readonly holder: Statement,
-    private readonly found: { uses: Use[]; calls: Call[] },
+    private readonly found: Found,
     private readonly assigned: Set<string>,
   ) {}
 
@@ -118,6 +125,7 @@ class Walk {
       const mayBeParameter = !this.assigned.has(node.name);
       this.found.uses.push({ name: node.name, line: node.line, mayBeParameter, place, holder: this.holder });
     } else if (node.kind === 'call') this.call(node);
+    else if (node.kind === 'attribute') this.found.attributes.push(node);
     else if (node.kind === 'comprehension') this.apart(() => this.comprehension(node, line));
     else {
       const placeOfParts = OPERATIONS.has(node.kind) ? 'operand' : undefined;

@@ -51,6 +51,21 @@ describe('checking references', () => {
     ]);
   });
 
+  it('only warns of a fault that no endpoint or view can meet, unless every pipe is checked', () => {
+    const copy =
+      "NODE n\nSQL >\n  %\n  SELECT {{tb_secret('key')}} FROM gone\nTYPE copy\nTARGET_DATASOURCE events";
+    const severities = (files, everyPipe) =>
+      checkReferences(projectOf({ 'events.datasource': datasource('k Int32'), 'c.pipe': copy, ...files }), {
+        database: 'main',
+        secrets: new Map(),
+        tableExists: () => false,
+        everyPipe,
+      }).map(({ severity }) => severity);
+    expect(severities({}, false)).toEqual(['warning', 'warning']);
+    expect(severities({}, true)).toEqual(['error', 'error']);
+    expect(severities({ 'a.pipe': pipe('SELECT * FROM c') }, false)).toEqual(['error', 'error']);
+  });
+
   it('keeps a secret out of a table definition', () => {
     const table = (name) => datasource('at Date', `ENGINE_TTL {{ tb_secret("${name}", "at + 1") }}`);
     expect(check({ 'a.datasource': table('unset') })).toEqual([]);

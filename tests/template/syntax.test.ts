@@ -75,7 +75,7 @@ describe('mistakes are refused at load, with their line', () => {
     ['{{Date(from)}}', 1, '"from" is a reserved word'],
     ['{{lambda: 1}}', 1, '"lambda"'],
     ['{{a | b}}', 1, '"|"'],
-    ['{{a.constructor}}', 1, '.constructor'],
+    ['{{a.__proto__}}', 1, '.__proto__'],
     ['{{a.__proto__()}}', 1, 'Unknown method'],
     ['{{constructor()}}', 1, 'Unknown function'],
     ["{{a['b']()}}", 1, 'can be called'],

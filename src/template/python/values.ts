@@ -33,6 +33,9 @@ export class Sql {
   constructor(readonly text: string) {}
 }
 
+/** What `table()` gives: back-quoted words, which a word written against the tag goes on with. */
+export class TableName extends Sql {}
+
 /** A parameter in a rendering without a request: true, yet not defined. */
 export class Placeholder {
   readonly word = '__no_value__';

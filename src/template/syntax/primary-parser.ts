@@ -101,7 +101,9 @@ export abstract class PrimaryParser extends nunjucks.Parser<Token, Expression, S
     if (token?.type !== 'symbol') this.unexpected('the name of a method');
     this.nextToken();
     if (this.skipOperator('(')) return this.parseCallOf(`.${token.value}`, [{ value: receiver }]);
-    this.fail(`Attributes such as ".${token.value}" are not available. For a key, write ['${token.value}']`);
+    const message = `Attributes such as ".${token.value}" are not available. For a key, write ['${token.value}']`;
+    if (token.value.startsWith('_')) this.fail(message);
+    return { kind: 'attribute', message, line: this.stream.line };
   }
 
   private parseCallOf(name: string, written: WrittenArgument[]): Expression {

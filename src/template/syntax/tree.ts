@@ -19,6 +19,7 @@ export type Expression =
   | Comparison
   | { readonly kind: 'choice'; readonly test: Expression; readonly yes: Expression; readonly no: Expression }
   | Index
+  | Attribute
   /** The bounds are start, stop and step; one that is left out is None. */
   | { readonly kind: 'slice'; readonly target: Expression; readonly bounds: readonly Expression[] }
   | Call;
@@ -26,6 +27,13 @@ export type Expression =
 export interface Name {
   readonly kind: 'name';
   readonly name: string;
+  readonly line: number;
+}
+
+/** No value has attributes. One in a branch that is never taken does no harm, so it fails only when it runs. */
+export interface Attribute {
+  readonly kind: 'attribute';
+  readonly message: string;
   readonly line: number;
 }
 
@@ -151,6 +159,7 @@ export function partsOf(expression: Exclude<Expression, Comprehension>): readonl
   switch (expression.kind) {
     case 'constant':
     case 'name':
+    case 'attribute':
       return [];
     case 'collection':
       return expression.items;
