@@ -36,7 +36,8 @@ function isBare({ name: _name, type, default: fallback, ...documentation }: Para
   );
 }
 
-function reachableNodes(project: Project, start: Pipe): Map<PipeNode, Pipe> {
+/** Each node that a pipe may read, its output included, with the pipe that holds it. */
+export function reachableNodes(project: Project, start: Pipe): Map<PipeNode, Pipe> {
   const reached = new Map([[start.output, start]]);
   for (const [node, pipe] of reached) {
     for (const name of possibleTables(node)) {
