@@ -52,6 +52,14 @@ export function filterOf(scope: Scope): string | undefined {
   return 'filter' in scope ? scope.filter : undefined;
 }
 
+/** Whether a filter or a fixed parameter keeps the token to some of the rows. */
+export function isConfined({ scopes }: Grant): boolean {
+  return scopes.some(
+    (scope) =>
+      filterOf(scope) !== undefined || ('fixedParameters' in scope && scope.fixedParameters.size > 0),
+  );
+}
+
 export function isAdmin(grant: Grant): boolean {
   return hasScope(grant, 'ADMIN');
 }

@@ -51,7 +51,7 @@ export class ResultColumns {
     for (const placeholders of [true, false]) {
       try {
         const expansion = expandNode(pipe, pipe.output, { ...context, placeholders });
-        return reachesOutside(expansion) ? undefined : await this.ask(expansion, caller);
+        return reachesOutside(expansion) ? undefined : await describeColumns(expansion, this.runner, caller);
       } catch (error) {
         if (!(error instanceof GatewayError) || error.status === 429 || error.status === 503) throw error;
         if (error.status === 408) break;
@@ -59,13 +59,17 @@ export class ResultColumns {
     }
     return undefined;
   }
+}
 
-  private async ask(expansion: Expansion, caller: Caller): Promise<ResultColumn[]> {
-    const sql = `DESCRIBE (\n${expansion.sql}\n) SETTINGS print_pretty_type_names = 0`;
-    const text = await this.runner.lookUp(sql, 'JSON', caller, standInSecrets(expansion));
-    const rows: ResultColumn[] = JSON.parse(text).data;
-    return rows.map(({ name, type }) => ({ name, type }));
-  }
+export async function describeColumns(
+  expansion: Expansion,
+  runner: QueryRunner,
+  caller: Caller,
+): Promise<ResultColumn[]> {
+  const sql = `DESCRIBE (\n${expansion.sql}\n) SETTINGS print_pretty_type_names = 0`;
+  const text = await runner.lookUp(sql, 'JSON', caller, standInSecrets(expansion));
+  const rows: ResultColumn[] = JSON.parse(text).data;
+  return rows.map(({ name, type }) => ({ name, type }));
 }
 
 /** Merely analysing such a query calls another service. */

@@ -162,12 +162,12 @@ EXPORT_FORMAT ndjson\nEXPORT_COMPRESSION gz\nEXPORT_STRATEGY @new`,
       expect([reply.status, reply.json.error]).toEqual([400, expect.stringContaining(message)]);
     });
 
-    test("a token must read the pipe, and must not be a tenant's", async () => {
+    test('no JWT can start one', async () => {
       const statusFor = async (scope) =>
         (await gateway.call('/v0/pipes/countdown/sink', { method: 'POST', token: sign([scope]) })).status;
       expect(await statusFor(reads('odd'))).toBe(403);
       expect(await statusFor(reads('countdown', { count: 1 }))).toBe(403);
-      expect(await statusFor(reads('countdown'))).toBe(200);
+      expect(await statusFor(reads('countdown'))).toBe(403);
     });
   },
 );

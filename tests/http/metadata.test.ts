@@ -1,5 +1,6 @@
 import { afterAll, beforeAll, describe, expect, it, vi } from 'vitest';
 import { engineKinds, pipe, reads, sign, startGateway } from '../support/gateway.js';
+import { tokenWith } from './deploying.js';
 
 const SECRET = 'the-value-of-the-secret';
 const TIME = expect.stringMatching(/^\d{4}-\d\d-\d\d \d\d:\d\d:\d\d\.\d{6}$/);
@@ -58,10 +59,8 @@ describe.each(engineKinds.filter(({ skip }) => !skip))('metadata on the $engine 
   const get = async (path, token) => (await served.call(path, { token })).json;
 
   /** A JWT cannot carry a scope over the whole workspace. */
-  function callWith(type, path) {
-    const grant = { kind: 'static', id: 'one', name: 'one', scopes: [{ type }] };
-    vi.spyOn(served.gateway.services.authenticator, 'authenticate').mockResolvedValueOnce(grant);
-    return served.call(path);
+  async function callWith(scope, path) {
+    return served.call(path, { token: await tokenWith(served, scope) });
   }
 
   it('asks ClickHouse once for the columns of a pipe, however many callers ask', async () => {

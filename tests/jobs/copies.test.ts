@@ -150,7 +150,7 @@ describe.for(engineKinds.filter(({ skip }) => !skip))('copy pipes on the $engine
     const { id } = await client.run('/v0/pipes/some/copy?shop=other', {}, writer);
     expect(await client.totals()).toEqual({ a: 39, b: 20, own: 10, overall: 69 });
     await client.run('/v0/datasources/sales/delete', { delete_condition: 'id = 1' });
-    expect([...new Set((await listed('', writer)).map((job) => job.pipe_name))]).toEqual(['some']);
+    expect(await listed('', writer)).toEqual([]);
     expect(await listed('', reader)).toEqual([]);
     expect((await gateway.call(`/v0/jobs/${id}`, { token: reader })).status).toBe(404);
     expect((await client.post(`/v0/jobs/${id}/cancel`, {}, reader)).status).toBe(404);

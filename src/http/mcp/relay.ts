@@ -2,30 +2,25 @@ import { GatewayError } from '../../error.js';
 import { type JsonValue, stringifyJson } from '../../json.js';
 import type { App } from '../app.js';
 import type { RequestContext } from '../context.js';
+import { readToken } from '../read-token.js';
 
 /**
  * Calls the gateway's own routes, in process, with the caller's token. A tool's query is thus one more
  * request: no grant, limit or log can be forgotten here.
  */
 export class Relay {
-  readonly token: string | undefined;
-
   constructor(
     private readonly app: App,
     private readonly context: RequestContext,
     private readonly mostBytes: number,
-  ) {
-    const bearer = /^Bearer\s+(.*)/i.exec(context.req.header('authorization') ?? '')?.[1];
-    this.token = bearer ?? context.get('exchange').query.get('token') ?? undefined;
-  }
+  ) {}
 
   /** The text of a result. A refusal is thrown with the route's own body. */
   async post(path: string, parameters: Map<string, JsonValue>): Promise<string> {
     const { req } = this.context;
     const url = new URL(path, req.url);
-    const authorization = req.header('authorization') ?? '';
-    if (!/^Bearer /i.test(authorization)) url.searchParams.set('token', this.token ?? '');
-    const headers = { authorization, 'user-agent': req.header('user-agent') ?? '' };
+    url.searchParams.set('token', readToken(this.context) ?? '');
+    const headers = { 'user-agent': req.header('user-agent') ?? '' };
     const body = stringifyJson(parameters);
     const response = await this.app.fetch(
       new Request(url, { method: 'POST', headers, body, signal: req.raw.signal }),

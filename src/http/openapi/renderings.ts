@@ -1,9 +1,8 @@
 import { GatewayError } from '../../error.js';
-import type { Pipe, PipeNode, Project } from '../../project/project.js';
-import { cascadedParameters, possibleTables } from '../../query/cascade.js';
+import type { Pipe, Project } from '../../project/project.js';
+import { cascadedParameters, reachableNodes } from '../../query/cascade.js';
 import { type Expansion, expandNode } from '../../query/expand.js';
 import type { PlanOptions } from '../../query/plan.js';
-import { resolveFromNode } from '../../query/resolve.js';
 import { significantTokens } from '../../sql/tokenize.js';
 import { unquote } from '../../sql/unquote.js';
 import { elementType } from '../../template/functions/scalar-types.js';
@@ -74,12 +73,7 @@ function selectedWords(sql: string): string[] {
 /** The constants that conditions compare each name with, as in `{% if by in ['day', 'hour'] %}`. */
 function comparedValues(project: Project, start: Pipe): Map<string, string[]> {
   const values = new Map<string, string[]>();
-  const reached = new Map<PipeNode, Pipe>([[start.output, start]]);
-  for (const [node, pipe] of reached) {
-    for (const table of possibleTables(node)) {
-      const source = resolveFromNode(project, pipe, node, table);
-      if (source?.kind === 'node') reached.set(source.node, source.pipe);
-    }
+  for (const node of reachableNodes(project, start).keys()) {
     const parts = conditionsIn(node.template?.body ?? []).flatMap(withParts);
     for (const comparison of parts.filter((part) => part.kind === 'comparison')) {
       const operands = partsOf(comparison);

@@ -1,7 +1,7 @@
 import { GatewayError } from '../../error.js';
 import type { Pipe, Project } from '../../project/project.js';
 import type { Expansion } from '../../query/expand.js';
-import { type ResultColumn, reachesOutside, standInSecrets } from '../../query/result-columns.js';
+import { describeColumns, type ResultColumn, reachesOutside } from '../../query/result-columns.js';
 import type { Caller } from '../../query/runner.js';
 import { elementType } from '../../template/functions/scalar-types.js';
 import type { Services } from '../context.js';
@@ -51,10 +51,8 @@ export class RowSchemas {
 
   private async describe(expansion: Expansion, caller: Caller): Promise<Columns | undefined> {
     if (reachesOutside(expansion)) return undefined;
-    const sql = `DESCRIBE (\n${expansion.sql}\n) SETTINGS print_pretty_type_names = 0`;
     try {
-      return JSON.parse(await this.services.runner.lookUp(sql, 'JSON', caller, standInSecrets(expansion)))
-        .data;
+      return await describeColumns(expansion, this.services.runner, caller);
     } catch (error) {
       if (error instanceof GatewayError && error.status !== 429 && error.status !== 503) return undefined;
       throw error;

@@ -14,8 +14,8 @@ export function analyzeRoutes(app: App, services: Services): void {
   app.post('/v0/analyze', async (context) => {
     const grant = await authenticate(context, services);
     requireCreateScope(grant);
-    return slots.within(async () => {
-      const source = await sourceOf(await readUpload(context, services), services);
+    return slots.within(grant, async () => {
+      const source = await sourceOf(await readUpload(context, services), grant, services);
       if (!source) throw noSource();
       return reply(context, await source.open(analyse, { signal: context.req.raw.signal }), JSON_TYPE);
     });

@@ -1,8 +1,7 @@
-import { existingDatasource } from '../../auth/access.js';
 import { forbidden } from '../../auth/forbidden.js';
-import { hasScope } from '../../auth/grant.js';
+import { hasScope, isConfined } from '../../auth/grant.js';
 import { GatewayError } from '../../error.js';
-import { mayRunCopy, refuseFilteredToken } from '../../jobs/access.js';
+import { mayRunCopy } from '../../jobs/access.js';
 import { guardCondition } from '../../jobs/condition.js';
 import { type Copy, copyRoleOf } from '../../jobs/copies.js';
 import { describeStartedJob } from '../../jobs/job.js';
@@ -42,7 +41,6 @@ export function copyRoutes(app: App, services: Services): void {
     const { role, output } = pipe;
     if (role.type !== 'materialized' || ![output.id, output.name].includes(context.req.param('node')))
       throw new GatewayError(400, `That is not a materialized node of the pipe '${pipe.name}'`);
-    refuseFilteredToken(viewer, existingDatasource(viewer.project, role.target));
     const parameters = await readParameters(context, services.limits);
     if (flagOf(parameters, 'unlink_on_populate_error'))
       throw new GatewayError(
@@ -83,19 +81,17 @@ async function planCopy(
   const copy = { ...services.copies.plan(pipe, { project, grant, parameters }), mode } as const;
   for (const filter of copy.expansion.filters) await services.guard.filter(filter, project, caller);
   if (mode === 'append') return copy;
-  refuseFilteredToken(viewer, copy.target);
-  if (
-    copy.expansion.filters.size > 0 ||
-    grant.scopes.some((scope) => 'fixedParameters' in scope && scope.fixedParameters.size > 0)
-  )
+  if (isConfined(grant))
     throw forbidden(
       'A token with a filter or fixed parameters cannot replace all of a datasource with its own rows',
     );
   return copy;
 }
 
+/** A schedule and a populate act on every tenant's rows. */
 function managedPipe({ grant, project }: Viewer, name: string): Pipe {
   if (!hasScope(grant, 'PIPES:CREATE')) throw forbidden('The token has no PIPES:CREATE scope');
+  if (isConfined(grant)) throw forbidden('A token with a filter cannot populate a view or switch a schedule');
   const pipe = findPipe(project, name);
   if (!pipe) throw new GatewayError(404, `Pipe '${name}' not found`);
   return pipe;

@@ -1,14 +1,15 @@
-import { hasScopeOn } from '../../auth/access.js';
+import { existingDatasource, hasScopeOn, mayRead } from '../../auth/access.js';
 import { forbidden } from '../../auth/forbidden.js';
 import { hasScope } from '../../auth/grant.js';
 import { GatewayError } from '../../error.js';
+import { refuseFilteredToken } from '../../jobs/access.js';
 import type { App } from '../app.js';
-import { authenticate } from '../authenticate.js';
 import type { RequestContext, Services } from '../context.js';
 import { detailedDatasource } from '../describe/datasource.js';
-import { viewerOf } from '../describe/viewer.js';
+import { type Viewer, viewerOf } from '../describe/viewer.js';
 import { type RequestParameters, readParameters, textOf } from '../read-parameters.js';
 import { replyJson } from '../reply.js';
+import { flagOf } from './row-changes.js';
 
 const ALTERABLE = ['schema', 'description', 'ttl', 'indexes'];
 
@@ -17,44 +18,56 @@ export function datasourceChangeRoutes(app: App, services: Services): void {
   const { deployer } = services;
 
   app.post('/v0/datasources/:name/alter', async (context) => {
-    const parameters = await readChange(context, services);
+    const parameters = await readChange(context, await viewerOf(context, services), services);
     const [schema, description, ttl, indexes] = ALTERABLE.map((name) => textOf(parameters, name));
     const unknown = [...parameters.keys()].find((name) => /^(engine|kafka_)/.test(name));
     if (unknown) throw new GatewayError(400, `"${unknown}" cannot be altered. Give ${ALTERABLE.join(', ')}`);
     if ((schema ?? description ?? ttl ?? indexes) === undefined)
       throw new GatewayError(400, `Give at least one of ${ALTERABLE.join(', ')}`);
     const alteration = { schema, description, ttl: orNone(ttl), indexes: orNone(indexes) };
-    const dryRun = /^(true|1)$/i.test(textOf(parameters, 'dry') ?? '');
+    const dryRun = flagOf(parameters, 'dry');
     const operations = await deployer.alterDatasource(context.req.param('name'), alteration, dryRun);
     return replyJson(context, { operations });
   });
 
   app.put('/v0/datasources/:name', async (context) => {
-    const to = textOf(await readChange(context, services), 'name');
+    const viewer = await viewerOf(context, services);
+    const to = textOf(await readChange(context, viewer, services), 'name');
     if (!to)
       throw new GatewayError(400, 'Give the new name, as in ?name=trades', {
         details: { parameter: 'name' },
       });
-    const datasource = await deployer.renameDatasource(context.req.param('name'), to);
+    const from = context.req.param('name');
+    refuseGainByRename(viewer, from, to);
+    const datasource = await deployer.renameDatasource(from, to);
     return replyJson(
       context,
-      await detailedDatasource(datasource, await viewerOf(context, services), services),
+      await detailedDatasource(datasource, { ...viewer, project: services.project() }, services),
     );
   });
 
   app.delete('/v0/datasources/:name', async (context) => {
     const name = context.req.param('name');
-    if (!hasScopeOn(await authenticate(context, services), services.project(), 'DATASOURCES:DROP', name))
+    const viewer = await viewerOf(context, services);
+    if (!hasScopeOn(viewer.grant, viewer.project, 'DATASOURCES:DROP', name))
       throw forbidden('The token has no DATASOURCES:DROP scope for this datasource');
+    refuseFilteredToken(viewer, existingDatasource(viewer.project, name));
     await deployer.dropDatasource(name);
     return new Response(null, { status: 204, headers: context.get('exchange').headers });
   });
 }
 
-async function readChange(context: RequestContext, services: Services): Promise<RequestParameters> {
-  if (!hasScope(await authenticate(context, services), 'DATASOURCES:CREATE'))
+function readChange(context: RequestContext, viewer: Viewer, services: Services): Promise<RequestParameters> {
+  if (!hasScope(viewer.grant, 'DATASOURCES:CREATE'))
     throw forbidden('The token has no DATASOURCES:CREATE scope');
+  refuseFilteredToken(viewer, existingDatasource(viewer.project, context.req.param('name') ?? ''));
   return readParameters(context, services.limits);
+}
+
+/** Scopes go by name, so a rename could bring others' rows under one that the token has. */
+function refuseGainByRename({ grant, project }: Viewer, from: string, to: string): void {
+  if (mayRead(grant, project, 'DATASOURCES:READ', to) && !mayRead(grant, project, 'DATASOURCES:READ', from))
+    throw forbidden('The token may read the new name, so it needs DATASOURCES:READ on the old one too');
 }
 
 function orNone(value: string | undefined): string | undefined {

@@ -34,7 +34,7 @@ export function importRoutes(app: App, services: Services): void {
         400,
         'Idempotency-Key is not supported for files. A replace is safe to send again',
       );
-    return slots.within(() => answer(context, viewer, services));
+    return slots.within(viewer.grant, () => answer(context, viewer, services));
   });
 }
 
@@ -46,12 +46,12 @@ async function answer(context: RequestContext, viewer: Viewer, services: Service
     throw badParameter('progress', 'is not supported. Import from a url, and follow its job');
   if (isSet('dry')) {
     requireCreateScope(viewer.grant);
-    const source = await sourceOf(upload, services);
+    const source = await sourceOf(upload, viewer.grant, services);
     if (!source) throw noSource();
     return reply(context, await source.open(analyse, viewer.caller), JSON_TYPE);
   }
   const asked = await readTarget(upload.parameters, viewer, services);
-  const source = await sourceOf(upload, services);
+  const source = await sourceOf(upload, viewer.grant, services);
   const target = withName(asked, source?.name);
   if (source?.url) return replyJson(context, await startJob(target, source, source.url, viewer, services));
   if (source) return replyJson(context, await importUpload(target, source, viewer, services));

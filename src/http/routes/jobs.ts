@@ -1,10 +1,11 @@
 import { filtersOf, hasScopeOn } from '../../auth/access.js';
 import { forbidden } from '../../auth/forbidden.js';
-import { hasScope, isAdmin } from '../../auth/grant.js';
+import { hasScope, isAdmin, isConfined } from '../../auth/grant.js';
 import { GatewayError } from '../../error.js';
-import { mayRunCopy } from '../../jobs/access.js';
+import { mayRunCopy, mayRunSink } from '../../jobs/access.js';
 import { describeJob, JOB_STATUSES, type Job } from '../../jobs/job.js';
 import type { JobFilter, Visibility } from '../../jobs/job-store.js';
+import type { Pipe } from '../../project/project.js';
 import type { App } from '../app.js';
 import type { Services } from '../context.js';
 import { type Viewer, viewerOf } from '../describe/viewer.js';
@@ -23,7 +24,7 @@ export function jobRoutes(app: App, services: Services): void {
     const viewer = await viewerOf(context, services);
     const jobs = await services.jobs.list({
       ...readFilter(context.get('exchange').query),
-      visible: seenBy(viewer),
+      visible: listedFor(viewer),
     });
     return replyJson(context, { jobs: jobs.map((job) => describeJob(job, viewer.origin)) });
   });
@@ -44,27 +45,49 @@ export function jobRoutes(app: App, services: Services): void {
   });
 }
 
-function seenBy(viewer: Viewer): Visibility | undefined {
-  const { grant } = viewer;
-  const isFiltered = grant.scopes.some((scope) => 'filter' in scope && scope.filter !== undefined);
-  return hasScope(grant, 'WORKSPACE:READ_ALL') && !isFiltered ? undefined : startableBy(viewer);
+function seesAll({ grant }: Viewer): boolean {
+  return isAdmin(grant) || (hasScope(grant, 'WORKSPACE:READ_ALL') && !isConfined(grant));
 }
 
-/** The jobs that a token could have started. Their details tell of every row, so a filter hides them. */
-function startableBy({ grant, project }: Viewer): Visibility | undefined {
+function seenBy(viewer: Viewer): Visibility | undefined {
+  return seesAll(viewer) ? undefined : startableBy(viewer);
+}
+
+/**
+ * Tenants, and all the visitors of a site, have the same scopes as each other, and a job tells of its rows.
+ * So they list none, and reach a job only by the random id that its starter was given.
+ */
+function listedFor(viewer: Viewer): Visibility | undefined {
+  if (seesAll(viewer)) return undefined;
+  const { grant } = viewer;
+  const listsPipes = hasScope(grant, 'PIPES:CREATE') && !isConfined(grant);
+  return { datasources: changeableBy(viewer), pipes: listsPipes ? 'all' : [] };
+}
+
+/** The jobs that a token could have started. */
+function startableBy(viewer: Viewer): Visibility | undefined {
+  const { grant, project } = viewer;
   if (isAdmin(grant)) return undefined;
-  const mayChange = hasScope(grant, 'DATASOURCES:CREATE');
-  const datasources = [...project.datasources.keys()].filter(
-    (name) =>
-      (mayChange || hasScopeOn(grant, project, 'DATASOURCES:APPEND', name)) &&
-      filtersOf(grant, project, name).length === 0,
+  const runnable = [...project.pipes.values()].filter((pipe) => mayRun(viewer, pipe));
+  const pipes =
+    hasScope(grant, 'PIPES:CREATE') && !isConfined(grant) ? 'all' : runnable.map(({ name }) => name);
+  if (hasScope(grant, 'DATASOURCES:CREATE')) return { datasources: changeableBy(viewer), pipes };
+  const datasources = [...project.datasources.keys()].filter((name) =>
+    hasScopeOn(grant, project, 'DATASOURCES:APPEND', name),
   );
-  const pipes = [...project.pipes.values()].filter((pipe) => mayRunCopy({ grant, project }, pipe));
-  return {
-    datasources,
-    kind: mayChange ? undefined : 'import',
-    pipes: hasScope(grant, 'PIPES:CREATE') ? 'all' : pipes.map(({ name }) => name),
-  };
+  return { datasources, kind: 'import', pipes };
+}
+
+function changeableBy({ grant, project }: Viewer): string[] {
+  if (!hasScope(grant, 'DATASOURCES:CREATE')) return [];
+  return [...project.datasources.keys()].filter((name) => filtersOf(grant, project, name).length === 0);
+}
+
+/** Any copy can be asked to append. */
+function mayRun(viewer: Viewer, pipe: Pipe): boolean {
+  const { name, role } = pipe;
+  if (role.type === 'sink') return mayRunSink(viewer, name);
+  return role.type === 'copy' && mayRunCopy(viewer, { ...pipe, role: { ...role, mode: 'append' } });
 }
 
 function readFilter(query: URLSearchParams): JobFilter {

@@ -1,5 +1,5 @@
 import { forbidden } from '../../auth/forbidden.js';
-import { hasScope } from '../../auth/grant.js';
+import { hasScope, isConfined } from '../../auth/grant.js';
 import type { App } from '../app.js';
 import { authenticate } from '../authenticate.js';
 import type { Services } from '../context.js';
@@ -8,8 +8,8 @@ import { reply } from '../reply.js';
 export function metricsRoutes(app: App, services: Services): void {
   app.on('GET', ['/v0/metrics', '/metrics'], async (context) => {
     const grant = await authenticate(context, services);
-    if (!hasScope(grant, 'WORKSPACE:READ_ALL'))
-      throw forbidden('Metrics need an admin token, or one with the WORKSPACE:READ_ALL scope');
+    if (!hasScope(grant, 'WORKSPACE:READ_ALL') || isConfined(grant))
+      throw forbidden('Metrics need an admin token, or one with the WORKSPACE:READ_ALL scope and no filter');
     const { metrics, runner, serviceLog } = services;
     const { text, contentType } = await metrics.scrape({
       ...runner.status(),

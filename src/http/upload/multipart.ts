@@ -67,11 +67,14 @@ async function* readParts(body: Chunks, contentType: string, fieldBytes: number)
   }
 }
 
-/** Turns the parser's events into one, `part`, which has no value at the end. */
+/** Turns the parser's events into one, `part`, which has no value at the end. The fields share `fieldBytes`. */
 function announceParts(parser: BusboyInstance, fieldBytes: number): void {
-  parser.on('field', (name, value, _, isCut) =>
-    isCut ? parser.emit('error', tooLarge(fieldBytes)) : parser.emit('part', { name, value }),
-  );
+  let held = 0;
+  parser.on('field', (name, value, _, isCut) => {
+    held += Buffer.byteLength(value);
+    if (isCut || held > fieldBytes) parser.emit('error', tooLarge(fieldBytes));
+    else parser.emit('part', { name, value });
+  });
   parser.on('fieldsLimit', () =>
     parser.emit('error', new GatewayError(400, `A form may have at most ${MOST_FIELDS} fields`)),
   );

@@ -1,3 +1,5 @@
+import { forbidden } from '../../auth/forbidden.js';
+import { type Grant, hasScope } from '../../auth/grant.js';
 import { GatewayError } from '../../error.js';
 import { type DownloadOptions, download, permittedAddresses, readUrl } from '../../ingest/file/download.js';
 import type { ImportFile } from '../../ingest/file/import-file.js';
@@ -19,6 +21,7 @@ type Watch = Pick<DownloadOptions, 'signal'> & Partial<Pick<DownloadOptions, 'on
 /** It refuses bad options and a URL that may not be dialled, before any job starts. */
 export async function sourceOf(
   { parameters, file }: Upload,
+  grant: Grant,
   { limits }: Services,
 ): Promise<Source | undefined> {
   const address = parameters.get('url');
@@ -30,8 +33,7 @@ export async function sourceOf(
   if (!address) return undefined;
   const url = readUrl(address);
   const options = readFileOptions(parameters, url.pathname, limits.importBytes);
-  const allowedNetworks = limits.importNetworks;
-  await permittedAddresses(url, allowedNetworks);
+  const allowedNetworks = await networksFor(url, grant, limits.importNetworks);
   return {
     url,
     name: url.pathname.split('/').at(-1),
@@ -45,6 +47,16 @@ export async function sourceOf(
       return withFile(chunks, options, work).finally(() => done.abort());
     },
   };
+}
+
+/** A quarantine reason quotes the file, so a token that may be public must not reach into a private network. */
+async function networksFor(url: URL, grant: Grant, networks: readonly string[]): Promise<readonly string[]> {
+  await permittedAddresses(url, networks);
+  if (networks.length === 0 || hasScope(grant, 'DATASOURCES:CREATE')) return networks;
+  await permittedAddresses(url, []).catch(() => {
+    throw forbidden('Importing from a private network takes DATASOURCES:CREATE');
+  });
+  return [];
 }
 
 export function noSource(): GatewayError {
