@@ -1,4 +1,6 @@
 import { identifier } from '../sql/quote.js';
+import { significantTokens } from '../sql/tokenize.js';
+import { namesIn } from '../sql/unquote.js';
 import { suggest } from '../suggest.js';
 import { splitList } from './arguments.js';
 import { BARE_KEYWORDS } from './keywords.js';
@@ -65,7 +67,7 @@ export function readEngine(
     options: new Map(settings.map(({ keyword, value }) => [keyword.toLowerCase(), value])),
   };
   if (rule.sortingKey === 'none') return engine;
-  const keys = readKeys(section);
+  const keys = readKeys(section, columns ?? []);
   if (rule.sortingKey === 'required' && /^(tuple\s*)?(\(\s*\))?$/i.test(keys.sortingKey ?? '')) {
     section.report.error(
       location,
@@ -88,15 +90,33 @@ function readName(section: Section, written: Setting | undefined): string | unde
   return undefined;
 }
 
-function readKeys(section: Section): Omit<TableEngine, 'name' | 'arguments' | 'options'> {
+function readKeys(
+  section: Section,
+  columns: readonly Column[],
+): Omit<TableEngine, 'name' | 'arguments' | 'options'> {
   return {
     sortingKey: section.setting('ENGINE_SORTING_KEY')?.value,
     partitionKey: section.setting('ENGINE_PARTITION_KEY')?.value,
     primaryKey: section.setting('ENGINE_PRIMARY_KEY')?.value,
-    samplingKey: section.setting('ENGINE_SAMPLING_KEY')?.value,
+    samplingKey: readSamplingKey(section, columns),
     ttl: section.setting('ENGINE_TTL')?.value,
     settings: section.setting('ENGINE_SETTINGS')?.value,
   };
+}
+
+/** A function of one LowCardinality column has that kind of type too, which ClickHouse no longer samples by. */
+function readSamplingKey(section: Section, columns: readonly Column[]): string | undefined {
+  const setting = section.setting('ENGINE_SAMPLING_KEY');
+  if (!setting) return undefined;
+  const names = namesIn(significantTokens(setting.value));
+  const [column, ...others] = columns.filter(({ name }) => names.has(name));
+  const isCast = /\bcast\s*\(|::/i.test(setting.value);
+  if (isCast || others.length > 0 || !column?.type?.startsWith('LowCardinality')) return setting.value;
+  section.report.warn(
+    setting.location,
+    `ENGINE_SAMPLING_KEY has no effect, and SAMPLE will fail: ClickHouse cannot sample by the LowCardinality column "${column.name}"`,
+  );
+  return undefined;
 }
 
 function readArgumentSettings(
