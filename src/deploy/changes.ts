@@ -8,11 +8,12 @@ import type { ProjectOptions } from '../project/build.js';
 import type { Problem, Project } from '../project/project.js';
 import { compareProjects, feedbackOf, type Report } from './deployment.js';
 import { type Change, createLog, type Definition, type Past, readLog } from './deployment-log.js';
+import { DirectWrites } from './direct-writes.js';
 import { LiveProject } from './live-project.js';
 import { fingerprintOf } from './mark.js';
 import { describePlan } from './plan.js';
 import { type Proposal, propose, type Secrets, type Wish } from './proposal.js';
-import { Rollout, type RolloutContext } from './rollout.js';
+import { Rollout, type RolloutContext, type RowSwap } from './rollout.js';
 
 const LOCK = 'deploy';
 
@@ -29,6 +30,7 @@ export interface Turn {
   readonly definition?: Definition;
   /** `known` are warnings to report beside those of the plan. */
   draft(wish: Wish, known?: readonly Problem[]): Promise<Draft>;
+  swapRows(swap: RowSwap): Promise<void>;
 }
 
 export interface Draft {
@@ -36,7 +38,8 @@ export interface Draft {
   readonly report: Report;
   /** What the log would say of it. */
   changeWith(id: string): Change;
-  carryOut(id: string): Promise<void>;
+  /** `onBegun` is called once the log has it as unfinished. A change of no table goes live with no such call. */
+  carryOut(id: string, onBegun?: () => void): Promise<void>;
 }
 
 /** Lets changes of the schema take turns, among all gateways. */
@@ -45,7 +48,9 @@ export class Changes implements RolloutContext {
   readonly log: Logger;
   readonly secrets: Secrets;
   readonly live: LiveProject;
+  readonly directWrites: DirectWrites;
   readonly gate: WriteGate;
+  readonly unrecordedGate: WriteGate;
   readonly locks: Locks;
   private readonly stop = new AbortController();
   readonly stopping: AbortSignal = this.stop.signal;
@@ -57,7 +62,9 @@ export class Changes implements RolloutContext {
     this.secrets = projectOptions.secrets ?? new Map();
     const onUnfinished = (): void => void this.settleIfFree();
     this.live = new LiveProject({ engine, log, projectOptions, isShared: leases.isShared, onUnfinished });
-    this.gate = new WriteGate(leases, this.live);
+    this.directWrites = new DirectWrites(engine);
+    this.gate = new WriteGate(leases, this.directWrites.watching(this.live));
+    this.unrecordedGate = new WriteGate(leases, this.live);
     this.locks = new Locks(leases);
   }
 
@@ -97,7 +104,7 @@ export class Changes implements RolloutContext {
       await rollout.settle();
       const { live } = await readLog(this.engine);
       const draft: Turn['draft'] = (wish, known = []) => this.draft(wish, live?.past, known, rollout);
-      return work({ definition: live?.definition, draft });
+      return work({ definition: live?.definition, draft, swapRows: (swap) => rollout.swapRows(swap) });
     });
   }
 
@@ -130,9 +137,9 @@ export class Changes implements RolloutContext {
       proposal,
       report,
       changeWith,
-      carryOut: (id) => {
+      carryOut: (id, onBegun) => {
         for (const step of report.plan) this.log.info(`Schema: ${step}`);
-        return rollout.run(wish, proposal, changeWith(id));
+        return rollout.run(wish, proposal, changeWith(id), onBegun);
       },
     };
   }

@@ -24,6 +24,7 @@ import {
   listDeployments,
   nextId,
 } from './deployment-log.js';
+import type { DirectWrites } from './direct-writes.js';
 import type { Listener } from './live-project.js';
 import { failOnErrors } from './problems.js';
 
@@ -42,17 +43,25 @@ export interface DeployOptions {
   readonly allowDestructive?: boolean;
   /** With `false` the files are checked and kept, and `promote` does the work. */
   readonly promote?: boolean;
+  /** Given the id as the work on tables begins. From then on it ends as live or failed, even if this gateway dies. */
+  readonly onBegun?: (id: string) => void;
 }
 
 /** Owns the served project, and is the one way to change it. Each change resolves once it is done. */
 export class Deployer {
+  /** What is written through it is recorded in `directWrites`. */
   readonly gate: WriteGate;
+  /** The same gate, for rows that a view made or that the caller has recorded. */
+  readonly unrecordedGate: WriteGate;
+  readonly directWrites: DirectWrites;
   readonly locks: Locks;
   private readonly changes: Changes;
 
   constructor(private readonly options: DeployerOptions) {
     this.changes = new Changes(options);
     this.gate = this.changes.gate;
+    this.unrecordedGate = this.changes.unrecordedGate;
+    this.directWrites = this.changes.directWrites;
     this.locks = this.changes.locks;
   }
 
@@ -89,7 +98,7 @@ export class Deployer {
    * Runs `work` while no deployment or change of a datasource does, on any gateway. Whatever removes rows
    * (truncate, delete, replace) needs it, because a rebuild carries over only inserts. It is not re-entrant.
    */
-  exclusively<Result>(work: () => Promise<Result>): Promise<Result> {
+  exclusively<Result>(work: (turn: Pick<Turn, 'swapRows'>) => Promise<Result>): Promise<Result> {
     return this.changes.takeTurn(work);
   }
 
@@ -112,13 +121,18 @@ export class Deployer {
   }
 
   /** Makes a waiting deployment live. It is planned again, against the tables as they are now. */
-  promote(id: string): Promise<Deployment> {
+  promote(id: string, { onBegun }: Pick<DeployOptions, 'onBegun'> = {}): Promise<Deployment> {
     return this.change(async (turn) => {
       const deployment = await this.find(id);
       if (deployment.live) return deployment;
-      const { state, definition, allowDestructive } = await this.lastEntry(id);
+      const staged = await this.lastEntry(id);
+      const { state, definition, allowDestructive } = staged;
       if (state !== 'staged') throw new GatewayError(409, `Deployment ${id} is not waiting to be promoted`);
-      return this.attempt(turn, new Map(definition.files), { allowDestructive }, id);
+      const outcome = await this.attempt(turn, new Map(definition.files), { allowDestructive, onBegun }, id);
+      if (outcome.id !== '') return outcome;
+      const report = { ...staged.report, feedback: outcome.feedback };
+      await appendEntry(this.options.engine, 'failed', { ...staged, report });
+      return this.find(id);
     });
   }
 
@@ -180,7 +194,7 @@ export class Deployer {
   private async attempt(
     turn: Turn,
     files: ReadonlyMap<string, string>,
-    { check = false, allowDestructive = false, promote = true }: DeployOptions,
+    { check = false, allowDestructive = false, promote = true, onBegun }: DeployOptions,
     stagedId?: string,
   ): Promise<Deployment> {
     const { engine, projectOptions } = this.options;
@@ -198,7 +212,7 @@ export class Deployer {
       }
       if (check) return unlisted('data_ready', draft.report);
       id = stagedId ?? (await nextId(engine));
-      if (promote) await draft.carryOut(id);
+      if (promote) await draft.carryOut(id, () => onBegun?.(id));
       else await appendEntry(engine, 'staged', draft.changeWith(id));
     } catch (error) {
       const failed = id === '' ? undefined : (await this.deployments()).find((each) => each.id === id);

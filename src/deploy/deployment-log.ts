@@ -37,7 +37,7 @@ export interface Move {
 }
 
 /** A change that was killed while `filling` is undone, and one that was `switching` is finished. */
-type State = 'staged' | 'filling' | 'switching' | 'live' | 'failed' | 'discarded';
+type State = 'staged' | 'filling' | 'switching' | 'live' | 'swapped' | 'failed' | 'discarded';
 
 export interface Change {
   /** Empty when it is no deployment: a change through the Data Sources API, or a repair at start-up. */
@@ -48,6 +48,23 @@ export interface Change {
   readonly allowDestructive: boolean;
   readonly moves: readonly Move[];
   readonly dropped: readonly string[];
+  /** Only `moves` count, and it ends as `swapped`: the live version stays. */
+  readonly isOnlyRows?: boolean;
+}
+
+/** Tables with other rows take the places of tables with the same definitions. */
+export function changeOfRows(moves: readonly Move[]): Change {
+  const none = { new: [], changed: [], deleted: [] };
+  return {
+    id: '',
+    definition: { files: [], apiFiles: [], folder: '', ignoreTtl: false },
+    report: { plan: [], feedback: [], datasources: none, pipes: none, connections: none },
+    past: { datasources: [], feeds: [], forwardQueries: [] },
+    allowDestructive: false,
+    moves,
+    dropped: [],
+    isOnlyRows: true,
+  };
 }
 
 export interface Entry extends Change {

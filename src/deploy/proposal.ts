@@ -6,6 +6,7 @@ import { withApiDatasources } from './api-datasource.js';
 import type { Definition, Move, Past } from './deployment-log.js';
 import { findDerivedTargets } from './derived-target.js';
 import { type Dialect, readDialect } from './dialect.js';
+import { DirectWrites } from './direct-writes.js';
 import { forwardFingerprint } from './forward-query.js';
 import { type Plan, planDeployment } from './plan.js';
 import { findOutdated, prepareDeployment, type Schema, tablesOf } from './prepare.js';
@@ -101,7 +102,7 @@ export async function propose(
     tables: tablesOf({ project, ignoreTtl: schema.ignoreTtl }),
     views: schema.views,
     feeds: past?.feeds ?? [],
-    landing: findLanding(project),
+    landing: new Set([...findLanding(project), ...(await new DirectWrites(engine).list())]),
     dropped,
     allowDestructive: wish.allowDestructive,
     swapped: wish.swapped,
@@ -129,7 +130,7 @@ function renamesOf({ rename }: Wish): Map<string, string> {
 }
 
 /** The signs that a datafile gives of rows which no view made. */
-function findLanding(project: Project): Set<string> {
+function findLanding(project: Project): string[] {
   const copied = [...project.pipes.values()].flatMap(({ role }) =>
     role.type === 'copy' ? (findDatasource(project, role.target)?.name ?? []) : [],
   );
@@ -139,7 +140,7 @@ function findLanding(project: Project): Set<string> {
       tokens.some(({ scope }) => scope === 'APPEND') ||
       columns.some(({ jsonPath }) => jsonPath),
   );
-  return new Set([...copied, ...appended.map(({ name }) => name)]);
+  return [...copied, ...appended.map(({ name }) => name)];
 }
 
 function pastAfter(

@@ -10,16 +10,19 @@ import {
   appendEntry,
   type Change,
   catchUpWithLog,
+  changeOfRows,
   type Entry,
   isUnfinished,
   readLog,
 } from './deployment-log.js';
+import { guardDirectRows } from './direct-rows.js';
+import type { DirectWrites } from './direct-writes.js';
 import type { LiveProject } from './live-project.js';
 import { errorAt, isRefusal, refusalReason } from './problems.js';
 import { type Proposal, propose, type Secrets, type Wish } from './proposal.js';
 import { Rebuilding } from './rebuilding.js';
 import { type Step, WHOLE_PROJECT } from './step.js';
-import { dropTables, identifyMoves, listTables, listWork, moveTables } from './work-tables.js';
+import { dropTables, identifyMoves, listTables, listWork, moveTables, workName } from './work-tables.js';
 
 /** Writers wait meanwhile, so ClickHouse is left to rewrite its parts in the background. */
 const NO_WAIT = { mutations_sync: 0, alter_sync: 0 };
@@ -28,10 +31,22 @@ export interface RolloutContext {
   readonly engine: Engine;
   readonly gate: WriteGate;
   readonly live: LiveProject;
+  readonly directWrites: DirectWrites;
   readonly log: Logger;
   readonly secrets: Secrets;
   /** Aborted when the gateway stops. */
   readonly stopping: AbortSignal;
+}
+
+/** New rows for some tables, in successors with the same definitions. */
+export interface RowSwap {
+  /** Their writers wait from before `standBy` until all are swapped. */
+  readonly held: readonly string[];
+  readonly tables: readonly string[];
+  /** Leaves each successor under its table's `next` work name. */
+  readonly standBy: () => Promise<void>;
+  /** Removes the old tables, which then have those names. */
+  readonly retire: () => Promise<void>;
 }
 
 /** Carries out changes, and settles those that were cut short. It lives as long as the deployment lock is held. */
@@ -42,16 +57,27 @@ export class Rollout {
   ) {}
 
   /** If it rejects, the change was undone, or will be settled once ClickHouse and Redis answer. */
-  async run(wish: Wish, proposal: Proposal, change: Change): Promise<void> {
-    try {
-      await this.carryOut(wish, proposal, change);
-    } catch (error) {
-      this.context.live.doubt();
-      const settled = await this.settle(error).catch((cause: unknown) => {
-        this.context.log.warn({ error: describeError(cause) }, 'A deployment is not settled yet');
-      });
-      if (settled?.state !== 'live') throw error;
-    }
+  run(wish: Wish, proposal: Proposal, change: Change, onBegun?: () => void): Promise<void> {
+    return this.orSettle(() => this.carryOut(wish, proposal, change, onBegun));
+  }
+
+  /** Swaps all of the tables or none, also if it is cut short. It rejects as `run` does. */
+  swapRows({ held, tables, standBy, retire }: RowSwap): Promise<void> {
+    const { engine, gate } = this.context;
+    const moves = tables.map((to) => ({ from: workName('next', to), to }));
+    const swap = async (confirm: Confirm): Promise<void> => {
+      await standBy();
+      const change = changeOfRows(await identifyMoves(engine, moves));
+      await Promise.all([confirm(), this.confirmLock()]);
+      // One exchange is atomic by itself.
+      if (moves.length > 1) await appendEntry(engine, 'switching', change);
+      await moveTables(engine, change.moves);
+      if (moves.length > 1) await appendEntry(engine, 'swapped', change);
+    };
+    return this.orSettle(async () => {
+      await gate.hold(held, (confirm) => this.orDoubt(swap(confirm)));
+      await this.tidy(retire());
+    });
   }
 
   /** Finishes or undoes the last change if it is unfinished, and gives the entry that says which. */
@@ -75,8 +101,41 @@ export class Rollout {
     return settled;
   }
 
-  private async carryOut({ written }: Wish, proposal: Proposal, change: Change): Promise<void> {
-    const { engine, gate, live, stopping } = this.context;
+  private async orSettle(work: () => Promise<void>): Promise<void> {
+    try {
+      await work();
+    } catch (error) {
+      this.context.live.doubt();
+      const settled = await this.settle(error).catch((cause: unknown) => {
+        this.context.log.warn({ error: describeError(cause) }, 'A deployment is not settled yet');
+      });
+      if (!settled || settled.state === 'failed') throw error;
+    }
+  }
+
+  /** Writers must learn of a failure before their hold ends. */
+  private orDoubt(switching: Promise<void>): Promise<void> {
+    return switching.catch((error: unknown) => {
+      this.context.live.doubt();
+      throw error;
+    });
+  }
+
+  /** The change is done, and what is left of it does no harm. */
+  private tidy(work: Promise<void>): Promise<void> {
+    return work.catch((error: unknown) => {
+      this.context.log.warn({ error: describeError(error) }, 'Could not clear up after the swap');
+    });
+  }
+
+  private async carryOut(
+    wish: Wish,
+    proposal: Proposal,
+    change: Change,
+    onBegun?: () => void,
+  ): Promise<void> {
+    const { engine, gate, live, stopping, directWrites } = this.context;
+    const { written } = wish;
     const { plan, project, dialect } = proposal;
     const goLive = async (done: Change): Promise<void> => {
       await this.confirmLock();
@@ -84,6 +143,7 @@ export class Rollout {
     };
     if (proposal.moves.length + plan.beforeSwap.length + plan.afterSwap.length === 0) return goLive(change);
     await appendEntry(engine, 'filling', change);
+    onBegun?.();
     await createDatabase(engine);
     await this.runSteps(plan.preparations, proposal, this.confirmLock, { mutations_sync: 2 });
     const rebuilding = new Rebuilding(engine, plan.rebuild, dialect, stopping, this.confirmLock);
@@ -96,25 +156,20 @@ export class Rollout {
       });
     if (plan.rebuild.tables.length > 0) await rebuilding.fill(hold);
     const switching = { ...change, moves: await identifyMoves(engine, proposal.moves) };
-    await gate.hold(holds, async (confirm) => {
-      try {
-        await rebuilding.finish();
-        await Promise.all([confirm(), this.confirmLock()]);
-        await appendEntry(engine, 'switching', switching);
-        await this.runSteps(plan.beforeSwap, proposal, confirm);
-        await confirm();
-        await moveTables(engine, switching.moves);
-        await this.runSteps(plan.afterSwap, proposal, confirm);
-        await goLive(switching);
-      } catch (error) {
-        // Writers must learn of it before the hold ends.
-        live.doubt();
-        throw error;
-      }
-    });
-    await this.clearWork().catch((error: unknown) => {
-      this.context.log.warn({ error: describeError(error) }, 'Could not drop the tables that were replaced');
-    });
+    const switchOver = async (confirm: Confirm): Promise<void> => {
+      const outdated = await guardDirectRows(this.context, wish, proposal);
+      await rebuilding.finish();
+      await Promise.all([confirm(), this.confirmLock()]);
+      await appendEntry(engine, 'switching', switching);
+      await this.runSteps(plan.beforeSwap, proposal, confirm);
+      await confirm();
+      await moveTables(engine, switching.moves);
+      await this.runSteps(plan.afterSwap, proposal, confirm);
+      await goLive(switching);
+      await this.tidy(directWrites.forget(outdated));
+    };
+    await gate.hold(holds, (confirm) => this.orDoubt(switchOver(confirm)));
+    await this.tidy(this.clearWork());
   }
 
   /** No row was written since the switch began, so the tables of either side are whole. */
@@ -125,6 +180,7 @@ export class Rollout {
       const lost = last.moves.find(({ uuid }) => !present.includes(uuid));
       if (lost) throw new ProjectError([errorAt(WHOLE_PROJECT, `the new table for "${lost.to}" is gone`)]);
       await moveTables(engine, last.moves);
+      if (last.isOnlyRows) return await appendEntry(engine, 'swapped', last);
       await this.align(last, last, confirm);
       return await appendEntry(engine, 'live', last);
     } catch (error) {
@@ -134,7 +190,8 @@ export class Rollout {
         last.moves.map(({ uuid, from, to }) => ({ uuid, from: to, to: from })),
       );
       // All that there is to drop is what the failed change added.
-      if (before) await this.align(before, { ...last, dropped: [], allowDestructive: true }, confirm);
+      if (before && !last.isOnlyRows)
+        await this.align(before, { ...last, dropped: [], allowDestructive: true }, confirm);
       return this.fail(last, error);
     }
   }

@@ -34,7 +34,10 @@ export function listTables(engine: Engine): Promise<Placed[]> {
 
 export async function dropTables(engine: Engine, tables: readonly Pick<Placed, 'name'>[]): Promise<void> {
   for (const { name } of tables)
-    await engine.command({ sql: `DROP TABLE IF EXISTS ${tableName(engine.database, name)}` });
+    await engine.command({
+      sql: `DROP TABLE IF EXISTS ${tableName(engine.database, name)}`,
+      settings: { max_table_size_to_drop: 0 },
+    });
 }
 
 export async function listWork(engine: Engine): Promise<{ views: Placed[]; tables: Placed[] }> {

@@ -7,7 +7,7 @@ import type { Datasource } from '../project/project.js';
 import { literal } from '../sql/quote.js';
 import { Append, type AppendPlan } from './append.js';
 import { decodeJson, decodeNdjson } from './decode/json.js';
-import type { FileRow } from './decode/row.js';
+import { countRows, type FileRow, singleRows } from './decode/row.js';
 import { toUtf8 } from './decode/unicode.js';
 import type { ImportFile } from './file/import-file.js';
 import { stoppedMidway, storePortions } from './file/store-portions.js';
@@ -55,6 +55,18 @@ export interface FilePlan extends Omit<WritePlan, 'token'> {
   readonly signal?: AbortSignal;
   /** Called each time that the tally has grown. */
   readonly onProgress?: () => void;
+  readonly resumption?: Resumption;
+}
+
+/**
+ * Lets an attempt take over from another with the same `importId`. The same bytes are always cut into the same
+ * portions, and each has a deduplication token of its own, so the one that was under way is not stored twice.
+ */
+interface Resumption {
+  /** The leading rows that earlier attempts are known to have stored. */
+  readonly storedRows: number;
+  /** Awaited before each portion, with the number of rows ahead of it. */
+  readonly beforePortion: (rows: number) => Promise<void>;
 }
 
 /** The way of every row: decode, map to columns, quarantine, batch, engine. */
@@ -92,22 +104,30 @@ export class Ingestor {
 
   /** Stores a file of any size a portion at a time. The tally holds what was stored, also after a failure. */
   async appendFile(datasource: Datasource, file: ImportFile, plan: FilePlan): Promise<void> {
-    const { importId, tally, staging, signal } = plan;
+    const { importId, tally, staging, signal, resumption } = plan;
     const { fields } = await this.mapperFor(datasource);
-    let leadingRows = 0;
+    let [seen, leadingRows] = [0, 0];
     try {
-      await storePortions(file.read(fields), async (rows) => {
+      await storePortions(file.read(fields), async (portion) => {
         signal?.throwIfAborted();
-        const write = (live: Datasource): Promise<void> =>
-          this.write(live, rows, { importId, tally, staging });
-        const work = staging ? write(datasource) : this.throughGate(datasource, write);
-        this.running.add(work);
-        await work.finally(() => this.running.delete(work));
+        const start = seen;
+        seen += countRows(portion);
+        const first = Math.max(start, resumption?.storedRows ?? 0);
+        if (first >= seen) return;
+        // They differ only if another release cut the earlier portions.
+        const rows = first === start ? portion : portion.flatMap(singleRows).slice(first - start);
+        await resumption?.beforePortion(first);
+        const write = (live: Datasource): Promise<void> => {
+          const token = resumption && tokenFor(`${importId}:${first}`, live);
+          return this.write(live, rows, { importId, tally, staging, token });
+        };
+        await this.track(staging ? write(datasource) : this.throughGate(datasource, write));
         leadingRows = tally.rows;
         plan.onProgress?.();
       });
     } catch (error) {
-      throw staging || tally.rows === 0 ? error : stoppedMidway(tally, leadingRows === tally.rows, error);
+      if (staging || resumption || tally.rows === 0) throw error;
+      throw stoppedMidway(tally, leadingRows === tally.rows, error);
     } finally {
       this.warnOfQuarantine(datasource, importId, tally);
     }
@@ -124,18 +144,19 @@ export class Ingestor {
   ): Promise<void> {
     const tally = new Tally();
     const work = this.throughGate(datasource, (live) =>
-      this.write(live, rowsFor(live), { importId, tally, token: `${token}:${digestOfColumns(live)}` }),
+      this.write(live, rowsFor(live), { importId, tally, token: tokenFor(token, live) }),
     );
-    this.running.add(work);
-    await work.finally(() => {
-      this.running.delete(work);
-      this.warnOfQuarantine(datasource, importId, tally);
-    });
+    await this.track(work).finally(() => this.warnOfQuarantine(datasource, importId, tally));
   }
 
   /** Resolves once no append is running. */
   async drain(): Promise<void> {
     while (this.running.size > 0) await Promise.allSettled(this.running);
+  }
+
+  private track(work: Promise<void>): Promise<void> {
+    this.running.add(work);
+    return work.finally(() => this.running.delete(work));
   }
 
   private throughGate<Result>(
@@ -234,9 +255,9 @@ async function loadMapper(engine: Engine, datasource: Datasource): Promise<Mappe
 }
 
 /** Other columns sort the same rows otherwise into table and quarantine, so an earlier token must not cover them. */
-function digestOfColumns({ columns }: Datasource): string {
+function tokenFor(rows: string, { columns }: Datasource): string {
   const described = columns.map((column) => ({ ...column, location: undefined, comment: undefined }));
-  return createHash('sha256').update(JSON.stringify(described)).digest('base64url').slice(0, 12);
+  return `${rows}:${createHash('sha256').update(JSON.stringify(described)).digest('base64url').slice(0, 12)}`;
 }
 
 function identify(datasource: Datasource, { idempotencyKey, format, body }: AppendInput): RequestIdentity {

@@ -110,7 +110,10 @@ export class Copies {
       result.rows = await this.fill(copy, staging, signal);
     };
     if (copy.mode === 'replace') await replacer.replace(copy.target, { signal, fill });
-    else await drafts.change(copy.target.name, signal, (change) => appendAtOnce(change, fill));
+    else
+      await drafts.change(copy.target.name, signal, (change) =>
+        appendAtOnce(change, (staging) => fill(staging).then(change.recordDirectWrite)),
+      );
     return result;
   }
 

@@ -5,13 +5,12 @@ import { stateDatabase } from '../engine/state.js';
 import { GatewayError } from '../error.js';
 import type { Project } from '../project/project.js';
 import type { QueryRunner } from '../query/runner.js';
-import { literal } from '../sql/quote.js';
 import { Draft, INSERT_SETTINGS } from './draft.js';
 import { type Flow, flowFrom } from './flow.js';
 import { LiveTables } from './live-tables.js';
 import type { Presence } from './presence.js';
-import { replicatedSwapStatements } from './replicated-swap.js';
-import { quoted, Staging } from './staging.js';
+import { Staging } from './staging.js';
+import { retireStatement, standByStatements } from './swap-statements.js';
 import { inTurn, rowsLock } from './turns.js';
 
 export interface DraftsOptions {
@@ -29,6 +28,10 @@ export interface Change {
   readonly draft: Draft;
   /** Runs `work` with no write under way to these tables. */
   hold<Result>(tables: readonly string[], work: () => Promise<Result>): Promise<Result>;
+  /** The tables that have taken rows other than from a view. Those may grow in number until writers are held. */
+  directlyWritten(): Promise<string[]>;
+  /** Records that the first table is about to take such rows. */
+  recordDirectWrite(): Promise<void>;
   /** Puts each twin in its table's place. `catchUp` runs just before, when writers are already held. */
   swap(catchUp: () => Promise<void>): Promise<void>;
   /** Runs statements that add rows to the live tables. */
@@ -77,36 +80,36 @@ export class Drafts {
   /** Past `check`, statements get no signal: half of a change is worse than a late cancel. */
   private changeOf(flow: Flow, draft: Draft, check: () => Promise<void>): Change {
     const { engine, deployer, runner } = this.options;
-    const publish = async (statements: readonly string[]): Promise<void> => {
-      await check();
-      try {
-        const settings = { ...this.definitionSettings, ...INSERT_SETTINGS };
-        for (const sql of statements) await engine.command({ sql, settings });
-      } finally {
-        runner.wrote(flow.tables);
-      }
+    const [first = ''] = flow.tables;
+    const run = async (statements: readonly string[]): Promise<void> => {
+      const settings = { ...this.definitionSettings, ...INSERT_SETTINGS };
+      for (const sql of statements) await engine.command({ sql, settings });
     };
+    const published = (work: Promise<void>): Promise<void> => work.finally(() => runner.wrote(flow.tables));
+    const tables = flow.tables.filter((table) => draft.live.get(table).engine !== 'Null');
+    const standBy = async (catchUp: () => Promise<void>): Promise<void> => {
+      await check();
+      await catchUp();
+      await check();
+      for (const table of tables) await run(await standByStatements(table, draft));
+    };
+    const retire = (): Promise<void> => run(tables.map((table) => retireStatement(table, draft)));
     return {
       project: deployer.project(),
       flow,
       draft,
-      hold: (tables, work) => deployer.gate.hold(tables, work),
+      hold: (held, work) => deployer.gate.hold(held, work),
+      directlyWritten: () => deployer.directWrites.list(),
+      recordDirectWrite: () => deployer.directWrites.record(first),
       swap: (catchUp) =>
-        deployer.exclusively(() =>
-          deployer.gate.hold(flow.tables, async (confirm) => {
-            await check();
-            await catchUp();
-            await confirm();
-            await publish(
-              draft.isReplicated
-                ? await replicatedSwapStatements(flow.tables, draft)
-                : swapStatements(flow, draft),
-            );
-          }),
+        deployer.exclusively((turn) =>
+          published(turn.swapRows({ held: flow.tables, tables, standBy: () => standBy(catchUp), retire })),
         ),
       // Attached parts fire no view, so a deployment that follows inserts would miss them.
       add: (statements) =>
-        deployer.exclusively(() => deployer.gate.write(flow.tables[0] ?? '', () => publish(statements))),
+        deployer.exclusively(() =>
+          deployer.unrecordedGate.write(first, () => check().then(() => published(run(statements)))),
+        ),
     };
   }
 
@@ -114,16 +117,6 @@ export class Drafts {
     const { engine, deployer, secrets } = this.options;
     return flowFrom(table, { project: deployer.project(), database: engine.database, secrets });
   }
-}
-
-/** A comment moves with its table, so each twin first takes the mark of the table whose place it takes. */
-function swapStatements({ tables }: Flow, draft: Draft): string[] {
-  const marks = tables.map(
-    (table) =>
-      `ALTER TABLE ${quoted(draft.twin(table))} MODIFY COMMENT ${literal(draft.live.own(table).comment)}`,
-  );
-  const pairs = tables.map((table) => `${quoted(draft.twin(table))} AND ${draft.place(table)}`);
-  return [...marks, `EXCHANGE TABLES ${pairs.join(', ')}`];
 }
 
 function isSameFlow(one: Flow, other: Flow): boolean {

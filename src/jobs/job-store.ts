@@ -1,8 +1,8 @@
+import { StateTable } from '../deploy/state-table.js';
 import type { Engine } from '../engine/engine.js';
 import { JOBS } from '../observe/jobs-log.js';
 import { literal } from '../sql/quote.js';
 import { type Job, type JobStatus, UNFINISHED } from './job.js';
-import { StateTable } from './state-table.js';
 
 /** A job only moves forward, so of two gateways that write it at once, the one that is further along wins. */
 const STAGE: Readonly<Record<JobStatus, number>> = {

@@ -8,7 +8,7 @@ import type { Condition } from './condition.js';
 import type { Change, Drafts } from './drafts.js';
 import type { Job } from './job.js';
 import type { Jobs } from './jobs.js';
-import { draftAnew, feedOf, feedsOfOthers, pourFeeds } from './recompute.js';
+import { draftAnew, feedOf, feedsOfOthers, pourFeeds, refuseDirectRows } from './recompute.js';
 import { recorded } from './recorded.js';
 
 export interface Population {
@@ -70,7 +70,8 @@ async function populateAnew(
     change,
     change.flow.incoming.filter((other) => other !== view),
   );
-  await change.swap(await pourFeeds(change, [own, ...others], onProgress));
+  const catchUp = await pourFeeds(change, [own, ...others], onProgress);
+  await change.swap(() => refuseDirectRows(change, change.flow.tables).then(catchUp));
 }
 
 /** Rows that arrive after the snapshot are left to the live view. */

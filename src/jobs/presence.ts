@@ -1,6 +1,6 @@
 import { ulid } from 'ulid';
+import { StateTable } from '../deploy/state-table.js';
 import type { Engine } from '../engine/engine.js';
-import { StateTable } from './state-table.js';
 
 const HEARTBEAT_MS = 3000;
 const SILENT_SECONDS = 15;

@@ -12,19 +12,26 @@ export type Feed = Omit<Pouring, 'from'> & {
 };
 
 /** Gives the change's tables their twins and the views between them. Refuses what a swap would destroy. */
-export async function draftAnew(
-  { project, flow, draft }: Change,
-  filledByViews: readonly string[],
-): Promise<void> {
+export async function draftAnew(change: Change, filledByViews: readonly string[]): Promise<void> {
+  const { project, flow, draft } = change;
   for (const table of flow.tables) draft.live.own(table);
   for (const { name, role } of project.pipes.values()) {
     const target = role.type === 'copy' ? findDatasource(project, role.target)?.name : undefined;
     if (target !== undefined && filledByViews.includes(target))
       throw cannotRecompute(target, `the copy pipe "${name}" writes to it too`);
   }
+  await refuseDirectRows(change, filledByViews);
   await draft.addTwins(flow.tables);
   for (const view of flow.inner)
     await draft.addView(view, draft.twin(view.source.table), { joined: flow.tables });
+}
+
+/** Call it again when writers are held: the first such rows may arrive during the change. */
+export async function refuseDirectRows(change: Change, filledByViews: readonly string[]): Promise<void> {
+  if (filledByViews.length === 0) return;
+  const table = (await change.directlyWritten()).find((name) => filledByViews.includes(name));
+  if (table !== undefined)
+    throw cannotRecompute(table, 'some were sent straight to it. To give them up, truncate it first');
 }
 
 /** What a view from outside the change has put in its target, worked out again from the view's source. */

@@ -42,6 +42,7 @@ export class Remover {
         const sql = `TRUNCATE TABLE ${tableName(engine.database, name)}`;
         await engine.command({ sql, settings: { max_table_size_to_drop: 0, alter_sync: 2 } });
       }
+      if (!onlyQuarantine) await deployer.directWrites.forget([datasource.name]);
     };
     await recorded(serviceLog, { eventType: 'truncate', datasource, requestId }, async () => {
       await this.removing(datasource, signal, () => deployer.gate.hold([datasource.name], empty));

@@ -5,7 +5,7 @@ import { literal } from '../sql/quote.js';
 import type { Condition } from './condition.js';
 import type { Change, Drafts } from './drafts.js';
 import { findForgetting } from './live-tables.js';
-import { cannotRecompute, draftAnew, feedsOfOthers, pourFeeds } from './recompute.js';
+import { cannotRecompute, draftAnew, feedsOfOthers, pourFeeds, refuseDirectRows } from './recompute.js';
 import type { StagingTable } from './staging.js';
 
 export interface Replacement {
@@ -27,7 +27,8 @@ export class Replacer {
   replace({ name }: Pick<Datasource, 'name'>, { condition, signal, fill }: Replacement): Promise<void> {
     return this.drafts.change(name, signal, async (change) => {
       const { flow, draft } = change;
-      await draftAnew(change, flow.tables.slice(1));
+      const downstream = flow.tables.slice(1);
+      await draftAnew(change, downstream);
       const others = await feedsOfOthers(
         change,
         flow.incoming.filter(({ target }) => target !== name),
@@ -37,8 +38,10 @@ export class Replacer {
         : await fill(draft.twin(name)).then(() => undefined);
       const catchUpOthers = await pourFeeds(change, others);
       await change.swap(async () => {
+        await refuseDirectRows(change, downstream);
         await catchUpOwn?.();
         await catchUpOthers();
+        await change.recordDirectWrite();
       });
     });
   }

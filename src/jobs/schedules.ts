@@ -1,10 +1,10 @@
 import { Cron } from 'croner';
 import type { Logger } from 'pino';
+import { StateTable } from '../deploy/state-table.js';
 import type { Engine } from '../engine/engine.js';
 import { describeError } from '../error.js';
 import type { Locks } from '../locks/locks.js';
 import { literal } from '../sql/quote.js';
-import { StateTable } from './state-table.js';
 
 const MINUTE_MS = 60_000;
 /** Longer than the clocks of two gateways differ. */

@@ -1,4 +1,5 @@
 import { afterAll, afterEach, beforeAll, describe, expect, it, vi } from 'vitest';
+import { findEntries } from '../../src/deploy/deployment-log.js';
 import { pipe, reads, sign, startGateway } from '../support/gateway.js';
 import { append, deploy, events, formOf, SHOP, tokenWith } from './deploying.js';
 
@@ -131,6 +132,21 @@ describe('POST /v1/deploy', () => {
       30_000,
     );
     expect(await total()).toBe(14);
+  });
+
+  it('plans an auto-promoted deployment once, and never leaves it waiting', async () => {
+    const rebuilt = { ...times(2), 'datasources/events.datasource': events({ key: 'amount' }) };
+    const { id } = await gateway.gateway.services.gate.hold(['events'], async () => {
+      const { json } = await post('/v1/deploy?auto_promote=true&wait_seconds=0', { body: formOf(rebuilt) });
+      expect(json.deployment.status).toBe('calculating');
+      return json.deployment;
+    });
+    await vi.waitFor(
+      async () => expect((await listed())[0]).toMatchObject({ id, live: true, status: 'data_ready' }),
+      30_000,
+    );
+    const states = (await findEntries(gateway.engine, id)).map(({ state }) => state);
+    expect(states).toEqual(['live', 'switching', 'filling']);
   });
 
   it('reports a failure on the way in the words that stop the SDK', async () => {

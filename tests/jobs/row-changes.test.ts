@@ -246,6 +246,36 @@ describe.for(engineKinds.filter(({ skip }) => !skip))('changing rows on the $eng
     });
   });
 
+  describe('rows sent straight to a target', () => {
+    const REFUSAL = '"by_shop" cannot be worked out again without losing rows: some were sent straight to it';
+    const sendStraight = () => client.send('by_shop', { shop: 'z', total: 1 });
+    const KEPT = { ...BEFORE, z: 1, overall: 60 };
+
+    it('stop a replace and a populate, until it is truncated', async () => {
+      for (let round = 0; round < 2; round++) {
+        await sendStraight();
+        await expect(replace('sales', "(7, 'a', 1, 100)")).rejects.toThrow(REFUSAL);
+        expect((await client.run(POPULATE, { truncate: 'true' })).error).toContain(REFUSAL);
+        expect(await client.totals()).toEqual(KEPT);
+        await client.post('/v0/datasources/by_shop/truncate');
+        expect((await client.run(POPULATE, { truncate: 'true' })).status).toBe('done');
+      }
+    });
+
+    it('stop a replace that has begun', async () => {
+      const replaced = gateway.gateway.services.replacer.replace({ name: 'sales' }, { fill: sendStraight });
+      await expect(replaced).rejects.toThrow(REFUSAL);
+      expect(await client.totals()).toEqual(KEPT);
+    });
+
+    it('include those of a replace, and not those of a populate', async () => {
+      await client.run(POPULATE, { populate_condition: 'id = 1' });
+      await replace('sales', "(7, 'a', 1, 100)");
+      await replace('by_shop', "('z', 1)");
+      await expect(replace('sales', "(7, 'a', 1, 100)")).rejects.toThrow(REFUSAL);
+    });
+  });
+
   describe('populate', () => {
     const emptyTargets = () =>
       Promise.all(['by_shop', 'overall'].map((name) => client.post(`/v0/datasources/${name}/truncate`)));

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
+import { StateTable } from '../../deploy/state-table.js';
 import type { Engine } from '../../engine/engine.js';
-import { StateTable } from '../../jobs/state-table.js';
 import { literal } from '../../sql/quote.js';
 
 const CHANGED_AT = 'DateTime64(6) DEFAULT now64(6)';
@@ -58,7 +58,9 @@ export class Ledger {
     this.objects = new StateTable(engine, OBJECTS);
   }
 
+  /** Call it first under the lock: it waits for all that the lock's last holder recorded on another replica. */
   async lastSync(datasource: string): Promise<SyncRecord | undefined> {
+    await Promise.all([this.syncs.catchUp(), this.objects.catchUp()]);
     const [row] = await this.syncs.read<{ record: string }>(
       'record',
       `WHERE datasource = ${literal(datasource)}`,

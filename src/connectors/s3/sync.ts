@@ -1,9 +1,13 @@
 import { createHash } from 'node:crypto';
+import type { Logger } from 'pino';
 import { existingDatasource } from '../../auth/access.js';
+import type { Deployer } from '../../deploy/deployer.js';
+import type { Engine } from '../../engine/engine.js';
 import { EngineError } from '../../engine/engine-error.js';
 import { GatewayError } from '../../error.js';
 import { formatOfName } from '../../ingest/file/import-file.js';
 import { withFile } from '../../ingest/file/with-file.js';
+import type { Ingestor } from '../../ingest/ingestor.js';
 import { Tally } from '../../ingest/tally.js';
 import type { JobRun } from '../../jobs/jobs.js';
 import type { Confirm } from '../../locks/locks.js';
@@ -14,13 +18,16 @@ import { Backlog, type Pending } from './backlog.js';
 import type { Bucket } from './bucket.js';
 import type { Ledger } from './ledger.js';
 import type { BucketSource } from './source-settings.js';
-import { ObjectStorer, type StoreParts } from './store-object.js';
 
 const FIRST_RETRY_MS = 60_000;
 const LONGEST_RETRY_MS = 6 * 3_600_000;
 const SHOWN_FAILURES = 20;
 
-export interface SyncParts extends StoreParts {
+export interface SyncParts {
+  readonly engine: Engine;
+  readonly deployer: Deployer;
+  readonly ingestor: Ingestor;
+  readonly log: Logger;
   readonly serviceLog: ServiceLog;
   /** Of one object, before and after gunzipping. */
   readonly mostBytes: number;
@@ -40,16 +47,13 @@ export interface SyncRun {
 
 /** Brings a datasource up to date with its bucket, an object at a time. */
 export class Sync {
-  private readonly storer: ObjectStorer;
   private readonly totals = { imported_files: 0, failed_files: 0, successful_rows: 0, quarantined_rows: 0 };
   private readonly failures: { file: string; error: string }[] = [];
 
   constructor(
     private readonly run: SyncRun,
     private readonly parts: SyncParts,
-  ) {
-    this.storer = new ObjectStorer(run.datasource, parts);
-  }
+  ) {}
 
   /** Rejects when it cannot go on at all. Objects that failed by themselves are told of by the result. */
   async importAll(dueBy: number): Promise<GatewayError | undefined> {
@@ -88,10 +92,12 @@ export class Sync {
       job.signal.throwIfAborted();
       this.report(tally);
     };
-    const plan = { importId, tally, storedRows: entry.rows, beforePortion };
+    const plan = { importId, tally, resumption: { storedRows: entry.rows, beforePortion } };
     const options = { format: formatOfName(object.key), mostBytes: this.parts.mostBytes };
     const error = await bucket
-      .read(object, (bytes) => withFile(bytes, options, (file) => this.storer.store(file, plan)))
+      .read(object, (bytes) =>
+        withFile(bytes, options, (file) => this.parts.ingestor.appendFile(datasource, file, plan)),
+      )
       .catch((thrown: unknown) => thrown);
     const { successfulRows, quarantinedRows } = tally;
     this.parts.serviceLog.recordOperation({

@@ -21,7 +21,6 @@ const LONGEST_WAIT_SECONDS = 60;
 type Reply = Response | Promise<Response>;
 type Handler = (context: RequestContext, grant: Grant) => Promise<Response>;
 
-/** Each deployment is first checked and given its id, and only then carried out, in the background. */
 export function deploymentRoutes(app: App, services: Services): void {
   const { deployer } = services;
   const promotions = new Promotions(deployer, services.log);
@@ -31,12 +30,15 @@ export function deploymentRoutes(app: App, services: Services): void {
 
   route('POST', '/v1/deploy', async (context, grant) => {
     const { options, seconds } = readOptions(context);
-    const promotes = readSwitch(context, 'auto_promote');
+    const promote = readSwitch(context, 'auto_promote');
     const replays = readSwitch(context, 'replay');
     if (replays && !options.check) throw new GatewayError(400, 'replay=true needs check=true');
     const files = await readProjectUpload(context, services.limits.deployBytes);
     await promotions.refuseWhileBusy();
-    const deployment = await deployer.deploy(files, options);
+    const deployment = await promotions.follow(
+      (onBegun) => deployer.deploy(files, { ...options, promote, onBegun }),
+      seconds,
+    );
     if (replays && deployment.status !== 'failed') {
       const { project } = buildProject(files, services.projectOptions);
       const asked = { before: services.project(), after: project, grant, caller: callerOf(context) };
@@ -46,8 +48,7 @@ export function deploymentRoutes(app: App, services: Services): void {
         replay: await replayRequests(asked, services),
       });
     }
-    const goesOn = promotes && isWaiting(deployment);
-    return replyOutcome(context, goesOn ? await promotions.promote(deployment, seconds) : deployment);
+    return replyOutcome(context, deployment);
   });
 
   route('GET', '/v1/deployments', async (context) =>
@@ -77,18 +78,21 @@ export function deploymentRoutes(app: App, services: Services): void {
     if (last?.state === 'live')
       throw new GatewayError(409, `Deployment ${deployment.id} was live before. Restore it instead`);
     await promotions.refuseWhileBusy();
-    return replyOutcome(context, await promotions.promote(deployment, seconds));
+    return replyOutcome(
+      context,
+      await promotions.follow((onBegun) => deployer.promote(deployment.id, { onBegun }), seconds),
+    );
   });
 
   route('POST', '/v1/deployments/:id/restore', async (context) => {
     const { options, seconds } = readOptions(context);
     const id = idOf(context);
     await promotions.refuseWhileBusy();
-    const deployment = await deployer.restore(id === 'previous' ? undefined : id, options);
-    return replyOutcome(
-      context,
-      isWaiting(deployment) ? await promotions.promote(deployment, seconds) : deployment,
+    const deployment = await promotions.follow(
+      (onBegun) => deployer.restore(id === 'previous' ? undefined : id, { ...options, onBegun }),
+      seconds,
     );
+    return replyOutcome(context, deployment);
   });
 
   route('GET', '/v1/datafiles', async (context, grant) => {
@@ -125,12 +129,12 @@ function idOf(context: RequestContext): string {
 }
 
 function readOptions(context: RequestContext): {
-  options: { check: boolean; allowDestructive: boolean; promote: false };
+  options: { check: boolean; allowDestructive: boolean };
   seconds: number;
 } {
   const check = readSwitch(context, 'check');
   const allowDestructive = readSwitch(context, 'allow_destructive_operations');
-  return { options: { check, allowDestructive, promote: false }, seconds: readWait(context) };
+  return { options: { check, allowDestructive }, seconds: readWait(context) };
 }
 
 /** A misspelt `check` must not deploy. */

@@ -32,6 +32,11 @@ export class StateTable {
     }
   }
 
+  /** Waits for what other gateways wrote to other replicas. */
+  async catchUp(): Promise<void> {
+    await this.engine.catchUp?.((table) => table === this.definition.name);
+  }
+
   /** `clauses` follow the table's name. */
   async read<Row>(selection: string, clauses: string): Promise<Row[]> {
     const table = tableName(stateDatabase(this.engine), this.definition.name);
