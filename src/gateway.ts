@@ -1,12 +1,14 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
+import { monotonicFactory } from 'ulid';
 import { type ApplyOptions, Deployer } from './deploy/deployer.js';
 import type { Engine } from './engine/engine.js';
 import { EngineError } from './engine/engine-error.js';
 import { describeError } from './error.js';
 import { type App, createApp } from './http/app.js';
 import type { Services } from './http/context.js';
+import { Repeats } from './http/repeats.js';
 import { Ingestor } from './ingest/ingestor.js';
 import { type OpenJobs, openJobs } from './jobs/open-jobs.js';
 import { LocalLeases, LockError } from './locks/leases.js';
@@ -123,6 +125,8 @@ export class Gateway {
       locks: deployer.locks,
       engine,
       ...auth.services,
+      nextRequestId: monotonicFactory(Math.random),
+      repeats: new Repeats(),
       runner,
       guard: new SqlGuard(runner, engine.database),
       resultColumns: new ResultColumns(runner, planOptionsOf(settings, engine.database)),

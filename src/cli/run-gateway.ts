@@ -24,7 +24,7 @@ export async function runGateway(
   const stopped = new Promise((resolve) => stopping.addEventListener('abort', resolve));
   const gateway = await Gateway.open(settings, { log, development });
   try {
-    const listener = await listen(gateway.app, {
+    const listener = await listen(gateway, {
       host: settings.PIPEGATE_HOST,
       port: settings.PIPEGATE_PORT,
       headerBytes: settings.PIPEGATE_MAX_HEADER_SIZE,

@@ -1,9 +1,9 @@
 import type { Answer } from '../query/answer.js';
 import type { Plan } from '../query/plan.js';
-import type { Planned } from '../query/plan-memo.js';
 import { planRead, type Read } from '../query/plan-read.js';
 import type { Caller } from '../query/runner.js';
-import type { ReadRecord, RequestContext, Services } from './context.js';
+import type { RequestContext, Services } from './context.js';
+import type { Exchange, ReadRecord } from './exchange.js';
 import { reply } from './reply.js';
 
 export function callerOf(context: RequestContext): Caller {
@@ -11,63 +11,49 @@ export function callerOf(context: RequestContext): Caller {
   return { requestId: id, tokenName: grant?.name ?? '', signal: context.req.raw.signal };
 }
 
+/** Plans a read, and answers it from the cache or from ClickHouse. The plan is left in the exchange. */
 export async function answerRead(
   context: RequestContext,
   services: Services,
   read: Omit<Read, 'caller'>,
 ): Promise<Response> {
-  return answerPlan(context, services, await planFor(context, services, read));
-}
-
-export async function planFor(
-  context: RequestContext,
-  services: Services,
-  read: Omit<Read, 'caller'>,
-): Promise<Planned> {
   const exchange = context.get('exchange');
   const { parameters } = read;
   exchange.pipe = read.pipe?.name;
   exchange.read = { parameters };
-  return {
-    parameters,
-    plan: await planRead({ ...read, caller: callerOf(context) }, services.guard, services.planOptions),
-  };
-}
-
-/** A cache hit is answered at once, with no promise to wait on. */
-export function answerPlan(
-  context: RequestContext,
-  services: Services,
-  { plan, parameters }: Planned,
-): Response | Promise<Response> {
-  const exchange = context.get('exchange');
-  const hit = services.runner.cached(plan);
-  const record: ReadRecord = { parameters, plan, cache: hit ? 'hit' : 'miss' };
-  exchange.pipe = plan.pipe?.name;
-  exchange.read = record;
-  exchange.headers['X-Cache'] = hit ? 'HIT' : 'MISS';
-  for (const warning of plan.warnings)
-    services.warnRarely(warning, { request_id: exchange.id, token_name: exchange.grant?.name });
-  if (hit) return send(context, plan, hit);
-  return services.runner.run(plan, callerOf(context)).then((answer) => {
+  const caller = callerOf(context);
+  const plan = await planRead({ caller, ...read }, services.guard, services.planOptions);
+  let answer = services.runner.cached(plan);
+  const record: ReadRecord & { plan: Plan } = { parameters, plan, cache: answer ? 'hit' : 'miss' };
+  noteRead(exchange, record, services);
+  if (!answer) {
+    answer = await services.runner.run(plan, caller);
     const { rowsRead, bytesRead, elapsedSeconds } = answer;
     record.summary = { rowsRead, bytesRead, elapsedSeconds };
-    return send(context, plan, answer);
-  });
+  }
+  const held = context.req.method === 'POST' ? undefined : context.req.header('if-none-match');
+  if (holdsAnswer(exchange, answer, held))
+    return new Response(null, { status: 304, headers: exchange.headers });
+  return reply(context, answer.body, plan.output.contentType);
 }
 
-function send(
-  context: RequestContext,
-  plan: Plan,
-  { body, etag, resultRows }: Answer,
-): Response | Promise<Response> {
-  const { headers, read } = context.get('exchange');
-  if (read) read.resultRows = resultRows;
-  if (etag !== undefined) {
-    headers.ETag = etag;
-    const held = context.req.method === 'POST' ? undefined : context.req.header('if-none-match');
-    if (held === '*' || held?.includes(etag.slice('W/'.length)))
-      return new Response(null, { status: 304, headers });
+export function noteRead(exchange: Exchange, record: ReadRecord & { plan: Plan }, services: Services): void {
+  exchange.pipe = record.plan.pipe?.name;
+  exchange.read = record;
+  exchange.headers['X-Cache'] = record.cache === 'hit' ? 'HIT' : 'MISS';
+  for (const warning of record.plan.warnings) {
+    services.warnRarely(warning, { request_id: exchange.id, token_name: exchange.grant?.name });
   }
-  return reply(context, body, plan.output.contentType);
+}
+
+/** Notes the answer in the exchange, and says whether the caller's If-None-Match shows that it has it already. */
+export function holdsAnswer(
+  { headers, read }: Exchange,
+  { etag, resultRows }: Answer,
+  held: string | undefined,
+): boolean {
+  if (read) read.resultRows = resultRows;
+  if (etag === undefined) return false;
+  headers.ETag = etag;
+  return held !== undefined && (held === '*' || held.includes(etag.slice('W/'.length)));
 }

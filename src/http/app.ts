@@ -1,8 +1,8 @@
 import { Hono } from 'hono';
 import { GatewayError } from '../error.js';
+import { beginExchange } from './begin-exchange.js';
 import type { AppEnvironment, Services } from './context.js';
 import { errorResponse } from './error-response.js';
-import { beginExchange } from './exchange.js';
 import { explainMissingService } from './record-exchange.js';
 import { analyzeRoutes } from './routes/analyze.js';
 import { backupRoutes } from './routes/backup.js';

@@ -1,14 +1,13 @@
 import type { Context } from 'hono';
 import type { Logger } from 'pino';
 import type { Authenticator } from '../auth/authenticator.js';
-import type { Grant } from '../auth/grant.js';
 import type { RateLimiter } from '../auth/rate-limiter.js';
 import type { StaticTokens } from '../auth/static/static-tokens.js';
 import type { Connectors } from '../connectors/connectors.js';
 import type { BucketImports } from '../connectors/s3/bucket-imports.js';
 import type { Sinks } from '../connectors/sinks.js';
 import type { Deployer } from '../deploy/deployer.js';
-import type { Engine, Summary } from '../engine/engine.js';
+import type { Engine } from '../engine/engine.js';
 import type { Ingestor } from '../ingest/ingestor.js';
 import type { WriteGate } from '../ingest/write-gate.js';
 import type { JobServices } from '../jobs/open-jobs.js';
@@ -17,10 +16,11 @@ import type { Observers } from '../observe/observers.js';
 import type { ProjectOptions } from '../project/build.js';
 import type { Project } from '../project/project.js';
 import type { SqlGuard } from '../query/guard/guard.js';
-import type { Plan, PlanOptions } from '../query/plan.js';
+import type { PlanOptions } from '../query/plan.js';
 import type { ResultColumns } from '../query/result-columns.js';
 import type { QueryRunner } from '../query/runner.js';
-import type { Parameters } from '../template/parameters.js';
+import type { Exchange } from './exchange.js';
+import type { Repeats } from './repeats.js';
 
 /** What routes may use. The gateway wires it once. */
 export interface Services extends Observers, JobServices {
@@ -38,6 +38,8 @@ export interface Services extends Observers, JobServices {
   readonly authenticator: Authenticator;
   readonly staticTokens: StaticTokens;
   readonly rateLimiter: RateLimiter;
+  readonly nextRequestId: () => string;
+  readonly repeats: Repeats;
   readonly runner: QueryRunner;
   readonly guard: SqlGuard;
   readonly resultColumns: ResultColumns;
@@ -68,49 +70,6 @@ export interface BodyLimits {
   readonly mcpResultBytes: number;
   /** The networks, other than public ones, that a file may be imported from. */
   readonly importNetworks: readonly string[];
-}
-
-/** What is known of one request so far. Each stage adds to it, and the reply and the log line read it. */
-export class Exchange {
-  readonly started = performance.now();
-  /** Sent with the reply, be it a result or an error. */
-  readonly headers: Record<string, string>;
-  grant?: Grant;
-  pipe?: string;
-  read?: ReadRecord;
-  written?: { readonly datasource: string; readonly rows: number; readonly quarantined: number };
-  error?: unknown;
-  private parsedQuery?: URLSearchParams;
-
-  constructor(
-    readonly id: string,
-    private readonly url: string,
-  ) {
-    // Tokens travel in headers and URLs, never in cookies, so any origin may call.
-    this.headers = {
-      'Access-Control-Allow-Origin': '*',
-      'Access-Control-Expose-Headers':
-        'X-Request-Id, X-Cache, ETag, X-RateLimit-Limit, X-RateLimit-Remaining, X-RateLimit-Reset, Retry-After',
-      'X-Content-Type-Options': 'nosniff',
-      'X-Request-Id': id,
-    };
-  }
-
-  get query(): URLSearchParams {
-    const mark = this.url.indexOf('?');
-    this.parsedQuery ??= new URLSearchParams(mark < 0 ? '' : this.url.slice(mark));
-    return this.parsedQuery;
-  }
-}
-
-/** A request for an endpoint or for SQL, as far as it got. */
-export interface ReadRecord {
-  readonly parameters: Parameters;
-  plan?: Plan;
-  /** The work done in ClickHouse. A cache hit has none. */
-  summary?: Summary;
-  resultRows?: number;
-  cache?: 'hit' | 'miss';
 }
 
 export interface AppEnvironment {

@@ -1,55 +1,56 @@
-import type { MiddlewareHandler } from 'hono';
-import { monotonicFactory } from 'ulid';
-import { describeError, GatewayError } from '../error.js';
-import { type AppEnvironment, Exchange, type RequestContext, type Services } from './context.js';
-import { recordExchange } from './record-exchange.js';
+import type { Grant } from '../auth/grant.js';
+import type { Summary } from '../engine/engine.js';
+import type { Plan } from '../query/plan.js';
+import type { Parameters } from '../template/parameters.js';
 
-/** Gives each request its id and CORS headers, answers preflights, and logs one line when it is done. */
-export function beginExchange(services: Services): MiddlewareHandler<AppEnvironment> {
-  const nextId = monotonicFactory(Math.random);
-  return async (context, next) => {
-    const exchange = new Exchange(nextId(), context.req.url);
-    context.set('exchange', exchange);
-    if (context.req.method === 'OPTIONS') context.res = preflight(context, exchange);
-    else await next();
-    logExchange(context, exchange, services);
-    recordExchange(context, exchange, services);
-  };
+export interface RequestLine {
+  readonly method: string;
+  /** Whole, or from its path on. */
+  readonly url: string;
+  readonly path: string;
+  readonly userAgent: string | undefined;
 }
 
-function preflight(context: RequestContext, exchange: Exchange): Response {
-  const headers = {
-    ...exchange.headers,
-    'Access-Control-Allow-Methods': 'GET, POST, PUT, DELETE, OPTIONS',
-    'Access-Control-Allow-Headers':
-      context.req.header('access-control-request-headers') ?? 'Authorization, Content-Type',
-    'Access-Control-Max-Age': '86400',
-    Vary: 'Access-Control-Request-Headers',
-  };
-  return new Response(null, { status: 204, headers });
+/** What is known of one request so far. Each stage adds to it, and the reply and the log line read it. */
+export class Exchange {
+  readonly started = performance.now();
+  /** Sent with the reply, be it a result or an error. */
+  readonly headers: Record<string, string>;
+  grant?: Grant;
+  pipe?: string;
+  read?: ReadRecord;
+  written?: { readonly datasource: string; readonly rows: number; readonly quarantined: number };
+  error?: unknown;
+  private parsedQuery?: URLSearchParams;
+
+  constructor(
+    readonly id: string,
+    readonly request: RequestLine,
+  ) {
+    // Tokens travel in headers and URLs, never in cookies, so any origin may call.
+    this.headers = {
+      'Access-Control-Allow-Origin': '*',
+      'Access-Control-Expose-Headers':
+        'X-Request-Id, X-Cache, ETag, X-RateLimit-Limit, X-RateLimit-Remaining, X-RateLimit-Reset, Retry-After',
+      'X-Content-Type-Options': 'nosniff',
+      'X-Request-Id': id,
+    };
+  }
+
+  get query(): URLSearchParams {
+    const { url } = this.request;
+    const mark = url.indexOf('?');
+    this.parsedQuery ??= new URLSearchParams(mark < 0 ? '' : url.slice(mark));
+    return this.parsedQuery;
+  }
 }
 
-/** The query string is left out: it may hold a token. */
-function logExchange(context: RequestContext, exchange: Exchange, { log, redact }: Services): void {
-  const { error, written } = exchange;
-  const isFault = error !== undefined && !(error instanceof GatewayError);
-  const line = {
-    request_id: exchange.id,
-    method: context.req.method,
-    path: redact(context.req.path),
-    status: context.res.status,
-    ms: Math.round((performance.now() - exchange.started) * 10) / 10,
-    token_name: exchange.grant?.name,
-    pipe: exchange.pipe,
-    datasource: written?.datasource,
-    rows: written?.rows,
-    quarantined: written?.quarantined,
-    rows_read: exchange.read?.summary?.rowsRead,
-    cache: exchange.read?.cache,
-    error:
-      error === undefined
-        ? undefined
-        : redact((isFault && error instanceof Error && error.stack) || describeError(error)),
-  };
-  log[isFault ? 'error' : 'info'](line, 'request');
+/** A request for an endpoint or for SQL, as far as it got. */
+export interface ReadRecord {
+  readonly parameters: Parameters;
+  plan?: Plan;
+  /** The work done in ClickHouse. A cache hit has none. */
+  summary?: Summary;
+  resultRows?: number;
+  cache?: 'hit' | 'miss';
 }

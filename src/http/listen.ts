@@ -11,7 +11,9 @@ import type { Duplex } from 'node:stream';
 import { getRequestListener } from '@hono/node-server';
 import { ulid } from 'ulid';
 import { GatewayError } from '../error.js';
+import { answeringRepeats } from './answer-repeat.js';
 import type { App } from './app.js';
+import type { Services } from './context.js';
 
 export interface ListenOptions {
   readonly host: string;
@@ -31,7 +33,10 @@ const HEADERS_MILLISECONDS = 60_000;
 const BODY_MILLISECONDS = 300_000;
 const UPLOAD = /^\/v0\/datasources\/?(?:\?|$)/;
 
-export async function listen(app: App, { host, port, headerBytes }: ListenOptions): Promise<Listener> {
+export async function listen(
+  { app, services }: { readonly app: App; readonly services: Services },
+  { host, port, headerBytes }: ListenOptions,
+): Promise<Listener> {
   const server = createServer(
     {
       maxHeaderSize: headerBytes,
@@ -39,7 +44,7 @@ export async function listen(app: App, { host, port, headerBytes }: ListenOption
       headersTimeout: HEADERS_MILLISECONDS,
       requestTimeout: 0,
     },
-    getRequestListener(app.fetch),
+    answeringRepeats(services, getRequestListener(app.fetch)),
   );
   server.on('request', limitBodyTime);
   server.on('clientError', (error, socket) => refuseMalformed(error, socket, headerBytes));

@@ -5,7 +5,8 @@ import { publicMessage } from '../observe/operation-row.js';
 import { findServiceRead, serviceDatabase } from '../observe/service-datasources.js';
 import { findDatasource, findPipe } from '../project/find.js';
 import type { Pipe, Project } from '../project/project.js';
-import type { Exchange, ReadRecord, RequestContext, Services } from './context.js';
+import type { Services } from './context.js';
+import type { Exchange, ReadRecord } from './exchange.js';
 
 const ENDPOINT = /^\/v0\/pipes\/([^/]+)\.[^/.]*$/;
 const NOTHING_READ = { rowsRead: 0, bytesRead: 0 };
@@ -15,11 +16,14 @@ const MISSING = ['UNKNOWN_TABLE', 'UNKNOWN_DATABASE', 'ACCESS_DENIED'];
  * Counts a finished request, and notes it for the service datasources. Only names that the project has become
  * labels, and only callers with a valid token leave rows, so strangers can fill neither.
  */
-export function recordExchange(context: RequestContext, exchange: Exchange, services: Services): void {
-  const { method, path, url } = context.req;
+export function recordExchange(
+  exchange: Exchange,
+  status: number,
+  seconds: number,
+  services: Services,
+): void {
+  const { method, path, url, userAgent } = exchange.request;
   const { id, grant, read, error } = exchange;
-  const { status } = context.res;
-  const seconds = (performance.now() - exchange.started) / 1000;
   const route = routeOf(method, path);
   const project = servedProject(services);
   const pipe = route === 'endpoint' && project ? pipeOf(project, exchange, path) : undefined;
@@ -45,7 +49,7 @@ export function recordExchange(context: RequestContext, exchange: Exchange, serv
     method,
     path,
     query: mark < 0 ? '' : url.slice(mark),
-    userAgent: context.req.header('user-agent'),
+    userAgent,
     parameters: read?.parameters,
   });
 }

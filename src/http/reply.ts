@@ -32,10 +32,7 @@ export function reply(
   status = 200,
 ): Response | Promise<Response> {
   const { headers } = context.get('exchange');
-  headers['Content-Type'] = contentType;
-  headers.Vary = 'Accept-Encoding, Authorization';
-  const compress = body.length >= SMALLEST_COMPRESSED && acceptsGzip(context.req.header('accept-encoding'));
-  if (compress) headers['Content-Encoding'] = 'gzip';
+  const compress = describeBody(headers, body, contentType, context.req.header('accept-encoding'));
   if (Buffer.isBuffer(body)) {
     if (!compress) return new Response(body, { status, headers });
     return gzipOnce(body).then((bytes) => new Response(bytes, { status, headers }));
@@ -44,7 +41,21 @@ export function reply(
   return new Response(streamOf(context, body, compress), { status, headers });
 }
 
-function gzipOnce(body: Buffer): Promise<Buffer> {
+/** Sets the headers that describe a body, and says whether it is to be gzipped. */
+export function describeBody(
+  headers: Record<string, string>,
+  body: Buffer | SpooledBody,
+  contentType: string,
+  accepted: string | undefined,
+): boolean {
+  headers['Content-Type'] = contentType;
+  headers.Vary = 'Accept-Encoding, Authorization';
+  const compress = body.length >= SMALLEST_COMPRESSED && acceptsGzip(accepted);
+  if (compress) headers['Content-Encoding'] = 'gzip';
+  return compress;
+}
+
+export function gzipOnce(body: Buffer): Promise<Buffer> {
   // zlib's output is a slice of a larger block, which a cached result would keep alive.
   const bytes =
     gzipped.get(body) ??

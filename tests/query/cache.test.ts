@@ -78,6 +78,43 @@ for (const { engine, skip } of engineKinds) {
       expect([(await get('plain.json')).cache, (await get('plain.json')).cache]).toEqual(['MISS', 'MISS']);
     });
 
+    test('a hit is still authenticated, limited, compressed and logged', async () => {
+      const token = sign([reads('padded')], { name: 'limited', limits: { rps: 0.001 } });
+      expect((await get('padded.json?n=99', { token })).status).toBe(200);
+      expect((await get('padded.json?n=99', { token })).status).toBe(429);
+
+      const expiring = sign([reads('padded')]);
+      await get('padded.json?n=99', { token: expiring });
+      const { cache, row, headers } = await get('padded.json?n=99', { token: expiring });
+      expect([
+        cache,
+        row.n,
+        headers.get('content-encoding'),
+        headers.get('access-control-allow-origin'),
+      ]).toEqual(['HIT', 99, 'gzip', '*']);
+      expect(gateway.logs.at(-1)).toMatchObject({
+        request_id: headers.get('x-request-id'),
+        pipe: 'padded',
+        cache: 'hit',
+        status: 200,
+      });
+      const clock = vi.spyOn(Date, 'now').mockReturnValue(Date.now() + 700_000);
+      expect(
+        (await get('padded.json?n=99', { token: expiring }).finally(() => clock.mockRestore())).status,
+      ).toBe(403);
+    });
+
+    test('a hit ends with its static token', async () => {
+      const created = await gateway.call('/v0/tokens?name=brief&scope=PIPES:READ:everyone', {
+        method: 'POST',
+      });
+      const read = () => get(`everyone.json?token=${created.json.token}`, { token: null });
+      await read();
+      expect((await read()).cache).toBe('HIT');
+      await gateway.call('/v0/tokens/brief', { method: 'DELETE' });
+      expect((await read()).status).toBe(403);
+    });
+
     test('the cache keeps to its size, dropping the oldest', async () => {
       for (let n = 0; n < 12; n++) await get(`padded.json?n=${n}`);
       expect(status().cacheBytes).toBeLessThanOrEqual(1024 * 1024);

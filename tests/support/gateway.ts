@@ -76,7 +76,7 @@ export async function startGateway({ files, dir, engine = 'embedded', env = {}, 
   const logs = [];
   const log = createLog('info', { write: (line) => logs.push(JSON.parse(line)) });
   const gateway = await Gateway.open(settings, { log, development });
-  const listener = await listen(gateway.app, {
+  const listener = await listen(gateway, {
     host: '127.0.0.1',
     port: 0,
     headerBytes: settings.PIPEGATE_MAX_HEADER_SIZE,
