@@ -107,7 +107,6 @@ export class Gateway {
       ...observers,
       engine,
       deployer,
-      runner,
       log,
       ingestor: this.ingestor,
       secrets: settings.secrets,

@@ -46,6 +46,8 @@ export interface AppendInput {
   readonly importId: string;
   /** Scoped to the datasource. Callers that must not share keys need a prefix each. */
   readonly idempotencyKey?: string;
+  /** Called when the answer is that of an earlier request with the key, and nothing is stored. */
+  readonly onReplay?: () => void;
 }
 
 type WritePlan = Pick<AppendPlan, 'importId' | 'tally' | 'staging' | 'token'>;
@@ -172,7 +174,10 @@ export class Ingestor {
     if (input.idempotencyKey === undefined) return this.store(datasource, input);
     const identity = identify(datasource, input);
     const earlier = await this.finishedKeys.find(identity);
-    if (earlier) return earlier;
+    if (earlier) {
+      input.onReplay?.();
+      return earlier;
+    }
     const counts = await this.store(datasource, input, `${identity.key}:${identity.body}`);
     // The rows are stored, and ClickHouse's window still guards a retry, so the request has not failed.
     await this.finishedKeys.add(identity, counts).catch((error) => {

@@ -89,6 +89,17 @@ test('a bad row is quarantined, counted and logged, and takes no good row with i
   );
 });
 
+test('a retry under one Idempotency-Key adds no rows to the operations log', async () => {
+  const q = 'SELECT toUInt32(sum(rows)) FROM tinybird.datasources_ops_log FORMAT JSONCompact';
+  const logged = async () => {
+    await gateway.gateway.services.serviceLog.flush();
+    return (await gateway.call(`/v0/sql?${new URLSearchParams({ q })}`)).json.data[0][0];
+  };
+  const before = await logged();
+  for (let sent = 0; sent < 2; sent++) await send(TWO, { headers: { 'Idempotency-Key': 'logged-once' } });
+  expect(await logged()).toBe(before + 2);
+});
+
 test("a retry under one Idempotency-Key is stored once, and another token's key is its own", async () => {
   const headers = { 'Idempotency-Key': 'batch-1' };
   for (const reply of [await send(TWO, { headers }), await send(TWO, { headers })])

@@ -4,7 +4,6 @@ import { type Job, type JobDetails, UNFINISHED } from '../../jobs/job.js';
 import type { JobRun, Jobs } from '../../jobs/jobs.js';
 import { inTurn } from '../../jobs/turns.js';
 import type { Datasource } from '../../project/project.js';
-import type { QueryRunner } from '../../query/runner.js';
 import { backOffMs, pause } from '../back-off.js';
 import type { Connectors, SourceRun } from '../connectors.js';
 import { resolveSettings, serviceOf } from '../settings.js';
@@ -25,7 +24,6 @@ const CANCELLED = 499;
 
 export interface BucketImportsOptions extends SyncParts {
   readonly jobs: Jobs;
-  readonly runner: QueryRunner;
   readonly connectors: Pick<Connectors, 'use'>;
   readonly secrets: ReadonlyMap<string, string>;
 }

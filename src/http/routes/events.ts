@@ -28,10 +28,14 @@ export function eventRoutes(app: App, services: Services): void {
     const project = services.project();
     const isNew = hasScope(grant, 'DATASOURCES:CREATE') && !findDatasource(project, name);
     const known = isNew ? undefined : appendableDatasource(grant, project, name);
+    let isReplay = false;
     const input = {
       format: readFormat(exchange.query),
       importId: exchange.id,
       idempotencyKey: readKey(context, grant),
+      onReplay: (): void => {
+        isReplay = true;
+      },
     };
     const { datasource, counts } = await budget.within(async (reserve) => {
       const sent = await readBody(context, eventsBytes, reserve);
@@ -41,8 +45,8 @@ export function eventRoutes(app: App, services: Services): void {
     });
     exchange.written = {
       datasource: datasource.name,
-      rows: counts.successfulRows,
-      quarantined: counts.quarantinedRows,
+      rows: isReplay ? 0 : counts.successfulRows,
+      quarantined: isReplay ? 0 : counts.quarantinedRows,
     };
     // The rows are stored either way. Only the status differs, because clients check it.
     const status = /^(true|1)$/i.test(exchange.query.get('wait') ?? '') ? 200 : 202;
