@@ -1,8 +1,10 @@
 import type { Engine } from '../engine/engine.js';
 import type { Datasource, Location, Pipe, Problem, Project } from '../project/project.js';
-import { identifier, tableName } from '../sql/quote.js';
-import { replaceTables } from '../sql/replace-tables.js';
-import { findTableReferences } from '../sql/table-references.js';
+import { identifier, literal, tableName } from '../sql/quote.js';
+import { type Replacement, replaceTables } from '../sql/replace-tables.js';
+import { findTableReferences, type TableReference } from '../sql/table-references.js';
+import { significantTokens, type Token } from '../sql/tokenize.js';
+import { unquote } from '../sql/unquote.js';
 import type { TypedColumn } from './catalogue.js';
 import { deriveTarget, findDerivedTargets } from './derived-target.js';
 import { describeQuery } from './describe-query.js';
@@ -63,8 +65,9 @@ export class Rehearsal {
   }
 
   async tryView(view: ViewDefinition): Promise<void> {
-    for (const name of view.reads) await this.tryTable(name);
-    if (view.reads.some((name) => this.failed.has(name))) return;
+    const reads = [...view.reads, ...joinGetTables(view.sql).map(unquote)];
+    for (const name of reads) await this.tryTable(name);
+    if (reads.some((name) => this.failed.has(name))) return;
     try {
       const sql = this.onStage(view.sql);
       const columns = await describeQuery(this.engine, sql);
@@ -113,11 +116,19 @@ export class Rehearsal {
   }
 
   private onStage(sql: string): string {
-    return replaceTables(sql, findTableReferences(sql).tables, ({ database, name }) =>
+    const { database: stage, prefix } = this.stage;
+    const joined = joinGetTables(sql)
+      .filter((token) => this.tables.has(unquote(token)))
+      .map((token) => ({
+        start: token.start,
+        end: token.end,
+        text: literal(`${stage}.${prefix}${unquote(token)}`),
+      }));
+    const staged = ({ database, name }: TableReference): Replacement | undefined =>
       database === this.engine.database && this.tables.has(name)
-        ? { sql: this.place(name), kind: this.stage.prefix === '' ? 'table' : 'renamed table' }
-        : undefined,
-    );
+        ? { sql: this.place(name), kind: prefix === '' ? 'table' : 'renamed table' }
+        : undefined;
+    return replaceTables(sql, findTableReferences(sql).tables, staged, joined);
   }
 
   private place(name: string): string {
@@ -128,6 +139,16 @@ export class Rehearsal {
     const { database, prefix } = this.stage;
     return refusalReason(error).replaceAll(`${database}.${prefix}`, '');
   }
+}
+
+/** The strings by which `joinGet` names its tables. */
+function joinGetTables(sql: string): Token[] {
+  return significantTokens(sql).filter(
+    (token, at, all) =>
+      token.kind === 'string' &&
+      all[at - 1]?.text === '(' &&
+      /^joinGet(OrNull)?$/.test(all[at - 2]?.text ?? ''),
+  );
 }
 
 /** The line of the column that ClickHouse's words are about, if they name one. */
