@@ -28,6 +28,8 @@ import { projectOptionsOf, type Settings } from './settings.js';
 export interface GatewayOptions {
   readonly log: Logger;
   readonly development?: boolean;
+  /** Opened ahead, from the same settings. The gateway closes it. */
+  readonly engine?: Engine;
 }
 
 const RETRY_MILLISECONDS = 500;
@@ -42,7 +44,7 @@ export class Gateway {
 
   /** It answers 503 until a project is applied. */
   static async open(settings: Settings, options: GatewayOptions): Promise<Gateway> {
-    const engine = await openEngine(settings, options.log);
+    const engine = options.engine ?? (await openEngine(settings, options.log));
     return new Gateway(settings, options, engine, await openAuth(settings, engine, options.log));
   }
 

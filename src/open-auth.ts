@@ -4,7 +4,6 @@ import { keepAdminToken } from './auth/admin-token.js';
 import { Authenticator } from './auth/authenticator.js';
 import { KeySet } from './auth/key-set.js';
 import { RateLimiter } from './auth/rate-limiter.js';
-import { SharedCounter } from './auth/shared-counter.js';
 import { StaticTokens } from './auth/static/static-tokens.js';
 import type { IdentityProvider } from './auth/verify-jwt.js';
 import type { Engine } from './engine/engine.js';
@@ -47,13 +46,14 @@ async function wire(settings: Settings, engine: Engine, log: Logger): Promise<Au
     warn,
   });
   const redis = REDIS_URL ? await connectRedis(REDIS_URL, engine.database, log) : undefined;
+  const shared = redis && new (await import('./auth/shared-counter.js')).SharedCounter(redis, log);
   const provider = providerOf(settings, warn);
   return {
     services: {
       ...admins,
       staticTokens,
       authenticator: new Authenticator({ ...admins, workspaceId, staticTokens, provider }),
-      rateLimiter: new RateLimiter(redis && new SharedCounter(redis, log)),
+      rateLimiter: new RateLimiter(shared),
     },
     redis,
     secrets: [...Object.values(admins), tokenKey, redis?.options.password].map((secret) => secret ?? ''),

@@ -1,5 +1,5 @@
 import { readFile } from 'node:fs/promises';
-import { createLocalJWKSet } from 'jose';
+import { createLocalJWKSet } from 'jose/jwks/local';
 import { describeError, GatewayError } from '../error.js';
 import { Reloader } from './reloader.js';
 

@@ -1,4 +1,4 @@
-import { RateLimiterMemory } from 'rate-limiter-flexible';
+import RateLimiterMemory from 'rate-limiter-flexible/lib/RateLimiterMemory.js';
 import { GatewayError } from '../error.js';
 import type { Grant } from './grant.js';
 import type { SharedCounter } from './shared-counter.js';

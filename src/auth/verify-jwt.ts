@@ -1,4 +1,6 @@
-import { compactVerify, decodeProtectedHeader, errors } from 'jose';
+import { decodeProtectedHeader } from 'jose/decode/protected_header';
+import * as errors from 'jose/errors';
+import { compactVerify } from 'jose/jws/compact/verify';
 import { GatewayError } from '../error.js';
 import { type JsonValue, parseJson } from '../json.js';
 import { forbidden } from './forbidden.js';

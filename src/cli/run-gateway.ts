@@ -1,7 +1,7 @@
 import type { Logger } from 'pino';
-import { Gateway } from '../gateway.js';
-import { listen } from '../http/listen.js';
+import type { Gateway } from '../gateway.js';
 import { createLog } from '../observe/log.js';
+import { openEngine } from '../open-engine.js';
 import type { Settings } from '../settings.js';
 
 export interface Running {
@@ -22,7 +22,13 @@ export async function runGateway(
   for (const warning of settings.warnings) log.warn(warning);
   const stopping = stopSignal();
   const stopped = new Promise((resolve) => stopping.addEventListener('abort', resolve));
-  const gateway = await Gateway.open(settings, { log, development });
+  // The engine's process starts while the rest of the gateway is being loaded.
+  const [engine, { Gateway }, { listen }] = await Promise.all([
+    openEngine(settings, log),
+    import('../gateway.js'),
+    import('../http/listen.js'),
+  ]);
+  const gateway = await Gateway.open(settings, { log, development, engine });
   try {
     const listener = await listen(gateway, {
       host: settings.PIPEGATE_HOST,

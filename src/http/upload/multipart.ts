@@ -1,6 +1,6 @@
 import { on } from 'node:events';
 import { Readable } from 'node:stream';
-import { Busboy, type BusboyInstance } from '@fastify/busboy';
+import type { BusboyInstance } from '@fastify/busboy';
 import { GatewayError } from '../../error.js';
 import type { Chunks } from '../../ingest/file/chunks.js';
 import { tooLarge } from '../read-body.js';
@@ -47,6 +47,7 @@ async function* lastPart(stream: Readable, parts: AsyncGenerator<Part>): Chunks 
 }
 
 async function* readParts(body: Chunks, contentType: string, fieldBytes: number): AsyncGenerator<Part> {
+  const { Busboy } = await import('@fastify/busboy');
   try {
     const parser = new Busboy({
       headers: { 'content-type': contentType },

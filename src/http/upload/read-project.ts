@@ -1,4 +1,3 @@
-import { Busboy } from '@fastify/busboy';
 import { GatewayError } from '../../error.js';
 import { decodeText, EncodingError } from '../../project/decode-text.js';
 import { fileKind } from '../../project/keywords.js';
@@ -34,7 +33,8 @@ export async function readProjectUpload(
   return new Map(parts.map((part) => [part.path, textOf(part)]));
 }
 
-function readParts(body: Buffer, contentType: string): Promise<Part[]> {
+async function readParts(body: Buffer, contentType: string): Promise<Part[]> {
+  const { Busboy } = await import('@fastify/busboy');
   return new Promise((resolve, reject) => {
     const parts: Part[] = [];
     const parser = new Busboy({

@@ -4,7 +4,6 @@ import { get as getHttp, type IncomingMessage } from 'node:http';
 import { get as getHttps } from 'node:https';
 import type { LookupFunction } from 'node:net';
 import { GatewayError } from '../../error.js';
-import { mayDial } from './address-guard.js';
 import { type Chunks, patiently } from './chunks.js';
 
 const MOST_REDIRECTS = 5;
@@ -39,6 +38,7 @@ export async function permittedAddresses(
       throw unreachable(url, error);
     },
   );
+  const { mayDial } = await import('./address-guard.js');
   if (addresses.every(({ address }) => mayDial(address, allowedNetworks))) return addresses;
   throw new GatewayError(
     400,

@@ -1,5 +1,5 @@
 import { isAscii, isUtf8 } from 'node:buffer';
-import iconv from 'iconv-lite';
+import { createRequire } from 'node:module';
 import { GatewayError } from '../../error.js';
 import { decodeUtf8, detectUtf16, fromUtf16 } from '../decode/unicode.js';
 import { type Chunks, evenly } from './chunks.js';
@@ -18,7 +18,7 @@ export class FileText {
     /** JSON is always Unicode, so only CSV may turn out to be Windows-1252. */
     private readonly mayBeLegacy: boolean,
   ) {
-    if (asked !== undefined && (!iconv.encodingExists(asked) || /^(base64|hex)$/i.test(asked))) {
+    if (asked !== undefined && (!iconv().encodingExists(asked) || /^(base64|hex)$/i.test(asked))) {
       throw new GatewayError(400, `"${asked}" is not an encoding. Give a name such as utf-8 or windows-1250`);
     }
   }
@@ -43,7 +43,7 @@ export class FileText {
     const isMarked = /^(efbbbf|fffe|feff)/.test(head.toString('hex', 0, 3));
     if (this.asked !== undefined && !isMarked && !/^utf-?8$/i.test(this.asked)) {
       this.known = this.asked.toLowerCase();
-      const decoder = iconv.getDecoder(this.asked);
+      const decoder = iconv().getDecoder(this.asked);
       return (piece) => (piece ? decoder.write(piece) : (decoder.end() ?? '')).replaceAll('\ufffd', '\udcff');
     }
     const endian = detectUtf16(head);
@@ -63,7 +63,7 @@ export class FileText {
     if (isAscii(bytes)) return bytes.toString('latin1');
     this.known ??= isUtf8(bytes) || isMostlyUtf8(decodeUtf8(bytes)) ? 'utf-8' : 'windows-1252';
     if (this.known === 'utf-8') return decodeUtf8(bytes);
-    const text = iconv.decode(bytes, 'windows-1252');
+    const text = iconv().decode(bytes, 'windows-1252');
     if (!NOT_WESTERN.test(text) && !isUtf8(bytes)) return text;
     throw new GatewayError(
       400,
@@ -94,4 +94,9 @@ function unfinishedUtf8(bytes: Buffer): number {
 /** A few bytes of another encoding can be valid UTF-8 by chance, but not half of them. */
 function isMostlyUtf8(text: string): boolean {
   return text.split(UTF8_SEQUENCE).length >= text.split(/\p{Surrogate}/u).length;
+}
+
+/** Loaded on first use: few files need it, and it would add to every gateway's start-up time and memory. */
+function iconv(): typeof import('iconv-lite') {
+  return createRequire(import.meta.url)('iconv-lite');
 }
