@@ -7,7 +7,11 @@ export default defineConfig({
     // Generous, because tests start real engines. No test asserts a speed.
     testTimeout: 60_000,
     hookTimeout: 120_000,
-    maxWorkers: 2,
+    // Many tests wait on other processes, and loading the source again for each file would take minutes.
+    maxWorkers: 3,
+    isolate: false,
+    unstubEnvs: true,
+    unstubGlobals: true,
     env: { AWS_EC2_METADATA_DISABLED: 'true' },
   },
 });

@@ -5,8 +5,10 @@ export function formatLocation({ file, line }: Location): string {
   return `${file}:${line}`;
 }
 
+/** A problem of the whole project, such as a file that is gone, has no place. */
 export function formatProblem(problem: Problem): string {
-  return `${formatLocation(problem)}: ${problem.severity === 'warning' ? 'warning: ' : ''}${problem.message}`;
+  const place = problem.file === '.' ? '' : `${formatLocation(problem)}: `;
+  return `${place}${problem.severity === 'warning' ? 'warning: ' : ''}${problem.message}`;
 }
 
 /** A project that cannot be used. The message lists its errors, one a line; `problems` has the warnings too. */

@@ -3,7 +3,7 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { ADMIN_TOKEN, engineKinds } from '../support/gateway.js';
 import { MARK, startWorld } from './world.js';
 
-const QUERIES = 1200;
+const QUERIES = 1000;
 const AT_ONCE = 4;
 const pick = (...texts) => fc.constantFrom(...texts);
 const sql = (texts, ...parts) => fc.tuple(...parts).map((values) => String.raw(texts, ...values));

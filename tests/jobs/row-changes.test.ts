@@ -26,6 +26,8 @@ const more = {
 describe.for(engineKinds.filter(({ skip }) => !skip))('changing rows on the $engine engine', ({ engine }) => {
   let gateway;
   let client;
+  // These are decided by the gateway, so one engine is enough.
+  const refusals = (cases) => it.for(engine === 'embedded' ? cases : cases.slice(0, 1));
   beforeAll(async () => {
     gateway = await startGateway({ engine, files: { ...files, ...more } });
     client = clientOf(gateway);
@@ -92,7 +94,7 @@ describe.for(engineKinds.filter(({ skip }) => !skip))('changing rows on the $eng
       expect(await client.ids()).toEqual([1, 2, 3]);
     });
 
-    it.for([
+    refusals([
       [{}, 400],
       [{ delete_condition: '1) OR (1' }, 400],
       [{ delete_condition: '1; DROP TABLE sales' }, 400],
@@ -134,7 +136,7 @@ describe.for(engineKinds.filter(({ skip }) => !skip))('changing rows on the $eng
       expect(await client.ids()).toEqual([1, 3]);
     });
 
-    it.for([
+    refusals([
       ['DATASOURCES:APPEND:sales'],
       ['DATASOURCES:CREATE', "DATASOURCES:READ:sales:shop = 'b'"],
       ['DATASOURCES:CREATE', 'DATASOURCES:READ:overall:one = 1'],
@@ -311,7 +313,7 @@ describe.for(engineKinds.filter(({ skip }) => !skip))('changing rows on the $eng
       expect(await client.totals()).toEqual({ ...BEFORE, live: 2 * sent, overall: 59 + 2 * sent });
     });
 
-    it.for([
+    refusals([
       ['/v0/pipes/sale_count/nodes/result/population', {}],
       [POPULATE, { populate_subset: '2' }],
       [POPULATE, { unlink_on_populate_error: 'true' }],

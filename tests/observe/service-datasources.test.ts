@@ -119,7 +119,11 @@ for (const { engine, skip } of engineKinds) {
       const send = (query, token) =>
         running.call(`/v0/events?${query}`, { method: 'POST', token, body: '{"id":9}\n{"id":"x"}' });
       await Promise.all(Array.from({ length: 20 }, () => send('name=items')));
-      await Promise.all([send('name=items&format=xml'), send('name=made_up'), send('name=items', 'wrong')]);
+      await Promise.all([
+        send('name=items&format=xml'),
+        send('name=made_up', sign([{ type: 'DATASOURCES:APPEND', resource: 'made_up' }])),
+        send('name=items', 'wrong'),
+      ]);
       const { serviceLog, project } = running.gateway.services;
       const datasource = project().datasources.get('items');
       serviceLog.recordOperation({
@@ -184,21 +188,22 @@ for (const { engine, skip } of engineKinds) {
       expect((await running.call(`/v0/pipes/${path}`, { token })).status).toBe(403);
     });
 
-    test.runIf(engine === 'server')('an admin joins requests with the query log', async () => {
-      const { request_id } = await rowOf('/v0/pipes/above.json?least=2');
-      await expect
-        .poll(
-          async () => {
-            await running.server.sql('SYSTEM FLUSH LOGS');
-            return select(`SELECT stats.pipe_name AS name, JSONExtractString(log.log_comment, 'pipe') AS pipe,
+    if (engine === 'server')
+      test('an admin joins requests with the query log', async () => {
+        const { request_id } = await rowOf('/v0/pipes/above.json?least=2');
+        await expect
+          .poll(
+            async () => {
+              await running.server.sql('SYSTEM FLUSH LOGS');
+              return select(`SELECT stats.pipe_name AS name, JSONExtractString(log.log_comment, 'pipe') AS pipe,
                 JSONExtractString(log.log_comment, 'workspace') AS workspace,
                 log.memory_usage > 0 AS measured
               FROM tinybird.pipe_stats_rt stats JOIN system.query_log log ON stats.request_id = log.query_id
               WHERE log.type = 'QueryFinish' AND stats.request_id = '${request_id}'`);
-          },
-          { timeout: 20_000 },
-        )
-        .toEqual([{ name: 'above', pipe: 'above', workspace: 'pipegate', measured: 1 }]);
-    });
+            },
+            { timeout: 20_000 },
+          )
+          .toEqual([{ name: 'above', pipe: 'above', workspace: 'pipegate', measured: 1 }]);
+      });
   });
 }

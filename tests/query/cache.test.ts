@@ -23,7 +23,7 @@ const files = {
     `%\nSELECT (SELECT count() FROM hits) AS n, sleep(2) AS slept, ${RUN}, {{String(test)}} AS test`,
   ),
   'slow_cached.pipe': cached('SELECT (SELECT count() FROM hits) AS n, sleep(1.5) AS slept'),
-  'large.pipe': pipe('SELECT number FROM numbers(1500000)'),
+  'large.pipe': pipe("SELECT repeat('x', 1000) AS padding FROM numbers(6000)"),
 };
 
 for (const { engine, skip } of engineKinds) {
@@ -159,7 +159,7 @@ for (const { engine, skip } of engineKinds) {
 
     test('each caller of a result too large to share gets all of it', async () => {
       const replies = await Promise.all([1, 2, 3].map(() => get('large.ndjson')));
-      expect(replies.map(({ text }) => text.split('\n').length)).toEqual([1_500_001, 1_500_001, 1_500_001]);
+      expect(replies.map(({ text }) => text.split('\n').length)).toEqual([6001, 6001, 6001]);
     });
   });
 }

@@ -55,9 +55,12 @@ test.each([
   ['2 ** ', '1'],
   ['1 if 1 else ', '1'],
   ['[1 for ', '1'],
-  ['a.strip().', 'strip()'],
 ])('%j repeated without end is refused at load', (piece, last) => {
   expect(() => parseTemplate(`{{${piece.repeat(20_000)}${last}}}`)).toThrow(TemplateSyntaxError);
+});
+
+test('a chain of methods without end is refused at load', () => {
+  expect(() => parseTemplate(`{{a${'.strip()'.repeat(20_000)}}}`)).toThrow(TemplateSyntaxError);
 });
 
 test('blocks nest only so deep, but chains of elif and or may be long', () => {
