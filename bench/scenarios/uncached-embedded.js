@@ -5,6 +5,8 @@ import { startClickHouse } from '../servers.js';
 import { assertEqualAnswers, endpointRequest, RAW_REQUEST, serveVisits } from '../visits.js';
 
 export default async function uncachedEmbedded(run) {
+  // At a few hundred requests a second, Node takes this long to compile a route's code.
+  if (!run.quick) run.warmUpSeconds = 20;
   // The engines cannot share a table, so the same project makes and fills one in each.
   const clickHouse = await startClickHouse(run);
   await (await serveVisits(run, { clickHouse })).stop();

@@ -6,6 +6,8 @@ import { BASELINE_SETTINGS, DATABASE, startBaseline, startClickHouse } from '../
 import { assertEqualAnswers, endpointRequest, RAW_REQUEST, serveVisits, topPagesSql } from '../visits.js';
 
 export default async function uncachedServer(run) {
+  // At a few hundred requests a second, Node takes this long to compile a route's code.
+  if (!run.quick) run.warmUpSeconds = 20;
   const clickHouse = await startClickHouse(run);
   const gateway = await serveVisits(run, { clickHouse });
   const options = {

@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { Command, Option } from 'commander';
 import { addAssignment, addText, parseDuration, parsePort, parseRate } from './arguments.js';
+import { startSmall } from './start-small.js';
 
 const DIR = ['[dir]', 'the project folder', '.'] as const;
 const DIR_OPTION = ['--dir <dir>', 'the project folder', '.'] as const;
@@ -184,6 +185,7 @@ function calling(command: Command, folder: 'as option' | 'as argument' = 'as opt
 
 function listening(command: Command): Command {
   return command
+    .hook('preAction', startSmall)
     .argument(...DIR)
     .option('--port <port>', 'the port to listen on (default: 7181)', parsePort)
     .option('--host <host>', 'the address to listen on (default: 127.0.0.1)')
