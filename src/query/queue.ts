@@ -1,4 +1,7 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { GatewayError } from '../error.js';
+
+const FLOOD_PAUSE_MILLISECONDS = 500;
 
 export interface QueueLimits {
   readonly running: number;
@@ -17,6 +20,7 @@ interface Waiter {
 export class QueryQueue {
   running = 0;
   waiting = 0;
+  private lastRefusal = Number.NEGATIVE_INFINITY;
   /** In turn order. No line is empty. */
   private readonly lines = new Map<string, Waiter[]>();
 
@@ -25,12 +29,25 @@ export class QueryQueue {
   async run<Result>(name: string, signal: AbortSignal, work: () => Promise<Result>): Promise<Result> {
     if (signal.aborted) throw hungUp();
     if (this.running < this.limits.running) this.running++;
-    else await this.wait(name, signal);
+    else await this.wait(name, signal).catch((error: unknown) => this.pace(error));
     try {
       return await work();
     } finally {
       this.startNext();
     }
+  }
+
+  /**
+   * The first refusal is at once. Those that follow wait a moment, or a caller who retries without pause would
+   * keep the gateway so busy refusing that it could serve nobody else.
+   */
+  private async pace(error: unknown): Promise<never> {
+    if (error instanceof GatewayError && error.status === 429) {
+      const isFlood = performance.now() - this.lastRefusal < 2 * FLOOD_PAUSE_MILLISECONDS;
+      this.lastRefusal = performance.now();
+      if (isFlood) await sleep(FLOOD_PAUSE_MILLISECONDS);
+    }
+    throw error;
   }
 
   private async wait(name: string, signal: AbortSignal): Promise<void> {

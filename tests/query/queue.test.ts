@@ -38,6 +38,18 @@ test('a full queue refuses the name with the most waiting, and admits another', 
   expect(await Promise.all(all)).toEqual([200, 200, 429, 429, 200]);
 });
 
+test('a flood of refusals is held back while others are served', async () => {
+  const { add, release } = occupied(1);
+  const settled = [];
+  const all = ['admitted', 'refused', 'refused again'].map((label) =>
+    add('noisy').then(() => settled.push(label)),
+  );
+  await all[1];
+  release();
+  await Promise.all(all);
+  expect(settled).toEqual(['refused', 'admitted', 'refused again']);
+});
+
 test('a caller who hangs up leaves the queue without running', async () => {
   const { queue, order, add, release } = occupied(1);
   const caller = new AbortController();
