@@ -41,7 +41,7 @@ export interface Block {
  */
 export async function insertOnce(engine: Engine, block: Block, retryMs: number): Promise<void> {
   const { table, columns, token } = block;
-  const rows = Buffer.from(`${block.lines.join('\n')}\n`);
+  const rows = toBytes(block.lines);
   const deadline = Date.now() + retryMs;
   let inDoubt = false;
   for (let pause = FIRST_PAUSE_MS; ; pause = Math.min(pause * 2, LONGEST_PAUSE_MS)) {
@@ -65,4 +65,15 @@ export async function insertOnce(engine: Engine, block: Block, retryMs: number):
     }
     await sleep(pause);
   }
+}
+
+/** Joining the lines first would copy megabytes of text twice more. */
+function toBytes(lines: readonly string[]): Buffer {
+  const bytes = Buffer.allocUnsafe(lines.reduce((sum, line) => sum + Buffer.byteLength(line) + 1, 0));
+  let at = 0;
+  for (const line of lines) {
+    at += bytes.write(line, at);
+    at = bytes.writeUInt8(0x0a, at);
+  }
+  return bytes;
 }
