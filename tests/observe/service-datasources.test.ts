@@ -198,13 +198,13 @@ for (const { engine, skip } of engineKinds) {
               await running.server.sql('SYSTEM FLUSH LOGS');
               return select(`SELECT stats.pipe_name AS name, JSONExtractString(log.log_comment, 'pipe') AS pipe,
                 JSONExtractString(log.log_comment, 'workspace') AS workspace,
-                log.query LIKE '%items%' AS reads_items
+                log.query LIKE '%items%' AS reads_items, log.memory_usage > 0 AS measured
               FROM tinybird.pipe_stats_rt stats JOIN system.query_log log ON stats.request_id = log.query_id
               WHERE log.type = 'QueryFinish' AND stats.request_id = '${request_id}'`);
             },
             { timeout: 20_000 },
           )
-          .toEqual([{ name: 'above', pipe: 'above', workspace: 'pipegate', reads_items: 1 }]);
+          .toEqual([{ name: 'above', pipe: 'above', workspace: 'pipegate', reads_items: 1, measured: 1 }]);
       });
   });
 }
