@@ -55,6 +55,8 @@ export class Gateway {
     private readonly auth: Auth,
   ) {
     const { staticTokens } = auth.services;
+    const planOptions = planOptionsOf(settings, engine.database);
+    const projectOptions = projectOptionsOf(settings);
     const observers = createObservers({
       engine,
       log,
@@ -66,7 +68,7 @@ export class Gateway {
       engine,
       log,
       leases: auth.redis ? new RedisLeases(auth.redis) : new LocalLeases(),
-      projectOptions: projectOptionsOf(settings),
+      projectOptions,
       guard: { select: (...query) => this.services.guard.select(...query) },
     });
     deployer.onChange(async (project) => {
@@ -100,7 +102,7 @@ export class Gateway {
       runner,
       log,
       ...observers,
-      planOptions: planOptionsOf(settings, engine.database),
+      planOptions,
       workspaceId: () => staticTokens.workspaceId,
       limits: { running: settings.PIPEGATE_MAX_RUNNING_JOBS, waiting: settings.PIPEGATE_MAX_WAITING_JOBS },
     });
@@ -112,7 +114,7 @@ export class Gateway {
       log,
       ingestor: this.ingestor,
       secrets: settings.secrets,
-      planOptions: planOptionsOf(settings, engine.database),
+      planOptions,
       memoryBytes: settings.PIPEGATE_MAX_QUERY_MEMORY,
       mostBytes: settings.PIPEGATE_MAX_IMPORT_SIZE,
     });
@@ -130,10 +132,10 @@ export class Gateway {
       repeats: new Repeats(),
       runner,
       guard: new SqlGuard(runner, engine.database),
-      resultColumns: new ResultColumns(runner, planOptionsOf(settings, engine.database)),
+      resultColumns: new ResultColumns(runner, planOptions),
       ingestor: this.ingestor,
-      planOptions: planOptionsOf(settings, engine.database),
-      projectOptions: projectOptionsOf(settings),
+      planOptions,
+      projectOptions,
       log,
       ...observers,
       limits: {
