@@ -58,7 +58,7 @@ export class PipegateError extends Error {
 }
 
 /** What every common proxy accepts. */
-const LONGEST_URL = 2000;
+const MAX_URL_LENGTH = 2000;
 
 export function createClient<Endpoints extends Record<keyof Endpoints, Endpoint> = Untyped>({
   url,
@@ -106,7 +106,7 @@ function encode(path: string, parameters: object): { address: string; body?: str
   const pairs = given.map(([name, value]): [string, unknown] => [name, textOf(value) ?? value]);
   if (pairs.every((pair): pair is [string, string] => typeof pair[1] === 'string')) {
     const address = pairs.length > 0 ? `${path}?${new URLSearchParams(pairs)}` : path;
-    if (address.length <= LONGEST_URL) return { address };
+    if (address.length <= MAX_URL_LENGTH) return { address };
   }
   return { address: path, body: JSON.stringify(Object.fromEntries(pairs), writeMember) };
 }

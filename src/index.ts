@@ -1,12 +1,13 @@
 // The package's main entry. All that it exports is public for good, so no type here may name an inner one.
+
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { getRequestListener } from '@hono/node-server';
-import { openProject } from './cli/open-project.js';
-import { Gateway } from './gateway.js';
+import { Gateway } from './app/gateway.js';
+import { openProject } from './app/open-project.js';
+import { readSettings } from './app/settings.js';
 import { createLog } from './observe/log.js';
 import { formatProblem } from './project/problem.js';
-import { readSettings } from './settings.js';
 
 export interface GatewayOptions {
   /** The project folder. */

@@ -1,6 +1,6 @@
 // The entry point `pipegate/token`. Backends import it, so it must not load the server or an engine.
-import { signJwt } from './auth/sign-jwt.js';
-import type { JsonValue } from './json.js';
+import { signJwt } from './auth/jwt/sign-jwt.js';
+import type { JsonValue } from './base/json.js';
 
 export type FixedValue = string | number | bigint | boolean;
 

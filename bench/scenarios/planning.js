@@ -1,9 +1,9 @@
+import { planOptionsOf } from '../../dist/app/gateway.js';
+import { openProject } from '../../dist/app/open-project.js';
+import { readSettings } from '../../dist/app/settings.js';
 import { Authenticator } from '../../dist/auth/authenticator.js';
-import { openProject } from '../../dist/cli/open-project.js';
-import { planOptionsOf } from '../../dist/gateway.js';
-import { outputForExtension } from '../../dist/query/output.js';
-import { planEndpoint, readableEndpoint } from '../../dist/query/plan.js';
-import { readSettings } from '../../dist/settings.js';
+import { outputForExtension } from '../../dist/query/plan/output.js';
+import { planEndpoint, readableEndpoint } from '../../dist/query/plan/plan.js';
 import { ADMIN_TOKEN } from '../../tests/support/gateway.js';
 import { DISTINCT } from '../load.js';
 import { under } from '../report.js';

@@ -1,10 +1,10 @@
-import { GatewayError } from '../error.js';
+import { GatewayError } from '../base/error.js';
 import { findDatasource, findPipe } from '../project/find.js';
 import type { Datasource, Pipe, Project } from '../project/project.js';
 import type { Parameters } from '../template/parameters.js';
-import { mergeFixed } from './fixed-parameters.js';
 import { forbidden } from './forbidden.js';
 import { type Grant, hasScope, type Scope } from './grant.js';
+import { mergeFixed } from './jwt/fixed-parameters.js';
 
 type ResourceScope = Extract<Scope, { resource: string }>;
 

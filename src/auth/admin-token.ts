@@ -1,7 +1,7 @@
 import { randomBytes, randomUUID } from 'node:crypto';
 import { link, mkdir, readFile, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { GatewayError } from '../error.js';
+import { GatewayError } from '../base/error.js';
 
 export const MINIMUM_KEY_LENGTH = 32;
 

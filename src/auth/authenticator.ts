@@ -1,15 +1,15 @@
 import { LRUCache } from 'lru-cache';
 import { forbidden } from './forbidden.js';
 import { ADMIN_GRANT, type Grant, PREVIOUS_ADMIN_GRANT } from './grant.js';
-import type { StaticTokens } from './static/static-tokens.js';
-import { digestOf, looksStatic } from './static/token-value.js';
 import {
   type IdentityProvider,
   type JwtTrust,
   refuseOutOfTime,
   type VerifiedJwt,
   verifyJwt,
-} from './verify-jwt.js';
+} from './jwt/verify-jwt.js';
+import type { StaticTokens } from './static/static-tokens.js';
+import { digestOf, looksStatic } from './static/token-value.js';
 
 export interface AuthenticatorOptions {
   readonly adminToken: string;

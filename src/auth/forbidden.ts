@@ -1,4 +1,4 @@
-import { GatewayError } from '../error.js';
+import { GatewayError } from '../base/error.js';
 
 /** Clients expect 403, not 401, for every fault of a token. */
 export function forbidden(message: string): GatewayError {

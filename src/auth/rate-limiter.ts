@@ -1,9 +1,9 @@
 import RateLimiterMemory from 'rate-limiter-flexible/lib/RateLimiterMemory.js';
-import { GatewayError } from '../error.js';
+import { GatewayError } from '../base/error.js';
 import type { Grant } from './grant.js';
 import type { SharedCounter } from './shared-counter.js';
 
-const LONGEST_WINDOW_SECONDS = 86_400;
+const MAX_WINDOW_SECONDS = 86_400;
 
 /** Counts requests by token. All the JWTs of one name share their limit. */
 export class RateLimiter {
@@ -15,7 +15,7 @@ export class RateLimiter {
   /** The rate headers of an admitted request. Past the limit it throws 429. */
   async admit(grant: Grant, rate: number): Promise<Record<string, string>> {
     // A rate below one a second is one request in a longer window.
-    const seconds = Math.min(Math.max(1, Math.round(1 / rate)), LONGEST_WINDOW_SECONDS);
+    const seconds = Math.min(Math.max(1, Math.round(1 / rate)), MAX_WINDOW_SECONDS);
     const limit = Math.max(1, Math.floor(rate));
     const key = `${grant.kind}:${seconds}:${grant.id}`;
     // The gateway always counts too, so that losing Redis does not open a new window.

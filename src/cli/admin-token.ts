@@ -1,6 +1,6 @@
+import type { Settings } from '../app/settings.js';
 import { adminTokenPath, readAdminToken } from '../auth/admin-token.js';
-import { GatewayError } from '../error.js';
-import type { Settings } from '../settings.js';
+import { GatewayError } from '../base/error.js';
 
 /** The gateway's admin token. A command never generates one: no gateway would know it. */
 export async function adminTokenFor(settings: Settings): Promise<string> {

@@ -1,11 +1,11 @@
 import { isIPv6 } from 'node:net';
 import { Agent } from 'undici';
 import { z } from 'zod';
-import { GatewayError } from '../error.js';
-import type { Settings } from '../settings.js';
+import type { Settings } from '../app/settings.js';
+import { GatewayError } from '../base/error.js';
 import { adminTokenFor } from './admin-token.js';
-import { settingsFor } from './open-project.js';
 import { printable } from './printable.js';
+import { settingsFor } from './setting-flags.js';
 
 export interface GatewayFlags {
   readonly url?: string;

@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { CommanderError } from 'commander';
-import { describeError, GatewayError } from '../error.js';
+import { describeError, GatewayError } from '../base/error.js';
 import { createProgram } from './program.js';
 
 // A reader such as `head` may close the pipe before we have finished.

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { z } from 'zod';
-import { GatewayError } from '../error.js';
+import { GatewayError } from '../base/error.js';
 import {
   DEPLOYMENT,
   type ListedDeployment,
@@ -15,7 +15,7 @@ import { printable, printableLines } from './printable.js';
 const POLL_MS = 500;
 const PROGRESS_MS = 10_000;
 /** For a gateway that restarts, and for a deployment that another gateway is still planning. */
-const PATIENCE_MS = 60_000;
+const TIMEOUT_MS = 60_000;
 
 export interface DeploymentFlags {
   readonly check?: boolean;
@@ -90,7 +90,7 @@ async function follow(gateway: GatewayClient, first: ListedDeployment, say: Say)
     const found = await lookUp(gateway, id);
     deployment = found ?? deployment;
     if (found?.status === 'calculating') seenRunning = performance.now();
-    if (!found?.live && found?.status !== 'failed' && performance.now() - seenRunning > PATIENCE_MS) {
+    if (!found?.live && found?.status !== 'failed' && performance.now() - seenRunning > TIMEOUT_MS) {
       const state = found
         ? 'is neither live nor under way'
         : 'cannot be followed: the gateway does not answer';

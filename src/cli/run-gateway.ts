@@ -1,8 +1,8 @@
 import type { Logger } from 'pino';
-import type { Gateway } from '../gateway.js';
+import type { Gateway } from '../app/gateway.js';
+import { openEngine } from '../app/open-engine.js';
+import type { Settings } from '../app/settings.js';
 import { createLog } from '../observe/log.js';
-import { openEngine } from '../open-engine.js';
-import type { Settings } from '../settings.js';
 
 export interface Running {
   readonly gateway: Gateway;
@@ -25,7 +25,7 @@ export async function runGateway(
   // The engine's process starts while the rest of the gateway is being loaded.
   const [engine, { Gateway }, { listen }] = await Promise.all([
     openEngine(settings, log),
-    import('../gateway.js'),
+    import('../app/gateway.js'),
     import('../http/listen.js'),
   ]);
   const gateway = await Gateway.open(settings, { log, development, engine });

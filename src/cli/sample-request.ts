@@ -1,7 +1,7 @@
 import type { Services } from '../http/context.js';
+import { cascadedParameters } from '../project/cascade.js';
 import type { Pipe } from '../project/project.js';
-import { cascadedParameters } from '../query/cascade.js';
-import { expandNode } from '../query/expand.js';
+import { expandNode } from '../query/plan/expand.js';
 import { createJwt } from '../token.js';
 
 const LIFETIME_MILLISECONDS = 3_600_000;

@@ -1,7 +1,7 @@
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import type { Settings } from '../settings.js';
+import type { Settings } from '../app/settings.js';
 
 /** Runs `work` with settings that lead to an empty embedded engine and to no outside service. */
 export async function withThrowawaySettings<Result>(

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
-import { readProjectFiles } from '../project/read-files.js';
+import { readProjectFiles } from '../project/files/read-files.js';
 
-const SHORTEST_PAUSE_MILLISECONDS = 300;
+const MIN_PAUSE_MILLISECONDS = 300;
 
 /**
  * Yields whenever the datafiles differ from those last seen. It polls, because Node's recursive watcher
@@ -19,7 +19,7 @@ export async function* savedChanges(
     const started = performance.now();
     // A folder that is being replaced is missing for a moment.
     const files = (await readProjectFiles(folder).catch(() => undefined))?.files ?? seen;
-    const pause = Math.max(SHORTEST_PAUSE_MILLISECONDS, (performance.now() - started) * 20);
+    const pause = Math.max(MIN_PAUSE_MILLISECONDS, (performance.now() - started) * 20);
     if (!isDeepStrictEqual(files, seen)) {
       seen = files;
       yield;

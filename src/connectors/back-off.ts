@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 
 const FIRST_PAUSE_MS = 250;
-const LONGEST_PAUSE_MS = 30_000;
+const MAX_PAUSE_MS = 30_000;
 
 /** Resolves early, and never rejects, once the signal aborts. */
 export async function pause(milliseconds: number, signal: AbortSignal): Promise<void> {
@@ -10,6 +10,6 @@ export async function pause(milliseconds: number, signal: AbortSignal): Promise<
 
 /** Doubles with each failure in a row. It is spread, so that gateways do not all come back at once. */
 export function backOffMs(failures: number, random = Math.random()): number {
-  const longest = Math.min(FIRST_PAUSE_MS * 2 ** Math.max(failures - 1, 0), LONGEST_PAUSE_MS);
+  const longest = Math.min(FIRST_PAUSE_MS * 2 ** Math.max(failures - 1, 0), MAX_PAUSE_MS);
   return longest * (1 - random / 4);
 }

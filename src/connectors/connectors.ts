@@ -1,5 +1,5 @@
 import type { Logger } from 'pino';
-import { GatewayError } from '../error.js';
+import { GatewayError } from '../base/error.js';
 import type { ConnectorSettings, Project } from '../project/project.js';
 import { backOffMs, pause } from './back-off.js';
 import {
@@ -24,13 +24,13 @@ export interface SourceRun {
  * Feeds one datasource, and must settle soon after the signal aborts. When it rejects it is called again after
  * a back-off, unless with a `SettingsError`. When it resolves, it is not called again.
  */
-export type Source = (run: SourceRun) => Promise<void>;
+export type SourceReader = (run: SourceRun) => Promise<void>;
 
 export interface ConnectorsOptions {
   readonly log: Logger;
   readonly secrets: ReadonlyMap<string, string>;
   /** By service, as `serviceOf` names it. Each imports its client library only once it is called. */
-  readonly sources: ReadonlyMap<string, Source>;
+  readonly sources: ReadonlyMap<string, SourceReader>;
 }
 
 interface Connector {
@@ -140,7 +140,7 @@ export class Connectors {
   }
 
   /** After the datasource's last run, so that two never write at once. */
-  private launch(source: Source, run: SourceRun): void {
+  private launch(source: SourceReader, run: SourceRun): void {
     const work = Promise.resolve(this.runs.get(run.datasource))
       .then(() => keepRunning(source, run))
       .then(() => {
@@ -150,7 +150,7 @@ export class Connectors {
   }
 }
 
-async function keepRunning(source: Source, run: SourceRun): Promise<void> {
+async function keepRunning(source: SourceReader, run: SourceRun): Promise<void> {
   const { signal, status } = run;
   while (!signal.aborted) {
     try {

@@ -1,7 +1,7 @@
-import { GatewayError } from '../error.js';
+import { GatewayError } from '../base/error.js';
+import { suggest } from '../base/suggest.js';
 import type { ConnectorSettings, Project } from '../project/project.js';
 import { resolveSecrets } from '../project/secrets.js';
-import { suggest } from '../suggest.js';
 
 const NAME_KEYWORDS = ['KAFKA_CONNECTION_NAME', 'IMPORT_CONNECTION_NAME', 'EXPORT_CONNECTION_NAME'];
 const SERVICE_KEYWORDS = ['IMPORT_SERVICE', 'EXPORT_SERVICE'];

@@ -2,14 +2,14 @@ import { Readable } from 'node:stream';
 import type { Engine, Settings } from '../engine/engine.js';
 import { readRows } from '../engine/read-rows.js';
 import type { Chunks } from '../ingest/file/chunks.js';
-import { quoted, Staging } from '../jobs/staging.js';
-import type { Expansion } from '../query/expand.js';
+import type { Expansion } from '../query/plan/expand.js';
 import { identifier, literal } from '../sql/quote.js';
+import { quoted, Staging } from '../tables/temporary-tables.js';
 
 const GROUP = '__sink_group';
 /** The row's place in the result, which the SQL of a group may use. */
 export const ROW_NUMBER = '__sink_row';
-const LONGEST_READ_SECONDS = 3600;
+const MAX_READ_SECONDS = 3600;
 const ANY_TYPE: Settings = { allow_suspicious_low_cardinality_types: 1, flatten_nested: 0 };
 
 export interface ResultOptions {
@@ -93,7 +93,7 @@ export class SinkResult {
       ...output,
       sql: `SELECT ${this.selection} FROM ${this.table}
         WHERE ${GROUP} IN (${groups.map(literal).join(', ')}) ORDER BY ${GROUP}, ${ROW_NUMBER}`,
-      limits: { timeoutSeconds: LONGEST_READ_SECONDS, resultBytes: Number.MAX_SAFE_INTEGER, memoryBytes },
+      limits: { timeoutSeconds: MAX_READ_SECONDS, resultBytes: Number.MAX_SAFE_INTEGER, memoryBytes },
       signal,
     });
     const bytes = Buffer.isBuffer(body) ? Readable.from([body]) : body.stream();

@@ -1,12 +1,12 @@
 import { isUtf8 } from 'node:buffer';
-import { GatewayError } from '../error.js';
+import { GatewayError } from '../base/error.js';
+import { suggest } from '../base/suggest.js';
 import { identifier, literal } from '../sql/quote.js';
-import { suggest } from '../suggest.js';
 import { SettingsError } from './settings.js';
 import { ROW_NUMBER } from './sink-result.js';
 
 const PLACEHOLDER = /^\{\s*([^\s{},][^{},]*?)\s*(?:,\s*(?:'([^']*)'|"([^"]*)")\s*)?\}$/;
-const LONGEST_KEY_BYTES = 1024;
+const MAX_KEY_BYTES = 1024;
 
 interface Placeholder {
   readonly name: string;
@@ -101,8 +101,8 @@ function checkName(written: string): string {
     throw new SettingsError(
       'The file template must give a path with no empty, "." or ".." part, no backslash and no control character',
     );
-  if (Buffer.byteLength(name) > LONGEST_KEY_BYTES)
-    throw new GatewayError(400, `The file template gives a name of more than ${LONGEST_KEY_BYTES} bytes`);
+  if (Buffer.byteLength(name) > MAX_KEY_BYTES)
+    throw new GatewayError(400, `The file template gives a name of more than ${MAX_KEY_BYTES} bytes`);
   return name;
 }
 

@@ -1,5 +1,5 @@
 import type { Chunks } from '../ingest/file/chunks.js';
-import type { JobRun } from '../jobs/jobs.js';
+import type { JobRun } from '../jobs/queue/jobs.js';
 import type { SinkResult } from './sink-result.js';
 
 const LINE_FEED = 10;

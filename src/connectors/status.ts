@@ -1,5 +1,5 @@
 import type { Logger } from 'pino';
-import { describeError } from '../error.js';
+import { describeError } from '../base/error.js';
 import { createRedactor } from '../observe/redact.js';
 import { SettingsError } from './settings.js';
 

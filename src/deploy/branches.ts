@@ -2,7 +2,7 @@
 export const PRINTED_VALUE = '__printed_value__';
 
 const TAG = /\{#[\s\S]*?#\}|\{\{[\s\S]*?\}\}|<<[\s\S]*?>>|[{<]%-?\s*(\w*)[\s\S]*?%[}>]/g;
-const MOST_VARIANTS = 200;
+const MAX_VARIANTS = 200;
 
 /** Text, or the branches of one statement. */
 type Piece = string | Piece[][];
@@ -42,6 +42,6 @@ function variantsOf(pieces: readonly Piece[]): string[] {
   const choices = pieces.map((piece) => (typeof piece === 'string' ? [piece] : piece.flatMap(variantsOf)));
   const firsts = choices.map(([first = '']) => first);
   const others = choices.flatMap((texts, index) => texts.slice(1).map((text) => ({ index, text })));
-  const chosen = others.slice(0, MOST_VARIANTS).map(({ index, text }) => firsts.with(index, text));
+  const chosen = others.slice(0, MAX_VARIANTS).map(({ index, text }) => firsts.with(index, text));
   return [firsts, ...chosen].map((texts) => texts.join(''));
 }

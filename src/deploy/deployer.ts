@@ -1,12 +1,12 @@
-import { GatewayError } from '../error.js';
-import type { WriteGate } from '../ingest/write-gate.js';
-import type { Locks } from '../locks/locks.js';
-import { buildProject } from '../project/build.js';
+import { GatewayError } from '../base/error.js';
+import { buildProject } from '../project/build/build.js';
 import { formatProblem, ProjectError } from '../project/problem.js';
 import type { Datasource, Project } from '../project/project.js';
 import type { SqlGuard } from '../query/guard/guard.js';
-import { type Alteration, ApiChanges } from './api-changes.js';
-import { applyFolder, type FolderOptions } from './apply-folder.js';
+import type { Locks } from '../state/locks.js';
+import type { WriteGate } from '../tables/write-gate.js';
+import { type Alteration, ApiChanges } from './api/api-changes.js';
+import { applyFolder, type FolderOptions } from './apply/apply-folder.js';
 import {
   Changes,
   type ChangesOptions,
@@ -14,18 +14,18 @@ import {
   filesFingerprint,
   type Turn,
   unrecorded,
-} from './changes.js';
-import { compareProjects, type Deployment, feedbackOf, type Report } from './deployment.js';
+} from './apply/changes.js';
+import type { DirectWrites } from './apply/direct-writes.js';
+import type { Listener } from './apply/live-project.js';
+import { compareProjects, type Deployment, feedbackOf, type Report } from './history/deployment.js';
 import {
   appendEntry,
-  type Entry,
   findEntries,
   findPrevious,
+  type LogEntry,
   listDeployments,
   nextId,
-} from './deployment-log.js';
-import type { DirectWrites } from './direct-writes.js';
-import type { Listener } from './live-project.js';
+} from './history/deployment-log.js';
 import { failOnErrors } from './problems.js';
 
 export interface DeployerOptions extends ChangesOptions {
@@ -233,7 +233,7 @@ export class Deployer {
     return deployment;
   }
 
-  private async lastEntry(id: string): Promise<Entry> {
+  private async lastEntry(id: string): Promise<LogEntry> {
     const [entry] = await findEntries(this.options.engine, id);
     if (!entry) throw noSuchDeployment();
     return entry;

@@ -2,7 +2,7 @@ import { EngineError } from '../engine/engine-error.js';
 import { ProjectError } from '../project/problem.js';
 import type { Location, Problem } from '../project/project.js';
 
-const LONGEST_MESSAGE = 300;
+const MAX_MESSAGE_LENGTH = 300;
 
 export function errorAt({ file, line }: Location, message: string): Problem {
   return { file, line, severity: 'error', message };
@@ -58,6 +58,6 @@ export function refusalReason(error: unknown): string {
     .replace(/[.:]? (?:in scope|in query|while processing|Expected one of|Maybe you meant)\b.*/i, '')
     .replace(/\.? \([A-Z_]+\).*$/, '')
     .replace(/: failed at position \d+ (\(.*?\))(?: \(line \d+, col \d+\))?:.*/, ' at $1')
-    .slice(0, LONGEST_MESSAGE);
+    .slice(0, MAX_MESSAGE_LENGTH);
   return hint ? `${reason}. Did you mean "${hint}"?` : reason;
 }

@@ -1,4 +1,4 @@
-import { GatewayError } from '../error.js';
+import { GatewayError } from '../base/error.js';
 
 export type EngineFailure =
   /** ClickHouse could not be reached, and nothing was sent. 503. */

@@ -37,7 +37,7 @@ const PLAIN_WORDS: Readonly<Record<string, string>> = {
 const FAULT_OF_THE_STATEMENT = /Query memory limit|Memory limit \(for query\)|Too many partitions for single/;
 const NAME = /\(([A-Z][A-Z\d_]*)\)(?: \(version .*\))?$/;
 const THROWN_MESSAGE = /^.*?(?=: (?:while executing|while processing|in scope) )/is;
-const SHORTEST_SECRET_PREFIX = 6;
+const MIN_SECRET_PREFIX_LENGTH = 6;
 const ESCAPES: Readonly<Record<string, string>> = {
   '\0': '\\0',
   '\b': '\\b',
@@ -92,7 +92,7 @@ function hideSecret(text: string, secret: string): string {
     .replace(/['\\]/g, '\\$&')
     .replace(/\p{Cc}/gu, (control) => ESCAPES[control] ?? control);
   const spellings = [secret, escaped, encodeURIComponent(secret.toWellFormed())];
-  const beginnings = new Set(spellings.map((spelling) => spelling.slice(0, SHORTEST_SECRET_PREFIX)));
+  const beginnings = new Set(spellings.map((spelling) => spelling.slice(0, MIN_SECRET_PREFIX_LENGTH)));
   const hideFrom = (rest: string, beginning: string): string => {
     const [before, ...parts] = rest.split(beginning);
     const hiddenLength = (part: string): number =>

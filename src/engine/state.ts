@@ -1,4 +1,4 @@
-import { GatewayError } from '../error.js';
+import { GatewayError } from '../base/error.js';
 import { identifier, literal } from '../sql/quote.js';
 import type { Engine, Statement } from './engine.js';
 import { readRows } from './read-rows.js';

@@ -2,10 +2,10 @@ import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http
 import { holdsAnswer, noteRead } from './answer-read.js';
 import { admit } from './authenticate.js';
 import type { Services } from './context.js';
-import { Exchange } from './exchange.js';
-import { finishExchange } from './finish-exchange.js';
 import type { Repeat } from './repeats.js';
 import { describeBody, gzipOnce } from './reply.js';
+import { finishRequest } from './request/finish.js';
+import { RequestState } from './request/state.js';
 
 /**
  * Answers cache hits ahead of the router, which would otherwise be most of their cost. The token is checked,
@@ -30,7 +30,7 @@ async function answer(
 ): Promise<boolean> {
   const { url = '', headers } = request;
   const { path, plan, parameters } = repeat;
-  const exchange = new Exchange(services.nextRequestId(), {
+  const state = new RequestState(services.nextRequestId(), {
     method: 'GET',
     url,
     path,
@@ -40,21 +40,21 @@ async function answer(
   const hit =
     grant === repeat.grant && services.deployer.current === repeat.project && services.runner.cached(plan);
   if (!hit || !Buffer.isBuffer(hit.body)) return false;
-  exchange.grant = grant;
-  if (grant.requestsPerSecond !== undefined) await admit(exchange, grant, services);
-  noteRead(exchange, { parameters, plan, cache: 'hit' }, services);
-  if (holdsAnswer(exchange, hit, headers['if-none-match'])) response.writeHead(304, exchange.headers).end();
+  state.grant = grant;
+  if (grant.requestsPerSecond !== undefined) await admit(state, grant, services);
+  noteRead(state, { parameters, plan, cache: 'hit' }, services);
+  if (holdsAnswer(state, hit, headers['if-none-match'])) response.writeHead(304, state.headers).end();
   else {
     const compress = describeBody(
-      exchange.headers,
+      state.headers,
       hit.body,
       plan.output.contentType,
       headers['accept-encoding'],
     );
     const body = compress ? await gzipOnce(hit.body) : hit.body;
-    exchange.headers['Content-Length'] = String(body.length);
-    response.writeHead(200, exchange.headers).end(body);
+    state.headers['Content-Length'] = String(body.length);
+    response.writeHead(200, state.headers).end(body);
   }
-  finishExchange(exchange, response.statusCode, services);
+  finishRequest(state, response.statusCode, services);
   return true;
 }

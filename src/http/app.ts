@@ -1,9 +1,9 @@
 import { Hono } from 'hono';
-import { GatewayError } from '../error.js';
-import { beginExchange } from './begin-exchange.js';
+import { GatewayError } from '../base/error.js';
 import type { AppEnvironment, Services } from './context.js';
 import { errorResponse } from './error-response.js';
-import { explainMissingService } from './record-exchange.js';
+import { beginRequest } from './request/begin.js';
+import { explainMissingService } from './request/record.js';
 import { analyzeRoutes } from './routes/analyze.js';
 import { backupRoutes } from './routes/backup.js';
 import { connectorRoutes } from './routes/connectors.js';
@@ -34,7 +34,7 @@ export type App = Hono<AppEnvironment>;
 
 export function createApp(services: Services): App {
   const app: App = new Hono({ strict: false });
-  app.use(beginExchange(services));
+  app.use(beginRequest(services));
   healthRoutes(app, services);
   pipeRoutes(app, services);
   openApiRoutes(app, services);
@@ -63,7 +63,7 @@ export function createApp(services: Services): App {
   refuseOtherMethods(app);
   app.notFound((context) => errorResponse(context, new GatewayError(404, 'There is no such route')));
   app.onError((error, context) =>
-    errorResponse(context, explainMissingService(error, context.get('exchange'), services)),
+    errorResponse(context, explainMissingService(error, context.get('state'), services)),
   );
   return app;
 }

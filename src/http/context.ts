@@ -1,5 +1,6 @@
 import type { Context } from 'hono';
 import type { Logger } from 'pino';
+import type { JobServices } from '../app/open-jobs.js';
 import type { Authenticator } from '../auth/authenticator.js';
 import type { RateLimiter } from '../auth/rate-limiter.js';
 import type { StaticTokens } from '../auth/static/static-tokens.js';
@@ -9,18 +10,17 @@ import type { Sinks } from '../connectors/sinks.js';
 import type { Deployer } from '../deploy/deployer.js';
 import type { Engine } from '../engine/engine.js';
 import type { Ingestor } from '../ingest/ingestor.js';
-import type { WriteGate } from '../ingest/write-gate.js';
-import type { JobServices } from '../jobs/open-jobs.js';
-import type { Locks } from '../locks/locks.js';
 import type { Observers } from '../observe/observers.js';
-import type { ProjectOptions } from '../project/build.js';
+import type { ProjectOptions } from '../project/build/build.js';
 import type { Project } from '../project/project.js';
 import type { SqlGuard } from '../query/guard/guard.js';
-import type { PlanOptions } from '../query/plan.js';
-import type { ResultColumns } from '../query/result-columns.js';
-import type { QueryRunner } from '../query/runner.js';
-import type { Exchange } from './exchange.js';
+import type { PlanOptions } from '../query/plan/plan.js';
+import type { ResultColumns } from '../query/run/result-columns.js';
+import type { QueryRunner } from '../query/run/runner.js';
+import type { Locks } from '../state/locks.js';
+import type { WriteGate } from '../tables/write-gate.js';
 import type { Repeats } from './repeats.js';
+import type { RequestState } from './request/state.js';
 
 /** What routes may use. The gateway wires it once. */
 export interface Services extends Observers, JobServices {
@@ -73,7 +73,7 @@ export interface BodyLimits {
 }
 
 export interface AppEnvironment {
-  Variables: { exchange: Exchange };
+  Variables: { state: RequestState };
 }
 
 export type RequestContext = Context<AppEnvironment>;

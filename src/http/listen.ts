@@ -10,7 +10,7 @@ import { isIPv6 } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { getRequestListener } from '@hono/node-server';
 import { ulid } from 'ulid';
-import { GatewayError } from '../error.js';
+import { GatewayError } from '../base/error.js';
 import { answeringRepeats } from './answer-repeat.js';
 import type { App } from './app.js';
 import type { Services } from './context.js';

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
+import { describeError, GatewayError } from '../base/error.js';
 import type { Deployer } from '../deploy/deployer.js';
-import type { Deployment } from '../deploy/deployment.js';
-import { describeError, GatewayError } from '../error.js';
+import type { Deployment } from '../deploy/history/deployment.js';
 
 /** Lets deployments go live apart from any request, so that a rebuild outlasts its caller. */
 export class Promotions {
@@ -24,18 +24,18 @@ export class Promotions {
   ): Promise<Deployment> {
     return new Promise((resolve, reject) => {
       let begun = '';
-      const patience = new AbortController();
+      const timeout = new AbortController();
       const onBegun = (id: string): void => {
         begun = id;
         this.running.add(id);
-        sleep(seconds * 1000, undefined, { ref: false, signal: patience.signal }).then(
+        sleep(seconds * 1000, undefined, { ref: false, signal: timeout.signal }).then(
           () => resolve(this.find(id)),
           () => {},
         );
       };
       start(onBegun)
         .finally(() => {
-          patience.abort();
+          timeout.abort();
           this.running.delete(begun);
         })
         .then(resolve, (error: unknown) => {

@@ -1,9 +1,9 @@
-import { GatewayError } from '../error.js';
-import { parseJson } from '../json.js';
+import { GatewayError } from '../base/error.js';
+import { parseJson } from '../base/json.js';
 import { collectParameters } from '../template/collect-parameters.js';
 import { type ParameterValue, Repeated } from '../template/parameters.js';
+import { readBody } from './body/read-body.js';
 import type { BodyLimits, RequestContext } from './context.js';
-import { readBody } from './read-body.js';
 
 export type RequestParameters = Map<string, ParameterValue>;
 
@@ -18,7 +18,7 @@ export async function readParameters(
   context: RequestContext,
   limits: BodyLimits,
 ): Promise<RequestParameters> {
-  const pairs: Iterable<[string, string]> = context.get('exchange').query;
+  const pairs: Iterable<[string, string]> = context.get('state').query;
   const hasBody = context.req.method !== 'GET' && context.req.method !== 'HEAD';
   const parameters = hasBody ? await withBody(context, pairs, limits) : collectParameters(pairs);
   parameters.delete('token');

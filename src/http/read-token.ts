@@ -4,5 +4,5 @@ import type { RequestContext } from './context.js';
 export function readToken(context: RequestContext): string | undefined {
   const header = context.req.header('authorization') ?? '';
   if (/^Bearer /i.test(header)) return header.slice('Bearer '.length).trimStart();
-  return context.get('exchange').query.get('token') ?? undefined;
+  return context.get('state').query.get('token') ?? undefined;
 }

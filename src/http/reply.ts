@@ -6,7 +6,7 @@ import type { RequestContext } from './context.js';
 
 export const JSON_TYPE = 'application/json; charset=utf-8';
 
-const SMALLEST_COMPRESSED = 1024;
+const MIN_COMPRESSED_BYTES = 1024;
 const GZIP_OPTIONS = { level: constants.Z_BEST_SPEED };
 const gzipBuffer = promisify(gzip);
 // A memo of a pure function, which lasts as long as a cached or shared body does.
@@ -31,7 +31,7 @@ export function reply(
   contentType: string,
   status = 200,
 ): Response | Promise<Response> {
-  const { headers } = context.get('exchange');
+  const { headers } = context.get('state');
   const compress = describeBody(headers, body, contentType, context.req.header('accept-encoding'));
   if (Buffer.isBuffer(body)) {
     if (!compress) return new Response(body, { status, headers });
@@ -50,7 +50,7 @@ export function describeBody(
 ): boolean {
   headers['Content-Type'] = contentType;
   headers.Vary = 'Accept-Encoding, Authorization';
-  const compress = body.length >= SMALLEST_COMPRESSED && acceptsGzip(accepted);
+  const compress = body.length >= MIN_COMPRESSED_BYTES && acceptsGzip(accepted);
   if (compress) headers['Content-Encoding'] = 'gzip';
   return compress;
 }

@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { GatewayError } from '../base/error.js';
 import type { ClickHouseException } from '../engine/engine-error.js';
-import { GatewayError } from '../error.js';
 import type { Datasource } from '../project/project.js';
 import { quarantineName } from '../project/quarantine.js';
 import { countRows, type FileRow, type ProvenRows, type Row, singleRows } from './decode/row.js';
@@ -10,7 +10,7 @@ import { BATCH_LIMITS, type Batcher, sameColumns } from './write/batcher.js';
 import type { Table } from './write/insert-once.js';
 
 const ROWS_BETWEEN_CLOCK_READS = 64;
-const LONGEST_TURN_MS = 10;
+const MAX_TURN_MS = 10;
 /** In these engines the order of rows decides which one counts. */
 const ORDER_MATTERS = /Replacing|Collapsing|Coalescing|Join/;
 
@@ -60,7 +60,7 @@ export class Append {
           await this.flush();
         if (
           (row.kind === 'proven' || portion.rows % ROWS_BETWEEN_CLOCK_READS === 0) &&
-          performance.now() - turnStarted > LONGEST_TURN_MS
+          performance.now() - turnStarted > MAX_TURN_MS
         ) {
           this.reportBuffered();
           await nextTurn();

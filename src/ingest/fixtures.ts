@@ -2,7 +2,7 @@ import { createReadStream } from 'node:fs';
 import { stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { ulid } from 'ulid';
-import { describeError, GatewayError } from '../error.js';
+import { describeError, GatewayError } from '../base/error.js';
 import type { Datasource, Project } from '../project/project.js';
 import { formatOfName } from './file/import-file.js';
 import { withFile } from './file/with-file.js';
@@ -35,7 +35,7 @@ export async function loadFixture(ingestor: Ingestor, { datasource, path }: Fixt
   const bytes = createReadStream(path);
   try {
     const tally = new Tally();
-    const options = { format: formatOfName(path), mostBytes: Number.POSITIVE_INFINITY };
+    const options = { format: formatOfName(path), maxBytes: Number.POSITIVE_INFINITY };
     await withFile(bytes, options, (file) =>
       ingestor.appendFile(datasource, file, { importId: ulid(), tally }),
     );

@@ -1,22 +1,22 @@
 import { createHash } from 'node:crypto';
 import type { Logger } from 'pino';
+import { describeError, GatewayError } from '../base/error.js';
 import type { Engine } from '../engine/engine.js';
 import { readRows } from '../engine/read-rows.js';
-import { describeError, GatewayError } from '../error.js';
 import type { Datasource } from '../project/project.js';
 import { literal } from '../sql/quote.js';
+import type { WriteGate } from '../tables/write-gate.js';
 import { Append, type AppendPlan } from './append.js';
 import { decodeJson, decodeNdjson } from './decode/json.js';
 import { countRows, type FileRow, singleRows } from './decode/row.js';
 import { toUtf8 } from './decode/unicode.js';
 import type { ImportFile } from './file/import-file.js';
 import { stoppedMidway, storePortions } from './file/store-portions.js';
-import { FinishedKeys, type RequestIdentity } from './finished-keys.js';
+import { IdempotencyKeys, type RequestIdentity } from './idempotency-keys.js';
 import { Mapper } from './map/mapper.js';
 import { type RowCounts, Tally } from './tally.js';
 import { Batcher } from './write/batcher.js';
 import { partlyStored } from './write/write-error.js';
-import type { WriteGate } from './write-gate.js';
 
 const DEFAULT_LIMITS = { bufferedBytes: 256 * 1024 * 1024, retryMs: 15_000 };
 /** What a request costs besides its text, so that tiny ones are bounded too. */
@@ -74,7 +74,7 @@ interface Resumption {
 /** The way of every row: decode, map to columns, quarantine, batch, engine. */
 export class Ingestor {
   private readonly batcher: Batcher;
-  private readonly finishedKeys: FinishedKeys;
+  private readonly idempotencyKeys: IdempotencyKeys;
   private readonly mappers = new WeakMap<Datasource, Promise<Mapper>>();
   private readonly running = new Set<Promise<unknown>>();
   private bufferedBytes = 0;
@@ -82,7 +82,7 @@ export class Ingestor {
   constructor(private readonly options: IngestorOptions) {
     const { engine, log, limits } = options;
     this.batcher = new Batcher({ engine, log, retryMs: limits?.retryMs ?? DEFAULT_LIMITS.retryMs });
-    this.finishedKeys = new FinishedKeys(engine, this.batcher);
+    this.idempotencyKeys = new IdempotencyKeys(engine, this.batcher);
   }
 
   /** Resolves once ClickHouse has the rows. After a failure with 429 or 503, this call has stored nothing. */
@@ -173,14 +173,14 @@ export class Ingestor {
   private async appendOnce(datasource: Datasource, input: AppendInput): Promise<RowCounts> {
     if (input.idempotencyKey === undefined) return this.store(datasource, input);
     const identity = identify(datasource, input);
-    const earlier = await this.finishedKeys.find(identity);
+    const earlier = await this.idempotencyKeys.find(identity);
     if (earlier) {
       input.onReplay?.();
       return earlier;
     }
     const counts = await this.store(datasource, input, `${identity.key}:${identity.body}`);
     // The rows are stored, and ClickHouse's window still guards a retry, so the request has not failed.
-    await this.finishedKeys.add(identity, counts).catch((error) => {
+    await this.idempotencyKeys.add(identity, counts).catch((error) => {
       this.options.log.warn(
         { datasource: datasource.name, error: describeError(error) },
         'Could not record an idempotency key',

@@ -1,6 +1,6 @@
 import type { Fault } from './map/mapper.js';
 
-const LONGEST_EXAMPLE = 400;
+const MAX_EXAMPLE_LENGTH = 400;
 
 export interface RowCounts {
   readonly successfulRows: number;
@@ -40,7 +40,7 @@ export class Tally {
         this.byColumn.set(column, {
           column,
           rows: 1,
-          example: reason.slice(0, LONGEST_EXAMPLE).toWellFormed(),
+          example: reason.slice(0, MAX_EXAMPLE_LENGTH).toWellFormed(),
         });
     }
   }

@@ -1,8 +1,8 @@
-import { writeDatafile } from '../deploy/api-datafile.js';
+import { describeError, GatewayError } from '../base/error.js';
+import { writeDatafile } from '../deploy/api/api-datafile.js';
 import type { Deployer } from '../deploy/deployer.js';
 import type { Engine } from '../engine/engine.js';
 import { readRows } from '../engine/read-rows.js';
-import { describeError, GatewayError } from '../error.js';
 import type { ImportFile } from '../ingest/file/import-file.js';
 import { schemaLines } from '../ingest/guess/guess.js';
 import type { FilePlan, Ingestor } from '../ingest/ingestor.js';
@@ -10,10 +10,10 @@ import { Tally } from '../ingest/tally.js';
 import type { ServiceLog } from '../observe/service-log.js';
 import type { Datasource } from '../project/project.js';
 import { identifier } from '../sql/quote.js';
-import type { Condition } from './condition.js';
-import type { JobDetails } from './job.js';
-import type { Replacer } from './replace.js';
-import { quoted, type StagingTable } from './staging.js';
+import { quoted, type StagingTable } from '../tables/temporary-tables.js';
+import type { JobDetails } from './queue/job.js';
+import type { Condition } from './rows/condition.js';
+import type { Replacer } from './rows/replace.js';
 
 export type ImportTarget =
   | { readonly mode: 'create'; readonly name: string; readonly definition: ReadonlyMap<string, string> }

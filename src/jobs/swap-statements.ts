@@ -1,7 +1,7 @@
-import { workName } from '../deploy/work-tables.js';
 import { literal } from '../sql/quote.js';
-import type { Draft } from './draft.js';
-import { quoted } from './staging.js';
+import { workName } from '../tables/swap.js';
+import { quoted } from '../tables/temporary-tables.js';
+import type { Draft } from './rows/draft.js';
 
 /**
  * Stands a table's twin beside it, as a rebuild's successor does, where no sweep takes it. A comment moves with

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { cancelled } from '../engine/failures.js';
-import type { Confirm, Locks } from '../locks/locks.js';
+import type { Confirm, Locks } from '../state/locks.js';
 
 const POLL_MS = 50;
 

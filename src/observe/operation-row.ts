@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { GatewayError } from '../error.js';
+import { GatewayError } from '../base/error.js';
 import type { Resource } from '../project/project.js';
 import { type RowContext, storable } from './request-row.js';
 

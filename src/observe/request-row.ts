@@ -1,6 +1,6 @@
 import { fixedParametersOf } from '../auth/access.js';
 import type { Grant } from '../auth/grant.js';
-import { stringifyJson } from '../json.js';
+import { stringifyJson } from '../base/json.js';
 import type { Pipe, Project } from '../project/project.js';
 import { type Parameters, type ParameterValue, Repeated } from '../template/parameters.js';
 
@@ -36,8 +36,8 @@ export interface RowContext {
 /** What `/v0/sql` is logged as. */
 export const QUERY_API = 'query_api';
 
-const MOST_PARAMETERS = 100;
-const MOST_PARAMETER_CHARACTERS = 8000;
+const MAX_PARAMETERS = 100;
+const MAX_PARAMETER_CHARACTERS = 8000;
 
 /** Lines for `pipe_stats_rt`. Who asked what is the costly part, so repeats of one question share its text. */
 export function requestLines(reads: readonly ServedRead[], context: RowContext): string[] {
@@ -115,7 +115,7 @@ function storablePairs(pairs: Iterable<[string, ParameterValue]>, context: RowCo
     const pair: [string, string] = [storable(name, context), storable(textOf(value), context)];
     kept.push(pair);
     characters += pair[0].length + pair[1].length;
-    if (kept.length === MOST_PARAMETERS || characters > MOST_PARAMETER_CHARACTERS) break;
+    if (kept.length === MAX_PARAMETERS || characters > MAX_PARAMETER_CHARACTERS) break;
   }
   return kept;
 }

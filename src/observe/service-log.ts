@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { describeError } from '../error.js';
+import { describeError } from '../base/error.js';
 import { combine, type Operation, operationLine } from './operation-row.js';
 import { type RowContext, requestLines, type ServedRead } from './request-row.js';
 import { DATASOURCES_OPS_LOG, PIPE_STATS_RT } from './service-datasources.js';

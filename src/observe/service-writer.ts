@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import type { Logger } from 'pino';
+import { describeError } from '../base/error.js';
 import type { Engine } from '../engine/engine.js';
 import { EngineError } from '../engine/engine-error.js';
 import { stateDatabase } from '../engine/state.js';
-import { describeError } from '../error.js';
 import { createServiceTables } from './create-service-tables.js';
 import type { ServiceDatasource } from './service-datasources.js';
 

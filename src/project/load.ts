@@ -1,5 +1,5 @@
-import { type BuiltProject, buildProject, type ProjectOptions } from './build.js';
-import { readProjectFiles } from './read-files.js';
+import { type BuiltProject, buildProject, type ProjectOptions } from './build/build.js';
+import { readProjectFiles } from './files/read-files.js';
 
 /** Reads and builds the project in a folder. Whatever is wrong with it comes back in `problems`. */
 export async function loadProject(folder: string, options: ProjectOptions = {}): Promise<BuiltProject> {

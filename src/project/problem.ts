@@ -1,4 +1,4 @@
-import { GatewayError } from '../error.js';
+import { GatewayError } from '../base/error.js';
 import type { Location, Problem } from './project.js';
 
 export function formatLocation({ file, line }: Location): string {

@@ -1,4 +1,4 @@
-import { GatewayError } from '../error.js';
+import { GatewayError } from '../base/error.js';
 import { significantTokens, type Token } from './tokenize.js';
 import { unquote } from './unquote.js';
 

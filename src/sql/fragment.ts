@@ -1,4 +1,4 @@
-import { GatewayError } from '../error.js';
+import { GatewayError } from '../base/error.js';
 import { significantTokens, type Token } from './tokenize.js';
 
 /** SQL that stays whole when it is put in brackets inside other SQL. */

@@ -1,4 +1,4 @@
-import { GatewayError } from '../error.js';
+import { GatewayError } from '../base/error.js';
 
 const ESCAPES: Readonly<Record<string, string>> = {
   '\\': '\\\\',

@@ -1,4 +1,4 @@
-import type { GatewayError } from '../error.js';
+import type { GatewayError } from '../base/error.js';
 import type { Budget } from './budget.js';
 import type { Evaluator } from './evaluate.js';
 import { blame, isCatchable, isCaughtBy } from './failure.js';

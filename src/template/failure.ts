@@ -1,4 +1,4 @@
-import { type ErrorOptions, GatewayError } from '../error.js';
+import { type ErrorOptions, GatewayError } from '../base/error.js';
 
 /** Python's exception classes, each with the one that it derives from. */
 const PARENTS = {

@@ -1,4 +1,4 @@
-import type { JsonValue } from '../json.js';
+import type { JsonValue } from '../base/json.js';
 
 /** A key that a query string or form holds more than once. `Array` takes all; anything else the last. */
 export class Repeated {

@@ -1,4 +1,4 @@
-import { GatewayError } from '../error.js';
+import { GatewayError } from '../base/error.js';
 
 export class TemplateSyntaxError extends GatewayError {
   /** Counted from 1, within the template's source. */

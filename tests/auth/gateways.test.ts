@@ -7,7 +7,7 @@ import { startRedis } from '../support/redis.js';
 import { startTcpProxy } from '../support/tcp-proxy.js';
 import { files, payloadOf, skippingClock, statusOf, tokensOf } from './workspace.js';
 
-const PATIENTLY = { timeout: 30_000, interval: 100 };
+const LONG_WAIT = { timeout: 30_000, interval: 100 };
 const adminToken = (u) => `p.${Buffer.from(JSON.stringify({ u })).toString('base64url')}.${u.repeat(8)}`;
 const [FIRST, SECOND, THIRD] = ['first', 'second', 'third'].map(adminToken);
 const pipesOnly = { 'pipes/one.pipe': files['pipes/one.pipe'] };
@@ -44,7 +44,7 @@ describe.skipIf(lacks('cc'))('gateways on one ClickHouse server', () => {
     const fresh = (await tokensOf(here).refresh('stats page')).json.token;
     expect(await statusOf(there, fresh)).toBe(200);
     await tokensOf(here).remove('made');
-    await expect.poll(() => statusOf(there, made), PATIENTLY).toBe(403);
+    await expect.poll(() => statusOf(there, made), LONG_WAIT).toBe(403);
     const later = await start('shared');
     expect(await Promise.all([page, made, fresh].map((token) => statusOf(later, token)))).toEqual([
       403, 403, 200,
@@ -91,7 +91,7 @@ describe.skipIf(lacks('cc'))('gateways on one ClickHouse server', () => {
     await expect(check(token)).rejects.toMatchObject({ status: 503 });
     expect((await check(sign([]))).kind).toBe('jwt');
     await proxy.restore();
-    await expect.poll(() => statusOf(gateway, token), PATIENTLY).toBe(200);
+    await expect.poll(() => statusOf(gateway, token), LONG_WAIT).toBe(200);
   });
 
   it('keep static tokens and the workspace id through two rotations', async () => {
@@ -191,12 +191,12 @@ describe.skipIf(lacks('cc'))('gateways on one ClickHouse server', () => {
     it('share limits, limit alone while it hangs or is away, and share again', async () => {
       const env = { REDIS_URL: redis.url };
       const [here, there] = [await start('limited', env), await start('limited', env)];
-      const sharing = () => expect.poll(() => visit(here, there), PATIENTLY).toEqual([200, 429]);
+      const sharing = () => expect.poll(() => visit(here, there), LONG_WAIT).toEqual([200, 429]);
       await sharing();
       await vi.waitFor(async () => {
         const token = await tokensOf(here).mint(`static ${tenants++}`, 'PIPES:READ:one', { rps: '0.001' });
         expect([await statusOf(here, token), await statusOf(there, token)]).toEqual([200, 429]);
-      }, PATIENTLY);
+      }, LONG_WAIT);
       const client = new Redis(redis.url);
       const prefixes = new Set((await client.keys('*')).map((key) => key.split(':')[0]));
       client.disconnect();
@@ -217,7 +217,7 @@ describe.skipIf(lacks('cc'))('gateways on one ClickHouse server', () => {
     it('start with a wrong password, and do not log it', async () => {
       const gateway = await start('refused', { REDIS_URL: redis.url.replace(redis.password, 'hunter2') });
       expect(await visit(gateway, gateway)).toEqual([200, 429]);
-      await expect.poll(() => JSON.stringify(gateway.logs), PATIENTLY).toContain('Redis is away');
+      await expect.poll(() => JSON.stringify(gateway.logs), LONG_WAIT).toContain('Redis is away');
       expect(JSON.stringify(gateway.logs)).not.toContain('hunter2');
     });
   });

@@ -4,7 +4,7 @@ import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { CompactSign } from 'jose';
 import { afterAll, beforeAll, expect, it, onTestFinished } from 'vitest';
-import { readSettings } from '../../src/settings.js';
+import { readSettings } from '../../src/app/settings.js';
 import {
   ADMIN_TOKEN,
   pipe,

@@ -1,7 +1,7 @@
 import { expect, it, onTestFinished } from 'vitest';
-import { Gateway } from '../../src/gateway.js';
+import { Gateway } from '../../src/app/gateway.js';
+import { readSettings } from '../../src/app/settings.js';
 import { createLog } from '../../src/observe/log.js';
-import { readSettings } from '../../src/settings.js';
 import { ADMIN_TOKEN, removeFolder, startGateway, writeFolder } from '../support/gateway.js';
 import { files, swapProject, tokensOf } from './workspace.js';
 

@@ -1,6 +1,6 @@
 import { onTestFinished, vi } from 'vitest';
-import { openProject } from '../../src/cli/open-project.js';
-import { readSettings } from '../../src/settings.js';
+import { openProject } from '../../src/app/open-project.js';
+import { readSettings } from '../../src/app/settings.js';
 import { pipe, removeFolder, writeFolder } from '../support/gateway.js';
 
 export const files = {

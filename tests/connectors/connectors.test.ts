@@ -4,7 +4,7 @@ import { afterAll, beforeAll, describe, expect, it, vi } from 'vitest';
 import { backOffMs } from '../../src/connectors/back-off.js';
 import { Connectors } from '../../src/connectors/connectors.js';
 import { createLog } from '../../src/observe/log.js';
-import { buildProject } from '../../src/project/build.js';
+import { buildProject } from '../../src/project/build/build.js';
 import { pipegate } from '../support/cli.js';
 import { pipe, reads, removeFolder, sign, startGateway, writeFolder } from '../support/gateway.js';
 import { connection, select, statusOf, topicSource, until } from './kafka/project.js';

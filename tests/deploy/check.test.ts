@@ -1,6 +1,6 @@
 import { createServer } from 'node:http';
 import { beforeAll, describe, expect, it } from 'vitest';
-import { checkProject } from '../../src/deploy/check.js';
+import { checkProject } from '../../src/deploy/check/check.js';
 import { engines } from '../support/engines.js';
 import { datasource, lines, materialized, pipe, projectOf, workspace } from './datafiles.js';
 

@@ -2,8 +2,8 @@ import { randomUUID } from 'node:crypto';
 import { beforeAll, describe, it } from 'vitest';
 import { Deployer } from '../../src/deploy/deployer.js';
 import { readRows } from '../../src/engine/read-rows.js';
-import { LocalLeases } from '../../src/locks/leases.js';
-import { buildProject } from '../../src/project/build.js';
+import { buildProject } from '../../src/project/build/build.js';
+import { LocalLeases } from '../../src/state/leases.js';
 import { engines } from '../support/engines.js';
 
 export function datasource(columns, ...lines) {

@@ -7,7 +7,7 @@ import { startClickHouseServer } from '../support/clickhouse-server.js';
 import { removeFolder, startGateway, writeFolder } from '../support/gateway.js';
 import { lacks } from '../support/programs.js';
 import { startRedis } from '../support/redis.js';
-import { expectWhole, fillTrades, PATIENTLY, startTraffic, tradesProject, untilMoreRows } from './traffic.js';
+import { expectWhole, fillTrades, LONG_WAIT, startTraffic, tradesProject, untilMoreRows } from './traffic.js';
 
 const ROWS = 100_000;
 
@@ -92,7 +92,7 @@ describe.skipIf(lacks('cc') || lacks('redis-server'))(
       await expectWhole(gateways[0], traffic, last, `volume_${last}`);
 
       await gateways[0].deployer.createDatasource('notes', 'SCHEMA >\n    text String\n');
-      await expect.poll(() => gateways[1].deployer.project().datasources.has('notes'), PATIENTLY).toBe(true);
+      await expect.poll(() => gateways[1].deployer.project().datasources.has('notes'), LONG_WAIT).toBe(true);
     });
 
     it('finish the deployment of a process that is killed between two swaps', async () => {
@@ -105,7 +105,7 @@ describe.skipIf(lacks('cc') || lacks('redis-server'))(
       await untilMoreRows(traffic);
       expect(await versionAt(survivor)).toBe(2);
       await expectWhole(survivor, traffic, 2, 'volume');
-      await expect.poll(() => workTables('swapping'), PATIENTLY).toBe('');
+      await expect.poll(() => workTables('swapping'), LONG_WAIT).toBe('');
     });
 
     it('undo the deployment of a process that is killed while it copies rows', async () => {
@@ -116,7 +116,7 @@ describe.skipIf(lacks('cc') || lacks('redis-server'))(
       await tripwire.tripped;
       await untilMoreRows(traffic);
       await doomed.stop('SIGKILL');
-      await expect.poll(() => workTables('copying'), PATIENTLY).toBe('');
+      await expect.poll(() => workTables('copying'), LONG_WAIT).toBe('');
       expect(await versionAt(survivor)).toBe(1);
       await expectWhole(survivor, traffic, 1, 'volume');
     });
@@ -134,7 +134,7 @@ describe.skipIf(lacks('cc') || lacks('redis-server'))(
       doomed.call('/v0/events?name=trades', event).catch(() => {});
       await tripwire.tripped;
       const deployed = survivor.deployer.deploy(new Map(Object.entries(project(2))));
-      await expect.poll(() => workTables('writing'), PATIENTLY).toContain('snapshot');
+      await expect.poll(() => workTables('writing'), LONG_WAIT).toContain('snapshot');
       expect((await survivor.call('/v0/events?name=trades', event)).status).toBe(202);
       traffic.rows++;
       await doomed.stop('SIGKILL');

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { checkReferences } from '../../src/deploy/references.js';
+import { checkReferences } from '../../src/deploy/check/references.js';
 import { datasource, lines, pipe, projectOf } from './datafiles.js';
 
 function check(files, exists = () => false) {

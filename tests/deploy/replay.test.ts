@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
-import { compareResults } from '../../src/deploy/replay-difference.js';
+import { compareResults } from '../../src/deploy/replay/difference.js';
 import { append, deploy, events, tokenWith } from '../http/deploying.js';
 import { engineKinds, pipe, reads, sign, startGateway } from '../support/gateway.js';
 

@@ -1,7 +1,7 @@
 import { expect } from 'vitest';
 import { datasource, materialized, pipe } from './datafiles.js';
 
-export const PATIENTLY = { timeout: 120_000, interval: 25 };
+export const LONG_WAIT = { timeout: 120_000, interval: 25 };
 
 /** From one version to the next, the sorting key, the view's query and the name of its result all change. */
 export function tradesProject(version) {
@@ -65,7 +65,7 @@ export function startTraffic(gateways, storedRows) {
 
 export function untilMoreRows(traffic) {
   const { rows } = traffic;
-  return expect.poll(() => traffic.rows, PATIENTLY).toBeGreaterThan(rows + 100);
+  return expect.poll(() => traffic.rows, LONG_WAIT).toBeGreaterThan(rows + 100);
 }
 
 /** Nothing failed, each acknowledged row is there once, and the view equals a recomputation. */

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { keepsRowsAsLong } from '../../src/deploy/ttl.js';
+import { keepsRowsAsLong } from '../../src/deploy/plan/ttl.js';
 
 it.for([
   ['t + toIntervalDay(1)', undefined, true],

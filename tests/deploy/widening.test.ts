@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { holdsEveryValue } from '../../src/deploy/widening.js';
+import { holdsEveryValue } from '../../src/deploy/plan/widening.js';
 
 it.for([
   ['Int32', 'Int64'],

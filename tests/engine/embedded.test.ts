@@ -172,7 +172,7 @@ test('does not read a file as a table', async () => {
 
 test('points to CLICKHOUSE_URL when chdb is not installed', () => {
   const folder = temporaryFolder();
-  for (const path of ['package.json', 'dist/error.js', 'dist/sql', 'dist/engine'])
+  for (const path of ['package.json', 'dist/base', 'dist/sql', 'dist/engine'])
     cpSync(path, join(folder, path), { recursive: true });
   const script = scriptFor(join(folder, 'dist'), join(folder, 'data'));
   const { stderr } = spawnSync(process.execPath, script, { encoding: 'utf8' });

@@ -1,5 +1,5 @@
 import { afterAll, afterEach, beforeAll, describe, expect, it, vi } from 'vitest';
-import { findEntries } from '../../src/deploy/deployment-log.js';
+import { findEntries } from '../../src/deploy/history/deployment-log.js';
 import { pipe, reads, sign, startGateway } from '../support/gateway.js';
 import { append, deploy, events, formOf, SHOP, tokenWith } from './deploying.js';
 

@@ -5,7 +5,7 @@ import { singleRows } from '../../src/ingest/decode/row.js';
 import { withFile } from '../../src/ingest/file/with-file.js';
 import { schemaLines } from '../../src/ingest/guess/guess.js';
 import { Mapper } from '../../src/ingest/map/mapper.js';
-import { buildProject } from '../../src/project/build.js';
+import { buildProject } from '../../src/project/build/build.js';
 import { datasource } from './workspace.js';
 
 const SALES = { user_id: 'UInt8', name: 'String', day: 'Date', price: 'Decimal(9, 2)' };
@@ -18,7 +18,7 @@ const SEMICOLONS =
   'user_id;name;day;price\r\n1;"Zoë, ""Z""\nb";03.04.2026;1.234,5\r\n2;café €;25.04.2026;0,25\r\n';
 
 const opened = (content, options, work) =>
-  withFile(Readable.from([Buffer.from(content)]), { mostBytes: 1e9, ...options }, work);
+  withFile(Readable.from([Buffer.from(content)]), { maxBytes: 1e9, ...options }, work);
 
 /** Each row as the general path maps it, or the first reason for its quarantine. */
 function read(content, options = {}, types = SALES) {

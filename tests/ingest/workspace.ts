@@ -5,7 +5,7 @@ import { bodyBytes } from '../../src/engine/result-body.js';
 import { withFile } from '../../src/ingest/file/with-file.js';
 import { Ingestor } from '../../src/ingest/ingestor.js';
 import { Tally } from '../../src/ingest/tally.js';
-import { buildProject } from '../../src/project/build.js';
+import { buildProject } from '../../src/project/build/build.js';
 import { applyProject } from '../deploy/datafiles.js';
 
 let workspaces = 0;
@@ -36,7 +36,7 @@ export async function openWorkspace(sharedEngine, files) {
 
   async function sendFile(ingestor, content, options) {
     const tally = new Tally();
-    await withFile(Readable.from([Buffer.from(content)]), { mostBytes: 1e9, ...options }, (file) =>
+    await withFile(Readable.from([Buffer.from(content)]), { maxBytes: 1e9, ...options }, (file) =>
       ingestor.appendFile(project.datasources.get('events'), file, { importId: 'import-1', tally }),
     );
     return tally.counts;

@@ -5,7 +5,7 @@ import { readRows } from '../../src/engine/read-rows.js';
 import { engineKinds, reads, sign, startGateway } from '../support/gateway.js';
 import { startPostgres } from '../support/postgres.js';
 import { lacks } from '../support/programs.js';
-import { clientOf, copy, datasource, files, PATIENTLY, SALE, SLOW, view } from './shop.js';
+import { clientOf, copy, datasource, files, LONG_WAIT, SALE, SLOW, view } from './shop.js';
 
 const PASSWORD = "s3cret 'pass' word";
 const SOME = `%
@@ -83,7 +83,7 @@ describe.for(engineKinds.filter(({ skip }) => !skip))('copy pipes on the $engine
     expect(await client.totals()).toEqual({ a: 39, b: 20, c: 30, overall: 89 });
     expect((await gateway.call('/v0/pipes/sale_count.json')).json.data).toEqual([{ sales: 9 }]);
     const logged = "SELECT pipe_name, rows FROM tinybird.datasources_ops_log WHERE event_type = 'copy'";
-    await expect.poll(() => client.rows(logged), PATIENTLY).toEqual(Array(2).fill(['some', 3]));
+    await expect.poll(() => client.rows(logged), LONG_WAIT).toEqual(Array(2).fill(['some', 3]));
     expect(await client.rows('SELECT job_type, status FROM tinybird.jobs_log')).toEqual(
       Array(2).fill(['copy', 'done']),
     );
@@ -125,7 +125,7 @@ describe.for(engineKinds.filter(({ skip }) => !skip))('copy pipes on the $engine
     const ids = [];
     for (const path of ['slow/copy', 'slow/copy', 'slow_too/copy', 'name/copy?shop=c'])
       ids.push(await client.started(`/v0/pipes/${path}`));
-    await expect.poll(running, PATIENTLY).not.toEqual([]);
+    await expect.poll(running, LONG_WAIT).not.toEqual([]);
     await client.reached(ids[2], 'working');
     expect((await listed('?status=waiting')).map(({ id }) => id).sort()).toEqual([ids[1], ids[3]].sort());
     expect((await client.post('/v0/pipes/slow/copy')).status).toBe(429);
@@ -133,7 +133,7 @@ describe.for(engineKinds.filter(({ skip }) => !skip))('copy pipes on the $engine
       expect((await client.post(`/v0/jobs/${id}/cancel`)).json.status).toBe('cancelling');
       expect((await client.ended(id)).status).toBe('cancelled');
     }
-    await expect.poll(running, PATIENTLY).toEqual([]);
+    await expect.poll(running, LONG_WAIT).toEqual([]);
     expect([await client.ids(), await client.staging()]).toEqual([[1, 2, 3], []]);
   });
 

@@ -1,12 +1,12 @@
 import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { readRows } from '../../src/engine/read-rows.js';
-import { Presence } from '../../src/jobs/presence.js';
+import { Heartbeat } from '../../src/state/heartbeat.js';
 import { startServing } from '../support/cli.js';
 import { startClickHouseServer } from '../support/clickhouse-server.js';
 import { pipe, removeFolder, startGateway, writeFolder } from '../support/gateway.js';
 import { lacks } from '../support/programs.js';
 import { startRedis } from '../support/redis.js';
-import { clientOf, copy, datasource, files, PATIENTLY, SLOW } from './shop.js';
+import { clientOf, copy, datasource, files, LONG_WAIT, SLOW } from './shop.js';
 
 const slowFiles = { ...files, 'slow.pipe': copy(SLOW, 'sales', 'COPY_MODE replace') };
 
@@ -45,7 +45,7 @@ describe('on the embedded engine', () => {
       await first.stop(signal);
       const second = await vi.waitFor(
         () => start({ dir, env: { PIPEGATE_DATA_DIR: `${dir}/.pipegate` } }),
-        PATIENTLY,
+        LONG_WAIT,
       );
       for (const id of ids)
         expect((await second.call(`/v0/jobs/${id}`)).json.error).toContain('stopped before');
@@ -80,7 +80,7 @@ describe.skipIf(lacks('cc') || lacks('redis-server'))('gateways on one server', 
     const second = await doomed.started('/v0/pipes/slow/copy');
     const copying = "query_kind = 'Insert' AND query LIKE '%sleepEach%'";
     await expect
-      .poll(() => readRows(other.engine, `SELECT 1 FROM system.processes WHERE ${copying}`), PATIENTLY)
+      .poll(() => readRows(other.engine, `SELECT 1 FROM system.processes WHERE ${copying}`), LONG_WAIT)
       .toHaveLength(1);
     await doomed.stop('SIGKILL');
     await server.sql('TRUNCATE TABLE shared__pipegate.job_heartbeats');
@@ -91,7 +91,7 @@ describe.skipIf(lacks('cc') || lacks('redis-server'))('gateways on one server', 
 
   it('take one for gone only when it is silent twice running', async () => {
     const { engine } = await start({ files, env: on('beating') });
-    const [watcher, busy, silent] = [1, 2, 3].map(() => new Presence(engine));
+    const [watcher, busy, silent] = [1, 2, 3].map(() => new Heartbeat(engine));
     onTestFinished(await busy.enter());
     const all = [watcher, busy, silent].map(({ gateway }) => gateway);
     expect([...(await watcher.findGone(all))]).toEqual([]);
@@ -128,7 +128,7 @@ describe.skipIf(lacks('cc') || lacks('redis-server'))('gateways on one server', 
       await there.gateway.services.deployer.deploy(marked);
       vi.setSystemTime(minute);
       const ticks = `SELECT name FROM ticks WHERE at = ${minute / 1000} ORDER BY name`;
-      await expect.poll(async () => (await here.rows(ticks)).flat(), PATIENTLY).toEqual(expected);
+      await expect.poll(async () => (await here.rows(ticks)).flat(), LONG_WAIT).toEqual(expected);
       for (const { id } of (await there.call('/v0/jobs')).json.jobs) await there.ended(id);
       minute += 60_000;
     }

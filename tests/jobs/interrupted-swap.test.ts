@@ -1,8 +1,8 @@
 import { expect, it } from 'vitest';
-import { Drafts } from '../../src/jobs/drafts.js';
-import { Presence } from '../../src/jobs/presence.js';
-import { Replacer } from '../../src/jobs/replace.js';
-import { dropStaging, listStaging, quoted } from '../../src/jobs/staging.js';
+import { Replacer } from '../../src/jobs/rows/replace.js';
+import { Drafts } from '../../src/jobs/rows/row-changes.js';
+import { Heartbeat } from '../../src/state/heartbeat.js';
+import { dropStaging, listStaging, quoted } from '../../src/tables/temporary-tables.js';
 import { datasource, materialized, onBothEngines } from '../deploy/datafiles.js';
 
 const files = {
@@ -20,7 +20,7 @@ onBothEngines('a replace that is cut short', (open) => {
     const space = await open(files, 'events VALUES (1)');
     const { engine } = space;
     const deployer = await space.start();
-    const parts = { engine, deployer, runner: { wrote() {} }, presence: new Presence(engine) };
+    const parts = { engine, deployer, runner: { wrote() {} }, heartbeat: new Heartbeat(engine) };
     let isDead = false;
     space.watch = (sql, write) => {
       if (isDead) throw new Error('killed');

@@ -2,10 +2,10 @@ import { defineDatasource, Tinybird, t } from '@tinybirdco/sdk';
 import { afterAll, beforeAll, beforeEach, describe, expect, it } from 'vitest';
 import { ADMIN_GRANT } from '../../src/auth/grant.js';
 import { readRows } from '../../src/engine/read-rows.js';
-import { guardCondition } from '../../src/jobs/condition.js';
+import { guardCondition } from '../../src/jobs/rows/condition.js';
 import { allowOnlyGateway } from '../clients/only-gateway.js';
 import { ADMIN_TOKEN, engineKinds, startGateway } from '../support/gateway.js';
-import { clientOf, datasource, files, PATIENTLY, SALE, view } from './shop.js';
+import { clientOf, datasource, files, LONG_WAIT, SALE, view } from './shop.js';
 
 const DELETE = '/v0/datasources/sales/delete';
 const POPULATE = '/v0/pipes/add_sales/nodes/result/population';
@@ -63,7 +63,7 @@ describe.for(engineKinds.filter(({ skip }) => !skip))('changing rows on the $eng
       expect([await saleCount(), await client.ids('sales_quarantine')]).toEqual([0, []]);
       expect(await client.totals()).toEqual(BEFORE);
       const logged = "SELECT DISTINCT result FROM tinybird.datasources_ops_log WHERE event_type = 'truncate'";
-      await expect.poll(() => client.rows(logged), PATIENTLY).toEqual([['ok']]);
+      await expect.poll(() => client.rows(logged), LONG_WAIT).toEqual([['ok']]);
     });
 
     it('empties a quarantine alone', async () => {
@@ -119,7 +119,7 @@ describe.for(engineKinds.filter(({ skip }) => !skip))('changing rows on the $eng
       await gateway.engine.command({ sql: 'SYSTEM STOP MERGES pipegate.sales' });
       const pending = () => readRows(gateway.engine, 'SELECT 1 FROM system.mutations WHERE NOT is_done');
       const stuck = await client.started(DELETE, { delete_condition: 'id = 1' });
-      await expect.poll(pending, PATIENTLY).toHaveLength(1);
+      await expect.poll(pending, LONG_WAIT).toHaveLength(1);
       await client.post(`/v0/jobs/${stuck}/cancel`);
       expect((await client.ended(stuck)).status).toBe('cancelled');
       await gateway.engine.command({ sql: 'SYSTEM START MERGES pipegate.sales' });

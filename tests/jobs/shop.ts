@@ -2,7 +2,7 @@ import { expect, vi } from 'vitest';
 import { readRows } from '../../src/engine/read-rows.js';
 import { pipe } from '../support/gateway.js';
 
-export const PATIENTLY = { timeout: 50_000, interval: 25 };
+export const LONG_WAIT = { timeout: 50_000, interval: 25 };
 
 export function datasource(schema, key, { engine = 'MergeTree', more = '' } = {}) {
   return `SCHEMA >\n    ${schema}\n\nENGINE ${engine}\n${key ? `ENGINE_SORTING_KEY "${key}"` : ''}\n${more}\n`;
@@ -50,7 +50,7 @@ export function clientOf({ call, engine }) {
       const { json } = await call(`/v0/jobs/${id}`);
       expect(statuses).toContain(json.status);
       return json;
-    }, PATIENTLY);
+    }, LONG_WAIT);
   async function started(path, form, token) {
     const { json, text } = await post(path, form, token);
     expect(json.job, text).toBeDefined();

@@ -1,5 +1,5 @@
 import { beforeAll, expect, test } from 'vitest';
-import { checkProject } from '../../src/deploy/check.js';
+import { checkProject } from '../../src/deploy/check/check.js';
 import { datasource, lines, materialized, pipe, projectOf, workspace } from '../deploy/datafiles.js';
 import { engines } from '../support/engines.js';
 

@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { planRead } from '../../src/query/plan-read.js';
+import { planRead } from '../../src/query/plan/plan-read.js';
 import { ADMIN_TOKEN, engineKinds, pipe, reads, sign, startGateway } from '../support/gateway.js';
 
 const SECRET = 'a secret/of+ours';

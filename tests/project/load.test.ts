@@ -2,8 +2,8 @@ import { mkdirSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } from 'node
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { decodeText } from '../../src/project/decode-text.js';
-import { parseDotenv } from '../../src/project/dotenv.js';
+import { decodeText } from '../../src/project/files/decode-text.js';
+import { parseDotenv } from '../../src/project/files/dotenv.js';
 import { loadProject } from '../../src/project/load.js';
 import { formatProblem } from '../../src/project/problem.js';
 import { NODE, TABLE } from './samples.js';

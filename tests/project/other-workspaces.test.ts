@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
-import { expandNode } from '../../src/query/expand.js';
+import { expandNode } from '../../src/query/plan/expand.js';
 import { pipe, startGateway } from '../support/gateway.js';
 import { build, NODE } from './samples.js';
 

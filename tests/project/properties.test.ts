@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { buildProject } from '../../src/project/build.js';
-import { KEYWORDS } from '../../src/project/keywords.js';
+import { buildProject } from '../../src/project/build/build.js';
+import { KEYWORDS } from '../../src/project/parse/keywords.js';
 import { literal } from '../../src/sql/quote.js';
 import { buildDatasource, NODE, TABLE } from './samples.js';
 

@@ -1,4 +1,4 @@
-import { buildProject } from '../../src/project/build.js';
+import { buildProject } from '../../src/project/build/build.js';
 import { formatProblem } from '../../src/project/problem.js';
 
 export const TABLE = 'SCHEMA >\n  id Int32,\n  at DateTime,\n  sign Int8\n';

@@ -1,7 +1,7 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { buildProject } from '../../src/project/build.js';
-import { cascadedParameters } from '../../src/query/cascade.js';
-import { expandNode } from '../../src/query/expand.js';
+import { buildProject } from '../../src/project/build/build.js';
+import { cascadedParameters } from '../../src/project/cascade.js';
+import { expandNode } from '../../src/query/plan/expand.js';
 import { pipe, startGateway } from '../support/gateway.js';
 
 const nodes = (...pairs) =>

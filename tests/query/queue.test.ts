@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { QueryQueue } from '../../src/query/queue.js';
+import { QueryQueue } from '../../src/query/run/queue.js';
 
 function occupied(waiting) {
   const queue = new QueryQueue({ running: 1, waiting });

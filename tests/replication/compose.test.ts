@@ -2,7 +2,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { parse } from 'yaml';
-import { readSettings } from '../../src/settings.js';
+import { readSettings } from '../../src/app/settings.js';
 
 const FOLDER = 'deploy/cluster';
 const text = readFileSync(join(FOLDER, 'compose.yaml'), 'utf8').replace(/\$\{.*?\}/g, 'x'.repeat(32));

@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { afterEach, beforeAll, beforeEach, describe, expect, it, vi } from 'vitest';
+import { databaseOf, openEngine } from '../../src/app/open-engine.js';
+import { readSettings } from '../../src/app/settings.js';
 import { readRows } from '../../src/engine/read-rows.js';
 import { createLog } from '../../src/observe/log.js';
-import { databaseOf, openEngine } from '../../src/open-engine.js';
-import { readSettings } from '../../src/settings.js';
 import { startClickHouseServer } from '../support/clickhouse-server.js';
 import { lacks } from '../support/programs.js';
 import { startStandIn } from './stand-in.js';

@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { beforeAll, describe, expect, it } from 'vitest';
-import { withoutReplication } from '../../src/deploy/engine-clauses.js';
 import { replicate } from '../../src/engine/server/replicate.js';
+import { withoutReplication } from '../../src/sql/engine-clauses.js';
 import { clientOf, copy, datasource, files, SALE } from '../jobs/shop.js';
 import { startClickHouseServer } from '../support/clickhouse-server.js';
 import { startGateway } from '../support/gateway.js';

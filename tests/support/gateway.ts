@@ -2,12 +2,12 @@ import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import jwt from 'jsonwebtoken';
-import { openProject } from '../../src/cli/open-project.js';
-import { Gateway } from '../../src/gateway.js';
+import { Gateway } from '../../src/app/gateway.js';
+import { openProject } from '../../src/app/open-project.js';
+import { readSettings } from '../../src/app/settings.js';
 import { listen } from '../../src/http/listen.js';
 import { loadFixturesOnce } from '../../src/ingest/fixtures-once.js';
 import { createLog } from '../../src/observe/log.js';
-import { readSettings } from '../../src/settings.js';
 import { startClickHouseServer } from './clickhouse-server.js';
 import { lacks } from './programs.js';
 

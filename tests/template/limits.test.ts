@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { GatewayError } from '../../src/error.js';
+import { GatewayError } from '../../src/base/error.js';
 import { renderTemplate } from '../../src/template/render.js';
 import { parseTemplate, TemplateSyntaxError } from '../../src/template/template.js';
 import { failureOf, sqlOf } from './rendering.js';

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { GatewayError } from '../../src/error.js';
+import { GatewayError } from '../../src/base/error.js';
 import { failureOf, sqlOf, useClickHouse } from './rendering.js';
 
 const query = useClickHouse();

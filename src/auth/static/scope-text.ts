@@ -1,5 +1,5 @@
-import { GatewayError } from '../../error.js';
-import { suggest } from '../../suggest.js';
+import { GatewayError } from '../../base/error.js';
+import { suggest } from '../../base/suggest.js';
 import { filterOf, type Scope, WORKSPACE_SCOPES } from '../grant.js';
 
 const RESOURCE_SCOPES = [

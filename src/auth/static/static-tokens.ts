@@ -1,15 +1,15 @@
 import { LRUCache } from 'lru-cache';
+import { describeError, GatewayError } from '../../base/error.js';
+import { Reloader } from '../../base/reloader.js';
 import type { Engine } from '../../engine/engine.js';
 import { stateDatabase } from '../../engine/state.js';
-import { describeError, GatewayError } from '../../error.js';
 import type { Project } from '../../project/project.js';
 import { forbidden } from '../forbidden.js';
 import type { Grant } from '../grant.js';
-import { Reloader } from '../reloader.js';
 import { Keyring, type Secrets } from './keyring.js';
 import { type TokenDefaults, TokenIndex } from './token-index.js';
 import { declaredTokens } from './token-lines.js';
-import { type Entry, TokenLog } from './token-log.js';
+import { TokenLog, type TokenLogEntry } from './token-log.js';
 
 export interface StaticTokensOptions extends Secrets, TokenDefaults {
   readonly engine: Engine;
@@ -84,7 +84,7 @@ export class StaticTokens {
   }
 
   /** Stores what `decide` makes of the latest tokens, and gives the tokens that follow from it. */
-  async write(decide: (index: TokenIndex) => Entry): Promise<TokenIndex> {
+  async write(decide: (index: TokenIndex) => TokenLogEntry): Promise<TokenIndex> {
     if (await this.append((index) => [decide(index)])) return this.index;
     throw forbidden(
       `Static tokens cannot be changed here: the gateway's ClickHouse user may not write to the database "${stateDatabase(this.options.engine)}"`,
@@ -95,7 +95,7 @@ export class StaticTokens {
     this.reloader.stop();
   }
 
-  private append(decide: (index: TokenIndex) => Entry[]): Promise<boolean> {
+  private append(decide: (index: TokenIndex) => TokenLogEntry[]): Promise<boolean> {
     const outcome = this.writing.then(async () => {
       await this.reloader.reload();
       const entries = decide(this.index);

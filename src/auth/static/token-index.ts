@@ -3,7 +3,7 @@ import type { Grant } from '../grant.js';
 import type { Keyring } from './keyring.js';
 import { parseScope } from './scope-text.js';
 import type { DeclaredToken } from './token-lines.js';
-import type { Definition, Entry, StoredTokens } from './token-log.js';
+import type { Definition, StoredTokens, TokenLogEntry } from './token-log.js';
 import { digestOf, type Seed, tokenValue } from './token-value.js';
 
 export interface StaticToken {
@@ -49,10 +49,10 @@ export class TokenIndex {
   }
 
   /** What the state must learn of the TOKEN lines and of a rotation. */
-  unrecorded(): Entry[] {
+  unrecorded(): TokenLogEntry[] {
     const { definitions } = this.stored;
     const { missingSeal } = this.keyring;
-    const entries: Entry[] = missingSeal ? [{ kind: 'seal', seal: missingSeal }] : [];
+    const entries: TokenLogEntry[] = missingSeal ? [{ kind: 'seal', seal: missingSeal }] : [];
     for (const [id, { name }] of this.declared) {
       const known = definitions.get(id);
       // With no nonce, gateways that start together agree, and so does one that had no state until now.

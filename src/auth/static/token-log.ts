@@ -18,7 +18,7 @@ export interface Definition {
 }
 
 /** A change holds only what it changes, so that it cannot undo another gateway's refresh or deletion. */
-export type Entry =
+export type TokenLogEntry =
   | { readonly kind: 'add'; readonly id: string; readonly definition: Definition }
   | { readonly kind: 'change'; readonly id: string; readonly definition: Partial<Definition> }
   | { readonly kind: 'seal'; readonly seal: string };
@@ -58,11 +58,11 @@ export class TokenLog {
       statement,
     );
     if (rows.length < known.length) throw new Error(`The table "${TABLE}" has lost rows`);
-    return replay(rows.map(({ entry }): Entry => JSON.parse(entry)));
+    return replay(rows.map(({ entry }): TokenLogEntry => JSON.parse(entry)));
   }
 
   /** False when the ClickHouse user may not write the state. */
-  async append(known: StoredTokens, entries: readonly Entry[]): Promise<boolean> {
+  async append(known: StoredTokens, entries: readonly TokenLogEntry[]): Promise<boolean> {
     try {
       if (known.length === 0) await this.create();
       await this.engine.insert({
@@ -91,7 +91,7 @@ export class TokenLog {
   }
 }
 
-function replay(entries: readonly Entry[]): StoredTokens {
+function replay(entries: readonly TokenLogEntry[]): StoredTokens {
   const definitions = new Map<string, Definition>();
   for (const entry of entries) {
     if (entry.kind === 'seal') continue;

@@ -2,15 +2,15 @@ import { randomUUID } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { open, rename, rm, writeFile } from 'node:fs/promises';
 import { dirname, resolve } from 'node:path';
-import { isUnfinished, readLog } from '../../deploy/deployment-log.js';
+import { embeddedFolderOf } from '../../app/open-engine.js';
+import type { Settings } from '../../app/settings.js';
+import { GatewayError } from '../../base/error.js';
+import { isUnfinished, readLog } from '../../deploy/history/deployment-log.js';
 import { backUp, notEmbedded } from '../../engine/embedded/backup.js';
 import { startEmbeddedEngine } from '../../engine/embedded/embedded-engine.js';
 import { isFolderInUse } from '../../engine/embedded/supervisor.js';
-import { GatewayError } from '../../error.js';
-import { embeddedFolderOf } from '../../open-engine.js';
-import type { Settings } from '../../settings.js';
 import { GatewayClient, type GatewayFlags } from '../gateway-client.js';
-import { settingsFor } from '../open-project.js';
+import { settingsFor } from '../setting-flags.js';
 
 type Archive = AsyncIterable<Uint8Array>;
 

@@ -1,10 +1,11 @@
-import { checkProject } from '../../deploy/check.js';
+import { openEngine } from '../../app/open-engine.js';
+import { readProject } from '../../app/open-project.js';
+import type { Settings } from '../../app/settings.js';
+import { checkProject } from '../../deploy/check/check.js';
 import { createLog } from '../../observe/log.js';
-import { openEngine } from '../../open-engine.js';
 import { formatProblem } from '../../project/problem.js';
 import type { Problem, Project } from '../../project/project.js';
-import type { Settings } from '../../settings.js';
-import { localSettingsFor, readProject } from '../open-project.js';
+import { localSettingsFor } from '../setting-flags.js';
 import { withThrowawaySettings } from '../throwaway.js';
 
 export async function check(dir: string, flags: { json?: boolean }): Promise<void> {

@@ -1,13 +1,13 @@
 import type { Command } from 'commander';
-import { GatewayError } from '../../error.js';
+import { projectOptionsOf } from '../../app/settings.js';
+import { GatewayError } from '../../base/error.js';
 import { checkProjectPaths } from '../../http/upload/project-paths.js';
+import { readProjectFiles } from '../../project/files/read-files.js';
 import { formatProblem, ProjectError } from '../../project/problem.js';
-import { readProjectFiles } from '../../project/read-files.js';
-import { projectOptionsOf } from '../../settings.js';
 import { GatewayClient, type GatewayFlags } from '../gateway-client.js';
-import { settingsFor } from '../open-project.js';
 import { printable } from '../printable.js';
 import { type DeploymentFlags, runDeployment } from '../run-deployment.js';
+import { settingsFor } from '../setting-flags.js';
 
 export async function deploy(
   dir: string,

@@ -6,7 +6,7 @@ import { printable, printableLines } from '../printable.js';
 import { type DeploymentFlags, runDeployment } from '../run-deployment.js';
 
 const LIST = z.object({ deployments: z.array(DEPLOYMENT) });
-const LONGEST_SUMMARY = 100;
+const MAX_SUMMARY_LENGTH = 100;
 
 type Flags = GatewayFlags & DeploymentFlags;
 
@@ -36,7 +36,7 @@ function lineOf(deployment: ListedDeployment): string {
     deployment.id.padStart(4),
     stateOf(deployment).padEnd(9),
     `${deployment.created_at.slice(0, 19)}Z`,
-    summary.length > LONGEST_SUMMARY ? `${summary.slice(0, LONGEST_SUMMARY)}...` : summary,
+    summary.length > MAX_SUMMARY_LENGTH ? `${summary.slice(0, MAX_SUMMARY_LENGTH)}...` : summary,
   ]
     .join('  ')
     .trimEnd();

@@ -1,11 +1,12 @@
-import { describeError, GatewayError } from '../../error.js';
+import { openProject } from '../../app/open-project.js';
+import type { Settings } from '../../app/settings.js';
+import { describeError, GatewayError } from '../../base/error.js';
 import { loadFixturesOnce } from '../../ingest/fixtures-once.js';
 import { formatProblem } from '../../project/problem.js';
 import type { Problem, Project } from '../../project/project.js';
-import type { Settings } from '../../settings.js';
-import { localSettingsFor, openProject, type SettingFlags } from '../open-project.js';
 import { type Running, runGateway } from '../run-gateway.js';
 import { sampleRequest } from '../sample-request.js';
+import { localSettingsFor, type SettingFlags } from '../setting-flags.js';
 import { savedChanges } from '../watch.js';
 
 const LOOPBACK = /^(localhost|127(\.\d{1,3}){3}|::1)$/;

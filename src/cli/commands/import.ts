@@ -1,6 +1,6 @@
 import { open } from 'node:fs/promises';
 import { z } from 'zod';
-import { GatewayError } from '../../error.js';
+import { GatewayError } from '../../base/error.js';
 import { formatOfName } from '../../ingest/file/import-file.js';
 import { GatewayClient, type GatewayFlags } from '../gateway-client.js';
 import { printable } from '../printable.js';

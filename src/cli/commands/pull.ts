@@ -2,9 +2,9 @@ import { existsSync } from 'node:fs';
 import { lstat, mkdir, readFile, rm, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { z } from 'zod';
-import { GatewayError } from '../../error.js';
+import { GatewayError } from '../../base/error.js';
 import { checkProjectPaths } from '../../http/upload/project-paths.js';
-import { decodeText } from '../../project/decode-text.js';
+import { decodeText } from '../../project/files/decode-text.js';
 import { GatewayClient, type GatewayFlags } from '../gateway-client.js';
 import { printable } from '../printable.js';
 

@@ -1,12 +1,13 @@
-import { GatewayError } from '../../error.js';
-import { planOptionsOf } from '../../gateway.js';
-import { databaseOf } from '../../open-engine.js';
+import { planOptionsOf } from '../../app/gateway.js';
+import { databaseOf } from '../../app/open-engine.js';
+import { openProject } from '../../app/open-project.js';
+import { GatewayError } from '../../base/error.js';
+import { suggest } from '../../base/suggest.js';
 import { findPipe } from '../../project/find.js';
-import { expandNode } from '../../query/expand.js';
-import { suggest } from '../../suggest.js';
+import { expandNode } from '../../query/plan/expand.js';
 import { collectParameters } from '../../template/collect-parameters.js';
 import type { Assignment } from '../arguments.js';
-import { localSettingsFor, openProject } from '../open-project.js';
+import { localSettingsFor } from '../setting-flags.js';
 
 export async function render(name: string, pairs: Assignment[], flags: { dir: string }): Promise<void> {
   const settings = await localSettingsFor(flags.dir);

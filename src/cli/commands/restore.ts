@@ -1,10 +1,10 @@
 import { stat } from 'node:fs/promises';
+import { embeddedFolderOf } from '../../app/open-engine.js';
 import { adminTokenPath, readAdminToken } from '../../auth/admin-token.js';
+import { GatewayError } from '../../base/error.js';
 import { notEmbedded } from '../../engine/embedded/backup.js';
 import { restoreBackup } from '../../engine/embedded/restore.js';
-import { GatewayError } from '../../error.js';
-import { embeddedFolderOf } from '../../open-engine.js';
-import { settingsFor } from '../open-project.js';
+import { settingsFor } from '../setting-flags.js';
 
 interface RestoreFlags {
   readonly dir: string;

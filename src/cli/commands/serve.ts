@@ -1,6 +1,7 @@
+import { openProject } from '../../app/open-project.js';
 import { formatProblem } from '../../project/problem.js';
-import { openProject, type SettingFlags, settingsFor } from '../open-project.js';
 import { runGateway } from '../run-gateway.js';
+import { type SettingFlags, settingsFor } from '../setting-flags.js';
 
 export async function serve(dir: string, flags: SettingFlags): Promise<void> {
   const settings = await settingsFor(dir, flags);

@@ -1,6 +1,6 @@
 import { buffer } from 'node:stream/consumers';
 import type { Command } from 'commander';
-import { decodeText } from '../../project/decode-text.js';
+import { decodeText } from '../../project/files/decode-text.js';
 import { readStatement } from '../../query/guard/trailing-clauses.js';
 import { readFragment } from '../../sql/fragment.js';
 import { isTemplate } from '../../template/template.js';

@@ -1,16 +1,17 @@
-import { describeError, GatewayError } from '../../error.js';
-import { Gateway } from '../../gateway.js';
+import { Gateway } from '../../app/gateway.js';
+import { openProject } from '../../app/open-project.js';
+import type { Settings } from '../../app/settings.js';
+import { describeError, GatewayError } from '../../base/error.js';
 import { createLog } from '../../observe/log.js';
 import { formatProblem } from '../../project/problem.js';
 import type { Project } from '../../project/project.js';
-import type { Settings } from '../../settings.js';
-import { localSettingsFor, openProject } from '../open-project.js';
 import { TestClient } from '../project-tests/client.js';
 import { findTests } from '../project-tests/find-tests.js';
 import { loadFixtures } from '../project-tests/load-fixtures.js';
 import { type Outcome, runFile } from '../project-tests/run-file.js';
 import { selectTests } from '../project-tests/select-tests.js';
 import type { TestFile } from '../project-tests/test-file.js';
+import { localSettingsFor } from '../setting-flags.js';
 import { withThrowawaySettings } from '../throwaway.js';
 
 interface TestFlags {

@@ -3,7 +3,7 @@ import { workspaceIdOf } from '../../auth/workspace-id.js';
 import { createJwt, type JwtScope } from '../../token.js';
 import { adminTokenFor } from '../admin-token.js';
 import type { Assignment } from '../arguments.js';
-import { settingsFor } from '../open-project.js';
+import { settingsFor } from '../setting-flags.js';
 
 interface TokenFlags {
   readonly pipe?: string[];

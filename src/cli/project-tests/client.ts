@@ -1,5 +1,5 @@
-import { GatewayError } from '../../error.js';
-import type { Gateway } from '../../gateway.js';
+import type { Gateway } from '../../app/gateway.js';
+import { GatewayError } from '../../base/error.js';
 import { findPipe } from '../../project/find.js';
 import { identifier } from '../../sql/quote.js';
 

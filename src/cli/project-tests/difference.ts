@@ -1,12 +1,12 @@
 import { structuredPatch } from 'diff';
 
-const MOST_LINES = 60;
+const MAX_LINES = 60;
 /** Past this many changed lines a diff is slow to find, and of no use to read. */
-const MOST_EDITS = 2000;
+const MAX_EDITS = 2000;
 
 /** A unified diff of two texts that differ. */
 export function describeDifference(expected: string, actual: string): string {
-  const patch = structuredPatch('', '', expected, actual, '', '', { context: 2, maxEditLength: MOST_EDITS });
+  const patch = structuredPatch('', '', expected, actual, '', '', { context: 2, maxEditLength: MAX_EDITS });
   const lines = patch?.hunks.flatMap((hunk) => [`@@ line ${hunk.oldStart}`, ...hunk.lines.map(spaced)]) ?? [
     ...linesOf(expected, '-'),
     ...linesOf(actual, '+'),
@@ -14,7 +14,7 @@ export function describeDifference(expected: string, actual: string): string {
   return ['- expected, + actual', ...shortened(lines)].join('\n');
 }
 
-export function shortened(lines: readonly string[], most = MOST_LINES): string[] {
+export function shortened(lines: readonly string[], most = MAX_LINES): string[] {
   const rest = lines.length - most;
   return rest > 0 ? [...lines.slice(0, most), `... and ${rest} more`] : [...lines];
 }
@@ -25,5 +25,5 @@ function spaced(line: string): string {
 
 function linesOf(text: string, sign: string): string[] {
   const lines = text.split('\n').map((line) => `${sign} ${line}`);
-  return shortened(lines, MOST_LINES / 2 - 1);
+  return shortened(lines, MAX_LINES / 2 - 1);
 }

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { readdir } from 'node:fs/promises';
 import { join, posix } from 'node:path';
-import { describeError } from '../../error.js';
+import { describeError } from '../../base/error.js';
 import type { Project } from '../../project/project.js';
 import { readCommandFile } from './command-file.js';
 import { type TestFile, unreadableCase } from './test-file.js';

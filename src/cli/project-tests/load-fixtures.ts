@@ -1,6 +1,6 @@
 import { relative } from 'node:path';
+import type { Gateway } from '../../app/gateway.js';
 import { readRows } from '../../engine/read-rows.js';
-import type { Gateway } from '../../gateway.js';
 import { findFixtures, loadFixture } from '../../ingest/fixtures.js';
 import type { Datasource, Project } from '../../project/project.js';
 import { quarantineName } from '../../project/quarantine.js';

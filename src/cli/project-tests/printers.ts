@@ -1,5 +1,5 @@
-import { GatewayError } from '../../error.js';
-import { type JsonValue, parseJson, stringifyJson } from '../../json.js';
+import { GatewayError } from '../../base/error.js';
+import { type JsonValue, parseJson, stringifyJson } from '../../base/json.js';
 import type { PrintFormat } from './tb-command.js';
 
 interface Printer {

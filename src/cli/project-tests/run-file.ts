@@ -1,4 +1,4 @@
-import { describeError, GatewayError } from '../../error.js';
+import { describeError, GatewayError } from '../../base/error.js';
 import type { TestClient } from './client.js';
 import type { TestCase, TestFile, Verdict } from './test-file.js';
 

@@ -1,5 +1,5 @@
 import { posix } from 'node:path';
-import { GatewayError } from '../../error.js';
+import { GatewayError } from '../../base/error.js';
 import type { TestCase, TestFile } from './test-file.js';
 
 /**

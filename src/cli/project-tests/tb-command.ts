@@ -1,4 +1,4 @@
-import { GatewayError } from '../../error.js';
+import { GatewayError } from '../../base/error.js';
 import { bodyOf, type TestClient, withoutSemicolon } from './client.js';
 import { readCommands } from './shell-words.js';
 

@@ -1,5 +1,5 @@
 import { readFile, writeFile } from 'node:fs/promises';
-import { decodeText } from '../../project/decode-text.js';
+import { decodeText } from '../../project/files/decode-text.js';
 
 export interface TextFile {
   readonly text: string;

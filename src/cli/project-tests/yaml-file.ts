@@ -1,9 +1,9 @@
 import { join, posix } from 'node:path';
 import type { z } from 'zod';
-import { GatewayError } from '../../error.js';
+import { GatewayError } from '../../base/error.js';
+import { suggest } from '../../base/suggest.js';
 import { findPipe } from '../../project/find.js';
 import type { Pipe, Project } from '../../project/project.js';
-import { suggest } from '../../suggest.js';
 import { CLASSIC_CASE, runClassicCase } from './classic-case.js';
 import { FORWARD_CASE, type Recorded, runForwardCase } from './forward-case.js';
 import { type TestCase, type TestFile, unreadableCase } from './test-file.js';

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { type Document, isMap, isNode, isScalar, isSeq, parseDocument, visit, type YAMLMap } from 'yaml';
-import { GatewayError } from '../../error.js';
+import { GatewayError } from '../../base/error.js';
 
 /** Keys to set, by the position of their item in the list. */
 export type Changes = ReadonlyMap<number, Readonly<Record<string, string>>>;

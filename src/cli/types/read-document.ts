@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { GatewayError } from '../../error.js';
+import { GatewayError } from '../../base/error.js';
 
 export interface Shape {
   readonly type?: string;

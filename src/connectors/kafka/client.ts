@@ -1,7 +1,7 @@
 import { connect, isIP, type Socket } from 'node:net';
 import { type ConnectionOptions, connect as connectTls } from 'node:tls';
 import kafkajs, { type ISocketFactoryArgs, type Kafka, type SASLOptions } from 'kafkajs';
-import { describeError } from '../../error.js';
+import { describeError } from '../../base/error.js';
 import { pause } from '../back-off.js';
 import { type ResolvedSettings, SettingsError } from '../settings.js';
 import './quiet-queue.js';
@@ -9,7 +9,7 @@ import './quiet-queue.js';
 const DEFAULT_PORT = 9092;
 const CONNECT_MS = 10_000;
 const KEEP_ALIVE_MS = 60_000;
-const GOODBYE_MS = 3000;
+const DISCONNECT_TIMEOUT_MS = 3000;
 
 /** Enough for a change of leader. Longer outages are the caller's to report and outwait. */
 export const RETRY = { retries: 3, initialRetryTime: 200 };
@@ -36,7 +36,7 @@ export class KafkaClient {
   async close(...parts: { disconnect(): Promise<void> }[]): Promise<void> {
     const disconnect = (): Promise<unknown> => Promise.allSettled(parts.map((part) => part.disconnect()));
     const done = new AbortController();
-    await Promise.race([disconnect(), pause(GOODBYE_MS, done.signal)]);
+    await Promise.race([disconnect(), pause(DISCONNECT_TIMEOUT_MS, done.signal)]);
     done.abort();
     this.isClosed = true;
     for (const socket of this.sockets) socket.destroy(new Error('The client was closed'));

@@ -1,5 +1,5 @@
 import kafkajs from 'kafkajs';
-import { describeError } from '../../error.js';
+import { describeError } from '../../base/error.js';
 
 const XERIAL_MAGIC = Buffer.from('\x82SNAPPY\0', 'latin1');
 const XERIAL_HEADER_BYTES = 16;

@@ -7,7 +7,7 @@ import type { Messages } from './message-rows.js';
 import { Partition, type Position } from './partition.js';
 
 const HEARTBEAT_MS = 1000;
-const SURVEY_MS = 2000;
+const LAG_CHECK_MS = 2000;
 const PARTITIONS_AT_ONCE = 4;
 
 const CONSUMER = {
@@ -88,7 +88,7 @@ export class TopicReader {
     });
     while (!signal.aborted) {
       await this.measureLag();
-      await pause(SURVEY_MS, signal);
+      await pause(LAG_CHECK_MS, signal);
     }
     // It may have joined only after the first goodbye.
     await consumer.disconnect();

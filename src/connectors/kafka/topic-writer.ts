@@ -1,5 +1,5 @@
 import kafkajs from 'kafkajs';
-import { GatewayError } from '../../error.js';
+import { GatewayError } from '../../base/error.js';
 import type { ResolvedSettings } from '../settings.js';
 import type { TopicWriter } from '../sink-topic.js';
 import { describeKafkaError, KafkaClient } from './client.js';

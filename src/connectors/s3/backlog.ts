@@ -1,5 +1,5 @@
 import type { Bucket } from './bucket.js';
-import type { Entry, Ledger } from './ledger.js';
+import type { Ledger, ObjectProgress } from './ledger.js';
 import type { BucketObject } from './replies.js';
 import type { BucketSource } from './source-settings.js';
 
@@ -8,7 +8,7 @@ const OBJECTS_IN_A_BATCH = 10_000;
 
 export interface Pending {
   readonly object: BucketObject;
-  readonly entry: Entry;
+  readonly entry: ObjectProgress;
 }
 
 /** One pass over a bucket's listing, for the objects that are not imported yet. */

@@ -1,7 +1,7 @@
 import { existingDatasource } from '../../auth/access.js';
-import { GatewayError } from '../../error.js';
-import { type Job, type JobDetails, UNFINISHED } from '../../jobs/job.js';
-import type { JobRun, Jobs } from '../../jobs/jobs.js';
+import { GatewayError } from '../../base/error.js';
+import { type Job, type JobDetails, UNFINISHED } from '../../jobs/queue/job.js';
+import type { JobRun, Jobs } from '../../jobs/queue/jobs.js';
 import { inTurn } from '../../jobs/turns.js';
 import type { Datasource } from '../../project/project.js';
 import { backOffMs, pause } from '../back-off.js';

@@ -1,13 +1,13 @@
 import { createHash } from 'node:crypto';
 import { AwsV4Signer } from 'aws4fetch';
 import { type Dispatcher, request } from 'undici';
-import { describeError, GatewayError } from '../../error.js';
-import { type Chunks, evenly, patiently, peek } from '../../ingest/file/chunks.js';
+import { describeError, GatewayError } from '../../base/error.js';
+import { type Chunks, evenly, peek, withStallTimeout } from '../../ingest/file/chunks.js';
 import { backOffMs, pause } from '../back-off.js';
 import { type BucketObject, readFailure, readListing, readUploadId } from './replies.js';
 
 const ATTEMPTS = 3;
-const PATIENCE_MS = 60_000;
+const TIMEOUT_MS = 60_000;
 /** A file may have 10,000 parts, and R2 wants them all of one size. */
 const PART_BYTES = 8 * 1024 * 1024;
 const ABANDON_MS = 3000;
@@ -63,7 +63,7 @@ export class Bucket {
     try {
       if (headers.etag !== undefined && String(headers.etag).replace(/^W\/|"/g, '') !== etag)
         throw new GatewayError(409, 'The object was overwritten after it was listed');
-      return await work(patiently(body, 'The download'));
+      return await work(withStallTimeout(body, 'The download'));
     } finally {
       body.destroy();
     }
@@ -136,7 +136,7 @@ export class Bucket {
         body,
         signal,
         headers: { ...Object.fromEntries(signed.headers), ...(method === 'GET' && call.key && AS_STORED) },
-        headersTimeout: PATIENCE_MS,
+        headersTimeout: TIMEOUT_MS,
       });
       const { statusCode } = reply;
       if (statusCode < 300) return reply;

@@ -1,16 +1,16 @@
 import { pipeline, Readable } from 'node:stream';
+import { GatewayError } from '../../base/error.js';
 import type { Engine } from '../../engine/engine.js';
 import { readRows } from '../../engine/read-rows.js';
-import { GatewayError } from '../../error.js';
 import type { Chunks } from '../../ingest/file/chunks.js';
-import type { JobRun } from '../../jobs/jobs.js';
-import type { Confirm } from '../../locks/locks.js';
+import type { JobRun } from '../../jobs/queue/jobs.js';
+import type { Confirm } from '../../state/locks.js';
 import type { SinkResult } from '../sink-result.js';
 import { openBucket } from './access.js';
 import type { Bucket } from './bucket.js';
 import type { BucketSink } from './sink-settings.js';
 
-const MOST_FILES = 10_000;
+const MAX_FILES = 10_000;
 const SHOWN_FILES = 100;
 
 export interface FileExport {
@@ -57,9 +57,9 @@ async function planFiles({
   const scope = { columns: result.columns, variables };
   const groupSql = sink.template.groupSql(scope);
   await result.fill(groupSql);
-  let groups = await result.groups(MOST_FILES + 1);
-  if (groups.length > MOST_FILES)
-    throw new GatewayError(400, `The file template makes more than ${MOST_FILES} files, so none was written`);
+  let groups = await result.groups(MAX_FILES + 1);
+  if (groups.length > MAX_FILES)
+    throw new GatewayError(400, `The file template makes more than ${MAX_FILES} files, so none was written`);
   // An empty result still takes the place of the last run's file.
   if (groups.length === 0 && !sink.template.splitsRows(scope))
     groups = await readRows(engine, `SELECT ${groupSql} AS \`group\`, 0 AS rows`, { signal: job.signal });

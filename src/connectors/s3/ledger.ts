@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
-import { StateTable } from '../../deploy/state-table.js';
 import type { Engine } from '../../engine/engine.js';
 import { literal } from '../../sql/quote.js';
+import { StateTable } from '../../state/state-table.js';
 
 const CHANGED_AT = 'DateTime64(6) DEFAULT now64(6)';
 
@@ -36,7 +36,7 @@ export interface SyncRecord {
 }
 
 /** How far one version of an object has got. */
-export interface Entry {
+export interface ObjectProgress {
   readonly generation: string;
   /** Its URI. */
   readonly object: string;
@@ -77,15 +77,15 @@ export class Ledger {
     return this.syncs.write([{ datasource, record: JSON.stringify(record) }]);
   }
 
-  async entries(generation: string, objects: readonly string[]): Promise<Entry[]> {
+  async entries(generation: string, objects: readonly string[]): Promise<ObjectProgress[]> {
     if (objects.length === 0) return [];
-    return this.objects.read<Entry>(
+    return this.objects.read<ObjectProgress>(
       'generation, object, etag, is_done AS isDone, rows, failures, retry_at AS retryAt',
       `WHERE generation = ${literal(generation)} AND object IN (${objects.map(literal).join(', ')})`,
     );
   }
 
-  saveEntry({ isDone, retryAt, ...entry }: Entry): Promise<void> {
+  saveEntry({ isDone, retryAt, ...entry }: ObjectProgress): Promise<void> {
     return this.objects.write([{ ...entry, is_done: isDone, retry_at: retryAt }]);
   }
 }

@@ -1,6 +1,6 @@
 import { XMLParser } from 'fast-xml-parser';
 import { z } from 'zod';
-import { GatewayError } from '../../error.js';
+import { GatewayError } from '../../base/error.js';
 
 export interface BucketObject {
   readonly key: string;

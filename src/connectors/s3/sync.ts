@@ -1,18 +1,18 @@
 import { createHash } from 'node:crypto';
 import type { Logger } from 'pino';
 import { existingDatasource } from '../../auth/access.js';
+import { GatewayError } from '../../base/error.js';
 import type { Deployer } from '../../deploy/deployer.js';
 import type { Engine } from '../../engine/engine.js';
 import { EngineError } from '../../engine/engine-error.js';
-import { GatewayError } from '../../error.js';
 import { formatOfName } from '../../ingest/file/import-file.js';
 import { withFile } from '../../ingest/file/with-file.js';
 import type { Ingestor } from '../../ingest/ingestor.js';
 import { Tally } from '../../ingest/tally.js';
-import type { JobRun } from '../../jobs/jobs.js';
-import type { Confirm } from '../../locks/locks.js';
+import type { JobRun } from '../../jobs/queue/jobs.js';
 import { publicMessage } from '../../observe/operation-row.js';
 import type { ServiceLog } from '../../observe/service-log.js';
+import type { Confirm } from '../../state/locks.js';
 import type { ConnectorStatus } from '../status.js';
 import { Backlog, type Pending } from './backlog.js';
 import type { Bucket } from './bucket.js';
@@ -20,7 +20,7 @@ import type { Ledger } from './ledger.js';
 import type { BucketSource } from './source-settings.js';
 
 const FIRST_RETRY_MS = 60_000;
-const LONGEST_RETRY_MS = 6 * 3_600_000;
+const MAX_RETRY_MS = 6 * 3_600_000;
 const SHOWN_FAILURES = 20;
 
 export interface SyncParts {
@@ -30,7 +30,7 @@ export interface SyncParts {
   readonly log: Logger;
   readonly serviceLog: ServiceLog;
   /** Of one object, before and after gunzipping. */
-  readonly mostBytes: number;
+  readonly maxBytes: number;
 }
 
 export interface SyncRun {
@@ -93,7 +93,7 @@ export class Sync {
       this.report(tally);
     };
     const plan = { importId, tally, resumption: { storedRows: entry.rows, beforePortion } };
-    const options = { format: formatOfName(object.key), mostBytes: this.parts.mostBytes };
+    const options = { format: formatOfName(object.key), maxBytes: this.parts.maxBytes };
     const error = await bucket
       .read(object, (bytes) =>
         withFile(bytes, options, (file) => this.parts.ingestor.appendFile(datasource, file, plan)),
@@ -122,7 +122,7 @@ export class Sync {
       if (error instanceof EngineError && [429, 503].includes(error.status)) throw error;
       await confirm();
       await bucket.check(source.pattern.prefix);
-      const retryAt = Date.now() + Math.min(FIRST_RETRY_MS * 2 ** entry.failures, LONGEST_RETRY_MS);
+      const retryAt = Date.now() + Math.min(FIRST_RETRY_MS * 2 ** entry.failures, MAX_RETRY_MS);
       await ledger.saveEntry({ ...entry, rows, failures: entry.failures + 1, retryAt });
       this.noteFailure(entry.object, error, status);
     }

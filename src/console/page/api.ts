@@ -1,7 +1,7 @@
 import { parseResult, type Result } from './result.js';
 
 const RATE_LIMIT_RETRIES = 3;
-const LONGEST_WAIT_SECONDS = 2;
+const MAX_WAIT_SECONDS = 2;
 
 export type Values = ReadonlyMap<string, string>;
 
@@ -70,7 +70,7 @@ export class Api {
       const response = await this.sendOnce(url, body);
       if (response.ok) return response;
       const seconds = Number(response.headers.get('Retry-After') ?? 1);
-      if (response.status !== 429 || attempt === RATE_LIMIT_RETRIES || seconds > LONGEST_WAIT_SECONDS)
+      if (response.status !== 429 || attempt === RATE_LIMIT_RETRIES || seconds > MAX_WAIT_SECONDS)
         throw new Refusal(response, await response.json().catch(() => null));
       await new Promise((resolve) => setTimeout(resolve, seconds * 1000));
     }

@@ -3,7 +3,7 @@ import { fstatSync, openSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { GatewayError } from '../../error.js';
+import { GatewayError } from '../../base/error.js';
 import { identifier, literal } from '../../sql/quote.js';
 import type { Engine, SpooledBody } from '../engine.js';
 import { readRows } from '../read-rows.js';

@@ -1,5 +1,5 @@
 // The entry point of the engine's process. Queries run on libuv's threads, so this one stays free.
-import { describeError } from '../../error.js';
+import { describeError } from '../../base/error.js';
 import type { ChildOptions, Greeting, Reply, Request } from './protocol.js';
 import { type Chdb, connect, loadChdb, Session } from './session.js';
 

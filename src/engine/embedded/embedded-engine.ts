@@ -1,5 +1,5 @@
 import type { Logger } from 'pino';
-import { describeError } from '../../error.js';
+import { describeError } from '../../base/error.js';
 import { identifier, literal } from '../../sql/quote.js';
 import type { Engine, Insert, Query, QueryResult, Statement, Summary } from '../engine.js';
 import { EngineError } from '../engine-error.js';

@@ -3,7 +3,7 @@ import { readdir, readFile, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
-import { describeError } from '../../error.js';
+import { describeError } from '../../base/error.js';
 import { literal } from '../../sql/quote.js';
 import type { Insert, Statement } from '../engine.js';
 import { EngineError } from '../engine-error.js';

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { mkdir, mkdtemp, rename, rm, symlink } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
-import { describeError, GatewayError } from '../../error.js';
+import { describeError, GatewayError } from '../../base/error.js';
 import { literal } from '../../sql/quote.js';
 import { ensureState } from '../state.js';
 import { bothDatabases } from './backup.js';

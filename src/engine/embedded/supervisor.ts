@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
-import { describeError } from '../../error.js';
+import { describeError } from '../../base/error.js';
 import { unavailable } from '../failures.js';
 import { forgetUnwrittenParts } from './deduplication-log.js';
 import { EngineProcess, type ProcessOptions } from './engine-process.js';
@@ -10,7 +10,7 @@ import type { Greeting } from './protocol.js';
 const LOCK_WAIT_MS = 3000;
 const CALLER_WAIT_MS = 3000;
 const FIRST_PAUSE_MS = 50;
-const LONGEST_PAUSE_MS = 5000;
+const MAX_PAUSE_MS = 5000;
 /** After a life this long, the pauses start again from the shortest. */
 const STEADY_MS = 10_000;
 
@@ -83,7 +83,7 @@ export class Supervisor {
     while (!this.current && !signal.aborted) {
       try {
         await sleep(this.pauseMs, undefined, { signal });
-        this.pauseMs = Math.min(this.pauseMs * 2, LONGEST_PAUSE_MS);
+        this.pauseMs = Math.min(this.pauseMs * 2, MAX_PAUSE_MS);
         await this.start();
       } catch (error) {
         if (!signal.aborted) this.log?.error(describeError(error));

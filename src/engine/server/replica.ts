@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
-import { describeError, GatewayError } from '../../error.js';
+import { describeError, GatewayError } from '../../base/error.js';
 import { identifier, literal, tableName } from '../../sql/quote.js';
 import type { Engine, Insert, Query, QueryResult, Settings, Statement, Summary } from '../engine.js';
 import { EngineError } from '../engine-error.js';

@@ -1,6 +1,6 @@
 import { finished, type Readable } from 'node:stream';
 import type { ExecResult } from '@clickhouse/client';
-import { describeError } from '../../error.js';
+import { describeError } from '../../base/error.js';
 import type { Query, QueryResult } from '../engine.js';
 import { exceptionError } from '../exception.js';
 import { interrupted } from '../failures.js';

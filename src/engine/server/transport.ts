@@ -1,6 +1,6 @@
 import { Readable } from 'node:stream';
 import { type ClickHouseClient, ClickHouseLogLevel, createClient } from '@clickhouse/client';
-import { describeError } from '../../error.js';
+import { describeError } from '../../base/error.js';
 import type { Query, Settings } from '../engine.js';
 import { EngineError } from '../engine-error.js';
 import { interrupted, unavailable } from '../failures.js';
@@ -16,7 +16,7 @@ export interface Request extends Pick<Query, 'sql' | 'id' | 'secrets' | 'signal'
 const NEVER_CONNECTED =
   /^(ECONNREFUSED|ENOTFOUND|EAI_AGAIN|UND_ERR_CONNECT_TIMEOUT|UND_ERR_DESTROYED)$|CERT|^ERR_(TLS|SSL)/;
 const STALE_SOCKET = /^(ECONNRESET|EPIPE|UND_ERR_SOCKET)$/;
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
+const MAX_TIMER_MS = 2 ** 31 - 1;
 
 /** Sends requests, and resolves when the response begins. */
 export class Transport {
@@ -93,7 +93,7 @@ function connect({ origin, user, password }: Address, keepAlive: boolean): Click
     keep_alive: { enabled: keepAlive },
     // Callers bound their own numbers and times. A bound here would make KILL wait behind its target.
     max_open_connections: Number.POSITIVE_INFINITY,
-    request_timeout: LONGEST_TIMER_MS,
+    request_timeout: MAX_TIMER_MS,
     log: { level: ClickHouseLogLevel.OFF },
   });
 }

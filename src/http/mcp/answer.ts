@@ -1,12 +1,12 @@
 import { readFileSync } from 'node:fs';
 import { createMcpHandler, Server } from '@modelcontextprotocol/server';
-import { GatewayError } from '../../error.js';
-import { type JsonValue, parseJson } from '../../json.js';
+import { GatewayError } from '../../base/error.js';
+import { type JsonValue, parseJson } from '../../base/json.js';
 import { callerOf } from '../answer-read.js';
 import type { App } from '../app.js';
 import { authenticate } from '../authenticate.js';
+import { readBody } from '../body/read-body.js';
 import type { RequestContext, Services } from '../context.js';
-import { readBody } from '../read-body.js';
 import { readToken } from '../read-token.js';
 import { reply } from '../reply.js';
 import { Relay } from './relay.js';
@@ -15,19 +15,19 @@ import { type Arguments, Tools } from './tools.js';
 const { version } = JSON.parse(readFileSync(new URL('../../../package.json', import.meta.url), 'utf8'));
 
 /** A longer message is work to parse, so it counts against the rate limit whatever it asks. */
-const LONGEST_FREE_MESSAGE = 64 * 1024;
+const MAX_FREE_MESSAGE_LENGTH = 64 * 1024;
 
 /** One message of the Model Context Protocol. Nothing is kept between two, so any gateway can take the next. */
 export async function answerMcp(context: RequestContext, services: Services, app: App): Promise<Response> {
-  const exchange = context.get('exchange');
+  const state = context.get('state');
   const relay = new Relay(app, context, services.limits.mcpResultBytes);
   // The rate limit is met where the work is done, so that a handshake is free and a call counts once.
   const grant = await services.authenticator.authenticate(readToken(context));
-  exchange.grant = grant;
+  state.grant = grant;
   const { origin } = new URL(context.req.url);
   const viewer = { grant, project: services.project(), caller: callerOf(context), origin };
   const text = (await readBody(context, services.limits.bodyBytes)).toString().trimStart();
-  if (text.length > LONGEST_FREE_MESSAGE) await authenticate(context, services);
+  if (text.length > MAX_FREE_MESSAGE_LENGTH) await authenticate(context, services);
   const message = parseJson(text, services.limits.jsonDepth);
   if (!(message instanceof Map))
     throw new GatewayError(400, 'Send one JSON-RPC message in each request. Batches are not supported.');

@@ -1,9 +1,9 @@
-import { GatewayError } from '../../error.js';
-import type { JsonValue } from '../../json.js';
+import { GatewayError } from '../../base/error.js';
+import type { JsonValue } from '../../base/json.js';
+import { objectOf, type Schema } from '../../metadata/openapi/schema.js';
 import { readStatement } from '../../query/guard/trailing-clauses.js';
 import { readFragment } from '../../sql/fragment.js';
 import { isTemplate } from '../../template/template.js';
-import { objectOf, type Schema } from '../openapi/schema.js';
 
 const DEFAULT_FORMAT = 'CSVWithNames';
 const FORMATS = [DEFAULT_FORMAT, 'TSVWithNames', 'JSON', 'JSONCompact', 'JSONEachRow', 'PrettyCompact'];

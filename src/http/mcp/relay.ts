@@ -1,5 +1,5 @@
-import { GatewayError } from '../../error.js';
-import { type JsonValue, stringifyJson } from '../../json.js';
+import { GatewayError } from '../../base/error.js';
+import { type JsonValue, stringifyJson } from '../../base/json.js';
 import type { App } from '../app.js';
 import type { RequestContext } from '../context.js';
 import { readToken } from '../read-token.js';
@@ -12,7 +12,7 @@ export class Relay {
   constructor(
     private readonly app: App,
     private readonly context: RequestContext,
-    private readonly mostBytes: number,
+    private readonly maxBytes: number,
   ) {}
 
   /** The text of a result. A refusal is thrown with the route's own body. */
@@ -36,14 +36,14 @@ export class Relay {
 
   private async textOf(response: Response): Promise<string> {
     // A result that waits in a file always declares its length.
-    if (Number(response.headers.get('content-length')) > this.mostBytes) await response.body?.cancel();
+    if (Number(response.headers.get('content-length')) > this.maxBytes) await response.body?.cancel();
     else {
       const bytes = Buffer.from(await response.arrayBuffer());
-      if (bytes.length <= this.mostBytes) return bytes.toString();
+      if (bytes.length <= this.maxBytes) return bytes.toString();
     }
     throw new GatewayError(
       400,
-      `The result is larger than a tool's limit of ${this.mostBytes} bytes. Ask for fewer rows or columns.`,
+      `The result is larger than a tool's limit of ${this.maxBytes} bytes. Ask for fewer rows or columns.`,
     );
   }
 }

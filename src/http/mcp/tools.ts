@@ -5,17 +5,21 @@ import {
   type Tool,
 } from '@modelcontextprotocol/server';
 import { mayRead } from '../../auth/access.js';
-import { GatewayError } from '../../error.js';
-import type { JsonValue } from '../../json.js';
+import { GatewayError } from '../../base/error.js';
+import type { JsonValue } from '../../base/json.js';
+import { suggest } from '../../base/suggest.js';
+import {
+  type CallableParameter,
+  callableEndpoints,
+  callableParameters,
+} from '../../metadata/openapi/callable.js';
+import { objectOf, type Schema } from '../../metadata/openapi/schema.js';
+import type { Viewer } from '../../metadata/viewer.js';
+import { cascadedParameters } from '../../project/cascade.js';
 import type { Pipe } from '../../project/project.js';
-import { cascadedParameters } from '../../query/cascade.js';
-import { suggest } from '../../suggest.js';
 import { authenticate } from '../authenticate.js';
 import type { RequestContext, Services } from '../context.js';
-import type { Viewer } from '../describe/viewer.js';
 import { errorResponse } from '../error-response.js';
-import { type CallableParameter, callableEndpoints, callableParameters } from '../openapi/callable.js';
-import { objectOf, type Schema } from '../openapi/schema.js';
 import { QUERY_ARGUMENTS, queryParameters } from './execute-query.js';
 import type { Relay } from './relay.js';
 

@@ -1,12 +1,12 @@
 import { forbidden } from '../../auth/forbidden.js';
 import { isAdmin } from '../../auth/grant.js';
+import { seesDefinitions } from '../../auth/visibility.js';
+import { GatewayError } from '../../base/error.js';
 import type { ConnectorReport } from '../../connectors/status.js';
-import { GatewayError } from '../../error.js';
+import { mayHoldCredential } from '../../metadata/datafile.js';
+import { type Viewer, viewerOf } from '../../metadata/viewer.js';
 import type { App } from '../app.js';
 import type { RequestContext, Services } from '../context.js';
-import { mayHoldCredential } from '../describe/datafile.js';
-import { type Viewer, viewerOf } from '../describe/viewer.js';
-import { seesDefinitions } from '../describe/visibility.js';
 import { replyJson, replyText } from '../reply.js';
 
 export function connectorRoutes(app: App, services: Services): void {

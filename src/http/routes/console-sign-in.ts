@@ -13,7 +13,7 @@ const LOOPBACK_ORIGIN = /^http:\/\/(localhost|127(\.\d{1,3}){3}|\[::1\])(:\d+)?$
  */
 export function consoleSignInRoutes(app: App, { adminToken, signInCode, limits }: Services): void {
   app.post('/console/sign-in', async (context) => {
-    const { headers } = context.get('exchange');
+    const { headers } = context.get('state');
     delete headers['Access-Control-Allow-Origin'];
     headers['Cache-Control'] = 'no-store';
     if (!isOwnLoopbackPage(context))

@@ -1,5 +1,5 @@
+import { GatewayError } from '../../base/error.js';
 import { type ConsoleFiles, readConsoleFiles } from '../../console/files.js';
-import { GatewayError } from '../../error.js';
 import type { App } from '../app.js';
 import { reply } from '../reply.js';
 
@@ -21,7 +21,7 @@ export function consoleRoutes(app: App): void {
   let files: ConsoleFiles | undefined;
 
   app.get('/console', async (context) => {
-    const { headers } = context.get('exchange');
+    const { headers } = context.get('state');
     // The page's addresses are relative, so that it works under any prefix. A last slash would move them.
     if (new URL(context.req.url).pathname.endsWith('/'))
       return new Response(null, { status: 308, headers: { ...headers, Location: '../console' } });
@@ -38,7 +38,7 @@ export function consoleRoutes(app: App): void {
     files ??= await readConsoleFiles();
     const asset = files.assets.get(`${version}/${path}`);
     if (!asset) throw new GatewayError(404, 'The console has no such file. Reload the page.');
-    context.get('exchange').headers['Cache-Control'] = 'public, max-age=31536000, immutable';
+    context.get('state').headers['Cache-Control'] = 'public, max-age=31536000, immutable';
     return reply(context, asset.bytes, asset.type);
   });
 }

@@ -1,12 +1,12 @@
 import { existingDatasource, hasScopeOn, mayRead } from '../../auth/access.js';
 import { forbidden } from '../../auth/forbidden.js';
 import { hasScope } from '../../auth/grant.js';
-import { GatewayError } from '../../error.js';
-import { refuseFilteredToken } from '../../jobs/access.js';
+import { refuseFilteredToken } from '../../auth/job-access.js';
+import { GatewayError } from '../../base/error.js';
+import { detailedDatasource } from '../../metadata/datasource.js';
+import { type Viewer, viewerOf } from '../../metadata/viewer.js';
 import type { App } from '../app.js';
 import type { RequestContext, Services } from '../context.js';
-import { detailedDatasource } from '../describe/datasource.js';
-import { type Viewer, viewerOf } from '../describe/viewer.js';
 import { type RequestParameters, readParameters, textOf } from '../read-parameters.js';
 import { replyJson } from '../reply.js';
 import { flagOf } from './row-changes.js';
@@ -53,7 +53,7 @@ export function datasourceChangeRoutes(app: App, services: Services): void {
       throw forbidden('The token has no DATASOURCES:DROP scope for this datasource');
     refuseFilteredToken(viewer, existingDatasource(viewer.project, name));
     await deployer.dropDatasource(name);
-    return new Response(null, { status: 204, headers: context.get('exchange').headers });
+    return new Response(null, { status: 204, headers: context.get('state').headers });
   });
 }
 

@@ -1,10 +1,10 @@
+import { seesDatasource, visibleDatasource } from '../../auth/visibility.js';
+import { datafileOf } from '../../metadata/datafile.js';
+import { detailedDatasource, listedDatasources } from '../../metadata/datasource.js';
+import { viewerOf } from '../../metadata/viewer.js';
 import { findDatasource } from '../../project/find.js';
 import type { App } from '../app.js';
 import type { Services } from '../context.js';
-import { datafileOf } from '../describe/datafile.js';
-import { detailedDatasource, listedDatasources } from '../describe/datasource.js';
-import { viewerOf } from '../describe/viewer.js';
-import { seesDatasource, visibleDatasource } from '../describe/visibility.js';
 import { replyJson, replyText } from '../reply.js';
 
 export function datasourceRoutes(app: App, services: Services): void {

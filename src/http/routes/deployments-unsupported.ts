@@ -1,4 +1,4 @@
-import { GatewayError } from '../../error.js';
+import { GatewayError } from '../../base/error.js';
 import type { App } from '../app.js';
 import { authenticate } from '../authenticate.js';
 import type { Services } from '../context.js';

@@ -1,22 +1,22 @@
 import { forbidden } from '../../auth/forbidden.js';
 import { type Grant, hasScope, isAdmin } from '../../auth/grant.js';
-import type { Deployment } from '../../deploy/deployment.js';
-import { findEntries } from '../../deploy/deployment-log.js';
-import { replayRequests } from '../../deploy/replay.js';
-import { GatewayError } from '../../error.js';
-import { buildProject } from '../../project/build.js';
+import { GatewayError } from '../../base/error.js';
+import type { Deployment } from '../../deploy/history/deployment.js';
+import { findEntries } from '../../deploy/history/deployment-log.js';
+import { replayRequests } from '../../deploy/replay/replay.js';
+import { mayHoldCredential } from '../../metadata/datafile.js';
+import { buildProject } from '../../project/build/build.js';
 import { callerOf } from '../answer-read.js';
 import type { App } from '../app.js';
 import { authenticate } from '../authenticate.js';
 import type { RequestContext, Services } from '../context.js';
-import { mayHoldCredential } from '../describe/datafile.js';
-import { describeDeployment, describeOutcome } from '../describe/deployment.js';
+import { describeDeployment, describeOutcome } from '../describe-deployment.js';
 import { Promotions } from '../promotions.js';
 import { replyJson } from '../reply.js';
 import { readProjectUpload } from '../upload/read-project.js';
 
 const DEFAULT_WAIT_SECONDS = 10;
-const LONGEST_WAIT_SECONDS = 60;
+const MAX_WAIT_SECONDS = 60;
 
 type Reply = Response | Promise<Response>;
 type Handler = (context: RequestContext, grant: Grant) => Promise<Response>;
@@ -58,7 +58,7 @@ export function deploymentRoutes(app: App, services: Services): void {
   route('GET', '/v1/deployments/:id', async (context) => {
     const deployment = await promotions.find(idOf(context));
     // On "failed" the SDK polls for five more minutes, and then does not say why. On "deleted" it prints the cause.
-    const isGone = deployment.status === 'failed' && context.get('exchange').query.get('from') === 'ts-sdk';
+    const isGone = deployment.status === 'failed' && context.get('state').query.get('from') === 'ts-sdk';
     return replyJson(context, {
       deployment: { ...describeDeployment(deployment), ...(isGone && { status: 'deleted' }) },
     });
@@ -139,15 +139,15 @@ function readOptions(context: RequestContext): {
 
 /** A misspelt `check` must not deploy. */
 function readSwitch(context: RequestContext, name: string): boolean {
-  const text = context.get('exchange').query.get(name) ?? 'false';
+  const text = context.get('state').query.get(name) ?? 'false';
   if (/^(true|1|false|0)$/i.test(text)) return /^(true|1)$/i.test(text);
   throw new GatewayError(400, `${name} must be true or false`, { details: { parameter: name } });
 }
 
 function readWait(context: RequestContext): number {
-  const text = context.get('exchange').query.get('wait_seconds') ?? String(DEFAULT_WAIT_SECONDS);
-  if (/^\d+$/.test(text) && Number(text) <= LONGEST_WAIT_SECONDS) return Number(text);
-  throw new GatewayError(400, `wait_seconds must be a whole number from 0 to ${LONGEST_WAIT_SECONDS}`, {
+  const text = context.get('state').query.get('wait_seconds') ?? String(DEFAULT_WAIT_SECONDS);
+  if (/^\d+$/.test(text) && Number(text) <= MAX_WAIT_SECONDS) return Number(text);
+  throw new GatewayError(400, `wait_seconds must be a whole number from 0 to ${MAX_WAIT_SECONDS}`, {
     details: { parameter: 'wait_seconds' },
   });
 }

@@ -8,7 +8,7 @@ const LOOPBACK_HOST = /^(localhost|127(\.\d{1,3}){3}|\[::1\])(:\d+)?$/i;
 /** `/tokens`, where local tools find their credentials. */
 export function developmentRoutes(app: App, { adminToken }: Services): void {
   app.get('/tokens', (context) => {
-    const { headers } = context.get('exchange');
+    const { headers } = context.get('state');
     // Any page in the developer's browser can reach loopback, directly or by rebinding its own name to it.
     delete headers['Access-Control-Allow-Origin'];
     headers['Cache-Control'] = 'no-store';

@@ -1,7 +1,7 @@
 import type { Grant } from '../../auth/grant.js';
 import type { Project } from '../../project/project.js';
-import { outputForExtension } from '../../query/output.js';
-import { readableEndpoint } from '../../query/plan.js';
+import { outputForExtension } from '../../query/plan/output.js';
+import { readableEndpoint } from '../../query/plan/plan.js';
 import { answerRead } from '../answer-read.js';
 import type { App } from '../app.js';
 import { authenticate } from '../authenticate.js';
@@ -17,7 +17,7 @@ export function endpointRoutes(app: App, services: Services): void {
       const file = context.req.param('file');
       const dot = file.lastIndexOf('.');
       const pipe = readableEndpoint(grant, project, file.slice(0, dot));
-      context.get('exchange').pipe = pipe.name;
+      context.get('state').pipe = pipe.name;
       parameters ??= await readParameters(context, services.limits);
       const output = outputForExtension(file.slice(dot + 1), parameters);
       const sql = textOf(parameters, 'q') || undefined;
@@ -29,7 +29,7 @@ export function endpointRoutes(app: App, services: Services): void {
 }
 
 function rememberIfCached(context: RequestContext, services: Services, project: Project, grant: Grant): void {
-  const { read, request } = context.get('exchange');
+  const { read, request } = context.get('state');
   if (!read?.plan || services.runner.cacheSeconds(read.plan) === 0) return;
   const { url, path } = request;
   const target = url.slice(url.indexOf('/', 'https://'.length));

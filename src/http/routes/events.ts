@@ -1,26 +1,26 @@
 import { appendableDatasource } from '../../auth/access.js';
 import { type Grant, hasScope } from '../../auth/grant.js';
-import { GatewayError } from '../../error.js';
+import { GatewayError } from '../../base/error.js';
 import { findDatasource } from '../../project/find.js';
 import type { App } from '../app.js';
 import { authenticate } from '../authenticate.js';
-import { BodyBudget } from '../body-budget.js';
+import { BodyBudget } from '../body/budget.js';
+import { decompress } from '../body/decompress.js';
+import { readBody } from '../body/read-body.js';
 import type { RequestContext, Services } from '../context.js';
-import { decompress } from '../decompress.js';
-import { readBody } from '../read-body.js';
 import { replyJson } from '../reply.js';
 import { createForEvents } from '../upload/create-for-events.js';
 
-const LONGEST_KEY = 255;
+const MAX_KEY_LENGTH = 255;
 
 export function eventRoutes(app: App, services: Services): void {
   const { eventsBytes, bufferedEventsBytes } = services.limits;
   const budget = new BodyBudget(bufferedEventsBytes);
 
   app.post('/v0/events', async (context) => {
-    const exchange = context.get('exchange');
+    const state = context.get('state');
     const grant = await authenticate(context, services);
-    const name = exchange.query.get('name');
+    const name = state.query.get('name');
     if (!name)
       throw new GatewayError(400, 'Name the datasource, as in /v0/events?name=trades', {
         details: { parameter: 'name' },
@@ -30,8 +30,8 @@ export function eventRoutes(app: App, services: Services): void {
     const known = isNew ? undefined : appendableDatasource(grant, project, name);
     let isReplay = false;
     const input = {
-      format: readFormat(exchange.query),
-      importId: exchange.id,
+      format: readFormat(state.query),
+      importId: state.id,
       idempotencyKey: readKey(context, grant),
       onReplay: (): void => {
         isReplay = true;
@@ -43,13 +43,13 @@ export function eventRoutes(app: App, services: Services): void {
       const target = known ?? (await createForEvents(name, body, input.format, services));
       return { datasource: target, counts: await services.ingestor.append(target, { ...input, body }) };
     });
-    exchange.written = {
+    state.written = {
       datasource: datasource.name,
       rows: isReplay ? 0 : counts.successfulRows,
       quarantined: isReplay ? 0 : counts.quarantinedRows,
     };
     // The rows are stored either way. Only the status differs, because clients check it.
-    const status = /^(true|1)$/i.test(exchange.query.get('wait') ?? '') ? 200 : 202;
+    const status = /^(true|1)$/i.test(state.query.get('wait') ?? '') ? 200 : 202;
     return replyJson(
       context,
       { successful_rows: counts.successfulRows, quarantined_rows: counts.quarantinedRows },
@@ -70,8 +70,8 @@ function readFormat(query: URLSearchParams): 'ndjson' | 'json' {
 function readKey(context: RequestContext, grant: Grant): string | undefined {
   const key = context.req.header('idempotency-key');
   if (key === undefined) return undefined;
-  if (key === '' || key.length > LONGEST_KEY) {
-    throw new GatewayError(400, `An Idempotency-Key has from 1 to ${LONGEST_KEY} characters`);
+  if (key === '' || key.length > MAX_KEY_LENGTH) {
+    throw new GatewayError(400, `An Idempotency-Key has from 1 to ${MAX_KEY_LENGTH} characters`);
   }
   return JSON.stringify([grant.kind, grant.name, key]);
 }

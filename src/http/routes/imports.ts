@@ -1,23 +1,23 @@
 import { forbidden } from '../../auth/forbidden.js';
-import { writeDatafile } from '../../deploy/api-datafile.js';
-import { GatewayError } from '../../error.js';
+import { seesDatasource } from '../../auth/visibility.js';
+import { GatewayError } from '../../base/error.js';
+import { writeDatafile } from '../../deploy/api/api-datafile.js';
 import { shownUrl } from '../../ingest/file/download.js';
 import { type ImportTarget, importFile } from '../../jobs/import.js';
-import { describeStartedJob } from '../../jobs/job.js';
+import { describeStartedJob } from '../../jobs/queue/job.js';
+import { detailedDatasource } from '../../metadata/datasource.js';
+import { type Viewer, viewerOf } from '../../metadata/viewer.js';
+import { deriveId } from '../../project/build/resource.js';
 import type { Datasource } from '../../project/project.js';
-import { deriveId } from '../../project/resource.js';
 import type { App } from '../app.js';
 import type { RequestContext, Services } from '../context.js';
-import { detailedDatasource } from '../describe/datasource.js';
-import { type Viewer, viewerOf } from '../describe/viewer.js';
-import { seesDatasource } from '../describe/visibility.js';
 import { JSON_TYPE, reply, replyJson } from '../reply.js';
 import { analyse } from '../upload/analysis.js';
 import { badParameter, readChoice } from '../upload/file-options.js';
 import { readTarget, requireCreateScope, withName } from '../upload/import-target.js';
 import { readUpload } from '../upload/read-upload.js';
 import { UploadSlots } from '../upload/slots.js';
-import { noSource, type Source, sourceOf } from '../upload/source.js';
+import { type FileSource, noSource, sourceOf } from '../upload/source.js';
 
 const WRITE_SCOPES = ['ADMIN', 'DATASOURCES:CREATE', 'DATASOURCES:APPEND'];
 
@@ -62,7 +62,7 @@ async function answer(context: RequestContext, viewer: Viewer, services: Service
 
 async function importUpload(
   target: ImportTarget,
-  source: Source,
+  source: FileSource,
   viewer: Viewer,
   services: Services,
 ): Promise<object> {
@@ -82,7 +82,7 @@ async function importUpload(
 
 async function startJob(
   target: ImportTarget,
-  source: Source,
+  source: FileSource,
   url: URL,
   viewer: Viewer,
   services: Services,

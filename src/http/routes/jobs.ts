@@ -1,14 +1,14 @@
 import { filtersOf, hasScopeOn } from '../../auth/access.js';
 import { forbidden } from '../../auth/forbidden.js';
 import { hasScope, isAdmin, isConfined } from '../../auth/grant.js';
-import { GatewayError } from '../../error.js';
-import { mayRunCopy, mayRunSink } from '../../jobs/access.js';
-import { describeJob, JOB_STATUSES, type Job } from '../../jobs/job.js';
-import type { JobFilter, Visibility } from '../../jobs/job-store.js';
+import { mayRunCopy, mayRunSink } from '../../auth/job-access.js';
+import { GatewayError } from '../../base/error.js';
+import { describeJob, JOB_STATUSES, type Job } from '../../jobs/queue/job.js';
+import type { JobFilter, Visibility } from '../../jobs/queue/job-store.js';
+import { type Viewer, viewerOf } from '../../metadata/viewer.js';
 import type { Pipe } from '../../project/project.js';
 import type { App } from '../app.js';
 import type { Services } from '../context.js';
-import { type Viewer, viewerOf } from '../describe/viewer.js';
 import { replyJson } from '../reply.js';
 
 const LISTED_MS = 48 * 3600 * 1000;
@@ -23,7 +23,7 @@ export function jobRoutes(app: App, services: Services): void {
   app.get('/v0/jobs', async (context) => {
     const viewer = await viewerOf(context, services);
     const jobs = await services.jobs.list({
-      ...readFilter(context.get('exchange').query),
+      ...readFilter(context.get('state').query),
       visible: listedFor(viewer),
     });
     return replyJson(context, { jobs: jobs.map((job) => describeJob(job, viewer.origin)) });

@@ -16,7 +16,7 @@ export function metricsRoutes(app: App, services: Services): void {
       serviceRows: serviceLog.counts,
       connectors: services.connectors.reports(),
     });
-    context.get('exchange').headers['Cache-Control'] = 'no-store';
+    context.get('state').headers['Cache-Control'] = 'no-store';
     return reply(context, Buffer.from(text), contentType);
   });
 }

@@ -1,8 +1,8 @@
+import { openApiDocument } from '../../metadata/openapi/document.js';
+import { RowSchemas } from '../../metadata/openapi/row-schemas.js';
+import { viewerOf } from '../../metadata/viewer.js';
 import type { App } from '../app.js';
 import type { Services } from '../context.js';
-import { viewerOf } from '../describe/viewer.js';
-import { openApiDocument } from '../openapi/document.js';
-import { RowSchemas } from '../openapi/row-schemas.js';
 import { replyJson } from '../reply.js';
 
 /** This comes before the endpoints, which take every other `<name>.<extension>`. */

@@ -1,10 +1,10 @@
+import { seesPipe, visiblePipe } from '../../auth/visibility.js';
+import { datafileOf } from '../../metadata/datafile.js';
+import { explain, explainable } from '../../metadata/explain.js';
+import { detailedPipe, listedPipe, type PipeSelection } from '../../metadata/pipe.js';
+import { viewerOf } from '../../metadata/viewer.js';
 import type { App } from '../app.js';
 import type { Services } from '../context.js';
-import { datafileOf } from '../describe/datafile.js';
-import { explain, explainable } from '../describe/explain.js';
-import { detailedPipe, listedPipe, type PipeSelection } from '../describe/pipe.js';
-import { viewerOf } from '../describe/viewer.js';
-import { seesPipe, visiblePipe } from '../describe/visibility.js';
 import { readParameters } from '../read-parameters.js';
 import { replyJson, replyText } from '../reply.js';
 
@@ -12,7 +12,7 @@ import { replyJson, replyText } from '../reply.js';
 export function pipeRoutes(app: App, services: Services): void {
   app.get('/v0/pipes', async (context) => {
     const viewer = await viewerOf(context, services);
-    const selection = selectionOf(context.get('exchange').query);
+    const selection = selectionOf(context.get('state').query);
     const pipes = [];
     // One at a time, so that describing a large project does not fill the queue.
     for (const pipe of viewer.project.pipes.values()) {

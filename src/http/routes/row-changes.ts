@@ -2,17 +2,17 @@ import { isUtf8 } from 'node:buffer';
 import { existingDatasource } from '../../auth/access.js';
 import { forbidden } from '../../auth/forbidden.js';
 import { hasScope } from '../../auth/grant.js';
-import { GatewayError } from '../../error.js';
-import { refuseFilteredToken } from '../../jobs/access.js';
-import { guardCondition } from '../../jobs/condition.js';
-import { describeStartedJob } from '../../jobs/job.js';
+import { refuseFilteredToken } from '../../auth/job-access.js';
+import { GatewayError } from '../../base/error.js';
+import { describeStartedJob } from '../../jobs/queue/job.js';
+import { guardCondition } from '../../jobs/rows/condition.js';
+import { type Viewer, viewerOf } from '../../metadata/viewer.js';
 import { findDatasource } from '../../project/find.js';
 import type { Datasource } from '../../project/project.js';
 import { findQuarantined } from '../../project/quarantine.js';
 import type { App } from '../app.js';
+import { readBody } from '../body/read-body.js';
 import type { RequestContext, Services } from '../context.js';
-import { type Viewer, viewerOf } from '../describe/viewer.js';
-import { readBody } from '../read-body.js';
 import { type RequestParameters, readParameters, textOf } from '../read-parameters.js';
 import { replyJson } from '../reply.js';
 
@@ -30,7 +30,7 @@ export function rowChangeRoutes(app: App, services: Services): void {
       : findQuarantined(viewer.project, name);
     const datasource = changeableDatasource(viewer, quarantined?.name ?? name);
     await services.remover.truncate(datasource, viewer.caller, quarantined !== undefined);
-    return new Response(null, { status: 205, headers: context.get('exchange').headers });
+    return new Response(null, { status: 205, headers: context.get('state').headers });
   });
 
   app.post('/v0/datasources/:name/delete', async (context) => {

@@ -1,10 +1,10 @@
 import { forbidden } from '../../auth/forbidden.js';
 import { filterOf, type Grant, hasScope, isAdmin, PREVIOUS_ADMIN_GRANT } from '../../auth/grant.js';
-import { signJwt } from '../../auth/sign-jwt.js';
-import { TokenDesk } from '../../auth/static/token-desk.js';
+import { signJwt } from '../../auth/jwt/sign-jwt.js';
+import { TokenApi } from '../../auth/static/token-api.js';
 import type { StaticToken } from '../../auth/static/token-index.js';
-import { GatewayError } from '../../error.js';
-import type { JsonValue } from '../../json.js';
+import { GatewayError } from '../../base/error.js';
+import type { JsonValue } from '../../base/json.js';
 import { Repeated } from '../../template/parameters.js';
 import { callerOf } from '../answer-read.js';
 import type { App } from '../app.js';
@@ -17,7 +17,7 @@ import { readTokenChanges } from './token-changes.js';
 interface TokenRequest {
   readonly context: RequestContext;
   readonly grant: Grant;
-  readonly desk: TokenDesk;
+  readonly tokens: TokenApi;
   readonly parameters: RequestParameters;
   /** The name, id or value in the path. */
   readonly reference: string;
@@ -27,20 +27,22 @@ export function tokenRoutes(app: App, services: Services): void {
   const route = (method: string, path: string, answer: (request: TokenRequest) => Promise<object>): void => {
     app.on(method, path, async (context) => replyJson(context, await answer(await admit(context, services))));
   };
-  route('GET', '/v0/tokens', async ({ desk }) => ({ tokens: (await desk.list()).map(describe) }));
+  route('GET', '/v0/tokens', async ({ tokens }) => ({ tokens: (await tokens.list()).map(describe) }));
   route('POST', '/v0/tokens', (request) =>
     request.parameters.has('expiration_time') ? mintJwt(request, services) : create(request, services),
   );
-  route('GET', '/v0/tokens/:reference', async ({ desk, reference }) => describe(await desk.get(reference)));
-  route('PUT', '/v0/tokens/:reference', async ({ context, grant, desk, parameters, reference }) => {
-    const changes = await readTokenChanges(parameters, grant, callerOf(context), services);
-    return describe(await desk.change(reference, changes));
-  });
-  route('POST', '/v0/tokens/:reference/refresh', async ({ desk, reference }) =>
-    describe(await desk.refresh(reference)),
+  route('GET', '/v0/tokens/:reference', async ({ tokens, reference }) =>
+    describe(await tokens.get(reference)),
   );
-  route('DELETE', '/v0/tokens/:reference', async ({ desk, reference }) => {
-    await desk.delete(reference);
+  route('PUT', '/v0/tokens/:reference', async ({ context, grant, tokens, parameters, reference }) => {
+    const changes = await readTokenChanges(parameters, grant, callerOf(context), services);
+    return describe(await tokens.change(reference, changes));
+  });
+  route('POST', '/v0/tokens/:reference/refresh', async ({ tokens, reference }) =>
+    describe(await tokens.refresh(reference)),
+  );
+  route('DELETE', '/v0/tokens/:reference', async ({ tokens, reference }) => {
+    await tokens.delete(reference);
     return { ok: true };
   });
 }
@@ -49,24 +51,24 @@ async function admit(context: RequestContext, services: Services): Promise<Token
   const grant = await authenticate(context, services);
   if (!hasScope(grant, 'TOKENS'))
     throw forbidden('Only a static token with ADMIN or TOKENS can manage tokens');
-  context.get('exchange').headers['Cache-Control'] = 'no-store';
+  context.get('state').headers['Cache-Control'] = 'no-store';
   return {
     context,
     grant,
     parameters: await readParameters(context, services.limits),
-    desk: new TokenDesk(services.staticTokens, services.adminToken, grant, services.project()),
+    tokens: new TokenApi(services.staticTokens, services.adminToken, grant, services.project()),
     reference: context.req.param('reference') ?? '',
   };
 }
 
 async function create(
-  { context, grant, desk, parameters }: TokenRequest,
+  { context, grant, tokens, parameters }: TokenRequest,
   services: Services,
 ): Promise<object> {
   const changes = await readTokenChanges(parameters, grant, callerOf(context), services);
   if (changes.name === undefined)
     throw new GatewayError(400, 'A token needs a "name"', { details: { parameter: 'name' } });
-  return describe(await desk.create(changes.name, changes));
+  return describe(await tokens.create(changes.name, changes));
 }
 
 function describe({ grant, description, value }: StaticToken): object {

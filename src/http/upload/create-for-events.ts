@@ -1,6 +1,6 @@
 import { existingDatasource } from '../../auth/access.js';
-import { writeDatafile } from '../../deploy/api-datafile.js';
-import { GatewayError } from '../../error.js';
+import { GatewayError } from '../../base/error.js';
+import { writeDatafile } from '../../deploy/api/api-datafile.js';
 import { decodeJson, decodeNdjson } from '../../ingest/decode/json.js';
 import { toUtf8 } from '../../ingest/decode/unicode.js';
 import { schemaLines } from '../../ingest/guess/guess.js';

@@ -1,4 +1,4 @@
-import { GatewayError } from '../../error.js';
+import { GatewayError } from '../../base/error.js';
 import { FORMATS, formatOfName } from '../../ingest/file/import-file.js';
 import type { FileOptions } from '../../ingest/file/with-file.js';
 
@@ -11,7 +11,7 @@ const DECIMAL_MARKS = { point: '.', comma: ',' } as const;
 export function readFileOptions(
   parameters: Parameters,
   name: string | undefined,
-  mostBytes: number,
+  maxBytes: number,
 ): FileOptions {
   const mark = readChoice(parameters, 'decimal_mark', ['point', 'comma']);
   // Every line ending is read, so a valid one needs no more.
@@ -27,7 +27,7 @@ export function readFileOptions(
     header: readChoice(parameters, 'dialect_header', ['true', 'false', 'skip']),
     dateOrder: readChoice(parameters, 'date_order', ['dmy', 'mdy']),
     decimalMark: mark && DECIMAL_MARKS[mark],
-    mostBytes,
+    maxBytes,
   };
 }
 

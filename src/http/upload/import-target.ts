@@ -1,14 +1,14 @@
 import { appendableDatasource, existingDatasource } from '../../auth/access.js';
 import { forbidden } from '../../auth/forbidden.js';
 import { type Grant, hasScope } from '../../auth/grant.js';
-import { API_KEYWORDS } from '../../deploy/api-datafile.js';
-import { checkName } from '../../deploy/api-datasource.js';
-import { GatewayError } from '../../error.js';
-import { refuseFilteredToken } from '../../jobs/access.js';
-import { guardCondition } from '../../jobs/condition.js';
+import { refuseFilteredToken } from '../../auth/job-access.js';
+import { GatewayError } from '../../base/error.js';
+import { API_KEYWORDS } from '../../deploy/api/api-datafile.js';
+import { checkName } from '../../deploy/api/api-datasource.js';
 import type { ImportTarget } from '../../jobs/import.js';
+import { guardCondition } from '../../jobs/rows/condition.js';
+import type { Viewer } from '../../metadata/viewer.js';
 import type { Services } from '../context.js';
-import type { Viewer } from '../describe/viewer.js';
 import { badParameter, readChoice } from './file-options.js';
 
 export function requireCreateScope(grant: Grant): void {

@@ -1,7 +1,7 @@
-import { GatewayError } from '../../error.js';
+import { GatewayError } from '../../base/error.js';
 
-const LONGEST_PATH = 1024;
-const LONGEST_NAME = 255;
+const MAX_PATH_LENGTH = 1024;
+const MAX_NAME_LENGTH = 255;
 
 /** Refuses paths that could not all be written inside one folder, on any system, or that are no project's. */
 export function checkProjectPaths(paths: readonly string[]): void {
@@ -23,7 +23,7 @@ export function checkProjectPaths(paths: readonly string[]): void {
 
 function faultOf(path: string): string | undefined {
   const names = path.split('/');
-  if (path.length > LONGEST_PATH || names.some((name) => Buffer.byteLength(name) > LONGEST_NAME))
+  if (path.length > MAX_PATH_LENGTH || names.some((name) => Buffer.byteLength(name) > MAX_NAME_LENGTH))
     return 'is too long';
   if (/[\\:\p{Cc}]/u.test(path)) return 'holds a backslash, a colon or a control character';
   if (names.some((name) => /^[. ]*$/.test(name)))

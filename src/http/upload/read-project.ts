@@ -1,12 +1,12 @@
-import { GatewayError } from '../../error.js';
-import { decodeText, EncodingError } from '../../project/decode-text.js';
-import { fileKind } from '../../project/keywords.js';
+import { GatewayError } from '../../base/error.js';
+import { decodeText, EncodingError } from '../../project/files/decode-text.js';
+import { fileKind } from '../../project/parse/keywords.js';
 import { ProjectError } from '../../project/problem.js';
+import { readBody } from '../body/read-body.js';
 import type { RequestContext } from '../context.js';
-import { readBody } from '../read-body.js';
 import { checkProjectPaths } from './project-paths.js';
 
-const MOST_FILES = 5000;
+const MAX_FILES = 5000;
 const HOW = 'Send the project as multipart/form-data: one part for each file, with its path as the filename';
 
 interface Part {
@@ -40,7 +40,7 @@ async function readParts(body: Buffer, contentType: string): Promise<Part[]> {
     const parser = new Busboy({
       headers: { 'content-type': contentType },
       preservePath: true,
-      limits: { files: MOST_FILES },
+      limits: { files: MAX_FILES },
       isPartAFile: () => true,
     });
     parser.on('file', (_, stream, path) => {
@@ -50,7 +50,7 @@ async function readParts(body: Buffer, contentType: string): Promise<Part[]> {
       stream.on('data', (chunk: Buffer) => chunks.push(chunk)).on('error', reject);
     });
     parser.on('filesLimit', () =>
-      reject(new GatewayError(413, `A deployment may have at most ${MOST_FILES} files`)),
+      reject(new GatewayError(413, `A deployment may have at most ${MAX_FILES} files`)),
     );
     parser.on('finish', () => resolve(parts));
     parser.on('error', reject);

@@ -1,8 +1,8 @@
-import { GatewayError } from '../../error.js';
-import { type Chunks, fileTooLarge, patiently, peek } from '../../ingest/file/chunks.js';
+import { GatewayError } from '../../base/error.js';
+import { type Chunks, fileTooLarge, peek, withStallTimeout } from '../../ingest/file/chunks.js';
+import { readMultipart } from '../body/multipart.js';
+import { gather } from '../body/read-body.js';
 import type { RequestContext, Services } from '../context.js';
-import { gather } from '../read-body.js';
-import { readMultipart } from './multipart.js';
 
 /** curl labels any body a form, so one counts as a form only if it starts with a parameter. */
 const FORM =
@@ -19,14 +19,14 @@ export interface Upload {
 
 /** Reads a request as far as the start of its file. */
 export async function readUpload(context: RequestContext, { limits }: Services): Promise<Upload> {
-  const { query } = context.get('exchange');
+  const { query } = context.get('state');
   if (Number(context.req.header('content-length')) > limits.importBytes + ENVELOPE_BYTES)
     throw fileTooLarge(limits.importBytes);
   const contentType = context.req.header('content-type') ?? '';
   // Cancelling would cut the connection before the caller has our refusal.
   const stream = context.req.raw.body?.values({ preventCancel: true });
   if (!stream) return { parameters: new Map(query) };
-  const { head, chunks } = await peek(patiently(stream, 'The upload'), 64);
+  const { head, chunks } = await peek(withStallTimeout(stream, 'The upload'), 64);
   if (head.length === 0) return { parameters: new Map(query) };
   if (/^multipart\//i.test(contentType)) {
     const { fields, file } = await readMultipart(chunks, contentType, limits.bodyBytes);

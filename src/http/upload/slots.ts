@@ -1,16 +1,16 @@
 import { type Grant, hasScope } from '../../auth/grant.js';
-import { GatewayError } from '../../error.js';
+import { GatewayError } from '../../base/error.js';
 
-const MOST_UPLOADS = 16;
+const MAX_UPLOADS = 16;
 /** A token that only appends may be public, so slow uploads with such tokens must leave room for the operator's. */
-const MOST_FOR_APPENDERS = 12;
+const MAX_APPEND_ONLY_UPLOADS = 12;
 
 /** Each file under way holds a bounded amount of memory. This bounds how many do. */
 export class UploadSlots {
   private taken = 0;
 
   async within<Result>(grant: Grant, work: () => Promise<Result>): Promise<Result> {
-    if (this.taken >= (hasScope(grant, 'DATASOURCES:CREATE') ? MOST_UPLOADS : MOST_FOR_APPENDERS)) {
+    if (this.taken >= (hasScope(grant, 'DATASOURCES:CREATE') ? MAX_UPLOADS : MAX_APPEND_ONLY_UPLOADS)) {
       const message = `${this.taken} files are being read already. Nothing was stored; try again`;
       throw new GatewayError(429, message, { headers: { 'Retry-After': '5' } });
     }

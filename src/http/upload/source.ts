@@ -1,6 +1,6 @@
 import { forbidden } from '../../auth/forbidden.js';
 import { type Grant, hasScope } from '../../auth/grant.js';
-import { GatewayError } from '../../error.js';
+import { GatewayError } from '../../base/error.js';
 import { type DownloadOptions, download, permittedAddresses, readUrl } from '../../ingest/file/download.js';
 import type { ImportFile } from '../../ingest/file/import-file.js';
 import { withFile } from '../../ingest/file/with-file.js';
@@ -9,7 +9,7 @@ import { badParameter, readFileOptions } from './file-options.js';
 import type { Upload } from './read-upload.js';
 
 /** Where a request's rows come from: its own file, or a URL. */
-export interface Source {
+export interface FileSource {
   readonly url?: URL;
   /** The file's name, where it has one. */
   readonly name?: string;
@@ -23,7 +23,7 @@ export async function sourceOf(
   { parameters, file }: Upload,
   grant: Grant,
   { limits }: Services,
-): Promise<Source | undefined> {
+): Promise<FileSource | undefined> {
   const address = parameters.get('url');
   if (address && file) throw badParameter('url', 'cannot be given with a file');
   if (file) {

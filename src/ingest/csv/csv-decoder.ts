@@ -1,6 +1,6 @@
 import { BLANK, type Cell, type FileRow, type Row } from '../decode/row.js';
 import { unreadable } from '../decode/unicode.js';
-import { Unfit } from '../map/encoder.js';
+import { ConversionError } from '../map/encoder.js';
 import type { Field } from '../map/fields.js';
 import { type CsvOptions, type Dialect, detectDialect, layoutOf, type Sample } from './dialect.js';
 import type { Layout } from './header.js';
@@ -80,7 +80,7 @@ export class CsvDecoder {
       if (name === undefined) continue;
       const spelling = this.spellings.get(name);
       const cell = spelling ? spelling.respell(cells[at] ?? null) : (cells[at] ?? null);
-      if (cell instanceof Unfit) return unreadable(written, cell.detail ?? '');
+      if (cell instanceof ConversionError) return unreadable(written, cell.detail ?? '');
       byColumn.set(name, cell);
     }
     return { kind: 'cells', cells: byColumn };

@@ -1,4 +1,4 @@
-import { GatewayError } from '../../error.js';
+import { GatewayError } from '../../base/error.js';
 import type { Cell } from '../decode/row.js';
 import { looksLike, looksTyped } from '../guess/text-type.js';
 import { type Layout, namesColumns, namesSomeColumns, readHeader, titlesOf } from './header.js';
@@ -7,8 +7,8 @@ import type { SpellingOptions } from './spelling.js';
 
 const DELIMITERS = [',', ';', '\t', '|'];
 const SAMPLED_RECORDS = 200;
-const MOST_TITLE_LINES = 20;
-const MOST_CELLS = 2000;
+const MAX_TITLE_LINES = 20;
+const MAX_CELLS = 2000;
 /** Excel's way to name the delimiter. */
 const SEPARATOR_LINE = /^"?sep=(.)"?(?:\r\n?|\n)/i;
 
@@ -72,8 +72,8 @@ function readWith(
 ): Reading {
   const syntax = { delimiter, escape: options.escape };
   const records = sampleRecords(syntax, sample.text, sample.isWhole, SAMPLED_RECORDS);
-  if (records.slice(0, MOST_TITLE_LINES).some(({ cells }) => cells.length > MOST_CELLS))
-    throw new GatewayError(400, `A CSV row may have at most ${MOST_CELLS} cells`);
+  if (records.slice(0, MAX_TITLE_LINES).some(({ cells }) => cells.length > MAX_CELLS))
+    throw new GatewayError(400, `A CSV row may have at most ${MAX_CELLS} cells`);
   const width = commonest(records.map(({ cells }) => cells.length));
   const header = findHeader(records, width, options, columns);
   const rows = records.filter(({ end }) => end >= (header?.end ?? 0));
@@ -104,7 +104,7 @@ function findHeader(
   columns?: readonly string[],
 ): SampledRecord | undefined {
   if (header === 'false') return undefined;
-  const candidates = afterTitles(records.slice(0, MOST_TITLE_LINES), width);
+  const candidates = afterTitles(records.slice(0, MAX_TITLE_LINES), width);
   const last = candidates.at(-1);
   const named = columns && candidates.find(({ cells }) => namesColumns(cells, columns));
   if (named || header !== undefined || !last) return named ?? last;

@@ -1,5 +1,5 @@
-import { GatewayError } from '../../error.js';
-import { suggest } from '../../suggest.js';
+import { GatewayError } from '../../base/error.js';
+import { suggest } from '../../base/suggest.js';
 import type { Cell } from '../decode/row.js';
 import { columnNames } from '../guess/column-names.js';
 

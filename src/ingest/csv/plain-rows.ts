@@ -13,7 +13,7 @@ const LEAP_DAY = '(?:19(?:7[26]|8[048]|9[26])|20(?:[02468][048]|[13579][26]))-02
 const DATE = `(?:${YEAR}-(?:(?:0[1-9]|1[0-2])-(?:0[1-9]|1\\d|2[0-8])|(?:0[13-9]|1[0-2])-(?:29|30)|(?:0[13578]|1[02])-31)|${LEAP_DAY})`;
 const CLOCK = '[ T](?:[01]\\d|2[0-3]):[0-5]\\d:[0-5]\\d';
 /** A wider pattern compiles slowly. */
-const MOST_COLUMNS = 500;
+const MAX_COLUMNS = 500;
 
 /** The cells that ClickHouse reads exactly as the mapper would have it store them. */
 interface Plain {
@@ -35,7 +35,7 @@ export class PlainRows {
     syntax: Syntax,
     spellings: ReadonlyMap<string, Spelling>,
   ): PlainRows | undefined {
-    if (syntax.padded || !/[,;\t|]/.test(syntax.delimiter) || layout.length > MOST_COLUMNS) return undefined;
+    if (syntax.padded || !/[,;\t|]/.test(syntax.delimiter) || layout.length > MAX_COLUMNS) return undefined;
     if (![undefined, '\\'].includes(syntax.escape)) return undefined;
     const delimiter = patternOf(syntax.delimiter);
     const patterns = layout.map(() => cellPattern(plainText(delimiter), true));

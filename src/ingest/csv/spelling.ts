@@ -1,6 +1,6 @@
-import { GatewayError } from '../../error.js';
+import { GatewayError } from '../../base/error.js';
 import { BLANK, type Cell } from '../decode/row.js';
-import { Unfit } from '../map/encoder.js';
+import { ConversionError } from '../map/encoder.js';
 import { type Readings, readDate, readNumber, SHORT_YEAR } from './written.js';
 
 export type Kind = 'date' | 'number';
@@ -35,7 +35,7 @@ export class Spelling {
   ) {}
 
   /** The cell as events spell it. What is no date or number is left for the mapper to judge. */
-  respell(cell: Cell): Cell | Unfit {
+  respell(cell: Cell): Cell | ConversionError {
     if (typeof cell !== 'string' || PLAIN.test(cell)) return cell;
     const text = cell.trim();
     if (text === '') return BLANK;
@@ -62,7 +62,7 @@ export class Spelling {
     }
   }
 
-  private withoutReading(text: string): Cell | Unfit {
+  private withoutReading(text: string): Cell | ConversionError {
     const isShort = this.column.kind === 'date' && SHORT_YEAR.test(text.trim());
     return isShort ? this.fault(text, 'has a year of two digits. Save the dates with four') : text;
   }
@@ -71,8 +71,8 @@ export class Spelling {
     return `may be ${Object.values(readings).join(' or ')}, and the start of the file does not settle which. ${ADVICE[this.column.kind]}`;
   }
 
-  private fault(text: string, complaint: string): Unfit {
-    return new Unfit(this.say(text, complaint));
+  private fault(text: string, complaint: string): ConversionError {
+    return new ConversionError(this.say(text, complaint));
   }
 
   private say(text: string, complaint: string): string {

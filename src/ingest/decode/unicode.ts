@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { GatewayError } from '../../error.js';
+import { GatewayError } from '../../base/error.js';
 import type { Row } from './row.js';
 
 const BYTE_ORDER_MARK = Buffer.from('\ufeff');

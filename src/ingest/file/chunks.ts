@@ -1,10 +1,10 @@
 import { pipeline, Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
-import { describeError, GatewayError } from '../../error.js';
+import { describeError, GatewayError } from '../../base/error.js';
 
 export type Chunks = AsyncIterable<Buffer>;
 
-const PATIENCE_SECONDS = 120;
+const STALL_TIMEOUT_SECONDS = 120;
 const GZIP_MAGIC = '1f8b';
 const OTHER_PACKINGS: readonly (readonly [magic: RegExp, name: string])[] = [
   [/^504b0304/, 'a zip archive or an Excel workbook'],
@@ -101,13 +101,13 @@ export async function* evenly(source: Chunks, size: number): Chunks {
 }
 
 /** Bytes from the network, for as long as they keep coming. Only time spent waiting for them counts. */
-export async function* patiently(source: AsyncIterable<Uint8Array>, subject: string): Chunks {
+export async function* withStallTimeout(source: AsyncIterable<Uint8Array>, subject: string): Chunks {
   const chunks = source[Symbol.asyncIterator]();
   for (;;) {
     const next = await new Promise<IteratorResult<Uint8Array>>((resolve, reject) => {
       const stalled = (): void =>
-        reject(new GatewayError(408, `${subject} stalled for ${PATIENCE_SECONDS} seconds`));
-      const timer = setTimeout(stalled, PATIENCE_SECONDS * 1000);
+        reject(new GatewayError(408, `${subject} stalled for ${STALL_TIMEOUT_SECONDS} seconds`));
+      const timer = setTimeout(stalled, STALL_TIMEOUT_SECONDS * 1000);
       chunks
         .next()
         .then(resolve, (error) =>

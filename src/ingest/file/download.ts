@@ -3,10 +3,10 @@ import { lookup } from 'node:dns/promises';
 import { get as getHttp, type IncomingMessage } from 'node:http';
 import { get as getHttps } from 'node:https';
 import type { LookupFunction } from 'node:net';
-import { GatewayError } from '../../error.js';
-import { type Chunks, patiently } from './chunks.js';
+import { GatewayError } from '../../base/error.js';
+import { type Chunks, withStallTimeout } from './chunks.js';
 
-const MOST_REDIRECTS = 5;
+const MAX_REDIRECTS = 5;
 const REDIRECTS = [301, 302, 303, 307, 308];
 const ANSWER_MS = 60_000;
 
@@ -51,7 +51,7 @@ export async function* download(url: URL, options: DownloadOptions): Chunks {
   const response = await follow(url, options);
   const total = Number(response.headers['content-length']) || undefined;
   let bytes = 0;
-  for await (const chunk of patiently(response, 'The download')) {
+  for await (const chunk of withStallTimeout(response, 'The download')) {
     bytes += chunk.length;
     options.onProgress(bytes, total);
     yield chunk;
@@ -59,7 +59,7 @@ export async function* download(url: URL, options: DownloadOptions): Chunks {
 }
 
 async function follow(first: URL, options: DownloadOptions): Promise<IncomingMessage> {
-  for (let url = first, redirects = 0; redirects <= MOST_REDIRECTS; redirects++) {
+  for (let url = first, redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
     const response = await request(url, options);
     const { statusCode = 0, headers } = response;
     if (statusCode === 200) return response;
@@ -68,7 +68,7 @@ async function follow(first: URL, options: DownloadOptions): Promise<IncomingMes
       throw new GatewayError(400, `${url.host} answered ${statusCode}`);
     url = readUrl(headers.location, url);
   }
-  throw new GatewayError(400, `The url redirects more than ${MOST_REDIRECTS} times`);
+  throw new GatewayError(400, `The url redirects more than ${MAX_REDIRECTS} times`);
 }
 
 async function request(url: URL, { allowedNetworks, signal }: DownloadOptions): Promise<IncomingMessage> {

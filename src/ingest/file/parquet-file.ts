@@ -10,7 +10,7 @@ import {
   parquetSchema,
 } from 'hyparquet';
 import { compressors } from 'hyparquet-compressors';
-import { describeError, GatewayError } from '../../error.js';
+import { describeError, GatewayError } from '../../base/error.js';
 import { SAMPLED_ROWS } from '../csv/csv-decoder.js';
 import type { Row } from '../decode/row.js';
 import { guessEvents } from '../guess/guess-events.js';

@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { describeError, GatewayError } from '../../error.js';
+import { describeError, GatewayError } from '../../base/error.js';
 import { countRows, type FileRow } from '../decode/row.js';
 import type { Tally } from '../tally.js';
 import type { Piece } from './import-file.js';

@@ -1,4 +1,4 @@
-import { GatewayError } from '../../error.js';
+import { GatewayError } from '../../base/error.js';
 import { CsvDecoder } from '../csv/csv-decoder.js';
 import { type CsvOptions, type Dialect, detectDialect, type Sample } from '../csv/dialect.js';
 import { decodeJson, decodeLine } from '../decode/json.js';
@@ -10,8 +10,8 @@ import type { FileText } from './text.js';
 
 const SAMPLE_CHARACTERS = 1024 * 1024;
 const PIECE_CHARACTERS = 64 * 1024;
-const LONGEST_ROW = 16 * 1024 * 1024;
-const LONGEST_DOCUMENT = 100 * 1024 * 1024;
+const MAX_ROW_LENGTH = 16 * 1024 * 1024;
+const MAX_DOCUMENT_LENGTH = 100 * 1024 * 1024;
 const ROWS_IN_A_PIECE = 1000;
 
 export interface OpenText {
@@ -86,7 +86,7 @@ export async function jsonFile({ sample, rest, decoding }: OpenText): Promise<Im
   let { text } = sample;
   for await (const more of rest) {
     text += more;
-    if (text.length > LONGEST_DOCUMENT)
+    if (text.length > MAX_DOCUMENT_LENGTH)
       throw new GatewayError(
         413,
         'A JSON document may have at most 100 MB. Save it as NDJSON, with one object on each line',
@@ -133,7 +133,7 @@ async function* readPieces(
     unread = unread.slice(end);
     unfinished = unread.length;
     yield { rows, size: end };
-    if (unfinished > LONGEST_ROW) {
+    if (unfinished > MAX_ROW_LENGTH) {
       throw new GatewayError(
         400,
         `A row is longer than 16 MB, or a quote is never closed. It starts ${JSON.stringify(unread.slice(0, 60))}`,

@@ -1,6 +1,6 @@
 import { isAscii, isUtf8 } from 'node:buffer';
 import { createRequire } from 'node:module';
-import { GatewayError } from '../../error.js';
+import { GatewayError } from '../../base/error.js';
 import { decodeUtf8, detectUtf16, fromUtf16 } from '../decode/unicode.js';
 import { type Chunks, evenly } from './chunks.js';
 

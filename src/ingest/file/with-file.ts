@@ -1,4 +1,4 @@
-import { GatewayError } from '../../error.js';
+import { GatewayError } from '../../base/error.js';
 import type { CsvOptions } from '../csv/dialect.js';
 import { parseJson } from '../decode/parse-json.js';
 import { type Chunks, peek, unpack } from './chunks.js';
@@ -11,7 +11,7 @@ export interface FileOptions extends CsvOptions {
   readonly format?: Format;
   readonly encoding?: string;
   /** Holds both before and after gunzipping. */
-  readonly mostBytes: number;
+  readonly maxBytes: number;
 }
 
 /** Opens a stream of bytes as rows, and lets go of it afterwards, however much was read. */
@@ -20,7 +20,7 @@ export async function withFile<Result>(
   options: FileOptions,
   work: (file: ImportFile) => Promise<Result>,
 ): Promise<Result> {
-  const { head, chunks } = await peek(unpack(source, options.mostBytes), 64);
+  const { head, chunks } = await peek(unpack(source, options.maxBytes), 64);
   if (/^PAR[1E][^ -~]/.test(head.toString('latin1', 0, 5))) {
     return (await import('./parquet-file.js')).withParquet(chunks, work);
   }

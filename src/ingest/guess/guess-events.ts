@@ -1,13 +1,13 @@
-import { GatewayError } from '../../error.js';
+import { GatewayError } from '../../base/error.js';
 import { SAMPLED_ROWS } from '../csv/csv-decoder.js';
 import type { Row } from '../decode/row.js';
 import { ExactNumber, entriesOf, isObject, memberOf, plainText, type Value } from '../decode/value.js';
 import { columnNames } from './column-names.js';
-import { type GuessedColumn, MOST_GUESSED_COLUMNS, tooManyColumns, widen } from './guess.js';
+import { type GuessedColumn, MAX_GUESSED_COLUMNS, tooManyColumns, widen } from './guess.js';
 import { dateType, numberType } from './text-type.js';
 
 /** Deeper objects are kept as JSON text. */
-const DEEPEST_PATH = 5;
+const MAX_PATH_DEPTH = 5;
 /** What would end a JSONPath in a datafile, or be filled in there. */
 const UNWRITABLE = /[`\\\p{Cc}\p{Surrogate}\u2028\u2029]|'.*"|".*'|\{[{%]|\$\{/u;
 
@@ -42,9 +42,9 @@ function addMembers(parent: Leaf, leaves: Leaf[]): void {
   for (const key of keysOf(parent.values)) {
     const child = { keys: [...parent.keys, key], values: parent.values.map((value) => memberOf(value, key)) };
     const isBranch =
-      child.keys.length < DEEPEST_PATH && child.values.every((value) => value === null || isObject(value));
+      child.keys.length < MAX_PATH_DEPTH && child.values.every((value) => value === null || isObject(value));
     if (isBranch && keysOf(child.values).size > 0) addMembers(child, leaves);
-    else if (leaves.push(child) > MOST_GUESSED_COLUMNS) throw tooManyColumns();
+    else if (leaves.push(child) > MAX_GUESSED_COLUMNS) throw tooManyColumns();
   }
 }
 

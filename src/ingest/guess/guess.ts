@@ -1,8 +1,8 @@
-import { GatewayError } from '../../error.js';
+import { GatewayError } from '../../base/error.js';
 import { identifier } from '../../sql/quote.js';
 import type { Value } from '../decode/value.js';
 
-export const MOST_GUESSED_COLUMNS = 500;
+export const MAX_GUESSED_COLUMNS = 500;
 
 export interface GuessedColumn {
   readonly name: string;
@@ -19,7 +19,7 @@ export interface GuessedColumn {
  */
 export function widen(columns: readonly GuessedColumn[]): GuessedColumn[] {
   if (columns.length === 0) throw new GatewayError(400, 'There is no row to guess the columns from');
-  if (columns.length > MOST_GUESSED_COLUMNS) throw tooManyColumns();
+  if (columns.length > MAX_GUESSED_COLUMNS) throw tooManyColumns();
   const key = columns.find(({ type, values }) => type.startsWith('DateTime') && !values.includes(null));
   return columns.map((column) =>
     column === key || column.type.startsWith('Array')
@@ -31,7 +31,7 @@ export function widen(columns: readonly GuessedColumn[]): GuessedColumn[] {
 export function tooManyColumns(): GatewayError {
   return new GatewayError(
     400,
-    `The rows have more than ${MOST_GUESSED_COLUMNS} fields. Create the datasource with a schema`,
+    `The rows have more than ${MAX_GUESSED_COLUMNS} fields. Create the datasource with a schema`,
   );
 }
 

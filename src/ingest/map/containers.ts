@@ -1,5 +1,5 @@
 import { entriesOf, isObject, memberOf, type ObjectValue, type Value } from '../decode/value.js';
-import { type Encoder, Unfit, WRONG_KIND } from './encoder.js';
+import { ConversionError, type Encoder, WRONG_KIND } from './encoder.js';
 
 export function arrayEncoder(encodeElement: Encoder): Encoder {
   return (value) => (Array.isArray(value) ? enclose('[', value.map(encodeElement), ']') : WRONG_KIND);
@@ -19,10 +19,10 @@ export function mapEncoder(encodeKey: Encoder, encodeValue: Encoder): Encoder {
 
 /** Takes an array, or an object when the members have `names`. */
 export function tupleEncoder(members: readonly Encoder[], names: readonly string[]): Encoder {
-  const wrongLength = new Unfit(`it does not have ${members.length} elements`);
+  const wrongLength = new ConversionError(`it does not have ${members.length} elements`);
   return (value) => {
     const elements = isObject(value) && names.length > 0 ? elementsByName(value, names) : value;
-    if (elements instanceof Unfit) return elements;
+    if (elements instanceof ConversionError) return elements;
     if (!Array.isArray(elements)) return WRONG_KIND;
     if (elements.length !== members.length) return wrongLength;
     const encoded = members.map((encode, at) => encode(elements[at] ?? null));
@@ -35,17 +35,21 @@ export function tupleEncoder(members: readonly Encoder[], names: readonly string
   };
 }
 
-function elementsByName(value: ObjectValue, names: readonly string[]): Value[] | Unfit {
+function elementsByName(value: ObjectValue, names: readonly string[]): Value[] | ConversionError {
   const stranger = entriesOf(value).find(([key]) => !names.includes(key));
-  if (stranger) return new Unfit(`the tuple has no member ${JSON.stringify(stranger[0])}`);
+  if (stranger) return new ConversionError(`the tuple has no member ${JSON.stringify(stranger[0])}`);
   return names.map((name) => memberOf(value, name));
 }
 
-function pair(key: string | Unfit, value: string | Unfit): string | Unfit {
-  if (key instanceof Unfit) return key;
-  return value instanceof Unfit ? value : `${key}:${value}`;
+function pair(key: string | ConversionError, value: string | ConversionError): string | ConversionError {
+  if (key instanceof ConversionError) return key;
+  return value instanceof ConversionError ? value : `${key}:${value}`;
 }
 
-function enclose(opener: string, items: readonly (string | Unfit)[], closer: string): string | Unfit {
-  return items.find((item) => item instanceof Unfit) ?? opener + items.join(',') + closer;
+function enclose(
+  opener: string,
+  items: readonly (string | ConversionError)[],
+  closer: string,
+): string | ConversionError {
+  return items.find((item) => item instanceof ConversionError) ?? opener + items.join(',') + closer;
 }

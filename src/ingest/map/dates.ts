@@ -1,5 +1,5 @@
 import type { Value } from '../decode/value.js';
-import { type Encoder, OUT_OF_RANGE, Unfit, WRONG_KIND } from './encoder.js';
+import { ConversionError, type Encoder, OUT_OF_RANGE, WRONG_KIND } from './encoder.js';
 import { numberText, scaleNumber } from './numbers.js';
 import { clockReader } from './time-zone.js';
 
@@ -8,7 +8,7 @@ const TIMESTAMP =
 /** In a string, other lengths could be dates such as 20240123. */
 const EPOCH_TEXT = /^(?:0|\d{9,10}|\d{13}|\d{16}|\d{19})(?:\.\d+)?$/;
 const TIME = /^(-?\d{1,3}:[0-5]\d:[0-5]\d)(?:\.(\d+))?$/;
-const NO_SUCH_DATE = new Unfit('there is no such date or time');
+const NO_SUCH_DATE = new ConversionError('there is no such date or time');
 const NANOSECONDS = 1_000_000_000n;
 
 /** In seconds since 1970; `end` is the first that does not fit. */
@@ -40,7 +40,7 @@ interface Timestamp {
 export function dateEncoder(range: Range): Encoder {
   return (value) => {
     const timestamp = readTimestamp(value);
-    if (timestamp instanceof Unfit) return timestamp;
+    if (timestamp instanceof ConversionError) return timestamp;
     return within(range, timestamp.clock) ? `"${timestamp.date}"` : OUT_OF_RANGE;
   };
 }
@@ -50,11 +50,11 @@ export function dateTimeEncoder(precision: number | undefined, timeZone = 'UTC')
   const widest = precision === undefined ? RANGES.DateTime : RANGES.DateTime64;
   const range = precision === 9 ? { ...widest, end: LAST_NANOSECOND_END } : widest;
   const readClock = timeZone === 'UTC' ? undefined : clockReader(timeZone);
-  const skipped = new Unfit(`the clocks of ${timeZone} skip that time`);
+  const skipped = new ConversionError(`the clocks of ${timeZone} skip that time`);
   return (value) => {
     const isEpoch = typeof value !== 'string' || EPOCH_TEXT.test(value);
     const timestamp = isEpoch ? readEpoch(numberText(value), precision !== undefined) : readTimestamp(value);
-    if (timestamp instanceof Unfit) return timestamp;
+    if (timestamp instanceof ConversionError) return timestamp;
     const { date, time, clock, offset } = timestamp;
     const local = readClock !== undefined && offset === undefined;
     const instant = local ? readClock(clock) : clock - (offset ?? 0);
@@ -74,7 +74,7 @@ export function timeEncoder(precision: number): Encoder {
   };
 }
 
-function readTimestamp(value: Value): Timestamp | Unfit {
+function readTimestamp(value: Value): Timestamp | ConversionError {
   const match = typeof value === 'string' ? TIMESTAMP.exec(value.trim()) : null;
   if (!match) return WRONG_KIND;
   const [, year, month, day, hour = '00', minute = '00', second = '00', fraction = ''] = match;
@@ -98,11 +98,11 @@ function readOffset(sign: string | undefined, hours = '0', minutes = '0'): numbe
   return (sign === '-' ? -60 : 60) * (Number(hours) * 60 + Number(minutes));
 }
 
-function readEpoch(text: string, unitBySize: boolean): Timestamp | Unfit {
+function readEpoch(text: string, unitBySize: boolean): Timestamp | ConversionError {
   const size = unitBySize ? Math.abs(Number(text)) : 0;
   const thousands = [1e11, 1e14, 1e17].filter((limit) => size >= limit).length;
   const scaled = scaleNumber(text, 9 - 3 * thousands);
-  if (scaled instanceof Unfit) return scaled;
+  if (scaled instanceof ConversionError) return scaled;
   const nanoseconds = ((scaled.units % NANOSECONDS) + NANOSECONDS) % NANOSECONDS;
   const clock = Number((scaled.units - nanoseconds) / NANOSECONDS);
   if (!within(WIDE, clock)) return OUT_OF_RANGE;

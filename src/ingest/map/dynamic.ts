@@ -1,6 +1,6 @@
 import { parseJson } from '../decode/parse-json.js';
 import { ExactNumber, entriesOf, isObject, jsonText, memberOf, type Value } from '../decode/value.js';
-import { type Encoder, LONE_SURROGATE, Unfit, WRONG_KIND } from './encoder.js';
+import { ConversionError, type Encoder, LONE_SURROGATE, WRONG_KIND } from './encoder.js';
 import { floatEncoder, integerEncoder, numberText } from './numbers.js';
 
 const INTEGER = /^-?\d+$/;
@@ -11,7 +11,7 @@ const encodeInt64 = integerEncoder(64, true);
 const encodeUInt64 = integerEncoder(64, false);
 
 /** ClickHouse infers the type. Values that it would refuse, or round to a float, are unfit. */
-export function encodeDynamic(value: Value): string | Unfit {
+export function encodeDynamic(value: Value): string | ConversionError {
   return findUnfit(value) ?? jsonText(value);
 }
 
@@ -22,8 +22,8 @@ export function jsonEncoder(typedPaths: ReadonlyMap<string, Encoder>): Encoder {
     if (!isObject(value)) return WRONG_KIND;
     for (const [path, encode] of typedPaths) {
       const member = memberOf(value, path) ?? path.split('.').reduce(memberOf, value);
-      if (member !== null && encode(member) instanceof Unfit)
-        return new Unfit(`${path} does not fit its type`);
+      if (member !== null && encode(member) instanceof ConversionError)
+        return new ConversionError(`${path} does not fit its type`);
     }
     return encodeDynamic(value);
   };
@@ -36,12 +36,13 @@ export function variantEncoder(members: readonly { typeText: string; encode: Enc
     const sent = jsonText(value);
     const fitting = members.flatMap(({ typeText, encode }) => {
       const json = encode(value);
-      return json instanceof Unfit ? [] : [{ typeText, json }];
+      return json instanceof ConversionError ? [] : [{ typeText, json }];
     });
     const chosen = fitting.find(({ json }) => json === sent) ?? fitting[0];
     if (!chosen) return WRONG_KIND;
     if (!ONLY_TEXT.test(chosen.typeText)) return chosen.json;
-    if (readsEmptyAsZero && chosen.json === '""') return new Unfit('ClickHouse would store it as zero');
+    if (readsEmptyAsZero && chosen.json === '""')
+      return new ConversionError('ClickHouse would store it as zero');
     return chosen.json.replace(JSON_STRING, escapeFirstCharacter);
   };
 }
@@ -52,15 +53,17 @@ function escapeFirstCharacter(string: string): string {
   return `"\\u00${string.charCodeAt(1).toString(16)}${string.slice(2)}`;
 }
 
-function findUnfit(value: Value): Unfit | undefined {
+function findUnfit(value: Value): ConversionError | undefined {
   if (typeof value === 'string') return value.isWellFormed() ? undefined : LONE_SURROGATE;
   if (value instanceof ExactNumber) {
     const encodeInteger = value.text.startsWith('-') ? encodeInt64 : encodeUInt64;
     const encoded = INTEGER.test(value.text) ? encodeInteger(value) : encodeFloat64(value);
-    return encoded instanceof Unfit ? new Unfit('it holds a number that needs more than 64 bits') : undefined;
+    return encoded instanceof ConversionError
+      ? new ConversionError('it holds a number that needs more than 64 bits')
+      : undefined;
   }
   if (Array.isArray(value) && wouldRound(value)) {
-    return new Unfit('an array mixes fractions with integers that a float cannot hold');
+    return new ConversionError('an array mixes fractions with integers that a float cannot hold');
   }
   const inner = isObject(value) ? entriesOf(value).flat() : value;
   for (const member of Array.isArray(inner) ? inner : []) {

@@ -1,4 +1,4 @@
-import { describeError, GatewayError } from '../../error.js';
+import { describeError, GatewayError } from '../../base/error.js';
 import type { Column, Datasource, PathStep } from '../../project/project.js';
 import { type ColumnType, parseColumnType } from '../../sql/column-type.js';
 import { parseJson } from '../decode/parse-json.js';

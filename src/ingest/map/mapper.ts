@@ -2,10 +2,10 @@ import type { Column, Datasource } from '../../project/project.js';
 import { quarantineColumns } from '../../project/quarantine.js';
 import { BLANK, type Row } from '../decode/row.js';
 import { isObject, jsonText, plainText, type Value } from '../decode/value.js';
-import type { Unfit } from './encoder.js';
+import type { ConversionError } from './encoder.js';
 import { compileFields, eventReader, type Field, pathReader } from './fields.js';
 
-const LONGEST_QUOTED_VALUE = 200;
+const MAX_QUOTED_VALUE_LENGTH = 200;
 
 export interface Fault {
   /** Empty when the fault is the whole row's. */
@@ -105,9 +105,9 @@ function absentReason({ column }: Field): string {
   return `Strict type checking failed. Object does not have column '${column.name}', which is not Nullable and has no DEFAULT`;
 }
 
-function unfitReason(field: Field, value: Value, { detail }: Unfit): string {
+function unfitReason(field: Field, value: Value, { detail }: ConversionError): string {
   const text = plainText(value);
-  const shown = text.length > LONGEST_QUOTED_VALUE ? `${text.slice(0, LONGEST_QUOTED_VALUE)}...` : text;
+  const shown = text.length > MAX_QUOTED_VALUE_LENGTH ? `${text.slice(0, MAX_QUOTED_VALUE_LENGTH)}...` : text;
   return `value '${shown}' on column '${field.name}' is not ${field.type.text}${detail ? `: ${detail}` : ''}`;
 }
 

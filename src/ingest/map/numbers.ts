@@ -1,9 +1,9 @@
 import { ExactNumber, type Value } from '../decode/value.js';
-import { type Encoder, OUT_OF_RANGE, Unfit, WRONG_KIND } from './encoder.js';
+import { ConversionError, type Encoder, OUT_OF_RANGE, WRONG_KIND } from './encoder.js';
 
 const NUMBER = /^([-+]?)(?=\.?\d)(\d*)(?:\.(\d*))?(?:[eE]([-+]?\d+))?$/;
 const NOT_FINITE = /^[-+]?(?:nan|inf|infinity)$/i;
-const MOST_DIGITS = 80;
+const MAX_DIGITS = 80;
 const BOOLEANS = new Map([
   ['true', 'true'],
   ['1', 'true'],
@@ -19,13 +19,16 @@ export function numberText(value: Value): string {
 }
 
 /** The number times 10^scale, cut to a whole number, and whether that lost nothing. */
-export function scaleNumber(text: string, scale: number): { units: bigint; exact: boolean } | Unfit {
+export function scaleNumber(
+  text: string,
+  scale: number,
+): { units: bigint; exact: boolean } | ConversionError {
   const [, sign, whole = '', fraction = '', exponent = '0'] = NUMBER.exec(text) ?? [];
   if (sign === undefined) return WRONG_KIND;
   const digits = (whole + fraction).replace(/^0+/, '');
   if (digits === '') return { units: 0n, exact: true };
   const length = Math.max(0, digits.length + Number(exponent) + scale - fraction.length);
-  if (length > MOST_DIGITS) return OUT_OF_RANGE;
+  if (length > MAX_DIGITS) return OUT_OF_RANGE;
   const units = BigInt(`${sign}0${digits.slice(0, length).padEnd(length, '0')}`);
   return { units, exact: !/[1-9]/.test(digits.slice(length)) };
 }
@@ -41,8 +44,8 @@ export function integerEncoder(bits: number, signed: boolean): Encoder {
     if (value === true || value === 'true') return '1';
     if (value === false || value === 'false') return '0';
     const scaled = scaleNumber(numberText(value), 0);
-    if (scaled instanceof Unfit) return scaled;
-    if (!scaled.exact) return new Unfit('it is not a whole number');
+    if (scaled instanceof ConversionError) return scaled;
+    if (!scaled.exact) return new ConversionError('it is not a whole number');
     return scaled.units >= least && scaled.units <= most ? String(scaled.units) : OUT_OF_RANGE;
   };
 }
@@ -64,10 +67,10 @@ export function floatEncoder(bits: 32 | 64): Encoder {
 }
 
 export function decimalEncoder(precision: number, scale: number): Encoder {
-  const tooFine = new Unfit(`it has more than ${scale} decimal places`);
+  const tooFine = new ConversionError(`it has more than ${scale} decimal places`);
   return (value) => {
     const scaled = scaleNumber(numberText(value), scale);
-    if (scaled instanceof Unfit) return scaled;
+    if (scaled instanceof ConversionError) return scaled;
     if (!scaled.exact) return tooFine;
     const sign = scaled.units < 0n ? '-' : '';
     const digits = String(scaled.units).slice(sign.length);
@@ -78,7 +81,7 @@ export function decimalEncoder(precision: number, scale: number): Encoder {
   };
 }
 
-export function encodeBoolean(value: Value): string | Unfit {
+export function encodeBoolean(value: Value): string | ConversionError {
   if (typeof value === 'boolean') return String(value);
   return BOOLEANS.get(numberText(value).toLowerCase()) ?? WRONG_KIND;
 }

@@ -1,12 +1,12 @@
 import { isIPv4, isIPv6 } from 'node:net';
 import type { TypeParameter } from '../../sql/column-type.js';
 import { plainText, type Value } from '../decode/value.js';
-import { type Encoder, LONE_SURROGATE, Unfit, WRONG_KIND } from './encoder.js';
+import { ConversionError, type Encoder, LONE_SURROGATE, WRONG_KIND } from './encoder.js';
 
 const UUID = /^(?:[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}|[\da-f]{32})$/i;
 const NEEDS_CARE = /["\\\p{Cc}\p{Surrogate}]/u;
 
-export function encodeString(value: Value): string | Unfit {
+export function encodeString(value: Value): string | ConversionError {
   if (value === null) return WRONG_KIND;
   const text = plainText(value);
   if (!NEEDS_CARE.test(text)) return `"${text}"`;
@@ -14,7 +14,7 @@ export function encodeString(value: Value): string | Unfit {
 }
 
 export function fixedStringEncoder(length: number): Encoder {
-  const tooLong = new Unfit(`it is longer than ${length} bytes`);
+  const tooLong = new ConversionError(`it is longer than ${length} bytes`);
   return (value) =>
     value !== null && Buffer.byteLength(plainText(value)) > length ? tooLong : encodeString(value);
 }
@@ -31,15 +31,15 @@ export function enumEncoder(parameters: readonly TypeParameter[]): Encoder {
   };
 }
 
-export function encodeUuid(value: Value): string | Unfit {
+export function encodeUuid(value: Value): string | ConversionError {
   return typeof value === 'string' && UUID.test(value) ? `"${value}"` : WRONG_KIND;
 }
 
-export function encodeIPv4(value: Value): string | Unfit {
+export function encodeIPv4(value: Value): string | ConversionError {
   return typeof value === 'string' && isIPv4(value) ? `"${value}"` : WRONG_KIND;
 }
 
-export function encodeIPv6(value: Value): string | Unfit {
+export function encodeIPv6(value: Value): string | ConversionError {
   return typeof value === 'string' && isIPv6(value) && !value.includes('%')
     ? `"${value}"`
     : encodeIPv4(value);

@@ -1,4 +1,4 @@
-import { GatewayError } from '../../error.js';
+import { GatewayError } from '../../base/error.js';
 import { type ColumnType, parseColumnType } from '../../sql/column-type.js';
 import { arrayEncoder, mapEncoder, tupleEncoder } from './containers.js';
 import { dateEncoder, dateTimeEncoder, RANGES, timeEncoder } from './dates.js';

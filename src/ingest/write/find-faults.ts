@@ -1,10 +1,10 @@
+import { GatewayError } from '../../base/error.js';
 import type { ClickHouseException } from '../../engine/engine-error.js';
-import { GatewayError } from '../../error.js';
 import type { TrialTables } from './trial-tables.js';
 import { complaintAboutRows, failedInView, viewFailure } from './write-error.js';
 
 /** Bounds how long one request's bad rows hold up the table. It is enough for 500 rows that are all bad. */
-const MOST_TRIALS = 1000;
+const MAX_TRIALS = 1000;
 
 /** One request's lines in a shared insert, and what became of them. */
 export interface Share {
@@ -41,7 +41,7 @@ async function findFaultyLines(copies: TrialTables, table: string, share: Share)
     const refusal = await attempt(copies, share.lines.slice(start, end));
     if (!refusal) continue;
     if (failedInView(refusal.error)) share.failure = viewFailure(table, refusal.error);
-    else if (trials > MOST_TRIALS) share.failure = tooManyFaults(table, refusal.complaint);
+    else if (trials > MAX_TRIALS) share.failure = tooManyFaults(table, refusal.complaint);
     if (share.failure) return;
     const middle = (start + end) >> 1;
     if (middle === start) share.refused.set(start, refusal.complaint);

@@ -4,7 +4,7 @@ import { EngineError } from '../../engine/engine-error.js';
 import { isRefusal, storedNothing, unknownOutcome } from './write-error.js';
 
 const FIRST_PAUSE_MS = 50;
-const LONGEST_PAUSE_MS = 1000;
+const MAX_PAUSE_MS = 1000;
 
 /** What the encoders count on, whatever the server's defaults. */
 const SETTINGS: Settings = {
@@ -44,7 +44,7 @@ export async function insertOnce(engine: Engine, block: Block, retryMs: number):
   const rows = toBytes(block.lines);
   const deadline = Date.now() + retryMs;
   let inDoubt = false;
-  for (let pause = FIRST_PAUSE_MS; ; pause = Math.min(pause * 2, LONGEST_PAUSE_MS)) {
+  for (let pause = FIRST_PAUSE_MS; ; pause = Math.min(pause * 2, MAX_PAUSE_MS)) {
     try {
       const { database, name } = table;
       return await engine.insert({

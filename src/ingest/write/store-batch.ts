@@ -1,7 +1,7 @@
 import type { Logger } from 'pino';
+import { describeError } from '../../base/error.js';
 import type { Engine } from '../../engine/engine.js';
 import { EngineError } from '../../engine/engine-error.js';
-import { describeError } from '../../error.js';
 import { findFaults, type Share } from './find-faults.js';
 import { type Block, insertOnce } from './insert-once.js';
 import { TrialTables } from './trial-tables.js';

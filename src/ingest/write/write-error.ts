@@ -1,6 +1,6 @@
+import { describeError, GatewayError } from '../../base/error.js';
 import type { ClickHouseException } from '../../engine/engine-error.js';
 import { EngineError } from '../../engine/engine-error.js';
-import { describeError, GatewayError } from '../../error.js';
 
 const SAFE_RETRY = 'Sending the request again may store rows twice, unless it has an Idempotency-Key';
 

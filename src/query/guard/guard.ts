@@ -1,21 +1,21 @@
 import { isUtf8 } from 'node:buffer';
 import { createHash, randomBytes } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
+import { GatewayError } from '../../base/error.js';
 import { EngineError } from '../../engine/engine-error.js';
-import { GatewayError } from '../../error.js';
 import type { Project } from '../../project/project.js';
+import { resolveResource } from '../../project/resolve.js';
 import { readFragment } from '../../sql/fragment.js';
 import { literal } from '../../sql/quote.js';
 import { renameWithNames, replaceTables } from '../../sql/replace-tables.js';
 import { findTableReferences, type TableReference } from '../../sql/table-references.js';
 import { significantTokens } from '../../sql/tokenize.js';
 import { namesIn } from '../../sql/unquote.js';
-import { resolveResource } from '../resolve.js';
-import { faultyFilter, readFilter } from '../row-filter.js';
-import type { Caller, QueryRunner } from '../runner.js';
+import { faultyFilter, readFilter } from '../plan/row-filter.js';
+import type { Caller, QueryRunner } from '../run/runner.js';
 import { inspectTokens } from './inspect-tokens.js';
 import { type Findings, inspectTree, notAllowed } from './inspect-tree.js';
-import { MOST_FORMATTED_BYTES, refuseDeepNesting, refuseManyTables, tooLong } from './size.js';
+import { MAX_FORMATTED_BYTES, refuseDeepNesting, refuseManyTables, tooLong } from './size.js';
 import { disagreement, readSyntaxTree } from './syntax-tree.js';
 
 /** One SELECT that reaches nothing but its `tables`, each of which must still be authorised and replaced. */
@@ -117,7 +117,7 @@ export class SqlGuard {
 
   /** ClickHouse's own spelling of the query: one statement, no comments, and one way to write each name. */
   private async format(text: string, caller: Caller): Promise<string> {
-    const sql = `SELECT hex(left(formatQuerySingleLine(${literal(text)}), ${MOST_FORMATTED_BYTES})), getSetting('allow_experimental_analyzer') = 1`;
+    const sql = `SELECT hex(left(formatQuerySingleLine(${literal(text)}), ${MAX_FORMATTED_BYTES})), getSetting('allow_experimental_analyzer') = 1`;
     const [hex, hasAnalyser]: [string, number] = JSON.parse(
       await this.ask(sql, 'JSONCompactEachRow', caller),
     );
@@ -128,7 +128,7 @@ export class SqlGuard {
         "A caller's SQL needs ClickHouse's analyser: set enable_analyzer=1 for the gateway's user",
       );
     const bytes = Buffer.from(hex, 'hex');
-    if (bytes.length >= MOST_FORMATTED_BYTES) throw tooLong();
+    if (bytes.length >= MAX_FORMATTED_BYTES) throw tooLong();
     const formatted = asSqlText(bytes);
     if (!/^\(*(SELECT|WITH) /.test(formatted)) throw new GatewayError(403, 'Only one SELECT is allowed');
     return formatted;

@@ -1,35 +1,35 @@
-import { GatewayError } from '../../error.js';
+import { GatewayError } from '../../base/error.js';
 import { depthChange, type Token } from '../../sql/tokenize.js';
 
 /** The guard works on the event loop, so these bound how long one caller can hold up the others. */
-export const MOST_CHARACTERS = 256 * 1024;
+export const MAX_CHARACTERS = 256 * 1024;
 
 /** ClickHouse's spelling adds spaces and brackets, and writes the subject of each BETWEEN twice. */
-export const MOST_FORMATTED_BYTES = 2 * MOST_CHARACTERS;
+export const MAX_FORMATTED_BYTES = 2 * MAX_CHARACTERS;
 
 /** The sum of every token's depth in brackets. The size of `EXPLAIN AST`, which indents, grows with it. */
-const MOST_NESTING = 2_000_000;
+const MAX_NESTING = 2_000_000;
 
 /** ClickHouse cannot be stopped while it parses and analyses, and these two make that slow. */
-const MOST_TABLES = 256;
-const MOST_DOLLAR_NAMES = 256;
+const MAX_TABLES = 256;
+const MAX_DOLLAR_NAMES = 256;
 
 export function refuseManyTables(count: number): void {
-  if (count > MOST_TABLES)
-    throw new GatewayError(400, `A caller's SQL may name tables at most ${MOST_TABLES} times`);
+  if (count > MAX_TABLES)
+    throw new GatewayError(400, `A caller's SQL may name tables at most ${MAX_TABLES} times`);
 }
 
 /** At each `$name$`, ClickHouse searches the rest of the text for the end of a heredoc. */
 export function refuseManyDollarNames(tokens: readonly Token[]): void {
-  if (tokens.filter(({ kind, text }) => kind === 'word' && text.includes('$')).length > MOST_DOLLAR_NAMES)
+  if (tokens.filter(({ kind, text }) => kind === 'word' && text.includes('$')).length > MAX_DOLLAR_NAMES)
     throw new GatewayError(
       400,
-      `A caller's SQL may have at most ${MOST_DOLLAR_NAMES} unquoted names with "$"`,
+      `A caller's SQL may have at most ${MAX_DOLLAR_NAMES} unquoted names with "$"`,
     );
 }
 
 export function tooLong(): GatewayError {
-  return new GatewayError(400, `A caller's SQL may be at most ${MOST_CHARACTERS} characters long`);
+  return new GatewayError(400, `A caller's SQL may be at most ${MAX_CHARACTERS} characters long`);
 }
 
 export function refuseDeepNesting(tokens: readonly Token[]): void {
@@ -42,5 +42,5 @@ export function refuseDeepNesting(tokens: readonly Token[]): void {
     if (token.text === '->') lambdas++;
     total += depth + lambdas / 4;
   }
-  if (total > MOST_NESTING) throw new GatewayError(400, 'The SQL is nested too deeply for its length');
+  if (total > MAX_NESTING) throw new GatewayError(400, 'The SQL is nested too deeply for its length');
 }

@@ -1,4 +1,4 @@
-import { GatewayError } from '../../error.js';
+import { GatewayError } from '../../base/error.js';
 
 export interface SyntaxNode {
   readonly kind: string;

@@ -1,8 +1,8 @@
-import { GatewayError } from '../../error.js';
+import { GatewayError } from '../../base/error.js';
 import { readFragment } from '../../sql/fragment.js';
 import type { Token } from '../../sql/tokenize.js';
 import { unquote } from '../../sql/unquote.js';
-import { MOST_CHARACTERS, refuseManyDollarNames, tooLong } from './size.js';
+import { MAX_CHARACTERS, refuseManyDollarNames, tooLong } from './size.js';
 
 const SETTINGS = ['max_execution_time', 'max_memory_usage', 'max_threads'] as const;
 
@@ -18,7 +18,7 @@ export interface CallerStatement {
 
 /** Takes FORMAT and SETTINGS, in either order, off the end of a caller's query. Elsewhere the guard refuses them. */
 export function readStatement(text: string): CallerStatement {
-  if (text.length > MOST_CHARACTERS) throw tooLong();
+  if (text.length > MAX_CHARACTERS) throw tooLong();
   const fragment = readFragment(text);
   refuseManyDollarNames(fragment.tokens);
   const tokens = [...fragment.tokens];

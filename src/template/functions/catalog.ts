@@ -1,4 +1,4 @@
-import { suggest } from '../../suggest.js';
+import { suggest } from '../../base/suggest.js';
 import type { Argument, Expression } from '../syntax/tree.js';
 import { TemplateSyntaxError } from '../syntax-error.js';
 import { BUILT_INS } from './built-ins.js';

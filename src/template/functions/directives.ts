@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { stringifyJson } from '../../json.js';
+import { stringifyJson } from '../../base/json.js';
 import { Failure } from '../failure.js';
 import { toJson } from '../python/json-values.js';
 import { toText } from '../python/text.js';

@@ -15,7 +15,7 @@ export interface ScalarType {
 }
 
 const UUID = /^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/i;
-const MOST_DIGITS = 78;
+const MAX_DIGITS = 78;
 
 const STRING: ScalarType = { name: 'String', placeholder: '__no_value__', read: (text) => text };
 const INT: ScalarType = { ...integerType(32, true), isCast: false };
@@ -62,7 +62,7 @@ function integerType(bits: number, isSigned: boolean): ScalarType {
   const shape = isSigned || bits > 64 ? /^[-+]?\d+$/ : /^\d+$/;
   const read = (text: string): bigint | undefined => {
     if (!shape.test(text)) return undefined;
-    if (text.length > MOST_DIGITS && text.replace(/^[-+]?0*/, '').length > MOST_DIGITS) return undefined;
+    if (text.length > MAX_DIGITS && text.replace(/^[-+]?0*/, '').length > MAX_DIGITS) return undefined;
     const value = BigInt(text);
     return value === (isSigned ? BigInt.asIntN(bits, value) : BigInt.asUintN(bits, value))
       ? value

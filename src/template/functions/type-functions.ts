@@ -1,5 +1,5 @@
-import { describeError } from '../../error.js';
-import { type JsonValue, parseJson } from '../../json.js';
+import { describeError } from '../../base/error.js';
+import { type JsonValue, parseJson } from '../../base/json.js';
 import type { Budget } from '../budget.js';
 import { Failure, MESSAGE_PREFIX } from '../failure.js';
 import { printValue } from '../print.js';

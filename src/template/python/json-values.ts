@@ -1,4 +1,4 @@
-import type { JsonValue } from '../../json.js';
+import type { JsonValue } from '../../base/json.js';
 import type { Budget } from '../budget.js';
 import { toText } from './text.js';
 import { Dict, isMissing, iterate, plain, putEntry, type Value } from './values.js';

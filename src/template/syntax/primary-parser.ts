@@ -1,5 +1,5 @@
 import nunjucks from 'nunjucks/src/parser.js';
-import { describeError } from '../../error.js';
+import { describeError } from '../../base/error.js';
 import { bindArguments, type WrittenArgument } from '../functions/catalog.js';
 import { splitFields } from '../python/fields.js';
 import { TemplateSyntaxError } from '../syntax-error.js';

@@ -1,4 +1,4 @@
-import { suggest } from '../../suggest.js';
+import { suggest } from '../../base/suggest.js';
 import { CATCHABLE_CLASSES } from '../failure.js';
 import { describeSqlText } from '../sql-context.js';
 import { TemplateSyntaxError } from '../syntax-error.js';

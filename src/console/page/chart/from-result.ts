@@ -3,7 +3,7 @@ import { type Cell, kindOf, type Result } from '../result.js';
 import type { ChartKind, Drawing } from './drawing.js';
 
 const PRICES = ['open', 'high', 'low', 'close'];
-export const MOST_SERIES = 6;
+export const MAX_SERIES = 6;
 
 type Row = readonly Cell[];
 
@@ -78,7 +78,7 @@ function splitSeries(
   const groups = new Map<Cell, Cell[]>();
   for (const row of rows) {
     const cells = groups.get(readGroup(row)) ?? [];
-    if (cells.length === 0 && groups.size === MOST_SERIES) continue;
+    if (cells.length === 0 && groups.size === MAX_SERIES) continue;
     groups.set(readGroup(row), cells);
     const label = readX(row) ?? '';
     if (labels.at(-1) !== label || cells.length === labels.length) labels.push(label);

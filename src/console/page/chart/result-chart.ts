@@ -4,7 +4,7 @@ import { empty } from '../parts.js';
 import type { Result } from '../result.js';
 import { Chart, type ChartOptions } from './chart.js';
 import type { ChartKind } from './drawing.js';
-import { type ChartChoices, columnsOf, drawingOf, hasCandles, MOST_SERIES, reader } from './from-result.js';
+import { type ChartChoices, columnsOf, drawingOf, hasCandles, MAX_SERIES, reader } from './from-result.js';
 
 const HEIGHT = 360;
 const KINDS = { candles: 'Candlesticks', lines: 'Lines', bars: 'Bars' };
@@ -94,7 +94,7 @@ function controls(
     kind !== 'candles' &&
       choice('Value', named(columnsOf(result, 'number')), value, (name) => choose('value', name)),
     splits.length > 0 && choice('Split by', named(['', ...splits]), split, (name) => choose('split', name)),
-    groups > MOST_SERIES && html('span', {}, `The first ${MOST_SERIES} of ${groups}`),
+    groups > MAX_SERIES && html('span', {}, `The first ${MAX_SERIES} of ${groups}`),
   ];
 }
 

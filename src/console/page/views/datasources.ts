@@ -7,10 +7,10 @@ import { badge, card, empty, heading, page, pending, tiles } from '../parts.js';
 import { type Header, table } from '../table.js';
 import type { View } from '../view.js';
 
-const MOST_QUARANTINED = 100;
+const MAX_QUARANTINED = 100;
 const QUARANTINED = `SELECT insertion_date, arrayStringConcat(c__error, char(10)) AS c__reasons,
   * EXCEPT (insertion_date, c__error, c__error_column, c__import_id)
-FROM {{ symbol(quarantine) }} ORDER BY insertion_date DESC LIMIT ${MOST_QUARANTINED}`;
+FROM {{ symbol(quarantine) }} ORDER BY insertion_date DESC LIMIT ${MAX_QUARANTINED}`;
 
 export const datasourcesView: View = async ({ api, route }) =>
   browse({
@@ -79,6 +79,6 @@ function quarantineOf(name: string, quarantined: number, api: Api): HTMLElement 
     const own = columns.slice(2).map((column) => ({ name: column.name }));
     return table([{ name: 'Quarantined' }, { name: 'Reason', style: 'prose' }, ...own], rows);
   });
-  const title = quarantined > MOST_QUARANTINED ? `Quarantine: the newest ${MOST_QUARANTINED}` : 'Quarantine';
+  const title = quarantined > MAX_QUARANTINED ? `Quarantine: the newest ${MAX_QUARANTINED}` : 'Quarantine';
   return card(title, pending(content));
 }

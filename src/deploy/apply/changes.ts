@@ -1,0 +1,167 @@
+import type { Logger } from 'pino';
+import { describeError } from '../../base/error.js';
+import type { Engine } from '../../engine/engine.js';
+import type { ProjectOptions } from '../../project/build/build.js';
+import type { Problem, Project } from '../../project/project.js';
+import { type Leases, LocalLeases, LockError } from '../../state/leases.js';
+import { Locks } from '../../state/locks.js';
+import { fingerprintOf } from '../../tables/mark.js';
+import { WriteGate } from '../../tables/write-gate.js';
+import { compareProjects, feedbackOf, type Report } from '../history/deployment.js';
+import { type Change, createLog, type Definition, type Past, readLog } from '../history/deployment-log.js';
+import { describePlan } from '../plan/plan.js';
+import { type DesiredState, type Proposal, propose, type Secrets } from '../plan/proposal.js';
+import { DirectWrites } from './direct-writes.js';
+import { LiveProject } from './live-project.js';
+import { Rollout, type RolloutContext, type RowSwap } from './rollout.js';
+
+const LOCK = 'deploy';
+
+export interface ChangesOptions {
+  readonly engine: Engine;
+  readonly leases: Leases;
+  readonly log: Logger;
+  readonly projectOptions: ProjectOptions;
+}
+
+/** The right to change the schema, with what is live while it lasts. */
+export interface Turn {
+  /** Absent when nothing was ever deployed. */
+  readonly definition?: Definition;
+  /** `known` are warnings to report beside those of the plan. */
+  draft(desired: DesiredState, known?: readonly Problem[]): Promise<Draft>;
+  swapRows(swap: RowSwap): Promise<void>;
+}
+
+export interface Draft {
+  readonly proposal: Proposal;
+  readonly report: Report;
+  /** What the log would say of it. */
+  changeWith(id: string): Change;
+  /** `onBegun` is called once the log has it as unfinished. A change of no table goes live with no such call. */
+  carryOut(id: string, onBegun?: () => void): Promise<void>;
+}
+
+/** Lets changes of the schema take turns, among all gateways. */
+export class Changes implements RolloutContext {
+  readonly engine: Engine;
+  readonly log: Logger;
+  readonly secrets: Secrets;
+  readonly live: LiveProject;
+  readonly directWrites: DirectWrites;
+  readonly gate: WriteGate;
+  readonly unrecordedGate: WriteGate;
+  readonly locks: Locks;
+  private readonly stop = new AbortController();
+  readonly stopping: AbortSignal = this.stop.signal;
+  private readonly running = new Set<Promise<unknown>>();
+
+  constructor({ engine, leases, log, projectOptions }: ChangesOptions) {
+    this.engine = engine;
+    this.log = log;
+    this.secrets = projectOptions.secrets ?? new Map();
+    const onUnfinished = (): void => void this.settleIfFree();
+    this.live = new LiveProject({ engine, log, projectOptions, isShared: leases.isShared, onUnfinished });
+    this.directWrites = new DirectWrites(engine);
+    this.gate = new WriteGate(leases, this.directWrites.watching(this.live));
+    this.unrecordedGate = new WriteGate(leases, this.live);
+    this.locks = new Locks(leases);
+  }
+
+  /** Waits for the lock, and first settles what its last holder left. */
+  takeTurn<Result>(work: (turn: Turn) => Promise<Result>): Promise<Result> {
+    return this.locks.withLock(LOCK, (confirm) => this.runTurn(new Rollout(this, confirm), work));
+  }
+
+  /** A gateway can start while Redis is away: before the first deployment, no gateway has a table to write to. */
+  takeFirstTurn<Result>(work: (turn: Turn) => Promise<Result>): Promise<Result> {
+    return this.takeTurn(work).catch(async (error: unknown) => {
+      if (!(error instanceof LockError) || (await readLog(this.engine)).last) throw error;
+      const alone = { ...this, gate: new WriteGate(new LocalLeases(), this.live) };
+      return this.runTurn(new Rollout(alone, async () => {}), work);
+    });
+  }
+
+  /** Never rejects: what fails is tried again at the next look at the log. */
+  async settleIfFree(): Promise<void> {
+    if (this.stopping.aborted) return;
+    await this.track(() => this.locks.ifFree(LOCK, (confirm) => new Rollout(this, confirm).settle())).catch(
+      (error: unknown) =>
+        this.log.warn({ error: describeError(error) }, 'Could not settle an interrupted deployment'),
+    );
+  }
+
+  /** A rebuild under way is given up. */
+  async close(): Promise<void> {
+    this.stop.abort();
+    await Promise.allSettled(this.running);
+    await this.live.close();
+  }
+
+  private runTurn<Result>(rollout: Rollout, work: (turn: Turn) => Promise<Result>): Promise<Result> {
+    return this.track(async () => {
+      this.stopping.throwIfAborted();
+      await rollout.settle();
+      const { live } = await readLog(this.engine);
+      const draft: Turn['draft'] = (desired, known = []) => this.draft(desired, live?.past, known, rollout);
+      return work({ definition: live?.definition, draft, swapRows: (swap) => rollout.swapRows(swap) });
+    });
+  }
+
+  private async draft(
+    desired: DesiredState,
+    past: Past | undefined,
+    known: readonly Problem[],
+    rollout: Rollout,
+  ): Promise<Draft> {
+    const proposal = await propose(this.engine, desired, past, this.secrets);
+    const report = {
+      plan: describePlan(proposal.plan),
+      feedback: feedbackOf([...known, ...proposal.warnings]),
+      ...compareProjects(this.live.version?.written, desired.written),
+    };
+    const { definition, allowDestructive } = desired;
+    const changeWith = (id: string): Change => {
+      return {
+        id,
+        definition,
+        report,
+        allowDestructive,
+        past: proposal.past,
+        dropped: proposal.dropped,
+        moves: [],
+      };
+    };
+    await createLog(this.engine);
+    return {
+      proposal,
+      report,
+      changeWith,
+      carryOut: (id, onBegun) => {
+        for (const step of report.plan) this.log.info(`Schema: ${step}`);
+        return rollout.run(desired, proposal, changeWith(id), onBegun);
+      },
+    };
+  }
+
+  private track<Result>(work: () => Promise<Result>): Promise<Result> {
+    const promise = work().finally(() => this.running.delete(promise));
+    this.running.add(promise);
+    return promise;
+  }
+}
+
+export function filesFingerprint(files: Iterable<readonly [string, string]>): string {
+  return fingerprintOf([...files].sort(([a], [b]) => (a < b ? -1 : 1)));
+}
+
+/** A datasource that was made through the API passes to the project once that has a file for it. */
+export function definitionOf(written: Project, before: Omit<Definition, 'files'>): Definition {
+  const apiFiles = before.apiFiles.filter(([name]) => !written.datasources.has(name));
+  return { ...before, files: [...written.files], apiFiles };
+}
+
+/** What a gateway serves when nothing was ever deployed: a folder with no datasource. */
+export function unrecorded({ files }: Project): Definition {
+  return { files: [...files], apiFiles: [], folder: filesFingerprint(files), ignoreTtl: false };
+}

@@ -1,0 +1,210 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Logger } from 'pino';
+import { describeError, GatewayError } from '../../base/error.js';
+import { Reloader } from '../../base/reloader.js';
+import type { Engine } from '../../engine/engine.js';
+import { createWarnRarely } from '../../observe/warn-rarely.js';
+import { buildProject, type ProjectOptions } from '../../project/build/build.js';
+import { downstreamOf } from '../../project/lineage.js';
+import type { Project } from '../../project/project.js';
+import type { Admission } from '../../state/leases.js';
+import { isWork } from '../../tables/swap.js';
+import type { GateSchema } from '../../tables/write-gate.js';
+import { withApiDatasources } from '../api/api-datasource.js';
+import {
+  catchUpWithLog,
+  type Definition,
+  EMPTY_LOG,
+  isUnfinished,
+  type LogEntry,
+  type LogState,
+  readLog,
+} from '../history/deployment-log.js';
+import { inspectProject } from '../plan/schema-snapshot.js';
+import { failOnErrors, isRefusal } from '../problems.js';
+
+const POLL_MS = 1000;
+const SWITCH_PAUSE_MS = 50;
+const MAX_SWITCH_MS = 20_000;
+
+export type Listener = (project: Project) => Promise<void> | void;
+
+export interface Version {
+  /** Of its entry in the log, or 0 when it has none. */
+  readonly sequence: number;
+  /** What the project's own files say. */
+  readonly written: Project;
+  readonly project: Project;
+}
+
+export interface LiveProjectOptions {
+  readonly engine: Engine;
+  readonly log: Logger;
+  readonly projectOptions: ProjectOptions;
+  /** Whether a lock keeps out all other gateways, so that this one may settle what they left unfinished. */
+  readonly isShared: boolean;
+  readonly onUnfinished: () => void;
+}
+
+/** This gateway's copy of the live project. It follows the log, whichever gateway writes that. */
+export class LiveProject implements GateSchema {
+  version: Version | undefined;
+  appliedAt = new Date();
+  private isServing = false;
+  private isInDoubt = false;
+  private logState: LogState = EMPTY_LOG;
+  private announced: Promise<unknown> = Promise.resolve();
+  private readonly listeners: Listener[] = [];
+  private readonly epochs = new Map<string, string>();
+  private readonly reloader = new Reloader(() => this.load());
+  private readonly replicas = new Reloader(() => catchUpWithLog(this.options.engine));
+  private readonly timer: NodeJS.Timeout;
+
+  constructor(private readonly options: LiveProjectOptions) {
+    const warn = createWarnRarely(options.log);
+    this.timer = setInterval(() => {
+      // No other gateway can reach an embedded engine.
+      if (!this.isServing || (options.engine.kind === 'embedded' && !this.isInDoubt)) return;
+      this.reloader
+        .reload()
+        .catch((error) => warn('Could not look for deployments', { error: describeError(error) }));
+    }, POLL_MS).unref();
+  }
+
+  served(): Version {
+    if (this.version && this.isServing) return this.version;
+    throw new GatewayError(503, 'The project is not applied yet', { headers: { 'Retry-After': '1' } });
+  }
+
+  onChange(listener: Listener): void {
+    this.listeners.push(listener);
+  }
+
+  build({ files }: Definition): Project {
+    const { project, problems } = buildProject(new Map(files), this.options.projectOptions);
+    failOnErrors(problems);
+    return project;
+  }
+
+  /** Switches endpoints and ingestion at once. */
+  adopt(version: Version): void {
+    if (version.sequence < (this.version?.sequence ?? 0)) return;
+    this.version = version;
+    this.appliedAt = new Date();
+    if (!this.isServing) return;
+    this.announced = this.announced
+      .then(() => this.tell(version.project))
+      .catch((error) =>
+        this.options.log.warn({ error: describeError(error) }, 'Could not follow the project'),
+      );
+  }
+
+  /** Resolves once the listeners know the adopted project, and callers see it. */
+  async announce(): Promise<void> {
+    await this.announced;
+    while (!this.isServing && this.version) {
+      const { version } = this;
+      await this.tell(version.project);
+      this.isServing = version === this.version;
+    }
+  }
+
+  /** A change failed at an unknown point. Each write now looks at the log first. */
+  doubt(): void {
+    this.isInDoubt = true;
+  }
+
+  /** No change is under way, and the caller holds the lock. */
+  async settled(): Promise<void> {
+    if (this.version) await this.reloader.reload();
+    this.isInDoubt = false;
+  }
+
+  upstreamOf(name: string): string[] {
+    const project = this.version?.project;
+    if (!project) return [name];
+    return [
+      name,
+      ...[...project.datasources.keys()].filter((each) => downstreamOf(project, each).includes(name)),
+    ];
+  }
+
+  async mayWrite(name: string, entry: Admission): Promise<boolean> {
+    const epoch = entry.kind === 'entered' ? entry.epoch : undefined;
+    if (!this.isInDoubt && epoch === (this.epochs.get(name) ?? '')) return true;
+    if (epoch !== undefined) await this.replicas.reload();
+    await this.reloader.reload();
+    // A write that the others cannot see must stay clear of a whole rebuild.
+    if (epoch === undefined) return !isUnfinished(this.logState);
+    if (this.logState.last?.state === 'switching') return false;
+    this.epochs.set(name, epoch);
+    return true;
+  }
+
+  /** Rebuilds and jobs gather the rows of held datasources in tables of their own. */
+  async catchUp(names: readonly string[]): Promise<void> {
+    await this.options.engine.catchUp?.(
+      (table) => names.includes(table) || isWork(table) || table.startsWith('staging_'),
+    );
+  }
+
+  /** A read that was planned for tables which were then swapped is planned again. */
+  async read<Result>(work: (project: Project) => Promise<Result>): Promise<Result> {
+    const version = this.served();
+    try {
+      return await work(version.project);
+    } catch (error) {
+      if (!isRefusal(error)) throw error;
+      const waited = await this.outwaitSwitch().catch(() => false);
+      if (!waited && this.version === version) throw error;
+      await this.announced;
+      return work(this.served().project);
+    }
+  }
+
+  async close(): Promise<void> {
+    clearInterval(this.timer);
+    await this.announced;
+  }
+
+  private async outwaitSwitch(): Promise<boolean> {
+    const deadline = performance.now() + MAX_SWITCH_MS;
+    for (let waited = false; ; waited = true) {
+      await this.reloader.reload();
+      if (this.logState.last?.state !== 'switching' || performance.now() > deadline) return waited;
+      await sleep(SWITCH_PAUSE_MS);
+    }
+  }
+
+  private async load(): Promise<void> {
+    const log = await readLog(this.options.engine, this.logState);
+    if (log.live && log.live.sequence > (this.version?.sequence ?? 0))
+      this.adopt(await this.versionOf(log.live));
+    this.logState = log;
+    if (this.isInDoubt || (this.options.isShared && isUnfinished(log))) this.options.onUnfinished();
+  }
+
+  async versionOf({ sequence, definition }: LogEntry): Promise<Version> {
+    const { engine, projectOptions } = this.options;
+    let written: Project;
+    try {
+      written = this.build(definition);
+    } catch (cause) {
+      const message = 'This gateway cannot build the live deployment';
+      throw new GatewayError(503, message, { adminMessage: `${message}: ${describeError(cause)}` });
+    }
+    const { schema } = await inspectProject(
+      engine,
+      withApiDatasources(written, new Map(definition.apiFiles)),
+      {
+        secrets: projectOptions.secrets ?? new Map(),
+        ignoreTtl: definition.ignoreTtl,
+      },
+    );
+    return { sequence, written, project: schema.project };
+  }
+
+  private async tell(project: Project): Promise<void> {
+    for (const listener of this.listeners) await listener(project);
+  }
+}

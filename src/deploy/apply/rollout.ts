@@ -1,0 +1,259 @@
+import type { Logger } from 'pino';
+import { describeError } from '../../base/error.js';
+import type { Engine } from '../../engine/engine.js';
+import { ProjectError } from '../../project/problem.js';
+import type { Confirm } from '../../state/locks.js';
+import { dropTables, identifyMoves, listTables, listWork, moveTables, workName } from '../../tables/swap.js';
+import type { WriteGate } from '../../tables/write-gate.js';
+import { feedbackOf } from '../history/deployment.js';
+import {
+  appendEntry,
+  type Change,
+  catchUpWithLog,
+  changeOfRows,
+  isUnfinished,
+  type LogEntry,
+  readLog,
+} from '../history/deployment-log.js';
+import { type DesiredState, type Proposal, propose, type Secrets } from '../plan/proposal.js';
+import { type Step, WHOLE_PROJECT } from '../plan/step.js';
+import { errorAt, isRefusal, refusalReason } from '../problems.js';
+import { createDatabase } from './create-database.js';
+import { guardDirectRows } from './direct-rows.js';
+import type { DirectWrites } from './direct-writes.js';
+import type { LiveProject } from './live-project.js';
+import { Rebuilding } from './rebuild.js';
+
+/** Writers wait meanwhile, so ClickHouse is left to rewrite its parts in the background. */
+const NO_WAIT = { mutations_sync: 0, alter_sync: 0 };
+
+export interface RolloutContext {
+  readonly engine: Engine;
+  readonly gate: WriteGate;
+  readonly live: LiveProject;
+  readonly directWrites: DirectWrites;
+  readonly log: Logger;
+  readonly secrets: Secrets;
+  /** Aborted when the gateway stops. */
+  readonly stopping: AbortSignal;
+}
+
+/** New rows for some tables, in successors with the same definitions. */
+export interface RowSwap {
+  /** Their writers wait from before `standBy` until all are swapped. */
+  readonly held: readonly string[];
+  readonly tables: readonly string[];
+  /** Leaves each successor under its table's `next` work name. */
+  readonly standBy: () => Promise<void>;
+  /** Removes the old tables, which then have those names. */
+  readonly retire: () => Promise<void>;
+}
+
+/** Carries out changes, and settles those that were cut short. It lives as long as the deployment lock is held. */
+export class Rollout {
+  constructor(
+    private readonly context: RolloutContext,
+    private readonly confirmLock: Confirm,
+  ) {}
+
+  /** If it rejects, the change was undone, or will be settled once ClickHouse and Redis answer. */
+  run(desired: DesiredState, proposal: Proposal, change: Change, onBegun?: () => void): Promise<void> {
+    return this.orSettle(() => this.carryOut(desired, proposal, change, onBegun));
+  }
+
+  /** Swaps all of the tables or none, also if it is cut short. It rejects as `run` does. */
+  swapRows({ held, tables, standBy, retire }: RowSwap): Promise<void> {
+    const { engine, gate } = this.context;
+    const moves = tables.map((to) => ({ from: workName('next', to), to }));
+    const swap = async (confirm: Confirm): Promise<void> => {
+      await standBy();
+      const change = changeOfRows(await identifyMoves(engine, moves));
+      await Promise.all([confirm(), this.confirmLock()]);
+      // One exchange is atomic by itself.
+      if (moves.length > 1) await appendEntry(engine, 'switching', change);
+      await moveTables(engine, change.moves);
+      if (moves.length > 1) await appendEntry(engine, 'swapped', change);
+    };
+    return this.orSettle(async () => {
+      await gate.hold(held, (confirm) => this.orDoubt(swap(confirm)));
+      await this.tidy(retire());
+    });
+  }
+
+  /** Finishes or undoes the last change if it is unfinished, and gives the entry that says which. */
+  async settle(
+    cause: unknown = new Error('the deployment was interrupted, and has been undone'),
+  ): Promise<LogEntry | undefined> {
+    const { engine, live } = this.context;
+    await catchUpWithLog(engine);
+    const log = await readLog(engine);
+    let settled: LogEntry | undefined;
+    if (log.last && isUnfinished(log)) {
+      const { last } = log;
+      await this.confirmLock();
+      settled =
+        last.state === 'filling'
+          ? await this.fail(last, cause)
+          : await this.holdAll((confirm) => this.settleSwitch(last, log.live, confirm));
+    }
+    await live.settled();
+    await this.clearWork();
+    return settled;
+  }
+
+  private async orSettle(work: () => Promise<void>): Promise<void> {
+    try {
+      await work();
+    } catch (error) {
+      this.context.live.doubt();
+      const settled = await this.settle(error).catch((cause: unknown) => {
+        this.context.log.warn({ error: describeError(cause) }, 'A deployment is not settled yet');
+      });
+      if (!settled || settled.state === 'failed') throw error;
+    }
+  }
+
+  /** Writers must learn of a failure before their hold ends. */
+  private orDoubt(switching: Promise<void>): Promise<void> {
+    return switching.catch((error: unknown) => {
+      this.context.live.doubt();
+      throw error;
+    });
+  }
+
+  /** The change is done, and what is left of it does no harm. */
+  private tidy(work: Promise<void>): Promise<void> {
+    return work.catch((error: unknown) => {
+      this.context.log.warn({ error: describeError(error) }, 'Could not clear up after the swap');
+    });
+  }
+
+  private async carryOut(
+    desired: DesiredState,
+    proposal: Proposal,
+    change: Change,
+    onBegun?: () => void,
+  ): Promise<void> {
+    const { engine, gate, live, stopping, directWrites } = this.context;
+    const { written } = desired;
+    const { plan, project, dialect } = proposal;
+    const goLive = async (done: Change): Promise<void> => {
+      await this.confirmLock();
+      live.adopt({ sequence: (await appendEntry(engine, 'live', done)).sequence, written, project });
+    };
+    if (proposal.moves.length + plan.beforeSwap.length + plan.afterSwap.length === 0) return goLive(change);
+    await appendEntry(engine, 'filling', change);
+    onBegun?.();
+    await createDatabase(engine);
+    await this.runSteps(plan.preparations, proposal, this.confirmLock, { mutations_sync: 2 });
+    const rebuilding = new Rebuilding(engine, plan.rebuild, dialect, stopping, this.confirmLock);
+    const holds = [...plan.holds, ...proposal.moves.map(({ from }) => from)];
+    const hold = (work: (confirm: Confirm) => Promise<void>): Promise<void> =>
+      gate.hold(holds, async (confirm) => {
+        await this.confirmLock();
+        await work(confirm);
+        await confirm();
+      });
+    if (plan.rebuild.tables.length > 0) await rebuilding.fill(hold);
+    const switching = { ...change, moves: await identifyMoves(engine, proposal.moves) };
+    const switchOver = async (confirm: Confirm): Promise<void> => {
+      const outdated = await guardDirectRows(this.context, desired, proposal);
+      await rebuilding.finish();
+      await Promise.all([confirm(), this.confirmLock()]);
+      await appendEntry(engine, 'switching', switching);
+      await this.runSteps(plan.beforeSwap, proposal, confirm);
+      await confirm();
+      await moveTables(engine, switching.moves);
+      await this.runSteps(plan.afterSwap, proposal, confirm);
+      await goLive(switching);
+      await this.tidy(directWrites.forget(outdated));
+    };
+    await gate.hold(holds, (confirm) => this.orDoubt(switchOver(confirm)));
+    await this.tidy(this.clearWork());
+  }
+
+  /** No row was written since the switch began, so the tables of either side are whole. */
+  private async settleSwitch(
+    last: LogEntry,
+    before: LogEntry | undefined,
+    confirm: Confirm,
+  ): Promise<LogEntry> {
+    const { engine } = this.context;
+    try {
+      const present = (await listTables(engine)).map(({ uuid }) => uuid);
+      const lost = last.moves.find(({ uuid }) => !present.includes(uuid));
+      if (lost) throw new ProjectError([errorAt(WHOLE_PROJECT, `the new table for "${lost.to}" is gone`)]);
+      await moveTables(engine, last.moves);
+      if (last.isOnlyRows) return await appendEntry(engine, 'swapped', last);
+      await this.align(last, last, confirm);
+      return await appendEntry(engine, 'live', last);
+    } catch (error) {
+      if (!(error instanceof ProjectError || isRefusal(error))) throw error;
+      await moveTables(
+        engine,
+        last.moves.map(({ uuid, from, to }) => ({ uuid, from: to, to: from })),
+      );
+      // All that there is to drop is what the failed change added.
+      if (before && !last.isOnlyRows)
+        await this.align(before, { ...last, dropped: [], allowDestructive: true }, confirm);
+      return this.fail(last, error);
+    }
+  }
+
+  /** Alters tables and views to an entry's definition, and computes no rows. */
+  private async align(
+    { definition, past }: LogEntry,
+    { moves, dropped, allowDestructive }: Change,
+    confirm: Confirm,
+  ): Promise<void> {
+    const { engine, live, secrets } = this.context;
+    const desired = {
+      written: live.build(definition),
+      definition,
+      allowDestructive,
+      swapped: moves.map(({ to }) => to),
+    };
+    const proposal = await propose(engine, desired, { ...past, datasources: dropped }, secrets);
+    await this.runSteps([...proposal.plan.beforeSwap, ...proposal.plan.afterSwap], proposal, confirm);
+  }
+
+  private fail(last: LogEntry, cause: unknown): Promise<LogEntry> {
+    const problems =
+      cause instanceof ProjectError ? cause.problems : [errorAt(WHOLE_PROJECT, describeError(cause))];
+    const feedback = [...feedbackOf(problems), ...last.report.feedback];
+    return appendEntry(this.context.engine, 'failed', { ...last, report: { ...last.report, feedback } });
+  }
+
+  private async runSteps(
+    steps: readonly Step[],
+    { dialect }: Proposal,
+    confirm: Confirm,
+    waiting: Readonly<Record<string, number>> = NO_WAIT,
+  ): Promise<void> {
+    const settings = { ...dialect.statementSettings, ...waiting };
+    for (const { description, location, statements } of steps) {
+      await confirm();
+      for (const sql of statements) {
+        await this.context.engine.command({ sql, settings }).catch((error: unknown) => {
+          const message = `cannot ${description || 'apply this file'}: ${refusalReason(error)}`;
+          throw new ProjectError([errorAt(location, message)]);
+        });
+      }
+    }
+  }
+
+  private async clearWork(): Promise<void> {
+    const { engine } = this.context;
+    const { views, tables } = await listWork(engine);
+    if (views.length + tables.length === 0) return;
+    await this.confirmLock();
+    // An insert fails if one of its views goes while it runs.
+    if (views.length > 0) await this.holdAll(() => dropTables(engine, views));
+    await dropTables(engine, tables);
+  }
+
+  private async holdAll<Result>(work: (confirm: Confirm) => Promise<Result>): Promise<Result> {
+    const names = (await listTables(this.context.engine)).map(({ name }) => name);
+    return this.context.gate.hold(names, work);
+  }
+}

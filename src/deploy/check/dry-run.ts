@@ -1,0 +1,161 @@
+import type { Engine } from '../../engine/engine.js';
+import type { Datasource, Location, Pipe, Problem, Project } from '../../project/project.js';
+import { identifier, literal, tableName } from '../../sql/quote.js';
+import { type Replacement, replaceTables } from '../../sql/replace-tables.js';
+import { findTableReferences, type TableReference } from '../../sql/table-references.js';
+import { significantTokens, type Token } from '../../sql/tokenize.js';
+import { unquote } from '../../sql/unquote.js';
+import { describeQuery } from '../describe-query.js';
+import { errorAt, refusalReason, warningAt } from '../problems.js';
+import type { TypedColumn } from '../schema/catalogue.js';
+import { deriveTarget, findDerivedTargets } from '../schema/derived-target.js';
+import type { Dialect } from '../schema/dialect.js';
+import { createTableSql, defineTables, type TableDefinition } from '../schema/table-definition.js';
+import { createViewSql, type ViewDefinition } from '../schema/view-definition.js';
+import { findTypeFaults } from './type-faults.js';
+
+export interface Stage {
+  readonly database: string;
+  /** Goes before the name of each table and view. */
+  readonly prefix: string;
+  readonly dialect: Dialect;
+  readonly ignoreTtl: boolean;
+}
+
+/**
+ * Creates a project's tables and views empty and out of the way, so that ClickHouse finds what is wrong with
+ * them before anything real is touched. It collects problems rather than stopping at one.
+ */
+export class DryRun {
+  readonly problems: Problem[] = [];
+  /** The Classic targets whose columns it has learned. */
+  readonly derived: Datasource[] = [];
+  /** What it created, under the names in the project. */
+  readonly created = new Set<string>();
+  /** Tables that could not be created. What reads them would only repeat the fault. */
+  readonly failed = new Set<string>();
+  private readonly tables: Map<string, TableDefinition>;
+  private readonly derivers: Map<string, Pipe>;
+
+  /** A table that is not among `tables` is read where it really is. */
+  constructor(
+    private readonly engine: Engine,
+    private readonly stage: Stage,
+    project: Project,
+    tables: readonly TableDefinition[],
+  ) {
+    this.tables = new Map(tables.map((table) => [table.name, table]));
+    this.derivers = findDerivedTargets(project);
+  }
+
+  async tryTable(name: string): Promise<void> {
+    const table = this.tables.get(name);
+    if (!table || this.created.has(name) || this.failed.has(name)) return;
+    if (table.columns.length === 0) {
+      this.failed.add(name);
+      return;
+    }
+    try {
+      await this.create(name, createTableSql(table, this.place(name), this.stage.dialect));
+    } catch (error) {
+      const reason = this.reason(error);
+      this.failed.add(name);
+      this.problems.push(errorAt(locateFault(table, reason), `cannot create "${name}": ${reason}`));
+    }
+  }
+
+  async tryView(view: ViewDefinition): Promise<void> {
+    const reads = [...view.reads, ...joinGetTables(view.sql).map(unquote)];
+    for (const name of reads) await this.tryTable(name);
+    if (reads.some((name) => this.failed.has(name))) return;
+    try {
+      const sql = this.onStage(view.sql);
+      const columns = await describeQuery(this.engine, sql);
+      this.learnTarget(view, columns);
+      await this.tryTable(view.target);
+      await this.connect(view, sql, columns);
+    } catch (error) {
+      this.problems.push(errorAt(view.location, `cannot materialize "${view.name}": ${this.reason(error)}`));
+    }
+  }
+
+  private learnTarget({ pipe, target }: ViewDefinition, columns: readonly TypedColumn[]): void {
+    if (this.derivers.get(target) !== pipe || !this.tables.has(target)) return;
+    const datasource = deriveTarget(pipe, columns);
+    this.derived.push(datasource);
+    for (const table of defineTables(datasource, this.stage.ignoreTtl)) this.tables.set(table.name, table);
+  }
+
+  private async connect(view: ViewDefinition, sql: string, columns: readonly TypedColumn[]): Promise<void> {
+    const target = this.tables.get(view.target);
+    if (!target || this.failed.has(view.target)) return;
+    const names = columns.map(({ name }) => name);
+    const stored = names.filter((name) => target.columns.some((column) => column.name === name));
+    if (stored.length < names.length) {
+      const lost = names.filter((name) => !stored.includes(name)).join(', ');
+      const report = stored.length === 0 ? errorAt : warningAt;
+      const message = `"${view.target}" has no column for these results, so they are not stored: ${lost}`;
+      this.problems.push(report(view.location, message));
+    }
+    for (const fault of await findTypeFaults(this.engine, columns, target)) {
+      this.problems.push(errorAt(view.location, `cannot materialize "${view.name}": ${fault}`));
+    }
+    // A view on a real table would fire on real inserts.
+    if (stored.length === 0 || !this.tables.has(view.localSource ?? '')) return;
+    const select = `SELECT ${stored.map(identifier).join(', ')} FROM (\n${sql}\n)`;
+    await this.create(
+      view.name,
+      createViewSql(this.place(view.name), this.place(view.target), select, view.mark),
+    );
+  }
+
+  private async create(name: string, sql: string): Promise<void> {
+    const { allow_materialized_view_with_bad_select: _, ...settings } = this.stage.dialect.statementSettings;
+    await this.engine.command({ sql, settings });
+    this.created.add(name);
+  }
+
+  private onStage(sql: string): string {
+    const { database: stage, prefix } = this.stage;
+    const joined = joinGetTables(sql)
+      .filter((token) => this.tables.has(unquote(token)))
+      .map((token) => ({
+        start: token.start,
+        end: token.end,
+        text: literal(`${stage}.${prefix}${unquote(token)}`),
+      }));
+    const staged = ({ database, name }: TableReference): Replacement | undefined =>
+      database === this.engine.database && this.tables.has(name)
+        ? { sql: this.place(name), kind: prefix === '' ? 'table' : 'renamed table' }
+        : undefined;
+    return replaceTables(sql, findTableReferences(sql).tables, staged, joined);
+  }
+
+  private place(name: string): string {
+    return tableName(this.stage.database, this.stage.prefix + name);
+  }
+
+  private reason(error: unknown): string {
+    const { database, prefix } = this.stage;
+    return refusalReason(error).replaceAll(`${database}.${prefix}`, '');
+  }
+}
+
+/** The strings by which `joinGet` names its tables. */
+function joinGetTables(sql: string): Token[] {
+  return significantTokens(sql).filter(
+    (token, at, all) =>
+      token.kind === 'string' &&
+      all[at - 1]?.text === '(' &&
+      /^joinGet(OrNull)?$/.test(all[at - 2]?.text ?? ''),
+  );
+}
+
+/** The line of the column that ClickHouse's words are about, if they name one. */
+function locateFault({ columns, location }: TableDefinition, reason: string): Location {
+  const unknownType = /Unknown data type family: (\w+)/.exec(reason)?.[1];
+  const column = columns.find(({ name, type }) =>
+    unknownType ? type?.split(/\W+/).includes(unknownType) : reason.includes(`column ${identifier(name)}`),
+  );
+  return column?.location ?? location;
+}

@@ -1,0 +1,140 @@
+import type { Problem } from '../../project/project.js';
+import { readEngineClauses } from '../../sql/engine-clauses.js';
+import { errorAt, refuseLoss, warningAt } from '../problems.js';
+import { type ExistingTable, isMergeTree } from '../schema/catalogue.js';
+import type { ViewDefinition } from '../schema/view-definition.js';
+import { existingTables, type KeptViews, type PlanInput } from './step.js';
+
+export interface Backfill {
+  /** The views that run over all the rows of their source. */
+  readonly views: readonly ViewDefinition[];
+  /** The targets that start empty. Any other keeps its rows, and gains those of its new views. */
+  readonly recomputed: ReadonlySet<string>;
+  readonly problems: Problem[];
+}
+
+/** Which views must run over old rows: those that are new or changed, and all that lie downstream. */
+export function planBackfill(input: PlanInput, kept: KeptViews): Backfill {
+  const [added, recomputed, refilled] = [new Set<ViewDefinition>(), new Set<string>(), new Set<string>()];
+  const problems: Problem[] = [];
+  for (const view of input.views) {
+    const isSourceRefilled = refilled.has(view.localSource ?? '');
+    const need = findNeed(view, isSourceRefilled, input, kept);
+    if (!need) continue;
+    const obstacle = findObstacle(view, input);
+    if (obstacle) {
+      if (isSourceRefilled || sourceOf(view, input)?.hasRows) problems.push(cannotBackfill(view, obstacle));
+      continue;
+    }
+    if (need === 'add') added.add(view);
+    else recomputed.add(view.target);
+    refilled.add(view.target);
+  }
+  const views = input.views.filter((view) => added.has(view) || recomputed.has(view.target));
+  for (const view of views) problems.push(...checkSource(view, recomputed, input));
+  for (const name of recomputed) problems.push(...checkTarget(name, input, kept));
+  return { views, recomputed, problems };
+}
+
+export function sourceOf({ source }: ViewDefinition, input: PlanInput): ExistingTable | undefined {
+  return existingTables(input, source.database).get(source.table);
+}
+
+function targetOf(name: string, input: PlanInput): ExistingTable | undefined {
+  const found = existingTables(input, input.database).get(name);
+  return found?.mark?.pipegate === 'view' ? undefined : found;
+}
+
+function findNeed(
+  view: ViewDefinition,
+  isSourceRefilled: boolean,
+  input: PlanInput,
+  kept: KeptViews,
+): 'add' | 'recompute' | undefined {
+  if (input.tables.find(({ name }) => name === view.target)?.skipBackfill) return undefined;
+  const [source, target] = [sourceOf(view, input), targetOf(view.target, input)];
+  const hasOldRows = isSourceRefilled || (source !== undefined && !isNull(source));
+  // The rows of a view that is gone would count twice beside those of its successor.
+  const hasFed = input.feeds.some(([from, to]) => from === view.mark.source && to === view.target);
+  const replaces = hasFed && !input.views.some((other) => kept.has(other) && isParallel(view, other));
+  if (!kept.has(view) && !(target && replaces)) return hasOldRows ? 'add' : undefined;
+  const { role } = view.pipe;
+  if (role.type === 'materialized' && role.alterInPlace) return undefined;
+  if (input.forwardQueries.has(view.target) || !(hasOldRows || mayHaveRows(target))) return undefined;
+  const isChanged = kept.get(view)?.mark?.fingerprint !== view.mark.fingerprint;
+  return isChanged || isSourceRefilled ? 'recompute' : undefined;
+}
+
+function isParallel({ mark }: ViewDefinition, other: ViewDefinition): boolean {
+  return mark.source === other.mark.source && mark.target === other.mark.target;
+}
+
+function findObstacle(view: ViewDefinition, input: PlanInput): string | undefined {
+  const [source, target] = [sourceOf(view, input), targetOf(view.target, input)];
+  if (target && !target.mark) return `its target "${target.name}" was not created by pipegate`;
+  if (!source || source.mark || isNull(source) || isMergeTree(source.engine)) return undefined;
+  return `its source "${source.name}" is not a MergeTree table`;
+}
+
+function cannotBackfill({ name, location, target }: ViewDefinition, obstacle: string): Problem {
+  return errorAt(location, `cannot backfill "${name}": ${obstacle}. ${skipAdvice(target)}`);
+}
+
+function checkSource(view: ViewDefinition, recomputed: ReadonlySet<string>, input: PlanInput): Problem[] {
+  const { name, location, target, localSource = '' } = view;
+  const source = sourceOf(view, input);
+  if (!source || recomputed.has(localSource)) return [];
+  const obstacle = findObstacle(view, input);
+  if (obstacle) return [cannotBackfill(view, obstacle)];
+  const unheld = `stop any program that writes to "${source.name}" other than through the gateway: the backfill of "${name}" could miss its rows`;
+  const warnings = source.mark ? [] : [warningAt(location, unheld)];
+  const gap = describeGap(source);
+  if (!gap) return warnings;
+  if (!recomputed.has(target) || !mayHaveRows(targetOf(target, input)))
+    return [...warnings, warningAt(location, `the backfill of "${name}" may be incomplete: ${gap}`)];
+  return [
+    ...warnings,
+    ...refuseLoss(input, location, `recompute "${target}", as ${gap}`, skipAdvice(target)),
+  ];
+}
+
+function describeGap(source: ExistingTable): string | undefined {
+  if (isNull(source)) return `"${source.name}" has the Null engine and keeps no rows`;
+  return readEngineClauses(source.engine).has('TTL') ? `rows of "${source.name}" expire` : undefined;
+}
+
+/** Recomputing keeps only what the target's views give today. */
+function checkTarget(name: string, input: PlanInput, kept: KeptViews): Problem[] {
+  const table = input.tables.find((each) => each.name === name);
+  if (!table || !mayHaveRows(targetOf(name, input))) return [];
+  const sources = input.views
+    .filter(({ target }) => target === name)
+    .flatMap((view) => {
+      const before = kept.get(view)?.mark;
+      return [view.mark.source, before?.pipegate === 'view' ? before.source : ''];
+    });
+  const [gone] = input.feeds.find(([from, to]) => to === name && !sources.includes(from)) ?? [];
+  const origin = input.directlyWritten.has(name)
+    ? 'events, files or copies'
+    : gone && `a removed view of "${gone}"`;
+  if (!origin) return [];
+  return refuseLoss(
+    input,
+    table.location,
+    `recompute "${name}", as it may hold rows from ${origin}`,
+    skipAdvice(name),
+  );
+}
+
+function skipAdvice(target: string): string {
+  return `To keep the rows of "${target}" and compute only new ones, add BACKFILL skip to its datafile.`;
+}
+
+/** A Null table stands for the rows that it passed on. */
+function mayHaveRows(table: ExistingTable | undefined): boolean {
+  return table !== undefined && (table.hasRows || isNull(table));
+}
+
+function isNull({ engine }: ExistingTable): boolean {
+  return /^Null\b/.test(engine);
+}

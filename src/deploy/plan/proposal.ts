@@ -1,0 +1,166 @@
+import type { Engine } from '../../engine/engine.js';
+import { ensureState, stateDatabase } from '../../engine/state.js';
+import { findDatasource } from '../../project/find.js';
+import type { Problem, Project } from '../../project/project.js';
+import { workName } from '../../tables/swap.js';
+import { withApiDatasources } from '../api/api-datasource.js';
+import { DirectWrites } from '../apply/direct-writes.js';
+import type { Definition, Move, Past } from '../history/deployment-log.js';
+import { failOnErrors } from '../problems.js';
+import { findDerivedTargets } from '../schema/derived-target.js';
+import { type Dialect, readDialect } from '../schema/dialect.js';
+import { forwardFingerprint } from './forward-query.js';
+import { type Plan, planDeployment } from './plan.js';
+import { findOutdated, prepareDeployment, type Schema, tablesOf } from './prepare.js';
+import { inspectProject } from './schema-snapshot.js';
+import { existingTables } from './step.js';
+
+/** A version of the project that should become live. */
+export interface DesiredState {
+  /** Built from the definition's files. */
+  readonly written: Project;
+  readonly definition: Definition;
+  readonly allowDestructive: boolean;
+  /** The tables of datasources that have left the project stay. */
+  readonly keepsRemoved?: boolean;
+  readonly rename?: readonly [from: string, to: string];
+  /** As in `PlanInput`. */
+  readonly swapped?: readonly string[];
+}
+
+export interface SchemaSnapshot {
+  readonly schema: Schema;
+  readonly dropped: readonly string[];
+  readonly warnings: Problem[];
+}
+
+/** A desired that ClickHouse has rehearsed, with the way to it. */
+export interface Proposal {
+  /** With its API datasources and Classic targets. */
+  readonly project: Project;
+  readonly plan: Plan;
+  readonly dialect: Dialect;
+  readonly moves: readonly Omit<Move, 'uuid'>[];
+  readonly dropped: readonly string[];
+  /** What will be so once it is live. */
+  readonly past: Past;
+  /** The in-place changes of tables, as SQL. */
+  readonly alterations: readonly string[];
+  readonly warnings: readonly Problem[];
+}
+
+export type Secrets = ReadonlyMap<string, string>;
+
+/** Only reads. It throws a `ProjectError` for a name that leads nowhere. */
+export async function snapshotSchema(
+  engine: Engine,
+  desired: DesiredState,
+  past: Past | undefined,
+  secrets: Secrets,
+): Promise<SchemaSnapshot> {
+  const { written, definition, rename } = desired;
+  const project = withApiDatasources(written, new Map(definition.apiFiles));
+  const derived = findDerivedTargets(project);
+  const removed = (desired.keepsRemoved ? [] : (past?.datasources ?? [])).filter(
+    (name) => !project.datasources.has(name) && !derived.has(name) && name !== rename?.[0],
+  );
+  const options = { secrets, ignoreTtl: definition.ignoreTtl, removed, renames: renamesOf(desired) };
+  const { schema, problems } = await inspectProject(engine, project, options);
+  const existing = existingTables(schema, engine.database);
+  const dropped = removed.filter((name) =>
+    [name, `${name}_quarantine`].some((each) => existing.get(each)?.mark),
+  );
+  return { schema, dropped, warnings: failOnErrors(problems) };
+}
+
+export function isUpToDate({ schema, dropped }: SchemaSnapshot, database: string): boolean {
+  const hasStrayView = [...existingTables(schema, database).values()].some(
+    ({ name, mark }) => mark?.pipegate === 'view' && !schema.views.some((view) => view.name === name),
+  );
+  return !hasStrayView && dropped.length === 0 && findOutdated(schema, database).size === 0;
+}
+
+/** Writes only short-lived tables in the state database. It throws a `ProjectError` for what cannot or may not be done. */
+export async function propose(
+  engine: Engine,
+  desired: DesiredState,
+  past: Past | undefined,
+  secrets: Secrets,
+): Promise<Proposal> {
+  const { schema, dropped, warnings } = await snapshotSchema(engine, desired, past, secrets);
+  await ensureState(engine);
+  const dialect = await readDialect(engine, stateDatabase(engine));
+  const isLeftOver = (fingerprint: string): boolean =>
+    !past || desired.swapped !== undefined || past.forwardQueries.includes(fingerprint);
+  const { project, problems, ...prepared } = await prepareDeployment(engine, schema, dialect, isLeftOver);
+  failOnErrors(problems);
+  const plan = planDeployment({
+    ...prepared,
+    database: engine.database,
+    catalogue: schema.catalogue,
+    dialect,
+    tables: tablesOf({ project, ignoreTtl: schema.ignoreTtl }),
+    views: schema.views,
+    feeds: past?.feeds ?? [],
+    directlyWritten: new Set([...findDirectlyWritten(project), ...(await new DirectWrites(engine).list())]),
+    dropped,
+    allowDestructive: desired.allowDestructive,
+    swapped: desired.swapped,
+  });
+  const swaps = plan.rebuild.tables.map(({ table }) => ({
+    from: workName('next', table.name),
+    to: table.name,
+  }));
+  return {
+    project,
+    plan,
+    dialect,
+    moves: [...[...renamesOf(desired)].map(([from, to]) => ({ from, to })), ...swaps],
+    dropped,
+    past: pastAfter(past, { ...schema, project }, plan, dropped),
+    alterations: [...prepared.changes.values()]
+      .flat()
+      .flatMap((change) => change.commands ?? change.description),
+    warnings: failOnErrors([...warnings, ...problems, ...plan.problems]),
+  };
+}
+
+function renamesOf({ rename }: DesiredState): Map<string, string> {
+  return new Map(rename ? ['', '_quarantine'].map((suffix) => [rename[0] + suffix, rename[1] + suffix]) : []);
+}
+
+/** The signs that a datafile gives of rows which no view made. */
+function findDirectlyWritten(project: Project): string[] {
+  const copied = [...project.pipes.values()].flatMap(({ role }) =>
+    role.type === 'copy' ? (findDatasource(project, role.target)?.name ?? []) : [],
+  );
+  const appended = [...project.datasources.values()].filter(
+    ({ columns, tokens, connector }) =>
+      connector.size > 0 ||
+      tokens.some(({ scope }) => scope === 'APPEND') ||
+      columns.some(({ jsonPath }) => jsonPath),
+  );
+  return [...copied, ...appended.map(({ name }) => name)];
+}
+
+function pastAfter(
+  past: Past | undefined,
+  { project, views }: Schema,
+  plan: Plan,
+  dropped: readonly string[],
+): Past {
+  const emptied = [
+    ...dropped,
+    ...plan.rebuild.tables.flatMap(({ table, isRecomputed }) => (isRecomputed ? table.name : [])),
+  ];
+  const feeds = [
+    ...(past?.feeds ?? []).filter(([, target]) => !emptied.includes(target)),
+    ...views.map(({ mark }) => [mark.source, mark.target] as const),
+  ];
+  const forwardQueries = [...project.datasources.values()].flatMap((each) => forwardFingerprint(each) ?? []);
+  return {
+    datasources: [...project.datasources.keys()],
+    feeds: [...new Map(feeds.map((feed) => [feed.join(' '), feed])).values()],
+    forwardQueries: [...new Set([...(past?.forwardQueries ?? []), ...forwardQueries])],
+  };
+}

@@ -1,0 +1,33 @@
+import type { MiddlewareHandler } from 'hono';
+import type { AppEnvironment, RequestContext, Services } from '../context.js';
+import { finishRequest } from './finish.js';
+import { RequestState } from './state.js';
+
+/** Gives each request its id and CORS headers, answers preflights, and logs one line when it is done. */
+export function beginRequest(services: Services): MiddlewareHandler<AppEnvironment> {
+  return async (context, next) => {
+    const { method, url, path } = context.req;
+    const state = new RequestState(services.nextRequestId(), {
+      method,
+      url,
+      path,
+      userAgent: context.req.header('user-agent'),
+    });
+    context.set('state', state);
+    if (method === 'OPTIONS') context.res = preflight(context, state);
+    else await next();
+    finishRequest(state, context.res.status, services);
+  };
+}
+
+function preflight(context: RequestContext, state: RequestState): Response {
+  const headers = {
+    ...state.headers,
+    'Access-Control-Allow-Methods': 'GET, POST, PUT, DELETE, OPTIONS',
+    'Access-Control-Allow-Headers':
+      context.req.header('access-control-request-headers') ?? 'Authorization, Content-Type',
+    'Access-Control-Max-Age': '86400',
+    Vary: 'Access-Control-Request-Headers',
+  };
+  return new Response(null, { status: 204, headers });
+}

@@ -1,0 +1,124 @@
+import { GatewayError } from '../../base/error.js';
+import { EngineError } from '../../engine/engine-error.js';
+import type { Route } from '../../observe/metrics.js';
+import { publicMessage } from '../../observe/operation-row.js';
+import { findServiceRead, serviceDatabase } from '../../observe/service-datasources.js';
+import { findDatasource, findPipe } from '../../project/find.js';
+import type { Pipe, Project } from '../../project/project.js';
+import type { Services } from '../context.js';
+import type { ReadRecord, RequestState } from './state.js';
+
+const ENDPOINT = /^\/v0\/pipes\/([^/]+)\.[^/.]*$/;
+const NOTHING_READ = { rowsRead: 0, bytesRead: 0 };
+const MISSING = ['UNKNOWN_TABLE', 'UNKNOWN_DATABASE', 'ACCESS_DENIED'];
+
+/**
+ * Counts a finished request, and notes it for the service datasources. Only names that the project has become
+ * labels, and only callers with a valid token leave rows, so strangers can fill neither.
+ */
+export function recordRequest(
+  state: RequestState,
+  status: number,
+  seconds: number,
+  services: Services,
+): void {
+  const { method, path, url, userAgent } = state.request;
+  const { id, grant, read, error } = state;
+  const route = routeOf(method, path);
+  const project = servedProject(services);
+  const pipe = route === 'endpoint' && project ? pipeOf(project, state, path) : undefined;
+  services.metrics.countRequest(route, pipe?.name ?? '', status, seconds, read?.cache);
+  if (!grant || !project) return;
+  if (route === 'events') recordEvents(state, project, status, seconds, services);
+  if ((!pipe && route !== 'sql') || serviceReadOf(state, services)) return;
+  const work = workOf(read);
+  const mark = url.indexOf('?');
+  services.serviceLog.recordRead({
+    id,
+    startedAt: Date.now() - seconds * 1000,
+    seconds,
+    status,
+    error: error === undefined ? undefined : publicMessage(error),
+    rowsRead: work?.rowsRead,
+    bytesRead: work?.bytesRead,
+    resultRows: read?.resultRows,
+    isCacheHit: read?.cache === 'hit',
+    project,
+    pipe,
+    grant,
+    method,
+    path,
+    query: mark < 0 ? '' : url.slice(mark),
+    userAgent,
+    parameters: read?.parameters,
+  });
+}
+
+/** Says why a service datasource is missing, where ClickHouse would name a table that the caller never wrote. */
+export function explainMissingService(error: unknown, state: RequestState, services: Services): unknown {
+  const exception = error instanceof EngineError ? error.exception : undefined;
+  const name = serviceReadOf(state, services);
+  if (!name || !exception || !MISSING.includes(exception.name)) return error;
+  // The query itself may be quoted after the fault.
+  const [fault = ''] = exception.text.split(/in scope/i);
+  if (!fault.includes(serviceDatabase(services.engine.database))) return error;
+  return new GatewayError(
+    400,
+    `tinybird.${name} is not kept by this gateway: its ClickHouse user lacks the rights, or PIPEGATE_SERVICE_DATASOURCES is false`,
+    { cause: error },
+  );
+}
+
+function routeOf(method: string, path: string): Route {
+  if (method === 'OPTIONS') return 'other';
+  if (path === '/v0/sql') return 'sql';
+  if (path === '/v0/events') return 'events';
+  return ENDPOINT.test(path) ? 'endpoint' : 'other';
+}
+
+function servedProject(services: Services): Project | undefined {
+  try {
+    return services.project();
+  } catch {
+    return undefined;
+  }
+}
+
+/** A request that was refused early names its pipe only in its path. */
+function pipeOf(project: Project, { read }: RequestState, path: string): Pipe | undefined {
+  return read?.plan?.pipe ?? findPipe(project, ENDPOINT.exec(path)?.[1] ?? '');
+}
+
+function serviceReadOf({ read }: RequestState, { engine }: Services): string | undefined {
+  return read?.plan && findServiceRead(read.plan.expansion.outsideTables, engine.database);
+}
+
+/** Only the JSON formats end with final counts. For others an engine counts rows returned, or stops counting early. */
+function workOf(read: ReadRecord | undefined): typeof NOTHING_READ | undefined {
+  if (read?.cache === 'hit') return NOTHING_READ;
+  const format = read?.plan?.output.format;
+  return format === 'JSON' || format === 'JSONCompact' ? read?.summary : undefined;
+}
+
+function recordEvents(
+  { id, query, written, error }: RequestState,
+  project: Project,
+  status: number,
+  seconds: number,
+  { serviceLog }: Services,
+): void {
+  const datasource = findDatasource(project, written?.datasource ?? query.get('name') ?? '');
+  if (!datasource) return;
+  const operation = {
+    eventType: 'append-hfi',
+    datasource,
+    startedAt: Date.now() - seconds * 1000,
+    seconds,
+    error,
+    requestId: id,
+    importId: id,
+    rows: written?.rows,
+    quarantinedRows: written?.quarantined,
+  };
+  serviceLog.recordEvents(operation, status);
+}

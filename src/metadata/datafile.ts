@@ -1,0 +1,56 @@
+import { forbidden } from '../auth/forbidden.js';
+import { isAdmin } from '../auth/grant.js';
+import { seesDefinitions } from '../auth/visibility.js';
+import { GatewayError } from '../base/error.js';
+import { fileKind } from '../project/parse/keywords.js';
+import type { Datasource, Pipe } from '../project/project.js';
+import type { Viewer } from './viewer.js';
+
+const NAMED_SECRET = /\{\{\s*tb_secret\(\s*["'][^"']*["']\s*\)\s*\}\}/g;
+
+/** What a credential looks like when it is written out, even in a comment or a variable of an INCLUDE. */
+const CREDENTIALS = [
+  /\b(?:KAFKA|IMPORT|EXPORT|S3|GCS|DYNAMODB)_\w*?(?:KEY|SECRET|PASSWORD|TOKEN|PEM|JSON|_ACCESS_ID|EXTERNAL_ID)(?:=|[ \t]+)["']?[^\s"']/i,
+  /:\/\/[^\s/@]+@/,
+  /tb_secret\([^,)]*,\s*(?:default\s*=\s*)?["'][^"']/,
+  // Table functions that take a password or key among their arguments.
+  /\b(?:postgresql|mysql|mongodb|redis|[jo]dbc|remote(?:Secure)?|(?:url|s3|gcs|hdfs)(?:Cluster)?|(?:azureBlob|iceberg|deltaLake|hudi)\w*)\s*\(/i,
+];
+
+/** Whether the token sees a resource's SQL and datafile. One that may hold a credential is for admins. */
+export function seesText({ grant, project }: Viewer, resource: Pipe | Datasource): boolean {
+  if (isAdmin(grant)) return true;
+  if (!seesDefinitions(grant, kindOf(resource))) return false;
+  return ![project.files.get(resource.location.file) ?? '', ...partsOf(resource)].some(mayHoldCredential);
+}
+
+export function mayHoldCredential(text: string): boolean {
+  const inline = text.replace(NAMED_SECRET, '');
+  return CREDENTIALS.some((pattern) => pattern.test(inline));
+}
+
+/** The file as it was written: includes are not put in place, and no secret is filled in. */
+export function datafileOf(viewer: Viewer, resource: Pipe | Datasource): string {
+  const kind = kindOf(resource);
+  if (!seesDefinitions(viewer.grant, kind))
+    throw forbidden(`Reading this datafile takes WORKSPACE:READ_ALL, WORKSPACE:DEPLOY or ${kind}:CREATE`);
+  const { file } = resource.location;
+  if (kind === 'DATASOURCES' && fileKind(file) === 'pipe')
+    throw new GatewayError(
+      404,
+      `Data Source "${resource.name}" has no datafile: a materialized pipe defines it`,
+    );
+  if (!seesText(viewer, resource))
+    throw forbidden('This datafile may hold a credential, so only an admin token can read it');
+  return viewer.project.files.get(file) ?? '';
+}
+
+function kindOf(resource: Pipe | Datasource): 'PIPES' | 'DATASOURCES' {
+  return 'nodes' in resource ? 'PIPES' : 'DATASOURCES';
+}
+
+/** What the file says once its includes are in place. */
+function partsOf(resource: Pipe | Datasource): string[] {
+  if ('nodes' in resource) return resource.nodes.map((node) => node.sql);
+  return [resource.forwardQuery ?? '', ...[...resource.connector].map((setting) => setting.join(' '))];
+}

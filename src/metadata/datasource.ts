@@ -1,0 +1,161 @@
+import { seesDefinitions } from '../auth/visibility.js';
+import type { Services } from '../http/context.js';
+import { possibleTables } from '../project/cascade.js';
+import type { Column, Datasource, Project, TableEngine } from '../project/project.js';
+import { quarantineName } from '../project/quarantine.js';
+import { resolveFromNode } from '../project/resolve.js';
+import { identifier } from '../sql/quote.js';
+import { seesText } from './datafile.js';
+import { readTableFacts, type TableFacts } from './table-facts.js';
+import { timesOf, type Viewer } from './viewer.js';
+
+type Description = Record<string, unknown>;
+
+/** The pipes that read each datasource, by its name. */
+type Readers = ReadonlyMap<string, ReadonlyMap<string, { id: string; name: string }>>;
+
+export async function listedDatasources(
+  datasources: readonly Datasource[],
+  viewer: Viewer,
+  services: Services,
+): Promise<Description[]> {
+  const facts = await readTableFacts(datasources, viewer, services);
+  const readers = readersOf(viewer);
+  return datasources.map((whole) => {
+    const datasource = asSeen(whole, viewer, facts);
+    const { engine, indexes, columns } = datasource;
+    return {
+      ...summaryOf(datasource, facts, readers, services),
+      columns: columns.map(describeColumn),
+      engine: {
+        engine: engine.name,
+        engine_sorting_key: engine.sortingKey ?? '',
+        engine_partition_key: engine.partitionKey ?? '',
+        engine_primary_key: engine.primaryKey ?? null,
+      },
+      indexes: indexes.map(({ name, expression, type, granularity }) => ({
+        name,
+        expr: expression,
+        type_full: type,
+        granularity,
+      })),
+      new_columns_detected: false,
+    };
+  });
+}
+
+export async function detailedDatasource(
+  whole: Datasource,
+  viewer: Viewer,
+  services: Services,
+): Promise<Description> {
+  const facts = await readTableFacts([whole], viewer, services);
+  const datasource = asSeen(whole, viewer, facts);
+  const { engine, columns } = datasource;
+  return {
+    ...summaryOf(datasource, facts, readersOf(viewer), services),
+    schema: { columns: columns.map(describeColumn), sql_schema: columns.map(schemaLine).join(', ') },
+    engine: {
+      engine: engine.name,
+      engine_full: fullEngine(engine),
+      sorting_key: engine.sortingKey ?? '',
+      partition_key: engine.partitionKey,
+      primary_key: engine.primaryKey,
+      ...Object.fromEntries(engine.options),
+      engine_summing_columns: engine.options.get('engine_columns'),
+    },
+    ttl: engine.ttl,
+    forward_query: datasource.forwardQuery,
+  };
+}
+
+/** With every type known, and without the expressions that the viewer may not see. */
+function asSeen(datasource: Datasource, viewer: Viewer, { columnTypes }: TableFacts): Datasource {
+  const storedType = (column: Column): string | undefined =>
+    columnTypes.find(({ table, name }) => table === datasource.name && name === column.name)?.type;
+  const columns = datasource.columns.map((column) => ({
+    ...column,
+    type: column.type ?? storedType(column),
+  }));
+  if (seesDefinitions(viewer.grant, 'DATASOURCES')) {
+    const forwardQuery = seesText(viewer, datasource) ? datasource.forwardQuery : undefined;
+    return { ...datasource, columns, forwardQuery };
+  }
+  const { name, sortingKey, partitionKey, primaryKey } = datasource.engine;
+  return {
+    ...datasource,
+    columns: columns.map((column) => ({ ...column, default: undefined })),
+    engine: { name, sortingKey, partitionKey, primaryKey, arguments: [], options: new Map() },
+    indexes: [],
+    forwardQuery: undefined,
+  };
+}
+
+function summaryOf(
+  datasource: Datasource,
+  facts: TableFacts,
+  readers: Readers,
+  services: Services,
+): Description {
+  const { id, name, description, columns, tags } = datasource;
+  return {
+    id,
+    name,
+    description,
+    type: columns.some((column) => column.jsonPath !== undefined) ? 'ndjson' : 'csv',
+    ...timesOf(services),
+    tags: Object.fromEntries(tags.map((tag) => [tag, ''])),
+    used_by: [...(readers.get(name)?.values() ?? [])],
+    statistics: facts.sizes.get(name) ?? { bytes: null, row_count: null },
+    quarantine_rows: facts.sizes.get(quarantineName(datasource))?.row_count ?? null,
+  };
+}
+
+function readersOf({ grant, project }: Viewer): Readers {
+  return seesDefinitions(grant, 'PIPES') ? findReaders(project) : new Map();
+}
+
+function findReaders(project: Project): Readers {
+  const readers = new Map<string, Map<string, { id: string; name: string }>>();
+  for (const pipe of project.pipes.values()) {
+    const { id, name, nodes } = pipe;
+    const sources = nodes.flatMap((node) =>
+      possibleTables(node).map((table) => resolveFromNode(project, pipe, node, table)),
+    );
+    for (const { datasource } of sources.filter((source) => source?.kind === 'datasource'))
+      readers.set(datasource.name, (readers.get(datasource.name) ?? new Map()).set(id, { id, name }));
+  }
+  return readers;
+}
+
+function describeColumn({ name, type = '', codec, default: fallback, jsonPath }: Column): Description {
+  return {
+    name,
+    type,
+    codec: codec ? `CODEC(${codec})` : null,
+    default_value: fallback ? `${fallback.kind} ${fallback.expression}` : null,
+    jsonpath: jsonPath ?? null,
+    nullable: /^(?:LowCardinality\(\s*)?Nullable\(/.test(type),
+    normalized_name: name,
+  };
+}
+
+function schemaLine(column: Column): string {
+  const { type, jsonpath, default_value, codec } = describeColumn(column);
+  const parts = [identifier(column.name), type, jsonpath && `\`json:${jsonpath}\``, default_value, codec];
+  return parts.filter(Boolean).join(' ');
+}
+
+/** As the datafile declares it, without the settings that the gateway adds. */
+function fullEngine(engine: TableEngine): string {
+  const clauses = [
+    `${engine.name}(${engine.arguments.join(', ')})`,
+    engine.partitionKey && `PARTITION BY (${engine.partitionKey})`,
+    engine.primaryKey && `PRIMARY KEY (${engine.primaryKey})`,
+    engine.sortingKey && `ORDER BY (${engine.sortingKey})`,
+    engine.samplingKey && `SAMPLE BY ${engine.samplingKey}`,
+    engine.ttl && `TTL ${engine.ttl}`,
+    engine.settings && `SETTINGS ${engine.settings}`,
+  ];
+  return clauses.filter(Boolean).join(' ');
+}

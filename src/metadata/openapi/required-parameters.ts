@@ -1,0 +1,159 @@
+import { cascadedParameters, possibleTables } from '../../project/cascade.js';
+import type { Pipe, PipeNode, Project } from '../../project/project.js';
+import { resolveFromNode } from '../../project/resolve.js';
+import { significantTokens } from '../../sql/tokenize.js';
+import { findFunction } from '../../template/functions/catalog.js';
+import {
+  argumentOf,
+  type Block,
+  type Call,
+  type Expression,
+  partsOf,
+  type Statement,
+} from '../../template/syntax/tree.js';
+import { findUses } from '../../template/uses.js';
+
+const BEFORE_ANYTHING = 'SELECT 1 ';
+const BEFORE_TABLE = 'SELECT 1 FROM ';
+const REFUSALS = new Set(['error', 'custom_error']);
+const NAME_BUILDERS = new Set(['column', 'columns', 'symbol', 'table', 'TABLE']);
+const NEVER_MISSING = new Set(['Boolean', 'bool', 'JSON']);
+
+// A memo of a pure function: a Pipe belongs to one Project, and neither ever changes.
+const known = new WeakMap<Pipe, ReadonlySet<string>>();
+
+/** The parameters without which a pipe fails, whatever else is sent. When in doubt, one is not among them. */
+export function requiredParameters(project: Project, pipe: Pipe): ReadonlySet<string> {
+  const remembered = known.get(pipe);
+  if (remembered) return remembered;
+  const tables = new Map<string, string[]>();
+  const names = [...cascadedParameters(project, pipe).keys()];
+  const required = new Set(
+    names.filter((name) => new Absence(name, project, tables).fails(pipe, pipe.output)),
+  );
+  known.set(pipe, required);
+  return required;
+}
+
+/** The tables that a piece of a template reads. The left side of a join may be in an earlier piece. */
+function tablesIn(piece: string, node: PipeNode): string[] {
+  const tokens = significantTokens(piece);
+  const joins = tokens.filter(
+    ({ text }, at) => /^JOIN$/i.test(text) && !/^ARRAY$/i.test(tokens[at - 1]?.text ?? ''),
+  );
+  const wholes = [piece, ...joins.map(({ start }) => `${BEFORE_TABLE}_ ${piece.slice(start)}`)];
+  return wholes.flatMap((sql) => possibleTables({ ...node, template: undefined, sql }));
+}
+
+/** Follows every way through the templates that is open when one parameter is not sent. */
+class Absence {
+  private readonly verdicts = new Map<PipeNode, boolean>();
+
+  constructor(
+    private readonly name: string,
+    private readonly project: Project,
+    /** The tables that each piece of SQL names. */
+    private readonly tables: Map<string, string[]>,
+  ) {}
+
+  fails(pipe: Pipe, node: PipeNode): boolean {
+    if (!this.verdicts.has(node)) {
+      // Set first, since branches that never run together may read each other.
+      this.verdicts.set(node, false);
+      const { template, sql } = node;
+      this.verdicts.set(node, template ? this.block(template.body, pipe, node) : this.sql(sql, pipe, node));
+    }
+    return this.verdicts.get(node) === true;
+  }
+
+  private sql(text: string, pipe: Pipe, node: PipeNode): boolean {
+    const names = this.tables.get(text) ?? tablesIn(text, node);
+    this.tables.set(text, names);
+    return names.some((name) => {
+      const source = resolveFromNode(this.project, pipe, node, name);
+      return source?.kind === 'node' && this.fails(source.pipe, source.node);
+    });
+  }
+
+  /** `opening` stands for the SQL before the block: in `FROM {% if a %} x {% end %}`, x is a table. */
+  private block(block: Block, pipe: Pipe, node: PipeNode, opening = BEFORE_ANYTHING): boolean {
+    let isAbsent = true;
+    let before = opening;
+    for (const statement of block) {
+      if (statement.kind === 'text' && this.sql(before + statement.text, pipe, node)) return true;
+      if (isAbsent && this.statement(statement, pipe, node, before)) return true;
+      if (statement.kind !== 'text') before = BEFORE_ANYTHING;
+      else if (statement.text.trim())
+        before = /\b(FROM|JOIN)\s*$/i.test(statement.text) ? BEFORE_TABLE : BEFORE_ANYTHING;
+      isAbsent &&= !this.mayAssign(statement);
+    }
+    return false;
+  }
+
+  private statement(statement: Statement, pipe: Pipe, node: PipeNode, before: string): boolean {
+    if (statement.kind === 'print') return this.isName(statement.value) || this.expression(statement.value);
+    if (statement.kind === 'set') return statement.assignments.some(({ value }) => this.expression(value));
+    if (statement.kind === 'for') return this.expression(statement.source);
+    if (statement.kind !== 'if') return false;
+    for (const { test, body } of statement.branches) {
+      if (this.expression(test)) return true;
+      const holds = this.truthOf(test);
+      if (holds !== false && !this.block(body, pipe, node, before)) return false;
+      if (holds) return true;
+    }
+    return this.block(statement.otherwise, pipe, node, before);
+  }
+
+  private mayAssign(statement: Statement): boolean {
+    if (statement.kind === 'if') {
+      const blocks = [...statement.branches.map(({ body }) => body), statement.otherwise];
+      return blocks.flat().some((inner) => this.mayAssign(inner));
+    }
+    if (statement.kind === 'text' || statement.kind === 'print') return false;
+    const read: Statement = {
+      kind: 'print',
+      value: { kind: 'name', name: this.name, line: 0 },
+      source: '',
+      line: 0,
+    };
+    const body = 'body' in statement ? statement.body : [];
+    const isAssigned = !findUses([statement, read]).uses.at(-1)?.mayBeParameter;
+    return isAssigned || body.some((inner) => this.mayAssign(inner));
+  }
+
+  private expression(node: Expression | undefined): boolean {
+    if (!node || node.kind === 'comprehension') return false;
+    if (node.kind === 'and' || node.kind === 'or') return this.expression(node.operands[0]);
+    if (node.kind === 'choice') return this.expression(node.test);
+    if (node.kind === 'call' && (REFUSALS.has(node.name) || this.demands(node))) return true;
+    return partsOf(node).some((part) => this.expression(part));
+  }
+
+  private demands(call: Call): boolean {
+    const isTyped = findFunction(call.name, call.line).role === 'types' && !NEVER_MISSING.has(call.name);
+    if (!(isTyped || NAME_BUILDERS.has(call.name)) || !this.isName(argumentOf(call, 'value'))) return false;
+    const [fallback, mustBeDefined] = [argumentOf(call, 'default'), argumentOf(call, 'defined')];
+    const hasDefault = fallback && !(fallback.kind === 'constant' && fallback.value === null);
+    return !hasDefault && (!mustBeDefined || this.truthOf(mustBeDefined) === true);
+  }
+
+  /** Undefined when it hangs on something else. */
+  private truthOf(node: Expression): boolean | undefined {
+    if (node.kind === 'constant') return Boolean(node.value);
+    if (this.isName(node.kind === 'call' && node.name === 'defined' ? node.args[0]?.value : node))
+      return false;
+    if (node.kind === 'not') {
+      const operand = this.truthOf(node.operand);
+      return operand === undefined ? undefined : !operand;
+    }
+    if (node.kind !== 'and' && node.kind !== 'or') return undefined;
+    const decisive = node.kind === 'or';
+    const operands = node.operands.map((operand) => this.truthOf(operand));
+    if (operands.includes(decisive)) return decisive;
+    return operands.includes(undefined) ? undefined : !decisive;
+  }
+
+  private isName(node: Expression | undefined): boolean {
+    return node?.kind === 'name' && node.name === this.name;
+  }
+}

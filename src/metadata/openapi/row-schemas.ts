@@ -1,0 +1,80 @@
+import { GatewayError } from '../../base/error.js';
+import type { Services } from '../../http/context.js';
+import type { Pipe, Project } from '../../project/project.js';
+import type { Expansion } from '../../query/plan/expand.js';
+import { describeColumns, type ResultColumn, reachesOutside } from '../../query/run/result-columns.js';
+import type { Caller } from '../../query/run/runner.js';
+import { elementType } from '../../template/functions/scalar-types.js';
+import { columnSchema } from './column-schema.js';
+import { distinctRenderings, type Rendering } from './renderings.js';
+import { anyOf, objectOf, type Schema } from './schema.js';
+
+const MADE_UP_NAME = elementType('String').placeholder;
+
+type Columns = readonly ResultColumn[];
+
+/** The schema of each endpoint's rows, over the ways in which its templates can go. */
+export class RowSchemas {
+  // A Pipe belongs to one Project, and neither ever changes.
+  private readonly known = new WeakMap<Pipe, Promise<Schema | undefined>>();
+
+  constructor(private readonly services: Services) {}
+
+  /** A full queue, or an engine that is away, rejects. */
+  async of(project: Project, pipe: Pipe, caller: Caller): Promise<Schema> {
+    // Others may come to wait on this answer, so it outlives a caller who hangs up.
+    const lasting = { ...caller, signal: new AbortController().signal };
+    const pending = this.known.get(pipe) ?? this.overRenderings(project, pipe, lasting);
+    this.known.set(pipe, pending);
+    pending.catch(() => this.known.delete(pipe));
+    const schema = await pending;
+    if (schema) return schema;
+    const columns = await this.services.resultColumns.of(project, pipe, caller);
+    return columns ? merge([columns], new Set()) : { type: 'object', additionalProperties: {} };
+  }
+
+  private async overRenderings(project: Project, pipe: Pipe, caller: Caller): Promise<Schema | undefined> {
+    const described = new Map<Rendering, Columns>();
+    const failed: Rendering[] = [];
+    for (const rendering of distinctRenderings(project, pipe, this.services.planOptions)) {
+      const columns = await this.describe(rendering.expansion, caller);
+      if (columns) described.set(rendering, columns);
+      else if (rendering.selected.includes(MADE_UP_NAME)) failed.push(rendering);
+    }
+    if (described.size === 0) return undefined;
+    // In `SELECT {{column(by, 'day')}}`, a name that we made up fails, but shows that `day` can give way.
+    const replaceable = [...described].flatMap(([rendering, columns]) =>
+      columns.filter(({ name }) => failed.some((other) => mentions(other, name) < mentions(rendering, name))),
+    );
+    return merge([...described.values()], new Set(replaceable.map(({ name }) => name)));
+  }
+
+  private async describe(expansion: Expansion, caller: Caller): Promise<Columns | undefined> {
+    if (reachesOutside(expansion)) return undefined;
+    try {
+      return await describeColumns(expansion, this.services.runner, caller);
+    } catch (error) {
+      if (error instanceof GatewayError && error.status !== 429 && error.status !== 503) return undefined;
+      throw error;
+    }
+  }
+}
+
+function mentions({ selected }: Rendering, name: string): number {
+  return selected.filter((word) => word === name).length;
+}
+
+function merge(described: readonly Columns[], replaceable: ReadonlySet<string>): Schema {
+  const types = new Map<string, Set<string>>();
+  for (const { name, type } of described.flat())
+    types.set(name, (types.get(name) ?? new Set<string>()).add(type));
+  const names = [...types.keys()];
+  const isSure = (name: string): boolean =>
+    !replaceable.has(name) && described.every((columns) => columns.some((column) => column.name === name));
+  const members = [...types].map(
+    ([name, each]) =>
+      [name, { ...anyOf([...each].map(columnSchema)), description: [...each].join(' or ') }] as const,
+  );
+  const isOpen = names.some((name) => replaceable.has(name));
+  return { ...objectOf(members, names.filter(isSure)), ...(isOpen && { additionalProperties: {} }) };
+}

@@ -1,0 +1,124 @@
+import { fixedParametersOf } from '../auth/access.js';
+import { seesDefinitions } from '../auth/visibility.js';
+import type { Services } from '../http/context.js';
+import { cascadedParameters, possibleTables } from '../project/cascade.js';
+import type { Pipe, PipeNode } from '../project/project.js';
+import { resolveFromNode } from '../project/resolve.js';
+import type { ParameterDescription } from '../template/parameters.js';
+import { datafileOf, seesText } from './datafile.js';
+import { timesOf, type Viewer } from './viewer.js';
+
+type Description = Record<string, unknown>;
+
+export interface PipeSelection {
+  /** Exactly these keys, and `url`. */
+  readonly attrs?: readonly string[];
+  readonly nodeAttrs?: readonly string[];
+  readonly dependencies: boolean;
+}
+
+/** What the viewer can send to a pipe: the parameters of all that it reads, less those that the token fixes. */
+export function openParameters({ grant, project }: Viewer, pipe: Pipe): ParameterDescription[] {
+  const fixed = fixedParametersOf(grant, project, pipe);
+  return [...cascadedParameters(project, pipe).values()].filter(({ name }) => !fixed.has(name));
+}
+
+export async function listedPipe(
+  pipe: Pipe,
+  viewer: Viewer,
+  services: Services,
+  selection: PipeSelection,
+): Promise<Description> {
+  const { attrs } = selection;
+  const summary = summaryOf(pipe, viewer, services);
+  const nodes = attrs && !attrs.includes('nodes') ? [] : await nodesOf(pipe, viewer, services, selection);
+  if (!attrs) return { ...summary, nodes };
+  return pick({ ...summary, ...detailsOf(pipe, viewer, services), nodes }, [...attrs, 'url']);
+}
+
+export async function detailedPipe(pipe: Pipe, viewer: Viewer, services: Services): Promise<Description> {
+  const nodes = await nodesOf(pipe, viewer, services, { dependencies: true });
+  return { ...summaryOf(pipe, viewer, services), ...detailsOf(pipe, viewer, services), nodes };
+}
+
+function summaryOf(pipe: Pipe, { origin }: Viewer, services: Services): Description {
+  const isEndpoint = pipe.role.type === 'endpoint';
+  return {
+    id: pipe.id,
+    name: pipe.name,
+    description: pipe.description,
+    type: pipe.role.type,
+    endpoint: isEndpoint ? pipe.output.id : null,
+    url: `${origin}/v0/pipes/${pipe.name}${isEndpoint ? '.json' : ''}`,
+    parent: null,
+    ...timesOf(services),
+  };
+}
+
+function detailsOf(pipe: Pipe, viewer: Viewer, { workspaceId }: Services): Description {
+  const { role } = pipe;
+  const content = seesText(viewer, pipe) ? datafileOf(viewer, pipe) : null;
+  const details = { workspace_id: workspaceId, content, path: null };
+  if (!seesDefinitions(viewer.grant, 'PIPES')) return details;
+  return {
+    ...details,
+    path: pipe.location.file,
+    ...(role.type === 'materialized' && { materialized_datasource: role.target }),
+    ...(role.type === 'copy' && {
+      copy_target_datasource: role.target,
+      copy_mode: role.mode,
+      copy_schedule: role.schedule ?? '@on-demand',
+    }),
+  };
+}
+
+/** Clients take the last node for the result, so the output node comes last wherever the file has it. */
+async function nodesOf(
+  pipe: Pipe,
+  viewer: Viewer,
+  services: Services,
+  { nodeAttrs, dependencies }: PipeSelection,
+): Promise<Description[]> {
+  const { grant, project, caller } = viewer;
+  const seesInside = seesDefinitions(grant, 'PIPES');
+  const seesSql = seesText(viewer, pipe);
+  const wantsColumns = nodeAttrs?.includes('columns') ?? true;
+  const columns = wantsColumns ? await services.resultColumns.of(project, pipe, caller) : undefined;
+  const inner = seesInside ? pipe.nodes.filter((node) => node !== pipe.output) : [];
+  const target = seesInside && pipe.role.type === 'materialized' ? pipe.role.target : '';
+  return [...inner, pipe.output].map((node) => {
+    const isOutput = node === pipe.output;
+    const parameters = isOutput ? openParameters(viewer, pipe) : (node.template?.parameters ?? []);
+    const description = {
+      id: node.id,
+      name: node.name,
+      description: node.description,
+      sql: seesSql ? node.sql : null,
+      node_type: isOutput && pipe.role.type !== 'default' ? pipe.role.type : 'standard',
+      materialized: (isOutput && project.datasources.get(target)?.id) || null,
+      dependencies: seesInside ? dependenciesOf(viewer, pipe, node) : [],
+      tags: {},
+      params: parameters.map(describeParameter),
+      columns: isOutput ? columns : undefined,
+      ...timesOf(services),
+    };
+    if (nodeAttrs) return pick(description, dependencies ? [...nodeAttrs, 'dependencies'] : nodeAttrs);
+    return dependencies ? description : { ...description, dependencies: undefined };
+  });
+}
+
+function dependenciesOf({ project }: Viewer, pipe: Pipe, node: PipeNode): string[] {
+  return [...new Set(possibleTables(node))].filter((name) => resolveFromNode(project, pipe, node, name));
+}
+
+/** Clients read an absent `required` as true, which a parameter with a default is not. */
+function describeParameter(parameter: ParameterDescription): Description {
+  if (parameter.default === null) return { ...parameter, default: undefined };
+  return { ...parameter, required: parameter.required ?? false };
+}
+
+/** Some clients pass the object to a constructor, which fails on a key too many or too few. */
+function pick(description: Description, keys: readonly string[]): Description {
+  const values = new Map(Object.entries(description));
+  return Object.fromEntries(keys.map((key) => [key, values.get(key) ?? null]));
+}

@@ -1,0 +1,210 @@
+import { isServiceDatasource } from '../../observe/service-datasources.js';
+import type { Location, Pipe, PipeNode, Project } from '../../project/project.js';
+import { resolveFromNode, resolveQualified, resolveResource } from '../../project/resolve.js';
+import { type Fragment, readFragment } from '../../sql/fragment.js';
+import { type Replacement, replaceTables } from '../../sql/replace-tables.js';
+import {
+  findTableReferences,
+  type TableReference,
+  type TableReferences,
+} from '../../sql/table-references.js';
+import { namesIn } from '../../sql/unquote.js';
+import type { Parameters } from '../../template/parameters.js';
+import { renderTemplate } from '../../template/render.js';
+import { FilteredReads, type FiltersOf, type Table } from './filtered-reads.js';
+import { readService, refusePrintedServices, withServiceFilters } from './service-reads.js';
+import { type Bindings, inNode, locate, refusal, refuseCycle, type Visit } from './visit.js';
+
+export interface ExpansionLimits {
+  readonly steps: number;
+  readonly sqlBytes: number;
+  readonly pipeDepth: number;
+}
+
+export interface ExpansionContext {
+  readonly project: Project;
+  readonly database: string;
+  readonly parameters: Parameters;
+  readonly secrets: ReadonlyMap<string, string>;
+  /** Render without a request, as a check does. */
+  readonly placeholders?: boolean;
+  readonly limits?: ExpansionLimits;
+  readonly restrictions?: Restrictions;
+}
+
+/** What a token imposes on whatever it reads, directly or through a pipe. */
+export interface Restrictions {
+  /** Values that override the request's in a pipe and in all that it reads. The outermost pipe's win. */
+  fixedParameters(pipe: Pipe): Parameters;
+  readonly filters: FiltersOf;
+}
+
+/** A table that is no resource of the project, and so must already be in ClickHouse. */
+export interface OutsideTable {
+  readonly database: string;
+  readonly table: string;
+  readonly location: Location;
+}
+
+/** One self-contained SELECT, and what went into it. */
+export interface Expansion {
+  sql: string;
+  readonly secrets: Record<string, string>;
+  /** By name, leftmost first. */
+  readonly datasources: string[];
+  readonly outsideTables: OutsideTable[];
+  readonly tableFunctions: string[];
+  readonly parametersRead: Set<string>;
+  /** The token's conditions that the SQL holds. */
+  readonly filters: Set<string>;
+  maxThreads?: number;
+  cacheSeconds?: number;
+}
+
+export const DEFAULT_EXPANSION_LIMITS: ExpansionLimits = {
+  steps: 1_000_000,
+  sqlBytes: 4 * 1024 * 1024,
+  pipeDepth: 50,
+};
+
+/** Renders a node, and puts each node and pipe that it reads in its place as a subquery. */
+export function expandNode(pipe: Pipe, node: PipeNode, context: ExpansionContext): Expansion {
+  const expander = new Expander(context);
+  expander.expansion.sql = expander.expand(pipe, node, undefined);
+  return expander.expansion;
+}
+
+/** Gathers one Expansion from any number of pipes and tables. */
+export class Expander {
+  readonly expansion: Expansion = {
+    sql: '',
+    secrets: {},
+    datasources: [],
+    outsideTables: [],
+    tableFunctions: [],
+    parametersRead: new Set(),
+    filters: new Set(),
+  };
+  readonly reads: FilteredReads;
+  private readonly limits: ExpansionLimits;
+  private readonly unfixed: Bindings;
+
+  constructor(private readonly context: ExpansionContext) {
+    this.limits = context.limits ?? DEFAULT_EXPANSION_LIMITS;
+    const filtersOf = withServiceFilters(context.restrictions?.filters ?? (() => []), context.database);
+    this.reads = new FilteredReads(context.project, context.database, filtersOf, this.expansion);
+    this.unfixed = { fixed: new Map(), parameters: context.parameters, expanded: new Map() };
+  }
+
+  /** The SELECT that a pipe's name stands for. */
+  pipe(pipe: Pipe): string {
+    return this.reads.pipe(pipe.name, this.expand(pipe, pipe.output, undefined)).sql;
+  }
+
+  expand(pipe: Pipe, node: PipeNode, reader: Visit | undefined): string {
+    const visit = this.enter(pipe, node, reader);
+    const known = visit.bindings.expanded.get(node);
+    if (known !== undefined) return known;
+    const [{ sql, tokens }, { tables, tableFunctions }] = inNode(visit, () => this.read(visit));
+    const names = (): ReadonlySet<string> => namesIn(tokens);
+    this.expansion.tableFunctions.push(...tableFunctions);
+    let length = sql.length;
+    const expanded = replaceTables(sql, tables, (reference) => {
+      const replacement = this.replace(reference, visit, names);
+      length += replacement?.sql.length ?? 0;
+      if (length > this.limits.sqlBytes) {
+        throw refusal(visit, `The rendered SQL is larger than the limit of ${this.limits.sqlBytes} bytes`);
+      }
+      return replacement;
+    });
+    visit.bindings.expanded.set(node, expanded);
+    return expanded;
+  }
+
+  private read(visit: Visit): [Fragment, TableReferences] {
+    const fragment = readFragment(this.render(visit));
+    const references = findTableReferences(fragment.tokens);
+    refusePrintedServices(visit.node, fragment.sql, references.tables);
+    const confined = this.context.restrictions ? this.reads.confine(fragment, references) : fragment;
+    return [confined, confined === fragment ? references : findTableReferences(confined.tokens)];
+  }
+
+  private enter(pipe: Pipe, node: PipeNode, reader: Visit | undefined): Visit {
+    const samePipe = reader?.pipe === pipe;
+    const inherited = reader?.bindings ?? this.unfixed;
+    const pipeDepth = (reader?.pipeDepth ?? 0) + (samePipe ? 0 : 1);
+    const visit = {
+      pipe,
+      node,
+      reader,
+      pipeDepth,
+      bindings: samePipe ? inherited : this.bind(pipe, inherited),
+    };
+    refuseCycle(visit);
+    if (pipeDepth > this.limits.pipeDepth) {
+      throw refusal(visit, `Pipes are nested deeper than the limit of ${this.limits.pipeDepth}`);
+    }
+    return visit;
+  }
+
+  private bind(pipe: Pipe, inherited: Bindings): Bindings {
+    const own = this.context.restrictions?.fixedParameters(pipe);
+    if (!own || [...own.keys()].every((name) => inherited.fixed.has(name))) return inherited;
+    const fixed = new Map([...own, ...inherited.fixed]);
+    return { fixed, parameters: new Map([...inherited.parameters, ...fixed]), expanded: new Map() };
+  }
+
+  private render({ node, bindings }: Visit): string {
+    if (!node.template) return node.sql;
+    const { secrets, placeholders } = this.context;
+    const rendered = renderTemplate(node.template, {
+      parameters: bindings.parameters,
+      secrets,
+      placeholders,
+      limits: this.limits,
+    });
+    Object.assign(this.expansion.secrets, rendered.secrets);
+    for (const name of rendered.parametersRead) this.expansion.parametersRead.add(name);
+    this.expansion.maxThreads ??= rendered.maxThreads;
+    this.expansion.cacheSeconds ??= rendered.cacheSeconds;
+    return rendered.sql;
+  }
+
+  private replace(
+    reference: TableReference,
+    visit: Visit,
+    names: () => ReadonlySet<string>,
+  ): Replacement | undefined {
+    if (isServiceDatasource(reference)) return readService(this, reference, this.context.database);
+    const { project } = this.context;
+    const { database = this.context.database, name } = reference;
+    const isBare = reference.database === undefined;
+    const source = isBare ? resolveFromNode(project, visit.pipe, visit.node, name) : undefined;
+    if (source?.kind === 'node') {
+      const sql = this.expand(source.pipe, source.node, visit);
+      return source.pipe === visit.pipe ? { kind: 'subquery', sql } : this.reads.pipe(source.pipe.name, sql);
+    }
+    const isLocal = database === this.context.database;
+    const own =
+      source ?? (isLocal ? resolveResource(project, name) : resolveQualified(project, database, name));
+    if (own?.kind === 'datasource') {
+      const table = { database: this.context.database, name: own.table, datasource: own.datasource };
+      return this.reads.table(table, reference, names);
+    }
+    return this.replaceOutside({ database, name }, reference, visit);
+  }
+
+  private replaceOutside(table: Table, reference: TableReference, visit: Visit): Replacement | undefined {
+    const { database, name } = table;
+    const { sql } = visit.node;
+    // `table(p)` and `column(p)` print what the caller sent, which must not lead to another database or a file.
+    const isPlain = database === this.context.database && (reference.position === 'in' || /^\w+$/.test(name));
+    if (!isPlain && !(sql.includes(name) && sql.includes(reference.database ?? ''))) {
+      throw refusal(visit, "A parameter cannot name a table outside the project's database", 403);
+    }
+    const replacement = this.reads.table(table, reference, () => new Set());
+    if (reference.position === 'in' && replacement.kind === 'table') return undefined;
+    this.expansion.outsideTables.push({ database, table: name, location: locate(visit.node, name) });
+    return replacement;
+  }
+}

@@ -1,0 +1,122 @@
+import { GatewayError } from '../../base/error.js';
+import { findDatasource, findPipe } from '../../project/find.js';
+import type { Datasource, Project } from '../../project/project.js';
+import { resolveResource } from '../../project/resolve.js';
+import { type Fragment, readFragment } from '../../sql/fragment.js';
+import { findIndirectReads } from '../../sql/indirect-reads.js';
+import { identifier, tableName } from '../../sql/quote.js';
+import { type Replacement, renameWithNames } from '../../sql/replace-tables.js';
+import type { TableReference, TableReferences } from '../../sql/table-references.js';
+import { renderFilter } from './row-filter.js';
+
+export interface Table {
+  readonly database: string;
+  readonly name: string;
+  /** The datasource whose table or quarantine it is. */
+  readonly datasource?: Datasource;
+}
+
+/** The conditions on the rows of a pipe, a datasource, or an outside `table` or `database.table`. */
+export type FiltersOf = (name: string) => readonly string[];
+
+/** Where the datasources and conditions that went into the SQL are noted. */
+interface Used {
+  readonly datasources: string[];
+  readonly filters: Set<string>;
+}
+
+/** Puts a token's filters on the tables and pipes that SQL reads. */
+export class FilteredReads {
+  private readonly conditions = new Map<string, string>();
+
+  constructor(
+    private readonly project: Project,
+    private readonly database: string,
+    private readonly filtersOf: FiltersOf,
+    private readonly used: Used,
+  ) {}
+
+  /** `sql` is the pipe's own SELECT. */
+  pipe(name: string, sql: string): Replacement {
+    const filters = this.filtersOf(name);
+    if (filters.length === 0) return { kind: 'subquery', sql };
+    return { kind: 'view', sql: this.filtered(`* FROM (\n${sql}\n)`, filters) };
+  }
+
+  /** A table less the rows that the token may not see. `names` are those in the SQL that reads it. */
+  table(table: Table, reference: TableReference, names: () => ReadonlySet<string>): Replacement {
+    const { database, name, datasource } = table;
+    const qualified = tableName(database, name);
+    const { datasources } = this.used;
+    if (datasource && !datasources.includes(datasource.name)) datasources.push(datasource.name);
+    const filters = this.filtersOn(table);
+    if (filters.length === 0)
+      return { kind: name === reference.name ? 'table' : 'renamed table', sql: qualified };
+    if (datasource && datasource.name !== name) {
+      throw new GatewayError(
+        403,
+        'A token with a filter on a datasource cannot read its quarantine, where the filter would not hold',
+      );
+    }
+    // `*` leaves out MATERIALIZED columns, and the reader's `*` should not gain those that it never names.
+    const computed = (datasource?.columns ?? []).filter(
+      (column) => column.default?.kind === 'MATERIALIZED' && names().has(column.name),
+    );
+    const columns = ['*', ...computed.map((column) => identifier(column.name))].join(', ');
+    const sql = this.filtered(`${columns} FROM ${qualified}${reference.final ? ' FINAL' : ''}`, filters);
+    return { kind: 'view', sql, isFilteredTable: true };
+  }
+
+  /** A node's SQL, in which ClickHouse can reach a filtered table only where we find and replace its name. */
+  confine(fragment: Fragment, references: TableReferences): Fragment {
+    const { names, unnamed } = findIndirectReads(fragment.tokens, references);
+    const hidden =
+      names.find((name) => this.isFiltered(name)) ??
+      (unnamed ? [...this.project.datasources.keys()].find((name) => this.isFiltered(name)) : undefined);
+    if (hidden !== undefined) {
+      throw new GatewayError(
+        403,
+        `The pipe may read "${hidden}" in a way that the token's filter cannot follow. Name it after FROM or JOIN.`,
+      );
+    }
+    if (!references.withDefinitions.some(({ name }) => this.isFiltered(name))) return fragment;
+    // Where a WITH name refers back to itself, ClickHouse reads the table of that name instead.
+    return readFragment(
+      renameWithNames(fragment.sql, (name) =>
+        this.isFiltered(name) ? identifier(`with ${name}`) : undefined,
+      ),
+    );
+  }
+
+  /** `text` is `table` or `database.table`. */
+  private isFiltered(text: string): boolean {
+    const dot = text.indexOf('.');
+    const database = dot < 0 ? this.database : text.slice(0, dot);
+    const name = text.slice(dot + 1);
+    const source = database === this.database ? resolveResource(this.project, name) : undefined;
+    const datasource = source?.kind === 'datasource' ? source.datasource : undefined;
+    return this.filtersOn({ database, name, datasource }).length > 0;
+  }
+
+  private filtersOn({ database, name, datasource }: Table): readonly string[] {
+    if (datasource) return this.filtersOf(datasource.name);
+    if (database !== this.database) return this.filtersOf(`${database}.${name}`);
+    const role = findPipe(this.project, name)?.role;
+    if (role?.type !== 'materialized') return this.filtersOf(name);
+    // In ClickHouse, a materialized view's name gives the rows of its target.
+    const target = findDatasource(this.project, role.target)?.name ?? role.target;
+    return [...this.filtersOf(name), ...this.filtersOf(target)];
+  }
+
+  private filtered(selection: string, filters: readonly string[]): string {
+    return `SELECT ${selection} WHERE ${filters.map((filter) => this.condition(filter)).join(' AND ')}`;
+  }
+
+  private condition(filter: string): string {
+    const condition =
+      this.conditions.get(filter) ?? renderFilter(filter, this.project, this.database, this.used.datasources);
+    this.conditions.set(filter, condition);
+    this.used.filters.add(filter);
+    return condition;
+  }
+}

@@ -1,0 +1,100 @@
+import { hasScopeOn, mayRead } from '../../auth/access.js';
+import { forbidden } from '../../auth/forbidden.js';
+import { isAdmin } from '../../auth/grant.js';
+import { GatewayError } from '../../base/error.js';
+import { isServiceDatasource } from '../../observe/service-datasources.js';
+import type { Pipe } from '../../project/project.js';
+import { resolveResource } from '../../project/resolve.js';
+import { tableName } from '../../sql/quote.js';
+import { type Replacement, replaceTables } from '../../sql/replace-tables.js';
+import type { TableReference } from '../../sql/table-references.js';
+import { ADMIN_SYSTEM_TABLES, HARMLESS_SYSTEM_TABLES } from '../guard/allowed.js';
+import type { GuardedSql } from '../guard/guard.js';
+import type { CallerStatement } from '../guard/trailing-clauses.js';
+import { checkFixedParameters, expanderFor, type Plan, type PlanOptions, type PlanRequest } from './plan.js';
+import { mayReadService, readService } from './service-reads.js';
+
+export interface SqlRequest extends PlanRequest {
+  readonly statement: CallerStatement;
+  readonly guarded: GuardedSql;
+  /** The pipe that `_` stands for. The caller has checked that the token may read it. */
+  readonly underscore?: Pipe;
+}
+
+/**
+ * ClickHouse moves a query's conditions down into what it reads, where they would run on rows that are
+ * meant to be hidden and betray them by failing. It never moves one past a LIMIT.
+ */
+const BARRIER = 'LIMIT 4611686018427387904';
+
+/** Puts what the token may see of each table and pipe in the place of its name. It does no I/O. */
+export function planSql(request: SqlRequest, options: PlanOptions): Plan {
+  const { project, grant, guarded, underscore } = request;
+  const expander = expanderFor(request, options);
+  const warnings = new Map<Pipe, string[]>();
+  const names = (): ReadonlySet<string> => guarded.names;
+
+  function readPipe(pipe: Pipe): Replacement {
+    if (!warnings.has(pipe)) warnings.set(pipe, checkFixedParameters(pipe, request, options));
+    return { kind: 'view', sql: expander.pipe(pipe) };
+  }
+
+  function read(reference: TableReference): Replacement {
+    if (isServiceDatasource(reference) && mayReadService(grant, project, reference))
+      return readService(expander, reference, options.database);
+    const { database = options.database, name } = reference;
+    if (database !== options.database) return readElsewhere(database, name, isAdmin(grant));
+    if (name === '_' && underscore) return readPipe(underscore);
+    const source = resolveResource(project, name);
+    if (source?.kind === 'node' && mayRead(grant, project, 'PIPES:READ', source.pipe.name))
+      return readPipe(source.pipe);
+    if (
+      source?.kind === 'datasource' &&
+      mayRead(grant, project, 'DATASOURCES:READ', source.datasource.name)
+    ) {
+      return expander.reads.table(
+        { database, name: source.table, datasource: source.datasource },
+        reference,
+        names,
+      );
+    }
+    if (source || !/^\w+$/.test(name) || !hasScopeOn(grant, project, 'DATASOURCES:READ', name))
+      throw unreadable(name);
+    expander.expansion.outsideTables.push({ database, table: name, location: { file: '', line: 1 } });
+    return expander.reads.table({ database, name }, reference, names);
+  }
+
+  let length = guarded.sql.length;
+  expander.expansion.sql = replaceTables(guarded.sql, guarded.tables, (reference) => {
+    const replacement = read(reference);
+    length += replacement.sql.length;
+    if (length > options.limits.sqlBytes) {
+      throw new GatewayError(
+        400,
+        `The rendered SQL is larger than the limit of ${options.limits.sqlBytes} bytes`,
+      );
+    }
+    if (replacement.kind !== 'view' || isAdmin(grant)) return replacement;
+    return { ...replacement, sql: `SELECT * FROM (\n${replacement.sql}\n) ${BARRIER}` };
+  });
+  const { sql: callerSql, lowered } = request.statement;
+  return {
+    pipe: underscore,
+    expansion: expander.expansion,
+    output: request.output,
+    callerSql,
+    lowered,
+    warnings: [...warnings.values()].flat(),
+  };
+}
+
+function readElsewhere(database: string, name: string, admin: boolean): Replacement {
+  const isAllowed =
+    database === 'system' && (HARMLESS_SYSTEM_TABLES.has(name) || (admin && ADMIN_SYSTEM_TABLES.has(name)));
+  if (!isAllowed) throw unreadable(`${database}.${name}`);
+  return { kind: 'table', sql: tableName(database, name) };
+}
+
+function unreadable(name: string): GatewayError {
+  return forbidden(`"${name}" does not exist, or the token may not read it`);
+}

@@ -1,0 +1,53 @@
+import { mayRead } from '../../auth/access.js';
+import { forbidden } from '../../auth/forbidden.js';
+import { type Grant, hasScope } from '../../auth/grant.js';
+import {
+  isServiceDatasource,
+  SERVICE_DATABASES,
+  serviceDatabase,
+} from '../../observe/service-datasources.js';
+import type { PipeNode, Project } from '../../project/project.js';
+import type { Replacement } from '../../sql/replace-tables.js';
+import type { TableReference } from '../../sql/table-references.js';
+import type { Expander } from './expand.js';
+import type { FiltersOf } from './filtered-reads.js';
+
+const PRINTS_NAMES = /\b(?:table|columns?|symbol)\s*\(/i;
+
+export function mayReadService(grant: Grant, project: Project, { database, name }: TableReference): boolean {
+  return (
+    hasScope(grant, 'ORG_DATASOURCES:READ') ||
+    mayRead(grant, project, 'DATASOURCES:READ', `${database}.${name}`)
+  );
+}
+
+/** The real table of a service datasource, less the rows that the token may not see. */
+export function readService(expander: Expander, reference: TableReference, database: string): Replacement {
+  const table = { database: serviceDatabase(database), name: reference.name };
+  const location = { file: '', line: 1 };
+  expander.expansion.outsideTables.push({ database: table.database, table: table.name, location });
+  return expander.reads.table(table, reference, () => new Set());
+}
+
+/** Puts the filters of both names of a service datasource on its real table. */
+export function withServiceFilters(filtersOf: FiltersOf, database: string): FiltersOf {
+  const prefix = `${serviceDatabase(database)}.`;
+  return (name) =>
+    name.startsWith(prefix)
+      ? [name, ...SERVICE_DATABASES.map((each) => `${each}.${name.slice(prefix.length)}`)].flatMap((each) =>
+          filtersOf(each),
+        )
+      : filtersOf(name);
+}
+
+/** Only a node's author may name a service datasource. What a template prints as a name has backticks. */
+export function refusePrintedServices(node: PipeNode, sql: string, tables: readonly TableReference[]): void {
+  if (!node.template) return;
+  for (const { start, end } of tables.filter(isServiceDatasource)) {
+    const spelling = sql.slice(start, end);
+    if (node.sql.includes(spelling) && !(spelling.includes('`') && PRINTS_NAMES.test(node.sql))) continue;
+    throw forbidden(
+      'A parameter cannot name a service datasource. Write its name in the node, with no backticks',
+    );
+  }
+}

@@ -1,0 +1,55 @@
+import { GatewayError } from '../../base/error.js';
+import type { Location, Pipe, PipeNode } from '../../project/project.js';
+import type { Parameters } from '../../template/parameters.js';
+
+/** A node being expanded, with the chain of nodes that read it. */
+export interface Visit {
+  readonly pipe: Pipe;
+  readonly node: PipeNode;
+  readonly reader: Visit | undefined;
+  readonly pipeDepth: number;
+  readonly bindings: Bindings;
+}
+
+/** The parameters in force, and the nodes already expanded under them. */
+export interface Bindings {
+  readonly fixed: Parameters;
+  readonly parameters: Parameters;
+  readonly expanded: Map<PipeNode, string>;
+}
+
+export function refuseCycle(visit: Visit): void {
+  let earlier = visit.reader;
+  while (earlier && earlier.node !== visit.node) earlier = earlier.reader;
+  if (!earlier) return;
+  const path: string[] = [];
+  for (let step: Visit | undefined = visit; step && step !== earlier.reader; step = step.reader) {
+    path.unshift(`${step.pipe.name}.${step.node.name}`);
+  }
+  throw refusal(visit, `Nodes read each other in a cycle: ${path.join(' -> ')}`);
+}
+
+export function refusal({ pipe, node }: Visit, message: string, status = 400): GatewayError {
+  return new GatewayError(status, message, { details: { pipe: pipe.name, node: node.name } });
+}
+
+export function inNode<Result>({ pipe, node }: Visit, work: () => Result): Result {
+  try {
+    return work();
+  } catch (error) {
+    if (!(error instanceof GatewayError)) throw error;
+    const details = { ...error.options.details, pipe: pipe.name, node: node.name };
+    throw new GatewayError(error.status, error.message, { ...error.options, details });
+  }
+}
+
+/** Rendering moves lines about, so this is the first line of the source that has the name as a word. */
+export function locate(node: PipeNode, name: string): Location {
+  const lines = node.sql.split('\n').map((line) => line.split(/\W+/));
+  const hasName = (words: string[]): boolean => words.includes(name);
+  const afterKeyword = lines.findIndex(
+    (words) => hasName(words) && words.some((word) => /^(from|join)$/i.test(word)),
+  );
+  const index = afterKeyword >= 0 ? afterKeyword : lines.findIndex(hasName);
+  return { file: node.location.file, line: node.location.line + Math.max(0, index) };
+}

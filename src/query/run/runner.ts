@@ -1,0 +1,160 @@
+import { availableParallelism } from 'node:os';
+import type { Engine, Query, QueryLimits } from '../../engine/engine.js';
+import { EngineError } from '../../engine/engine-error.js';
+import { bodyBytes } from '../../engine/result-body.js';
+import type { Plan } from '../plan/plan.js';
+import { type Answer, toAnswer } from './answer.js';
+import { QueryQueue, type QueueLimits } from './queue.js';
+import { ResultCache } from './result-cache.js';
+import { SingleFlight } from './single-flight.js';
+import { type Reads, readsOf, WriteClock } from './write-clock.js';
+
+export interface RunnerOptions {
+  readonly limits: QueryLimits;
+  readonly queue: QueueLimits;
+  readonly cache: { readonly bytes: number; readonly defaultSeconds: number };
+  /** Other gateways write to the same tables. */
+  readonly hasOtherWriters: boolean;
+}
+
+export interface Caller {
+  readonly requestId: string;
+  readonly tokenName: string;
+  /** Aborted when the caller hangs up. */
+  readonly signal: AbortSignal;
+}
+
+/** A caller's `max_threads` is meant to lower the number. We cannot know a server's cores, so ours stand in. */
+const MAX_CALLER_THREADS = Math.max(4, availableParallelism());
+
+/** What identifies a plan's result, worked out once for a plan that is run again. */
+interface Identity {
+  readonly key: string;
+  readonly reads: Reads;
+}
+
+export interface RunnerStatus {
+  readonly running: number;
+  readonly waiting: number;
+  readonly cacheBytes: number;
+  readonly cacheEntries: number;
+}
+
+/** Runs plans on the engine, within the limits, and no more often than it must. */
+export class QueryRunner {
+  private readonly queue: QueryQueue;
+  private readonly clock = new WriteClock();
+  private readonly cache: ResultCache;
+  private readonly singleFlight: SingleFlight;
+  private readonly identities = new WeakMap<Plan, Identity>();
+
+  constructor(
+    private readonly engine: Engine,
+    private readonly options: RunnerOptions,
+  ) {
+    this.queue = new QueryQueue(options.queue);
+    this.cache = new ResultCache(this.clock, options.cache.bytes);
+    this.singleFlight = new SingleFlight(this.clock, options.hasOtherWriters);
+  }
+
+  /** How long a plan's result may be reused. The default is for endpoints, not for a caller's SQL. */
+  cacheSeconds({ pipe, expansion, callerSql }: Plan): number {
+    if (pipe?.role.type !== 'endpoint') return expansion.cacheSeconds ?? 0;
+    const fallback = callerSql === undefined ? this.options.cache.defaultSeconds : 0;
+    return expansion.cacheSeconds ?? pipe.role.cacheSeconds ?? fallback;
+  }
+
+  cached(plan: Plan): Answer | undefined {
+    const seconds = this.cacheSeconds(plan);
+    if (seconds === 0) return undefined;
+    const identity = this.identities.get(plan) ?? identify(plan);
+    this.identities.set(plan, identity);
+    return this.cache.get(identity.key, identity.reads, seconds);
+  }
+
+  async run(plan: Plan, caller: Caller): Promise<Answer> {
+    const { key, reads } = this.identities.get(plan) ?? identify(plan);
+    try {
+      return await this.singleFlight.share(key, reads, caller.signal, (signal, starting) =>
+        this.queue.run(caller.tokenName, signal, () => {
+          starting();
+          return this.execute(plan, key, { ...caller, signal });
+        }),
+      );
+    } catch (error) {
+      throw plan.callerSql !== undefined && error instanceof EngineError
+        ? withCulprit(error, plan.callerSql)
+        : error;
+    }
+  }
+
+  /** From now on, no earlier result that read these is served. Call it before the writer is answered. */
+  wrote(datasources: Reads): void {
+    this.clock.wrote(datasources);
+  }
+
+  status(): RunnerStatus {
+    const { running, waiting } = this.queue;
+    return { running, waiting, cacheBytes: this.cache.bytes, cacheEntries: this.cache.size };
+  }
+
+  private async execute(plan: Plan, key: string, caller: Caller): Promise<Answer> {
+    const since = this.clock.now;
+    const started = performance.now();
+    const answer = toAnswer(await this.engine.query(this.queryOf(plan, caller)), plan.output.format);
+    if (this.cacheSeconds(plan) > 0) this.cache.set(key, { answer, since, started });
+    return answer;
+  }
+
+  /** A small question on a caller's behalf, which waits its turn like the caller's queries. */
+  async lookUp(
+    sql: string,
+    format: string,
+    { tokenName, signal }: Caller,
+    secrets?: Query['secrets'],
+  ): Promise<string> {
+    const query = { sql, format, signal, secrets, limits: this.options.limits };
+    const { body } = await this.queue.run(tokenName, signal, () => this.engine.query(query));
+    return (await bodyBytes(body)).toString();
+  }
+
+  private queryOf({ pipe, expansion, output, lowered }: Plan, caller: Caller): Query {
+    const { limits } = this.options;
+    const threads = lowered?.max_threads
+      ? Math.min(lowered.max_threads, expansion.maxThreads ?? MAX_CALLER_THREADS)
+      : expansion.maxThreads;
+    return {
+      sql: expansion.sql,
+      secrets: expansion.secrets,
+      format: output.format,
+      settings: threads === undefined ? output.settings : { ...output.settings, max_threads: threads },
+      limits: {
+        resultBytes: limits.resultBytes,
+        timeoutSeconds: Math.min(
+          limits.timeoutSeconds,
+          Math.max(0.01, lowered?.max_execution_time ?? limits.timeoutSeconds),
+        ),
+        memoryBytes: Math.min(limits.memoryBytes, lowered?.max_memory_usage ?? limits.memoryBytes),
+      },
+      id: caller.requestId,
+      logComment: JSON.stringify({ pipe: pipe?.name ?? 'query_api', workspace: this.engine.database }),
+      signal: caller.signal,
+    };
+  }
+}
+
+/** The values of secrets are the same for all, and their names are in the SQL. */
+function identify({ expansion, output, lowered }: Plan): Identity {
+  const how = JSON.stringify([output.format, output.settings, lowered, expansion.maxThreads]);
+  return { key: how + expansion.sql, reads: readsOf(expansion) };
+}
+
+/** Says which column or table is at fault, when the caller wrote its name. */
+function withCulprit(error: EngineError, callerSql: string): EngineError {
+  const { exception } = error;
+  if (!exception || !['UNKNOWN_IDENTIFIER', 'NOT_AN_AGGREGATE', 'UNKNOWN_TABLE'].includes(exception.name))
+    return error;
+  const name = /[`'](?:[\w.]*\.)?(\w+)[`']/.exec(exception.text)?.[1];
+  if (name === undefined || !callerSql.split(/\W+/).includes(name)) return error;
+  return new EngineError(error.failure, `${error.message}: "${name}"`, exception);
+}
