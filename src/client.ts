@@ -42,6 +42,8 @@ export class PipegateError extends Error {
   readonly status: number;
   /** The reply's JSON, or its text when it is not JSON. */
   readonly body: unknown;
+  /** Such as `invalid_token`: see docs/errors.md. */
+  readonly code: string | undefined;
   /** The parameter at fault. */
   readonly parameter: string | undefined;
   readonly requestId: string | undefined;
@@ -51,6 +53,7 @@ export class PipegateError extends Error {
     super(textIn(body, 'error') ?? `The reply, with status ${response.status}, is not a result`);
     this.status = response.status;
     this.body = body;
+    this.code = textIn(body, 'code');
     this.parameter = textIn(body, 'parameter');
     this.requestId = response.headers.get('x-request-id') ?? undefined;
     this.retryAfterSeconds = Number(response.headers.get('retry-after')) || undefined;

@@ -6,6 +6,7 @@ import { getRequestListener } from '@hono/node-server';
 import { Gateway } from './app/gateway.js';
 import { openProject } from './app/open-project.js';
 import { readSettings } from './app/settings.js';
+import { errorBody, errorHeaders, GatewayError } from './base/error.js';
 import { createLog } from './observe/log.js';
 import { formatProblem } from './project/problem.js';
 
@@ -49,8 +50,13 @@ function mount(gateway: Gateway, prefix: string): MountedGateway {
 
   async function fetch(request: Request): Promise<Response> {
     if (closed) {
-      const headers = { 'Retry-After': '1', 'Access-Control-Allow-Origin': '*' };
-      return Response.json({ error: 'The gateway is closed' }, { status: 503, headers });
+      const error = new GatewayError('not_ready', 'The gateway is closed');
+      const headers = {
+        ...errorHeaders(error),
+        'Access-Control-Allow-Origin': '*',
+        'Content-Type': 'application/json',
+      };
+      return new Response(errorBody(error), { status: error.status, headers });
     }
     const response = Promise.resolve(gateway.app.fetch(prefix ? withoutPrefix(request, prefix) : request));
     underWay.add(response);

@@ -11,7 +11,7 @@ export function databaseOf({ CLICKHOUSE_URL: urls, CLICKHOUSE_DATABASE: database
   const [first = '', ...others] = splitUrls(urls).map((url) => parseAddress({ url, database }).database);
   if (others.every((other) => other === first)) return first;
   throw new GatewayError(
-    400,
+    'invalid_setting',
     'Each URL in CLICKHOUSE_URL must name the same database, or set CLICKHOUSE_DATABASE',
   );
 }

@@ -9,7 +9,7 @@ export async function readProject(settings: Settings): Promise<{ project: Projec
   const loaded = await loadProject(settings.projectDir, projectOptionsOf(settings));
   if (loaded.project.files.size === 0 && loaded.problems.length === 0) {
     throw new GatewayError(
-      400,
+      'invalid_argument',
       `${settings.projectDir} holds no .pipe or .datasource file. "pipegate init" writes an example.`,
     );
   }

@@ -133,7 +133,7 @@ export function readSettings(projectDir: string, environment: Environment): Sett
   const parsed = VARIABLES.safeParse(Object.fromEntries([...given].filter(([, value]) => value !== '')));
   if (!parsed.success) {
     const faults = parsed.error.issues.map((issue) => `${issue.path.join('.')} ${issue.message}`);
-    throw new GatewayError(400, faults.join('\n'));
+    throw new GatewayError('invalid_setting', faults.join('\n'));
   }
   const values = parsed.data;
   checkIdentityProvider(values);
@@ -157,7 +157,7 @@ function checkIdentityProvider(values: z.output<typeof VARIABLES>): void {
   const claims = [values.PIPEGATE_JWT_ISSUER, values.PIPEGATE_JWT_AUDIENCE].filter(Boolean).length;
   if (sources + claims === 0 || (sources === 1 && claims === 2)) return;
   throw new GatewayError(
-    400,
+    'invalid_setting',
     'An identity provider needs PIPEGATE_JWT_ISSUER, PIPEGATE_JWT_AUDIENCE, and either PIPEGATE_JWKS_URL or PIPEGATE_JWKS_PATH',
   );
 }
@@ -172,12 +172,12 @@ function checkReplication(values: z.output<typeof VARIABLES>): void {
   const servers = values.CLICKHOUSE_URL ? splitUrls(values.CLICKHOUSE_URL).length : 0;
   if (values.PIPEGATE_REPLICATION && servers === 0)
     throw new GatewayError(
-      400,
+      'invalid_setting',
       'PIPEGATE_REPLICATION needs CLICKHOUSE_URL: the embedded engine has no replicas',
     );
   if (!values.PIPEGATE_REPLICATION && servers > 1) {
     throw new GatewayError(
-      400,
+      'invalid_setting',
       'Several servers in CLICKHOUSE_URL need PIPEGATE_REPLICATION, or each would get only some of the rows. See docs/operations.md.',
     );
   }
@@ -196,7 +196,8 @@ function readVariables(environment: Environment): Map<string, string> {
     if (base === name || !isKnown(base) || name.startsWith('PIPEGATE_VAR_')) {
       if (value !== '' || !given.has(name)) given.set(name, value);
     } else if (value !== '') {
-      if (environment[base]) throw new GatewayError(400, `Set either ${base} or ${name}, not both`);
+      if (environment[base])
+        throw new GatewayError('invalid_setting', `Set either ${base} or ${name}, not both`);
       given.set(base, readSecretFile(name, value));
     }
   }
@@ -208,7 +209,7 @@ function readSecretFile(variable: string, path: string): string {
     return readFileSync(path, 'utf8').replace(/^\uFEFF|\r?\n$/g, '');
   } catch (error) {
     const reason = error instanceof Error && 'code' in error ? error.code : 'unreadable';
-    throw new GatewayError(400, `${variable} names a file that cannot be read (${reason})`);
+    throw new GatewayError('invalid_setting', `${variable} names a file that cannot be read (${reason})`);
   }
 }
 

@@ -43,7 +43,7 @@ export function readablePipe(grant: Grant, project: Project, name: string): Pipe
   if (!mayRead(grant, project, 'PIPES:READ', name))
     throw forbidden('The token has no PIPES:READ scope for this pipe');
   const pipe = findPipe(project, name);
-  if (!pipe) throw new GatewayError(404, `The pipe '${name}' does not exist`);
+  if (!pipe) throw new GatewayError('pipe_not_found', `The pipe '${name}' does not exist`);
   return pipe;
 }
 
@@ -56,7 +56,7 @@ export function appendableDatasource(grant: Grant, project: Project, name: strin
 
 export function existingDatasource(project: Project, name: string): Datasource {
   const datasource = findDatasource(project, name);
-  if (!datasource) throw new GatewayError(404, `Data Source "${name}" does not exist`);
+  if (!datasource) throw new GatewayError('datasource_not_found', `Data Source "${name}" does not exist`);
   return datasource;
 }
 

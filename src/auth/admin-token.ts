@@ -18,7 +18,7 @@ export async function readAdminToken(dataDir: string): Promise<string | undefine
   });
   if (token === undefined || token.trim().length >= MINIMUM_KEY_LENGTH) return token?.trim();
   throw new GatewayError(
-    500,
+    'misconfigured',
     `${path} holds fewer than ${MINIMUM_KEY_LENGTH} characters. Delete it to get a new token.`,
   );
 }

@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import { forbidden } from './forbidden.js';
+import { GatewayError } from '../base/error.js';
 import { ADMIN_GRANT, type Grant, PREVIOUS_ADMIN_GRANT } from './grant.js';
 import {
   type IdentityProvider,
@@ -41,7 +41,10 @@ export class Authenticator {
 
   async authenticate(token: string | undefined): Promise<Grant> {
     if (!token)
-      throw forbidden('No token was sent. Use the header "Authorization: Bearer <token>", or ?token=');
+      throw new GatewayError(
+        'invalid_token',
+        'No token was sent. Use the header "Authorization: Bearer <token>", or ?token=',
+      );
     let claims = this.verified.get(token);
     if (!claims || (claims.publicKeys && claims.publicKeys !== this.trust.provider?.keySet.current)) {
       const digest = digestOf(token);

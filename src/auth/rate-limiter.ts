@@ -28,7 +28,7 @@ export class RateLimiter {
       'X-RateLimit-Reset': reset,
     };
     if (count.consumedPoints <= limit) return headers;
-    throw new GatewayError(429, `Too many requests: this token's limit is ${rate} a second`, {
+    throw new GatewayError('rate_limited', `Too many requests: this token's limit is ${rate} a second`, {
       headers: { ...headers, 'Retry-After': reset },
     });
   }

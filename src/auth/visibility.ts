@@ -29,7 +29,7 @@ export function seesSize({ grant, project }: Viewer, name: string): boolean {
 export function visiblePipe(viewer: Viewer, name: string): Pipe {
   if (!seesPipe(viewer, name)) throw forbidden('The token has no PIPES:READ scope for this pipe');
   const pipe = findPipe(viewer.project, name);
-  if (!pipe) throw new GatewayError(404, `Pipe '${name}' not found`);
+  if (!pipe) throw new GatewayError('pipe_not_found', `Pipe '${name}' not found`);
   return pipe;
 }
 

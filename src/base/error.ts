@@ -1,4 +1,9 @@
+import type { ErrorCode } from './error-codes.js';
+import { errorKind } from './error-codes.js';
+
 export interface ErrorOptions {
+  /** Overrides the code's status, for one that a template or another server chose. */
+  readonly status?: number;
   /** Extra members of the JSON body, such as `parameter`, `pipe` and `node`. */
   readonly details?: Readonly<Record<string, string>>;
   readonly headers?: Readonly<Record<string, string>>;
@@ -9,17 +14,50 @@ export interface ErrorOptions {
   readonly cause?: unknown;
 }
 
-/** A refusal or failure with its HTTP status. `message` is fit for any caller and never holds a secret. */
+/** A refusal or failure. `message` is fit for any caller and never holds a secret. */
 export class GatewayError extends Error {
   readonly status: number;
-  readonly options: ErrorOptions;
 
-  constructor(status: number, message: string, options: ErrorOptions = {}) {
+  constructor(
+    readonly code: ErrorCode,
+    message: string,
+    readonly options: ErrorOptions = {},
+  ) {
     super(message, { cause: options.cause });
     this.name = 'GatewayError';
-    this.status = status;
-    this.options = options;
+    this.status = options.status ?? errorKind(code).status;
   }
+
+  /** The same code and status under another message. The old message's options are left out. */
+  withMessage(message: string, options: ErrorOptions = {}): GatewayError {
+    return new GatewayError(this.code, message, { status: this.status, ...options });
+  }
+
+  withDetails(details: ErrorOptions['details']): GatewayError {
+    return this.withMessage(this.message, {
+      ...this.options,
+      details: { ...this.options.details, ...details },
+    });
+  }
+}
+
+export function invalidParameter(parameter: string, message: string): GatewayError {
+  return new GatewayError('invalid_parameter', message, { details: { parameter } });
+}
+
+/** The JSON of an error reply. */
+export function errorBody({ code, message, options }: GatewayError, shown = message): string {
+  return options.body ?? JSON.stringify({ error: shown, code, ...options.details });
+}
+
+export function errorHeaders({ code, options }: GatewayError): Record<string, string> {
+  const { retryAfterSeconds } = errorKind(code);
+  return { ...(retryAfterSeconds && { 'Retry-After': String(retryAfterSeconds) }), ...options.headers };
+}
+
+/** Whether the gateway or ClickHouse was overloaded or away, so that the same request may work later. */
+export function isTemporary(error: unknown): boolean {
+  return error instanceof GatewayError && (error.status === 429 || error.status === 503);
 }
 
 /** The fullest wording of any thrown value, for the operator. */

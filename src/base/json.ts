@@ -140,6 +140,6 @@ class JsonReader {
   }
 
   private failure(cause: string, at = this.at): GatewayError {
-    return new GatewayError(400, `Invalid JSON at position ${at + 1}: ${cause}`);
+    return new GatewayError('invalid_json', `Invalid JSON at position ${at + 1}: ${cause}`);
   }
 }

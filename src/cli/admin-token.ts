@@ -7,7 +7,7 @@ export async function adminTokenFor(settings: Settings): Promise<string> {
   const token = settings.PIPEGATE_ADMIN_TOKEN ?? (await readAdminToken(settings.dataDir));
   if (token !== undefined) return token;
   throw new GatewayError(
-    400,
+    'invalid_argument',
     `There is no admin token at ${adminTokenPath(settings.dataDir)}. Start the gateway once, or set PIPEGATE_ADMIN_TOKEN.`,
   );
 }

@@ -29,7 +29,10 @@ export class GatewayClient {
     const token = (flags.token ?? (await adminTokenFor(settings))).trim();
     // fetch would refuse it too, but would quote it.
     if (!/^[ -~\xa0-\xff]+$/.test(token))
-      throw new GatewayError(400, 'The token is empty, or holds a character that HTTP cannot carry');
+      throw new GatewayError(
+        'invalid_setting',
+        'The token is empty, or holds a character that HTTP cannot carry',
+      );
     return new GatewayClient(base, token);
   }
 
@@ -72,7 +75,10 @@ export class GatewayClient {
     }).catch((error: unknown) => {
       const hint =
         'Start one with "pipegate dev" or "pipegate serve", or name it with --url or PIPEGATE_URL.';
-      throw new GatewayError(503, `No gateway answers at ${this.base} (${reasonOf(error)}). ${hint}`);
+      throw new GatewayError(
+        'gateway_unreachable',
+        `No gateway answers at ${this.base} (${reasonOf(error)}). ${hint}`,
+      );
     });
   }
 
@@ -88,16 +94,23 @@ export class GatewayClient {
   }
 
   private cutShort(error: unknown): GatewayError {
-    return new GatewayError(503, `The reply from ${this.base} was cut short (${reasonOf(error)})`);
+    return new GatewayError(
+      'gateway_unreachable',
+      `The reply from ${this.base} was cut short (${reasonOf(error)})`,
+    );
   }
 
   /** `options.body` keeps the reply, for a command that reads more of it than `error`. */
   private refusal(status: number, body: string): GatewayError {
     try {
       const lines = REFUSAL.parse(JSON.parse(body)).error.split('\n');
-      return new GatewayError(status, lines.map(printable).join('\n'), { body });
+      return new GatewayError('remote_error', lines.map(printable).join('\n'), { status, body });
     } catch {
-      return new GatewayError(status, `${this.base} answered ${status}: ${printable(body.slice(0, 300))}`);
+      return new GatewayError(
+        'remote_error',
+        `${this.base} answered ${status}: ${printable(body.slice(0, 300))}`,
+        { status },
+      );
     }
   }
 }
@@ -112,7 +125,7 @@ function readBase(text: string): string {
   const url = URL.canParse(text) ? new URL(text) : undefined;
   if (!url || !/^https?:$/.test(url.protocol) || url.username || url.password || url.search) {
     throw new GatewayError(
-      400,
+      'invalid_setting',
       "The gateway's URL must look like http://127.0.0.1:7181, with no user, password or query",
     );
   }

@@ -95,7 +95,7 @@ async function follow(gateway: GatewayClient, first: ListedDeployment, say: Say)
         ? 'is neither live nor under way'
         : 'cannot be followed: the gateway does not answer';
       throw new GatewayError(
-        503,
+        'gateway_unreachable',
         `Deployment ${id} ${state}. "pipegate deployments" shows what became of it.`,
       );
     }

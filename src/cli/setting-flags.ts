@@ -14,7 +14,7 @@ export interface SettingFlags {
 /** The environment's settings, with the flags on top. */
 export async function settingsFor(dir: string, flags: SettingFlags = {}): Promise<Settings> {
   const isFolder = (await stat(dir).catch(() => undefined))?.isDirectory();
-  if (!isFolder) throw new GatewayError(400, `${dir} is not a folder`);
+  if (!isFolder) throw new GatewayError('invalid_argument', `${dir} is not a folder`);
   const overrides = {
     PIPEGATE_PORT: flags.port,
     PIPEGATE_HOST: flags.host,

@@ -80,7 +80,8 @@ export class Connectors {
     work: (settings: ResolvedSettings, status: ConnectorStatus) => Promise<Result>,
   ): Promise<Result> {
     const connector = this.connectors.get(name);
-    if (!connector) throw new GatewayError(400, `"${name}" has no connector that this gateway runs`);
+    if (!connector)
+      throw new GatewayError('wrong_resource_type', `"${name}" has no connector that this gateway runs`);
     const { settings, status } = connector;
     if (settings instanceof SettingsError) throw settings;
     try {
@@ -89,7 +90,10 @@ export class Connectors {
       return result;
     } catch (error) {
       status.failed(error);
-      throw new GatewayError(error instanceof GatewayError ? error.status : 502, status.describe(error));
+      const message = status.describe(error);
+      throw error instanceof GatewayError
+        ? error.withMessage(message)
+        : new GatewayError('upstream_failed', message);
     }
   }
 

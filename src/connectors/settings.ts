@@ -12,7 +12,7 @@ const CREDENTIAL = /(_KEY|_SECRET|_ACCESS_ID|_JSON)$/;
 /** A fault in the datafiles or the secrets. Trying again will not mend it. */
 export class SettingsError extends GatewayError {
   constructor(message: string) {
-    super(400, message);
+    super('invalid_connector', message);
   }
 }
 

@@ -77,7 +77,7 @@ function valueSql({ name, timeFormat }: Placeholder, { columns, variables }: Tem
   if (!columns.includes(name) && variable === undefined) {
     const hint = suggest(name, [...columns, ...variables.keys()]);
     throw new GatewayError(
-      400,
+      'invalid_connector',
       `The file template names "${name}", which is no column and no parameter.${hint}`,
     );
   }
@@ -102,7 +102,10 @@ function checkName(written: string): string {
       'The file template must give a path with no empty, "." or ".." part, no backslash and no control character',
     );
   if (Buffer.byteLength(name) > MAX_KEY_BYTES)
-    throw new GatewayError(400, `The file template gives a name of more than ${MAX_KEY_BYTES} bytes`);
+    throw new GatewayError(
+      'invalid_connector',
+      `The file template gives a name of more than ${MAX_KEY_BYTES} bytes`,
+    );
   return name;
 }
 

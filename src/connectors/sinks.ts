@@ -133,7 +133,7 @@ export class Sinks {
 
 function settingsOf({ name, role }: Pipe): ConnectorSettings {
   if (role.type === 'sink') return role.settings;
-  throw new GatewayError(400, `The pipe '${name}' is not a sink pipe`);
+  throw new GatewayError('wrong_resource_type', `The pipe '${name}' is not a sink pipe`);
 }
 
 function readFiles(
@@ -146,7 +146,8 @@ function readFiles(
   if (service !== 'kafka') throw new SettingsError('A sink needs a connection of TYPE s3, gcs or kafka');
   settings.require('EXPORT_KAFKA_TOPIC');
   const [given] = Object.keys(overrides);
-  if (given) throw new GatewayError(400, `The parameter "${given}" does not apply to a Kafka sink`);
+  if (given)
+    throw new GatewayError('invalid_parameter', `The parameter "${given}" does not apply to a Kafka sink`);
   return undefined;
 }
 
@@ -159,5 +160,5 @@ function textsOf(parameters: Parameters): [string, string][] {
 
 /** A job's error is shown to tokens that may not see SQL. */
 function withoutSql(error: unknown): never {
-  throw error instanceof GatewayError ? new GatewayError(error.status, error.message) : error;
+  throw error instanceof GatewayError ? error.withMessage(error.message) : error;
 }

@@ -127,7 +127,8 @@ export class Deployer {
       if (deployment.live) return deployment;
       const staged = await this.lastEntry(id);
       const { state, definition, allowDestructive } = staged;
-      if (state !== 'staged') throw new GatewayError(409, `Deployment ${id} is not waiting to be promoted`);
+      if (state !== 'staged')
+        throw new GatewayError('deployment_conflict', `Deployment ${id} is not waiting to be promoted`);
       const outcome = await this.attempt(turn, new Map(definition.files), { allowDestructive, onBegun }, id);
       if (outcome.id !== '') return outcome;
       const report = { ...staged.report, feedback: outcome.feedback };
@@ -139,7 +140,8 @@ export class Deployer {
   /** Takes a deployment that is not live off the list. No data goes with it. */
   discard(id: string): Promise<void> {
     return this.change(async () => {
-      if ((await this.find(id)).live) throw new GatewayError(409, `Deployment ${id} is live`);
+      if ((await this.find(id)).live)
+        throw new GatewayError('deployment_conflict', `Deployment ${id} is live`);
       await appendEntry(this.options.engine, 'discarded', await this.lastEntry(id));
     });
   }
@@ -152,7 +154,8 @@ export class Deployer {
         id === undefined
           ? await findPrevious(engine)
           : (await findEntries(engine, id)).find(({ state }) => state === 'live');
-      if (!entry) throw new GatewayError(404, 'There is no such earlier deployment to restore');
+      if (!entry)
+        throw new GatewayError('deployment_not_found', 'There is no such earlier deployment to restore');
       return this.attempt(turn, new Map(entry.definition.files), options);
     });
   }
@@ -245,5 +248,5 @@ function unlisted(status: Deployment['status'], report: Report): Deployment {
 }
 
 function noSuchDeployment(): GatewayError {
-  return new GatewayError(404, 'There is no such deployment');
+  return new GatewayError('deployment_not_found', 'There is no such deployment');
 }

@@ -1,4 +1,5 @@
 import { GatewayError } from '../base/error.js';
+import type { ErrorCode } from '../base/error-codes.js';
 
 export type EngineFailure =
   /** ClickHouse could not be reached, and nothing was sent. 503. */
@@ -16,14 +17,14 @@ export type EngineFailure =
   /** ClickHouse refused the statement, or it failed while running. 400. */
   | 'failed';
 
-const STATUS: Readonly<Record<EngineFailure, number>> = {
-  unavailable: 503,
-  interrupted: 503,
-  overloaded: 429,
-  timeout: 408,
-  'too-large': 400,
-  cancelled: 499,
-  failed: 400,
+const CODES: Readonly<Record<EngineFailure, ErrorCode>> = {
+  unavailable: 'clickhouse_unavailable',
+  interrupted: 'clickhouse_unavailable',
+  overloaded: 'clickhouse_overloaded',
+  timeout: 'query_timeout',
+  'too-large': 'result_too_large',
+  cancelled: 'cancelled',
+  failed: 'query_failed',
 };
 
 export interface ClickHouseException {
@@ -42,10 +43,11 @@ export class EngineError extends GatewayError {
     readonly exception?: ClickHouseException,
     adminMessage: string | undefined = exception?.text,
   ) {
-    const status = STATUS[failure];
-    super(status, message, {
-      adminMessage,
-      headers: status === 429 || status === 503 ? { 'Retry-After': '1' } : {},
-    });
+    super(CODES[failure], message, { adminMessage });
   }
+}
+
+/** Whether ClickHouse failed with an exception of one of these names. */
+export function hasException(error: unknown, ...names: string[]): boolean {
+  return error instanceof EngineError && names.includes(error.exception?.name ?? '');
 }

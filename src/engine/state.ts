@@ -33,7 +33,7 @@ export function checkStateFormat(name: string, comment: string): void {
   const format = comment.slice(COMMENT_PREFIX.length);
   if (Number(format) <= FORMAT) return;
   throw new GatewayError(
-    500,
+    'misconfigured',
     `The state in database "${name}" has format ${format}, and this version of pipegate reads formats up to ${FORMAT}. Upgrade pipegate.`,
   );
 }

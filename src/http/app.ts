@@ -61,7 +61,9 @@ export function createApp(services: Services): App {
   if (services.hasConsole) consoleRoutes(app);
   if (services.hasConsole && services.development) consoleSignInRoutes(app, services);
   refuseOtherMethods(app);
-  app.notFound((context) => errorResponse(context, new GatewayError(404, 'There is no such route')));
+  app.notFound((context) =>
+    errorResponse(context, new GatewayError('route_not_found', 'There is no such route')),
+  );
   app.onError((error, context) =>
     errorResponse(context, explainMissingService(error, context.get('state'), services)),
   );
@@ -76,7 +78,9 @@ function refuseOtherMethods(app: App): void {
   for (const [path, methods] of methodsByPath) {
     const allowed = methods.join(', ');
     app.all(path, () => {
-      throw new GatewayError(405, `This route takes only ${allowed}`, { headers: { Allow: allowed } });
+      throw new GatewayError('method_not_allowed', `This route takes only ${allowed}`, {
+        headers: { Allow: allowed },
+      });
     });
   }
 }

@@ -1,3 +1,4 @@
+import type { ErrorCode } from '../base/error-codes.js';
 import type { ChangedNames, Deployment } from '../deploy/history/deployment.js';
 
 export function describeDeployment(deployment: Deployment): Record<string, unknown> {
@@ -23,6 +24,7 @@ export function describeOutcome(deployment: Deployment): Record<string, unknown>
   const errors = deployment.feedback.filter(({ level }) => level === 'ERROR');
   return {
     result: 'failed',
+    code: 'invalid_project' satisfies ErrorCode,
     error: errors.map(({ resource, line, message }) => `${resource}:${line}: ${message}`).join('\n'),
     errors: errors.map(({ resource, line, message }) => ({ filename: resource, line, error: message })),
     deployment: described,

@@ -1,5 +1,5 @@
 import { isAdmin } from '../auth/grant.js';
-import { describeError, GatewayError } from '../base/error.js';
+import { describeError, errorBody, errorHeaders, GatewayError } from '../base/error.js';
 import type { RequestContext } from './context.js';
 import { JSON_TYPE } from './reply.js';
 
@@ -10,11 +10,13 @@ export function errorResponse(context: RequestContext, thrown: unknown): Respons
   const error =
     thrown instanceof GatewayError
       ? thrown
-      : new GatewayError(500, `Internal error. The gateway's log has the cause, under request ${state.id}.`);
+      : new GatewayError(
+          'internal_error',
+          `Internal error. The gateway's log has the cause, under request ${state.id}.`,
+        );
   const message = state.grant && isAdmin(state.grant) ? describeError(error) : error.message;
-  const { body, details, headers } = error.options;
-  return new Response(body ?? JSON.stringify({ error: message, ...details }), {
+  return new Response(errorBody(error, message), {
     status: error.status,
-    headers: { ...state.headers, ...headers, 'Content-Type': JSON_TYPE },
+    headers: { ...state.headers, ...errorHeaders(error), 'Content-Type': JSON_TYPE },
   });
 }

@@ -10,7 +10,7 @@ import { isIPv6 } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { getRequestListener } from '@hono/node-server';
 import { ulid } from 'ulid';
-import { GatewayError } from '../base/error.js';
+import { errorBody, GatewayError } from '../base/error.js';
 import { answeringRepeats } from './answer-repeat.js';
 import type { App } from './app.js';
 import type { Services } from './context.js';
@@ -51,7 +51,7 @@ export async function listen(
   await once(server.listen(port, host), 'listening').catch((error: NodeJS.ErrnoException) => {
     const reason =
       error.code === 'EADDRINUSE' ? 'the port is in use. Choose another with --port.' : error.message;
-    throw new GatewayError(500, `Cannot listen on ${host}:${port}: ${reason}`);
+    throw new GatewayError('misconfigured', `Cannot listen on ${host}:${port}: ${reason}`);
   });
   const address = server.address();
   const boundPort = typeof address === 'object' && address ? address.port : port;
@@ -91,16 +91,19 @@ function refuseMalformed(error: NodeJS.ErrnoException, socket: Duplex, headerByt
     socket.destroy();
     return;
   }
-  const [status, message] =
+  const failure =
     error.code === 'HPE_HEADER_OVERFLOW'
-      ? [
-          431,
+      ? new GatewayError(
+          'headers_too_large',
           `The URL and headers are larger than the limit of ${headerBytes} bytes. Send parameters by POST.`,
-        ]
-      : [400, 'The request is not valid HTTP. Spaces and other special characters in a URL must be encoded.'];
-  const body = JSON.stringify({ error: message });
+        )
+      : new GatewayError(
+          'invalid_request',
+          'The request is not valid HTTP. Spaces and other special characters in a URL must be encoded.',
+        );
+  const body = errorBody(failure);
   const head = [
-    `HTTP/1.1 ${status} ${STATUS_CODES[status]}`,
+    `HTTP/1.1 ${failure.status} ${STATUS_CODES[failure.status]}`,
     'Connection: close',
     'Content-Type: application/json; charset=utf-8',
     `Content-Length: ${body.length}`,

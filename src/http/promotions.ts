@@ -54,13 +54,17 @@ export class Promotions {
 
   async find(id: string): Promise<Deployment> {
     const deployment = (await this.list()).find((each) => each.id === id);
-    if (!deployment) throw new GatewayError(404, 'There is no such deployment');
+    if (!deployment) throw new GatewayError('deployment_not_found', 'There is no such deployment');
     return deployment;
   }
 
   /** The deployer would keep the request waiting for as long as the rebuild takes. */
   async refuseWhileBusy(): Promise<void> {
     const busy = (await this.list()).find(({ status, live }) => status === 'calculating' && !live);
-    if (busy) throw new GatewayError(409, `Deployment ${busy.id} is under way. Try again when it has ended`);
+    if (busy)
+      throw new GatewayError(
+        'deployment_conflict',
+        `Deployment ${busy.id} is under way. Try again when it has ended`,
+      );
   }
 }

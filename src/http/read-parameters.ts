@@ -1,4 +1,4 @@
-import { GatewayError } from '../base/error.js';
+import { GatewayError, invalidParameter } from '../base/error.js';
 import { parseJson } from '../base/json.js';
 import { collectParameters } from '../template/collect-parameters.js';
 import { type ParameterValue, Repeated } from '../template/parameters.js';
@@ -30,7 +30,7 @@ export function textOf(parameters: RequestParameters, name: string): string | un
   const value = parameters.get(name) ?? undefined;
   if (value instanceof Repeated) return value.values.at(-1);
   if (typeof value !== 'object') return value?.toString();
-  throw new GatewayError(400, `The parameter "${name}" must be text`, { details: { parameter: name } });
+  throw invalidParameter(name, `The parameter "${name}" must be text`);
 }
 
 async function withBody(
@@ -47,7 +47,8 @@ async function withBody(
   if (start === '') return collectParameters(pairs);
   if (start.startsWith('{') || start.startsWith('[')) {
     const members = parseJson(start, limits.jsonDepth);
-    if (!(members instanceof Map)) throw new GatewayError(400, 'A JSON body must be an object of parameters');
+    if (!(members instanceof Map))
+      throw new GatewayError('invalid_body', 'A JSON body must be an object of parameters');
     return new Map([...collectParameters(pairs), ...[...members].filter(([, value]) => value !== null)]);
   }
   if (FORM_START.test(text)) return collectParameters([...pairs, ...new URLSearchParams(text)]);
@@ -58,13 +59,13 @@ function decode(body: Buffer): string {
   try {
     return new TextDecoder('utf-8', { fatal: true }).decode(body);
   } catch {
-    throw new GatewayError(400, 'The request body is not UTF-8 text');
+    throw new GatewayError('invalid_body', 'The request body is not UTF-8 text');
   }
 }
 
 async function readMultipart(body: Buffer, contentType: string): Promise<[string, string][]> {
   const form = await new Response(body, { headers: { 'Content-Type': contentType } }).formData().catch(() => {
-    throw new GatewayError(400, 'The multipart body is malformed');
+    throw new GatewayError('invalid_body', 'The multipart body is malformed');
   });
   return Promise.all(
     [...form].map(async ([name, part]) => [name, typeof part === 'string' ? part : await part.text()]),

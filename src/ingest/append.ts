@@ -145,7 +145,8 @@ export class Append {
         token: this.tokenFor('quarantine'),
       });
       tally.quarantinedRows += lines.length - refused.size;
-      if (refused.size > 0) throw new GatewayError(500, `"${quarantine.name}" refused ${refused.size} rows`);
+      if (refused.size > 0)
+        throw new GatewayError('internal_error', `"${quarantine.name}" refused ${refused.size} rows`);
     }
     this.plan.onBuffered(-this.portion.reported);
     this.portion = { number: this.portion.number + 1, rows: 0, characters: 0, reported: 0 };

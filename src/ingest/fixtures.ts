@@ -41,8 +41,8 @@ export async function loadFixture(ingestor: Ingestor, { datasource, path }: Fixt
     );
     return tally.counts;
   } catch (error) {
-    const status = error instanceof GatewayError ? error.status : 400;
-    throw new GatewayError(status, `Cannot load the fixture of "${datasource.name}"`, {
+    const code = error instanceof GatewayError ? error.code : 'invalid_data';
+    throw new GatewayError(code, `Cannot load the fixture of "${datasource.name}"`, {
       adminMessage: `${path}: ${describeError(error)}`,
       cause: error,
     });

@@ -38,7 +38,7 @@ export class IdempotencyKeys {
     if (same) return { successfulRows: same.successfulRows, quarantinedRows: same.quarantinedRows };
     if (earlier.length === 0) return undefined;
     throw new GatewayError(
-      409,
+      'idempotency_key_reused',
       'This Idempotency-Key was already used with another body, so nothing was stored. Use a new key',
     );
   }

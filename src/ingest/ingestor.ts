@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import type { Logger } from 'pino';
-import { describeError, GatewayError } from '../base/error.js';
+import { describeError, GatewayError, isTemporary } from '../base/error.js';
 import type { Engine } from '../engine/engine.js';
 import { readRows } from '../engine/read-rows.js';
 import type { Datasource } from '../project/project.js';
@@ -91,7 +91,7 @@ export class Ingestor {
     const limit = this.options.limits?.bufferedBytes ?? DEFAULT_LIMITS.bufferedBytes;
     if (this.running.size > 0 && this.bufferedBytes + cost > limit) {
       const message = `More than ${limit} bytes of rows are waiting for ClickHouse. Nothing was stored; try again`;
-      throw new GatewayError(429, message, { headers: { 'Retry-After': '1' } });
+      throw new GatewayError('ingest_overloaded', message);
     }
     this.bufferedBytes += cost;
     const work = this.throughGate(datasource, (live) => this.appendOnce(live, input));
@@ -221,7 +221,7 @@ export class Ingestor {
     try {
       await append.run(rows);
     } catch (error) {
-      isInDoubt = !(error instanceof GatewayError && [429, 503].includes(error.status));
+      isInDoubt = !isTemporary(error);
       throw error;
     } finally {
       const stored = tally.successfulRows - before.successfulRows;

@@ -43,7 +43,7 @@ export interface Copy {
 
 export function copyRoleOf({ name, role }: Pipe): CopyRole {
   if (role.type === 'copy') return role;
-  throw new GatewayError(400, `The pipe '${name}' is not a copy pipe`);
+  throw new GatewayError('wrong_resource_type', `The pipe '${name}' is not a copy pipe`);
 }
 
 /** Runs `TYPE copy` pipes as jobs. */
@@ -130,7 +130,7 @@ export class Copies {
     const shared = given.filter(({ name }) => stored.some((column) => column.name === name));
     if (shared.length === 0)
       throw new GatewayError(
-        400,
+        'invalid_project',
         `No column of the pipe '${pipe.name}' has the name of one in "${target.name}"`,
       );
     const columns = shared.map(({ name }) => identifier(name)).join(', ');

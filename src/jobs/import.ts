@@ -98,7 +98,7 @@ async function replace(
   const { tally, signal } = plan;
   if (file.isEmpty)
     throw new GatewayError(
-      400,
+      'invalid_data',
       'The file is empty, so nothing was replaced. To remove every row, truncate the datasource',
     );
   const fill = async (staging: StagingTable): Promise<void> => {
@@ -106,7 +106,7 @@ async function replace(
     // It is likelier to be the wrong file than a wish to empty the table.
     if (tally.successfulRows === 0 && tally.quarantinedRows > 0) {
       throw new GatewayError(
-        400,
+        'invalid_data',
         `Every row was quarantined, so nothing was replaced. One reason: ${tally.reasons[0]?.example}`,
       );
     }
@@ -123,7 +123,7 @@ async function replace(
 function afterCreating({ name }: Datasource, error: unknown): unknown {
   if (!(error instanceof GatewayError)) return error;
   const created = `"${name}" was created, so send what is missing with mode=append`;
-  return new GatewayError(error.status, `${error.message}. ${created}`, {
+  return error.withMessage(`${error.message}. ${created}`, {
     cause: error,
     adminMessage: `${describeError(error)}. ${created}`,
   });

@@ -37,7 +37,7 @@ export function datafileOf(viewer: Viewer, resource: Pipe | Datasource): string 
   const { file } = resource.location;
   if (kind === 'DATASOURCES' && fileKind(file) === 'pipe')
     throw new GatewayError(
-      404,
+      'not_found',
       `Data Source "${resource.name}" has no datafile: a materialized pipe defines it`,
     );
   if (!seesText(viewer, resource))

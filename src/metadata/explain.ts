@@ -33,7 +33,7 @@ export function explainable(viewer: Viewer, pipeName: string, nodeName: string |
       'A token with a filter on a pipe cannot explain its nodes, where the filter would not hold',
     );
   const node = pipe.nodes.find(({ name, id }) => name === nodeName || id === nodeName);
-  if (!node) throw new GatewayError(404, `The pipe '${pipe.name}' has no node '${nodeName}'`);
+  if (!node) throw new GatewayError('not_found', `The pipe '${pipe.name}' has no node '${nodeName}'`);
   return { pipe, node };
 }
 

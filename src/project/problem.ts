@@ -17,7 +17,7 @@ export class ProjectError extends GatewayError {
 
   constructor(problems: readonly Problem[]) {
     const errors = problems.filter(({ severity }) => severity === 'error');
-    super(400, errors.map(formatProblem).join('\n'));
+    super('invalid_project', errors.map(formatProblem).join('\n'));
     this.name = 'ProjectError';
     this.problems = problems;
   }

@@ -81,5 +81,5 @@ function textOf(tokens: readonly Token[], source: string): string {
 }
 
 function notAType(source: string): GatewayError {
-  return new GatewayError(400, `"${source}" is not a ClickHouse type`);
+  return new GatewayError('invalid_project', `"${source}" is not a ClickHouse type`);
 }

@@ -16,17 +16,19 @@ export function readFragment(text: string): Fragment {
   while (tokens.at(-1)?.text === ';') tokens.pop();
   const expected: string[] = [];
   for (const { kind, text: symbol } of tokens) {
-    if (kind === 'unclosed') throw new GatewayError(400, 'The SQL has a quote or comment that never closes');
+    if (kind === 'unclosed')
+      throw new GatewayError('invalid_sql', 'The SQL has a quote or comment that never closes');
     if (kind !== 'symbol') continue;
-    if (symbol === ';') throw new GatewayError(400, 'The SQL holds more than one statement');
+    if (symbol === ';') throw new GatewayError('invalid_sql', 'The SQL holds more than one statement');
     const closer = CLOSERS[symbol];
     if (closer) expected.push(closer);
     else if (')]}'.includes(symbol) && expected.pop() !== symbol) {
-      throw new GatewayError(400, `The SQL has a "${symbol}" that closes nothing`);
+      throw new GatewayError('invalid_sql', `The SQL has a "${symbol}" that closes nothing`);
     }
   }
-  if (expected.length > 0) throw new GatewayError(400, `The SQL lacks a closing "${expected.at(-1)}"`);
+  if (expected.length > 0)
+    throw new GatewayError('invalid_sql', `The SQL lacks a closing "${expected.at(-1)}"`);
   const last = tokens.at(-1);
-  if (!last) throw new GatewayError(400, 'The SQL is empty');
+  if (!last) throw new GatewayError('invalid_sql', 'The SQL is empty');
   return { sql: text.slice(0, last.end), tokens };
 }

@@ -20,7 +20,7 @@ export function literal(text: string): string {
 
 /** The only way that text becomes a SQL name. A dot is part of the name. */
 export function identifier(name: string): string {
-  if (name === '') throw new GatewayError(400, 'A name in SQL cannot be empty');
+  if (name === '') throw new GatewayError('invalid_sql', 'A name in SQL cannot be empty');
   return `\`${escapeAll(name, SPECIAL_IN_IDENTIFIER)}\``;
 }
 
@@ -30,7 +30,7 @@ export function tableName(database: string, table: string): string {
 
 function escapeAll(text: string, special: RegExp): string {
   if (!text.isWellFormed()) {
-    throw new GatewayError(400, 'Text holds half of a surrogate pair, which is not valid Unicode');
+    throw new GatewayError('invalid_sql', 'Text holds half of a surrogate pair, which is not valid Unicode');
   }
   return text.replace(special, (character) => ESCAPES[character] ?? hexEscape(character));
 }

@@ -3,7 +3,7 @@ import { GatewayError } from '../base/error.js';
 /** Redis is away, or has forgotten a lease. */
 export class LockError extends GatewayError {
   constructor(message: string) {
-    super(503, message, { headers: { 'Retry-After': '1' } });
+    super('lock_unavailable', message);
   }
 }
 

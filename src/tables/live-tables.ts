@@ -36,7 +36,7 @@ export class LiveTables {
 
   get(name: string): LiveTable {
     const table = this.tables.find((each) => each.name === name);
-    if (!table) throw new GatewayError(409, `The table "${name}" is no longer in ClickHouse`);
+    if (!table) throw new GatewayError('conflict', `The table "${name}" is no longer in ClickHouse`);
     return table;
   }
 
@@ -44,7 +44,10 @@ export class LiveTables {
   own(name: string): LiveTable {
     const table = this.get(name);
     if (isOurs(table)) return table;
-    throw new GatewayError(409, `pipegate did not create the table "${name}", so it only ever appends to it`);
+    throw new GatewayError(
+      'not_managed',
+      `pipegate did not create the table "${name}", so it only ever appends to it`,
+    );
   }
 
   equals(other: LiveTables): boolean {

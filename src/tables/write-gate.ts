@@ -89,7 +89,5 @@ export class WriteGate {
 }
 
 function heldTooLong(name: string): GatewayError {
-  return new GatewayError(503, `"${name}" is being changed. Nothing was stored; try again`, {
-    headers: { 'Retry-After': '1' },
-  });
+  return new GatewayError('write_unavailable', `"${name}" is being changed. Nothing was stored; try again`);
 }

@@ -27,9 +27,8 @@ export class Failure extends GatewayError {
     readonly pythonClass: FailureClass,
     message: string,
     options: ErrorOptions = {},
-    status = 400,
   ) {
-    super(status, message, options);
+    super('template_error', message, options);
   }
 }
 
@@ -46,7 +45,7 @@ export class ArgumentFailure extends Failure {
 /** A cap was reached. No template can catch this. */
 export class LimitExceeded extends GatewayError {
   constructor(message: string) {
-    super(400, message);
+    super('query_too_complex', message);
   }
 }
 
@@ -62,12 +61,11 @@ export function isCatchable(error: unknown): error is GatewayError {
 /** The same failure, naming the request parameter at fault unless it already names one. */
 export function blame(error: unknown, parameter: string | undefined): unknown {
   if (parameter === undefined || !isCatchable(error) || error.options.details) return error;
-  return new Failure(
-    classOf(error),
-    error.message,
-    { ...error.options, details: { parameter } },
-    error.status,
-  );
+  return new Failure(classOf(error), error.message, {
+    ...error.options,
+    status: error.status,
+    details: { parameter },
+  });
 }
 
 /** Refusals from outside the evaluator, such as those of quoting, are about a value. */

@@ -5,7 +5,7 @@ export class TemplateSyntaxError extends GatewayError {
   readonly line: number;
 
   constructor(message: string, line: number) {
-    super(400, message);
+    super('template_error', message);
     this.name = 'TemplateSyntaxError';
     this.line = line;
   }

@@ -1,15 +1,14 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { JsonValue } from '../../base/json.js';
 import type { Parameters, ParameterValue } from '../../template/parameters.js';
-import { forbidden } from '../forbidden.js';
+import { invalidToken } from '../forbidden.js';
 
 /** A null would count as a missing parameter, and a missing tenant often means every tenant. */
 export function readFixed(resource: string, value: JsonValue): Parameters {
-  if (!(value instanceof Map))
-    throw forbidden(`Invalid token: the fixed_params of "${resource}" must be an object`);
+  if (!(value instanceof Map)) throw invalidToken(`the fixed_params of "${resource}" must be an object`);
   for (const [name, fixed] of value) {
     if (fixed === null || (Array.isArray(fixed) && fixed.includes(null))) {
-      throw forbidden(`Invalid token: the fixed parameter "${name}" of "${resource}" is null`);
+      throw invalidToken(`the fixed parameter "${name}" of "${resource}" is null`);
     }
   }
   return value;
@@ -20,7 +19,7 @@ export function mergeFixed(resource: string, all: readonly Parameters[]): Parame
   const merged = new Map<string, ParameterValue>();
   for (const [name, value] of all.flatMap((parameters) => [...parameters])) {
     if (merged.has(name) && !isDeepStrictEqual(merged.get(name), value)) {
-      throw forbidden(`Invalid token: it fixes "${name}" of "${resource}" to two different values`);
+      throw invalidToken(`it fixes "${name}" of "${resource}" to two different values`);
     }
     merged.set(name, value);
   }

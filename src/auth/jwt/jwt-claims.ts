@@ -1,7 +1,7 @@
 import type { JsonValue } from '../../base/json.js';
 import { suggest } from '../../base/suggest.js';
 import type { Parameters } from '../../template/parameters.js';
-import { forbidden } from '../forbidden.js';
+import { invalidToken } from '../forbidden.js';
 import type { Grant, Scope } from '../grant.js';
 import { mergeFixed, readFixed } from './fixed-parameters.js';
 
@@ -26,15 +26,15 @@ const SCOPE_KEYS: ReadonlyMap<string, readonly string[]> = new Map([
 
 /** Reads a JWT's payload, refusing with 403 whatever could grant more than its author meant. */
 export function readClaims(payload: JsonValue, nameClaim: 'name' | 'sub' = 'name'): Claims {
-  if (!(payload instanceof Map)) throw invalid('its payload is not a JSON object');
+  if (!(payload instanceof Map)) throw invalidToken('its payload is not a JSON object');
   const expires = readNumber(payload, 'exp');
-  if (expires === undefined) throw invalid('it has no "exp" claim');
+  if (expires === undefined) throw invalidToken('it has no "exp" claim');
   const name = payload.get(nameClaim) ?? payload.get('name');
-  if (typeof name !== 'string' || name === '') throw invalid(`it has no "${nameClaim}" claim`);
+  if (typeof name !== 'string' || name === '') throw invalidToken(`it has no "${nameClaim}" claim`);
   const misplaced = [...FIXED_KEYS, 'filter'].find((key) => payload.has(key));
-  if (misplaced) throw invalid(`"${misplaced}" belongs inside a scope`);
+  if (misplaced) throw invalidToken(`"${misplaced}" belongs inside a scope`);
   const scopes = payload.get('scopes');
-  if (!Array.isArray(scopes)) throw invalid('its "scopes" claim must be a list');
+  if (!Array.isArray(scopes)) throw invalidToken('its "scopes" claim must be a list');
   const grant: Grant = {
     kind: 'jwt',
     id: name,
@@ -47,20 +47,20 @@ export function readClaims(payload: JsonValue, nameClaim: 'name' | 'sub' = 'name
 }
 
 function readScope(scope: JsonValue): Scope {
-  if (!(scope instanceof Map)) throw invalid('each scope must be an object');
+  if (!(scope instanceof Map)) throw invalidToken('each scope must be an object');
   const type = scope.get('type');
   const keys = typeof type === 'string' ? SCOPE_KEYS.get(type) : undefined;
-  if (!keys) throw invalid(`the type of a JWT's scope must be one of ${[...SCOPE_KEYS.keys()].join(', ')}`);
+  if (!keys)
+    throw invalidToken(`the type of a JWT's scope must be one of ${[...SCOPE_KEYS.keys()].join(', ')}`);
   const unknown = [...scope.keys()].find(
     (key) => key !== 'type' && key !== 'resource' && !keys.includes(key),
   );
   if (unknown !== undefined) {
-    throw forbidden(
-      `Invalid token: a ${type} scope has the unknown key "${unknown}".${suggest(unknown, keys)}`,
-    );
+    throw invalidToken(`a ${type} scope has the unknown key "${unknown}".${suggest(unknown, keys)}`);
   }
   const resource = scope.get('resource');
-  if (typeof resource !== 'string' || resource === '') throw invalid(`a ${type} scope names no resource`);
+  if (typeof resource !== 'string' || resource === '')
+    throw invalidToken(`a ${type} scope names no resource`);
   if (type === 'DATASOURCES:APPEND') return { type, resource };
   if (type === 'DATASOURCES:READ') return { type, resource, filter: readFilter(resource, scope) };
   const fixed = FIXED_KEYS.filter((key) => scope.has(key)).map((key) =>
@@ -73,7 +73,7 @@ function readScope(scope: JsonValue): Scope {
 function readFilter(resource: string, scope: Members): string | undefined {
   const filter = scope.get('filter');
   if (filter === undefined || (typeof filter === 'string' && filter.trim() !== '')) return filter;
-  throw invalid(`the filter of "${resource}" must be a SQL condition`);
+  throw invalidToken(`the filter of "${resource}" must be a SQL condition`);
 }
 
 function refuseConflicts(scopes: readonly Scope[]): void {
@@ -87,7 +87,7 @@ function refuseConflicts(scopes: readonly Scope[]): void {
 
 function readRate(payload: Members): number | undefined {
   const limits = payload.get('limits') ?? new Map();
-  if (!(limits instanceof Map)) throw invalid('its "limits" claim must be an object');
+  if (!(limits instanceof Map)) throw invalidToken('its "limits" claim must be an object');
   const rate = readNumber(limits, 'rps');
   return rate !== undefined && rate > 0 ? rate : undefined;
 }
@@ -95,10 +95,6 @@ function readRate(payload: Members): number | undefined {
 function readNumber(members: Members, key: string): number | undefined {
   const value = members.get(key) ?? undefined;
   if (value === undefined) return undefined;
-  if (typeof value !== 'number' && typeof value !== 'bigint') throw invalid(`"${key}" must be a number`);
+  if (typeof value !== 'number' && typeof value !== 'bigint') throw invalidToken(`"${key}" must be a number`);
   return Number(value);
-}
-
-function invalid(reason: string): Error {
-  return forbidden(`Invalid token: ${reason}`);
 }

@@ -38,7 +38,7 @@ export class KeySet {
     } catch (error) {
       this.report(error);
     }
-    throw new GatewayError(503, "The identity provider's keys cannot be read", {
+    throw new GatewayError('auth_unavailable', "The identity provider's keys cannot be read", {
       headers: { 'Retry-After': String(COOLDOWN_MILLISECONDS / 1000) },
     });
   }

@@ -16,7 +16,7 @@ function refuseInvalid(claims: JsonValue): void {
   try {
     if (readClaims(claims).expires > Date.now() / 1000) return;
   } catch (error) {
-    throw error instanceof GatewayError ? new GatewayError(400, error.message) : error;
+    throw error instanceof GatewayError ? new GatewayError('invalid_parameter', error.message) : error;
   }
-  throw new GatewayError(400, 'The expiration time is in the past. Give it in Unix seconds.');
+  throw new GatewayError('invalid_parameter', 'The expiration time is in the past. Give it in Unix seconds.');
 }

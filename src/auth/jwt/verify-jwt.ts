@@ -3,7 +3,7 @@ import * as errors from 'jose/errors';
 import { compactVerify } from 'jose/jws/compact/verify';
 import { GatewayError } from '../../base/error.js';
 import { type JsonValue, parseJson } from '../../base/json.js';
-import { forbidden } from '../forbidden.js';
+import { invalidToken } from '../forbidden.js';
 import { type Claims, readClaims } from './jwt-claims.js';
 import type { KeySet, PublicKeys } from './key-set.js';
 
@@ -34,25 +34,25 @@ export async function verifyJwt(token: string, trust: JwtTrust): Promise<Verifie
     if (alg === 'HS256') return await verifyOwn(token, trust);
     if (trust.provider && PUBLIC_ALGORITHMS.includes(alg)) return await verifyProvided(token, trust.provider);
     const accepted = ['HS256', ...(trust.provider ? PUBLIC_ALGORITHMS : [])];
-    throw forbidden(`Invalid token: a JWT must be signed with ${accepted.join(' or ')}`);
+    throw invalidToken(`a JWT must be signed with ${accepted.join(' or ')}`);
   } catch (error) {
     if (error instanceof GatewayError) throw error;
     if (error instanceof errors.JWKSNoMatchingKey)
-      throw forbidden('Invalid token: the identity provider has no key of its "kid" and "alg"');
-    throw forbidden('Invalid token: it is neither a known token nor a JWT');
+      throw invalidToken('the identity provider has no key of its "kid" and "alg"');
+    throw invalidToken('it is neither a known token nor a JWT');
   }
 }
 
 export function refuseOutOfTime(claims: Claims): void {
   const now = Date.now() / 1000;
-  if (now >= claims.expires) throw forbidden('Invalid token: it has expired');
-  if (now < claims.notBefore) throw forbidden('Invalid token: it is not valid yet');
+  if (now >= claims.expires) throw invalidToken('it has expired');
+  if (now < claims.notBefore) throw invalidToken('it is not valid yet');
 }
 
 async function verifyOwn(token: string, { secrets, workspaceId }: JwtTrust): Promise<Claims> {
   const claims = readClaims(readPayload(await verifyWithAny(token, secrets, ['HS256'])));
   if (workspaceId !== undefined && claims.members.get('workspace_id') !== workspaceId) {
-    throw forbidden('Invalid token: its "workspace_id" is not that of this gateway');
+    throw invalidToken('its "workspace_id" is not that of this gateway');
   }
   return claims;
 }
@@ -67,10 +67,9 @@ async function verifyProvided(token: string, provider: IdentityProvider): Promis
   });
   // A provider's `name` is for display, and users can often choose it.
   const claims = readClaims(readPayload(bytes), 'sub');
-  if (claims.members.get('iss') !== issuer)
-    throw forbidden('Invalid token: its "iss" is not the trusted issuer');
+  if (claims.members.get('iss') !== issuer) throw invalidToken('its "iss" is not the trusted issuer');
   if (![claims.members.get('aud')].flat().includes(audience))
-    throw forbidden('Invalid token: its "aud" does not name this gateway');
+    throw invalidToken('its "aud" does not name this gateway');
   return { ...claims, publicKeys };
 }
 
@@ -99,7 +98,7 @@ async function verifyWithAny(
       if (!(error instanceof errors.JWSSignatureVerificationFailed)) throw error;
     }
   }
-  throw forbidden('Invalid token: its signature is wrong');
+  throw invalidToken('its signature is wrong');
 }
 
 /** Not `JSON.parse`, which would round a tenant id above 2^53 to that of another tenant. */
@@ -107,6 +106,6 @@ function readPayload(bytes: Uint8Array): JsonValue {
   try {
     return parseJson(new TextDecoder('utf-8', { fatal: true }).decode(bytes));
   } catch {
-    throw forbidden('Invalid token: its payload is not JSON');
+    throw invalidToken('its payload is not JSON');
   }
 }

@@ -1,4 +1,5 @@
-import { GatewayError } from '../../base/error.js';
+import type { GatewayError } from '../../base/error.js';
+import { invalidParameter } from '../../base/error.js';
 import { suggest } from '../../base/suggest.js';
 import { filterOf, type Scope, WORKSPACE_SCOPES } from '../grant.js';
 
@@ -33,5 +34,5 @@ export function scopeText(scope: Scope): string {
 }
 
 export function badScope(message: string): GatewayError {
-  return new GatewayError(400, message, { details: { parameter: 'scope' } });
+  return invalidParameter('scope', message);
 }

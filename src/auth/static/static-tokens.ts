@@ -4,7 +4,7 @@ import { Reloader } from '../../base/reloader.js';
 import type { Engine } from '../../engine/engine.js';
 import { stateDatabase } from '../../engine/state.js';
 import type { Project } from '../../project/project.js';
-import { forbidden } from '../forbidden.js';
+import { forbidden, invalidToken } from '../forbidden.js';
 import type { Grant } from '../grant.js';
 import { Keyring, type Secrets } from './keyring.js';
 import { type TokenDefaults, TokenIndex } from './token-index.js';
@@ -71,7 +71,7 @@ export class StaticTokens {
       if (recent) return recent.grant;
       this.revoked.set(digest, true);
     }
-    throw forbidden('Invalid token: it is unknown, or was refreshed or deleted');
+    throw invalidToken('it is unknown, or was refreshed or deleted');
   }
 
   /** The tokens as the state has them now. */
@@ -137,7 +137,8 @@ export class StaticTokens {
 }
 
 function unavailable(): GatewayError {
-  return new GatewayError(503, 'Static tokens cannot be checked until the gateway has read its state', {
-    headers: { 'Retry-After': '1' },
-  });
+  return new GatewayError(
+    'auth_unavailable',
+    'Static tokens cannot be checked until the gateway has read its state',
+  );
 }

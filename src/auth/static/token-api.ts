@@ -120,7 +120,7 @@ export class TokenApi {
 
   private refuseTakenName(index: TokenIndex, name: string): void {
     if (this.all(index).some(({ grant }) => grant.name === name || grant.id === name))
-      throw new GatewayError(409, `A token named "${name}" already exists`);
+      throw new GatewayError('name_taken', `A token named "${name}" already exists`);
   }
 
   private refuseExcess(token: Pick<Grant, 'scopes' | 'requestsPerSecond'>): void {

@@ -16,8 +16,9 @@ type Archive = AsyncIterable<Uint8Array>;
 
 export async function backup(file: string, flags: GatewayFlags): Promise<void> {
   const settings = await settingsFor(flags.dir, { dataDir: flags.dataDir });
-  if (existsSync(file)) throw new GatewayError(409, `${file} already exists. Choose another name.`);
-  if (!existsSync(dirname(resolve(file)))) throw new GatewayError(400, `${dirname(file)} is not a folder`);
+  if (existsSync(file)) throw new GatewayError('conflict', `${file} already exists. Choose another name.`);
+  if (!existsSync(dirname(resolve(file))))
+    throw new GatewayError('invalid_argument', `${dirname(file)} is not a folder`);
   const isRemote = (flags.url ?? settings.PIPEGATE_URL) !== undefined;
   const archive = (isRemote ? undefined : await fromFolder(settings)) ?? (await fromGateway(flags));
   const bytes = await save(archive, file);
@@ -31,7 +32,7 @@ async function fromFolder(settings: Settings): Promise<Archive | undefined> {
   const dataDir = embeddedFolderOf(settings);
   if (!existsSync(dataDir)) {
     const hint = 'Name the data folder with --data-dir, or a running gateway with --url.';
-    throw new GatewayError(400, `There is no data in ${settings.dataDir}. ${hint}`);
+    throw new GatewayError('invalid_argument', `There is no data in ${settings.dataDir}. ${hint}`);
   }
   const engine = await startEmbeddedEngine({ dataDir }).catch((error: unknown) => {
     if (!isFolderInUse(error)) throw error;
@@ -41,7 +42,7 @@ async function fromFolder(settings: Settings): Promise<Archive | undefined> {
     // Settling goes by the tables' UUIDs, which a restore does not keep.
     if (isUnfinished(await readLog(engine)))
       throw new GatewayError(
-        409,
+        'conflict',
         'A deployment was interrupted. Start the gateway to settle it, then back up.',
       );
     return (await backUp(engine, (work) => work())).stream();

@@ -26,7 +26,8 @@ async function readFiles(dir: string): Promise<Map<string, string>> {
   const { files, problems } = await readProjectFiles(dir, variables);
   if (problems.some(({ severity }) => severity === 'error')) throw new ProjectError(problems);
   for (const problem of problems) console.error(printable(formatProblem(problem)));
-  if (files.size === 0) throw new GatewayError(400, `${dir} holds no .pipe or .datasource file`);
+  if (files.size === 0)
+    throw new GatewayError('invalid_argument', `${dir} holds no .pipe or .datasource file`);
   // Before anything is sent, since an INCLUDE can name .env.local.
   checkProjectPaths([...files.keys()]);
   return files;

@@ -15,7 +15,7 @@ export async function dev(dir: string, flags: SettingFlags): Promise<void> {
   const settings = await localSettingsFor(dir, flags);
   if (!LOOPBACK.test(settings.PIPEGATE_HOST)) {
     throw new GatewayError(
-      400,
+      'invalid_setting',
       'dev hands out the admin token, so it listens only on loopback. Use serve for another host.',
     );
   }

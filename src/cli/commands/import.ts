@@ -42,7 +42,7 @@ export async function importFile(datasource: string, path: string, flags: Import
       body: process.stderr.isTTY ? withProgress(bytes, size) : bytes,
     })
     .catch((error: unknown) => {
-      throw error instanceof GatewayError ? new GatewayError(error.status, inFlags(error.message)) : error;
+      throw error instanceof GatewayError ? error.withMessage(inFlags(error.message)) : error;
     })
     .finally(() => process.stderr.isTTY && process.stderr.write('\r\x1b[K'));
   console.log(
@@ -56,7 +56,7 @@ async function openInput(path: string): Promise<{ bytes: AsyncIterable<Buffer>; 
   if (path === '-') return { bytes: process.stdin, size: 0 };
   const handle = await open(path);
   const facts = await handle.stat();
-  if (facts.isDirectory()) throw new GatewayError(400, `${path} is a folder. Name one file`);
+  if (facts.isDirectory()) throw new GatewayError('invalid_argument', `${path} is a folder. Name one file`);
   return { bytes: handle.createReadStream({ highWaterMark: 256 * 1024 }), size: facts.size };
 }
 

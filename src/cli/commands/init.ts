@@ -21,7 +21,7 @@ export async function init(dir: string): Promise<void> {
   const taken = files.find((file) => existsSync(join(dir, file)));
   if (taken)
     throw new GatewayError(
-      409,
+      'conflict',
       `${join(dir, taken)} already exists, so nothing was written. Choose an empty folder.`,
     );
   await mkdir(dir, { recursive: true });

@@ -27,7 +27,7 @@ export async function pull(dir: string, flags: PullFlags): Promise<void> {
   if (differing.length > 0 && !flags.force) {
     const lines = differing.map(({ path }) => `${printable(path)} differs from the deployed file`);
     throw new GatewayError(
-      409,
+      'conflict',
       [...lines, 'Nothing was written. To overwrite, pull with --force.'].join('\n'),
     );
   }
@@ -52,7 +52,10 @@ async function checkWay(dir: string, path: string): Promise<void> {
     const kind = depth === names.length ? 'file' : 'folder';
     if (kind === 'file' ? found.isFile() : found.isDirectory()) continue;
     const fault = found.isSymbolicLink() ? 'is a link' : `is not a ${kind}`;
-    throw new GatewayError(409, printable(`Cannot write ${path}: ${way} ${fault}. Nothing was written.`));
+    throw new GatewayError(
+      'conflict',
+      printable(`Cannot write ${path}: ${way} ${fault}. Nothing was written.`),
+    );
   }
 }
 

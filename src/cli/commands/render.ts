@@ -14,7 +14,10 @@ export async function render(name: string, pairs: Assignment[], flags: { dir: st
   const { project } = await openProject(settings);
   const pipe = findPipe(project, name);
   if (!pipe)
-    throw new GatewayError(404, `The pipe '${name}' does not exist.${suggest(name, project.pipes.keys())}`);
+    throw new GatewayError(
+      'pipe_not_found',
+      `The pipe '${name}' does not exist.${suggest(name, project.pipes.keys())}`,
+    );
   const context = {
     ...planOptionsOf(settings, databaseOf(settings)),
     project,
@@ -25,6 +28,6 @@ export async function render(name: string, pairs: Assignment[], flags: { dir: st
   } catch (error) {
     if (!(error instanceof GatewayError)) throw error;
     const place = Object.entries(error.options.details ?? {}).map((pair) => pair.join(' '));
-    throw new GatewayError(error.status, `${error.options.body ?? error.message} (${place.join(', ')})`);
+    throw error.withMessage(`${error.options.body ?? error.message} (${place.join(', ')})`);
   }
 }

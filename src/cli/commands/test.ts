@@ -41,7 +41,10 @@ async function runProject(settings: Settings, names: string[], flags: TestFlags)
     for (const warning of file.warnings ?? []) console.error(`${file.path}: warning: ${warning}`);
   const runnable = files.filter((file) => file.cases.length > 0);
   if (runnable.length === 0)
-    throw new GatewayError(404, `${settings.projectDir} has no tests. Write them in tests/<pipe>.yaml.`);
+    throw new GatewayError(
+      'not_found',
+      `${settings.projectDir} has no tests. Write them in tests/<pipe>.yaml.`,
+    );
   return withFixtures(settings, project, async (client) => {
     const outcomes: Outcome[] = [];
     for (const file of runnable) {

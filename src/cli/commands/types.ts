@@ -44,7 +44,7 @@ async function describeFolder(dir: string): Promise<string> {
   const { project } = await openProject(settings);
   if (project.datasources.size === 0 && settings.CLICKHOUSE_URL !== undefined)
     throw new GatewayError(
-      400,
+      'invalid_argument',
       'The tables of this project are on a server. Name a running gateway with --url.',
     );
   const secrets = withBlankSecrets(project, settings.secrets);
@@ -54,7 +54,7 @@ async function describeFolder(dir: string): Promise<string> {
       await gateway.apply(project, { ignoreTtl: true });
       const query = new URLSearchParams({ token: gateway.services.adminToken });
       const response = await gateway.app.request(`${DOCUMENT}?${query}`);
-      if (!response.ok) throw new GatewayError(response.status, await response.text());
+      if (!response.ok) throw new GatewayError('remote_error', await response.text());
       return await response.text();
     } finally {
       await gateway.close();
@@ -66,7 +66,10 @@ function withoutFixed(endpoints: readonly Endpoint[], fixed: readonly string[]):
   const known = endpoints.flatMap(({ parameters }) => parameters.map(({ name }) => name));
   const unknown = fixed.find((name) => !known.includes(name));
   if (unknown !== undefined)
-    throw new GatewayError(400, `No endpoint has the parameter "${unknown}".${suggest(unknown, known)}`);
+    throw new GatewayError(
+      'invalid_argument',
+      `No endpoint has the parameter "${unknown}".${suggest(unknown, known)}`,
+    );
   return endpoints.map((endpoint) => ({
     ...endpoint,
     parameters: endpoint.parameters.filter(({ name }) => !fixed.includes(name)),

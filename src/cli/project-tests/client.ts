@@ -50,7 +50,8 @@ export function withoutSemicolon(sql: string): string {
 
 /** The body of an answer that must not be a refusal. */
 export function bodyOf({ status, text }: Answer): string {
-  if (status >= 400) throw new GatewayError(status, `The query failed with status ${status}: ${text}`);
+  if (status >= 400)
+    throw new GatewayError('remote_error', `The query failed with status ${status}: ${text}`);
   return text;
 }
 

@@ -51,7 +51,10 @@ function rowsOf(text: string): JsonValue[] {
   } catch (error) {
     if (!(error instanceof GatewayError)) throw error;
   }
-  throw new GatewayError(400, 'The recorded result is not JSON with "data". Delete it, and run --update.');
+  throw new GatewayError(
+    'invalid_argument',
+    'The recorded result is not JSON with "data". Delete it, and run --update.',
+  );
 }
 
 function filledLines(text: string): string[] {

@@ -9,7 +9,8 @@ import type { TestCase, TestFile } from './test-file.js';
 export function selectTests(files: readonly TestFile[], names: readonly string[], filter = ''): TestFile[] {
   if (names.length === 0 && filter === '') return [...files];
   const unknown = names.find((name) => !files.some((file) => file.cases.some(isNamed(file, [name]))));
-  if (unknown !== undefined) throw new GatewayError(404, `No test file or case is named "${unknown}"`);
+  if (unknown !== undefined)
+    throw new GatewayError('not_found', `No test file or case is named "${unknown}"`);
   const contains = (text: string): boolean => text.toLowerCase().includes(filter.toLowerCase());
   const selected = files
     .map((file) => {
@@ -17,7 +18,7 @@ export function selectTests(files: readonly TestFile[], names: readonly string[]
       return { ...file, cases: named.filter(({ name }) => contains(file.path) || contains(name)) };
     })
     .filter((file) => file.cases.length > 0);
-  if (selected.length === 0) throw new GatewayError(404, `No test matches "${filter}"`);
+  if (selected.length === 0) throw new GatewayError('not_found', `No test matches "${filter}"`);
   return selected;
 }
 

@@ -35,7 +35,8 @@ function readWord(text: string, start: number): { word: string; end: number } {
   let end = start;
   while (/[^ \t\n]/.test(text.charAt(end))) {
     const piece = matchAt(PIECE, text, end);
-    if (!piece) throw new GatewayError(400, `The command has a ${text[end]} that is never closed`);
+    if (!piece)
+      throw new GatewayError('invalid_argument', `The command has a ${text[end]} that is never closed`);
     word += unquote(piece);
     end += piece[0].length;
   }
@@ -55,7 +56,8 @@ function unquote([, singleQuoted, doubleQuoted, escaped, bare = '']: RegExpExecA
 
 function refuse(syntax: RegExp, text: string): void {
   const found = syntax.exec(text)?.[0];
-  if (found) throw new GatewayError(400, `"${found}" needs a shell, and tests never run in one`);
+  if (found)
+    throw new GatewayError('invalid_argument', `"${found}" needs a shell, and tests never run in one`);
 }
 
 function matchAt(pattern: RegExp, text: string, at: number): RegExpExecArray | null {

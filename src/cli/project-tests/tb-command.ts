@@ -78,5 +78,5 @@ function take(options: URLSearchParams, name: string): string | undefined {
 }
 
 function refuse(message: string): never {
-  throw new GatewayError(400, message);
+  throw new GatewayError('invalid_argument', message);
 }

@@ -25,7 +25,8 @@ export async function readYamlFile(folder: string, path: string, project: Projec
         : `there is no pipe "${name}".${suggest(name, project.pipes.keys())}`;
     return { path, cases: [], warnings: [`skipped: ${reason}`] };
   }
-  if (!Array.isArray(items)) throw new GatewayError(400, 'It must be a list: start each case with "- name:"');
+  if (!Array.isArray(items))
+    throw new GatewayError('invalid_argument', 'It must be a list: start each case with "- name:"');
   const changes = new Map<number, Recorded>();
   return {
     path,

@@ -17,7 +17,8 @@ export function readYaml(text: string): unknown {
 export function changeYamlList(text: string, changes: Changes, newline: string): string {
   const { contents } = parse(text);
   const before = readYaml(text);
-  if (!isSeq(contents) || !Array.isArray(before)) throw new GatewayError(400, 'The file is not a list');
+  if (!isSeq(contents) || !Array.isArray(before))
+    throw new GatewayError('invalid_argument', 'The file is not a list');
   const lines = withLineFeeds(text);
   // A block scalar at the very end needs a line break after it.
   let changed = lines.endsWith('\n') ? text : text + newline;
@@ -31,14 +32,17 @@ export function changeYamlList(text: string, changes: Changes, newline: string):
   }
   const intended = before.map((item, position) => ({ ...item, ...changes.get(position) }));
   if (!readsAs(changed, intended))
-    throw new GatewayError(400, 'Its anchors or layout would change other values too. Edit it yourself.');
+    throw new GatewayError(
+      'invalid_argument',
+      'Its anchors or layout would change other values too. Edit it yourself.',
+    );
   return changed;
 }
 
 function parse(text: string): Document {
   const document = parseDocument(withLineFeeds(text), { schema: 'failsafe', merge: true });
   const [error] = document.errors;
-  if (error) throw new GatewayError(400, `It is not valid YAML: ${error.message.trimEnd()}`);
+  if (error) throw new GatewayError('invalid_argument', `It is not valid YAML: ${error.message.trimEnd()}`);
   visit(document, {
     Scalar(place, node) {
       if (place !== 'key' && node.type === 'PLAIN' && /^(null|~|)$/i.test(node.source ?? ''))

@@ -72,6 +72,10 @@ export function readDocument(text: string): Endpoint[] {
   try {
     return Object.values(DOCUMENT.parse(JSON.parse(text)).paths).map(({ get }) => get);
   } catch (cause) {
-    throw new GatewayError(502, "/v0/pipes/openapi.json did not give pipegate's OpenAPI document", { cause });
+    throw new GatewayError(
+      'upstream_failed',
+      "/v0/pipes/openapi.json did not give pipegate's OpenAPI document",
+      { cause },
+    );
   }
 }

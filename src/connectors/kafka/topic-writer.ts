@@ -21,7 +21,7 @@ export function openTopicWriter(settings: ResolvedSettings): TopicWriter {
         await connected;
         for (const messages of batchesOf(values)) await producer.send({ topic, messages, acks: -1 });
       } catch (error) {
-        throw new GatewayError(502, describeKafkaError(error));
+        throw new GatewayError('upstream_failed', describeKafkaError(error));
       }
     },
     close: () => client.close(producer),

@@ -20,7 +20,6 @@ const TICK_MS = 5000;
 const JOB_POLL_MS = 500;
 /** Listings are paid for by the page, so `@auto` looks at a large bucket less often. */
 const AUTO = { perPageMs: 10_000, longestMs: 60_000 };
-const CANCELLED = 499;
 
 export interface BucketImportsOptions extends SyncParts {
   readonly jobs: Jobs;
@@ -65,7 +64,7 @@ export class BucketImports {
   start({ name, connector }: Datasource, { reimport }: { reimport: boolean }): Promise<Job> {
     const project = this.options.deployer.project();
     if (!BUCKET_SERVICES.includes(serviceOf(project, connector) ?? ''))
-      throw new GatewayError(400, `The datasource "${name}" does not import from a bucket`);
+      throw new GatewayError('wrong_resource_type', `The datasource "${name}" does not import from a bucket`);
     const source = readSource(resolveSettings(project, connector, this.options.secrets));
     return this.startJob(name, source, reimport ? 'reimport' : 'request');
   }
@@ -127,7 +126,7 @@ export class BucketImports {
       const failure = await sync
         .importAll(occasion === 'schedule' ? Date.now() : Number.POSITIVE_INFINITY)
         .catch(async (error: unknown) => {
-          if (job.signal.reason?.status === CANCELLED) await finish();
+          if (job.signal.reason?.code === 'cancelled') await finish();
           throw error;
         });
       await finish();

@@ -50,7 +50,8 @@ export class Bucket {
     for (let marker: string | undefined = ''; marker !== undefined; ) {
       const query: Call['query'] = { prefix, 'encoding-type': 'url', ...(marker && { marker }) };
       const { objects, next } = readListing(await this.text({ method: 'GET', query }));
-      if (next === marker) throw new GatewayError(502, `The listing of ${this.access.uri} does not advance`);
+      if (next === marker)
+        throw new GatewayError('upstream_failed', `The listing of ${this.access.uri} does not advance`);
       yield objects;
       marker = next;
     }
@@ -62,7 +63,7 @@ export class Bucket {
     body.on('error', () => {});
     try {
       if (headers.etag !== undefined && String(headers.etag).replace(/^W\/|"/g, '') !== etag)
-        throw new GatewayError(409, 'The object was overwritten after it was listed');
+        throw new GatewayError('conflict', 'The object was overwritten after it was listed');
       return await work(withStallTimeout(body, 'The download'));
     } finally {
       body.destroy();
@@ -101,7 +102,8 @@ export class Bucket {
     const headers = { 'content-type': 'application/xml' };
     // This call can fail after it has answered 200.
     const failure = readFailure(await this.text({ method: 'POST', key, query: { uploadId }, headers, body }));
-    if (failure) throw new GatewayError(502, `${this.access.uri} did not keep the upload: ${failure}`);
+    if (failure)
+      throw new GatewayError('upstream_failed', `${this.access.uri} did not keep the upload: ${failure}`);
     return size;
   }
 
@@ -142,7 +144,10 @@ export class Bucket {
       if (statusCode < 300) return reply;
       const answer = [statusCode, readFailure(await reply.body.text())].filter(Boolean).join(' ');
       const isPassing = statusCode >= 500 || statusCode === 429;
-      throw new GatewayError(isPassing ? 503 : 502, `${this.access.uri} answered ${answer}`);
+      throw new GatewayError(
+        isPassing ? 'upstream_unavailable' : 'upstream_failed',
+        `${this.access.uri} answered ${answer}`,
+      );
     } catch (error) {
       throw error instanceof GatewayError ? error : this.unreachable(error);
     }
@@ -152,14 +157,20 @@ export class Bucket {
     const segments = key.split('/');
     // A URL would resolve these, and so name another object.
     if (segments.some((segment) => segment === '.' || segment === '..'))
-      throw new GatewayError(400, 'A key with "." or ".." between its slashes is not supported');
+      throw new GatewayError(
+        'invalid_connector',
+        'A key with "." or ".." between its slashes is not supported',
+      );
     const pairs = Object.entries(query).map(([name, value]) => `${name}=${encode(value)}`);
     return `${this.access.url}/${segments.map(encode).join('/')}${pairs.length > 0 ? '?' : ''}${pairs.join('&')}`;
   }
 
   private unreachable(error: unknown): GatewayError {
     const cause = error instanceof AggregateError ? error.errors[0] : error;
-    return new GatewayError(503, `${this.access.uri} cannot be reached: ${describeError(cause)}`);
+    return new GatewayError(
+      'upstream_unavailable',
+      `${this.access.uri} cannot be reached: ${describeError(cause)}`,
+    );
   }
 }
 

@@ -59,7 +59,10 @@ async function planFiles({
   await result.fill(groupSql);
   let groups = await result.groups(MAX_FILES + 1);
   if (groups.length > MAX_FILES)
-    throw new GatewayError(400, `The file template makes more than ${MAX_FILES} files, so none was written`);
+    throw new GatewayError(
+      'invalid_connector',
+      `The file template makes more than ${MAX_FILES} files, so none was written`,
+    );
   // An empty result still takes the place of the last run's file.
   if (groups.length === 0 && !sink.template.splitsRows(scope))
     groups = await readRows(engine, `SELECT ${groupSql} AS \`group\`, 0 AS rows`, { signal: job.signal });

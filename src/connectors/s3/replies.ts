@@ -70,5 +70,5 @@ function parse(xml: string): unknown {
 }
 
 function notS3(): GatewayError {
-  return new GatewayError(502, 'The answer is not that of an S3 service. Check S3_ENDPOINT');
+  return new GatewayError('upstream_failed', 'The answer is not that of an S3 service. Check S3_ENDPOINT');
 }

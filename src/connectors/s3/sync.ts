@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { Logger } from 'pino';
 import { existingDatasource } from '../../auth/access.js';
-import { GatewayError } from '../../base/error.js';
+import { GatewayError, isTemporary } from '../../base/error.js';
 import type { Deployer } from '../../deploy/deployer.js';
 import type { Engine } from '../../engine/engine.js';
 import { EngineError } from '../../engine/engine-error.js';
@@ -73,7 +73,7 @@ export class Sync {
     const [first] = this.failures;
     const { failed_files: failed, imported_files: imported } = this.totals;
     const summary = `${failed} of ${failed + imported} files could not be imported`;
-    return first && new GatewayError(422, `${summary}. ${first.file}: ${first.error}`);
+    return first && new GatewayError('import_incomplete', `${summary}. ${first.file}: ${first.error}`);
   }
 
   private async attempt({ object, entry }: Pending): Promise<void> {
@@ -119,7 +119,7 @@ export class Sync {
     } else {
       // The object is to blame only if the job, the lock, the bucket and ClickHouse are all still there.
       job.signal.throwIfAborted();
-      if (error instanceof EngineError && [429, 503].includes(error.status)) throw error;
+      if (error instanceof EngineError && isTemporary(error)) throw error;
       await confirm();
       await bucket.check(source.pattern.prefix);
       const retryAt = Date.now() + Math.min(FIRST_RETRY_MS * 2 ** entry.failures, MAX_RETRY_MS);

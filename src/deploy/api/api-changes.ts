@@ -82,7 +82,7 @@ export class ApiChanges {
       if (!(error instanceof ProjectError)) throw error;
       const files = [...new Set(error.problems.map(({ file }) => file))].join(', ');
       const message = `"${name}" cannot be ${verb} while these depend on it: ${files}`;
-      throw new GatewayError(409, message, { adminMessage: `${message}\n${error.message}` });
+      throw new GatewayError('resource_in_use', message, { adminMessage: `${message}\n${error.message}` });
     });
     await draft.carryOut('');
   }
@@ -91,7 +91,7 @@ export class ApiChanges {
     const datasource = existingDatasource(this.project, name);
     if (this.files.has(datasource.name)) return datasource;
     const message = `"${datasource.name}" cannot be ${verb} through the API: it belongs to ${datasource.location.file}. Change that file and deploy`;
-    throw new GatewayError(409, message);
+    throw new GatewayError('not_managed', message);
   }
 
   /** A table that is already there is never taken over: its rows are not the caller's. */
@@ -103,7 +103,7 @@ export class ApiChanges {
       [datasources, pipes, aliases].some((names) => names.has(name) || names.has(`${name}_quarantine`)) ||
       tables.some((table) => table.name === name || table.name === `${name}_quarantine`);
     if (isTaken)
-      throw new GatewayError(409, `The name "${name}" is taken`, { details: { parameter: 'name' } });
+      throw new GatewayError('name_taken', `The name "${name}" is taken`, { details: { parameter: 'name' } });
   }
 
   private async put(name: string, datafile: string): Promise<void> {

@@ -1,4 +1,4 @@
-import { GatewayError } from '../../base/error.js';
+import { invalidParameter } from '../../base/error.js';
 import { ENGINE_KEYWORDS } from '../../project/parse/keywords.js';
 
 export const API_KEYWORDS = ['DESCRIPTION', 'SCHEMA', 'INDEXES', ...ENGINE_KEYWORDS];
@@ -13,14 +13,10 @@ export function writeDatafile(parameters: Iterable<readonly [string, string]>): 
   const unknown = [...values.keys()].find((key) => key.startsWith('ENGINE_') && !API_KEYWORDS.includes(key));
   if (unknown) {
     const [parameter, known] = [unknown.toLowerCase(), ENGINE_KEYWORDS.join(', ').toLowerCase()];
-    throw new GatewayError(400, `"${parameter}" is no engine option. Use ${known}`, {
-      details: { parameter },
-    });
+    throw invalidParameter(parameter, `"${parameter}" is no engine option. Use ${known}`);
   }
   if (!values.get('SCHEMA')) {
-    throw new GatewayError(400, 'A datasource needs a schema, such as "at DateTime, price Float64"', {
-      details: { parameter: 'schema' },
-    });
+    throw invalidParameter('schema', 'A datasource needs a schema, such as "at DateTime, price Float64"');
   }
   return API_KEYWORDS.flatMap((keyword) => {
     const value = values.get(keyword);

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { GatewayError } from '../../base/error.js';
+import { GatewayError, invalidParameter } from '../../base/error.js';
 import { buildProject } from '../../project/build/build.js';
 import { isName, NAME_RULE } from '../../project/build/resource.js';
 import { type Instruction, readInstructions } from '../../project/parse/instructions.js';
@@ -49,10 +49,9 @@ export function withApiDatasources(project: Project, apiFiles: ApiFiles): Projec
 
 export function checkName(name: string): void {
   if (isName(name) && name.length <= MAX_NAME_LENGTH && !name.endsWith('_quarantine')) return;
-  throw new GatewayError(
-    400,
+  throw invalidParameter(
+    'name',
     `This cannot name a datasource. ${NAME_RULE} It has at most ${MAX_NAME_LENGTH} characters, and does not end in "_quarantine"`,
-    { details: { parameter: 'name' } },
   );
 }
 
@@ -129,5 +128,5 @@ function pathOf(name: string): string {
 }
 
 function refusal(what: string): GatewayError {
-  return new GatewayError(400, `A datasource that is made through the API cannot have ${what}`);
+  return new GatewayError('invalid_project', `A datasource that is made through the API cannot have ${what}`);
 }

@@ -1,4 +1,4 @@
-import { describeError, GatewayError } from '../../base/error.js';
+import { describeError, GatewayError, isTemporary } from '../../base/error.js';
 import type { Engine } from '../../engine/engine.js';
 import type { Admission } from '../../state/leases.js';
 import { StateTable } from '../../state/state-table.js';
@@ -69,11 +69,10 @@ function epochOf(entry: Admission): string {
 }
 
 function notRecorded(name: string, cause: unknown): unknown {
-  if (cause instanceof GatewayError && [429, 503].includes(cause.status)) return cause;
+  if (isTemporary(cause)) return cause;
   const message = `Could not record that "${name}" takes rows. Nothing was stored; try again`;
-  return new GatewayError(503, message, {
+  return new GatewayError('write_unavailable', message, {
     cause,
     adminMessage: `${message}: ${describeError(cause)}`,
-    headers: { 'Retry-After': '1' },
   });
 }

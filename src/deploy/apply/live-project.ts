@@ -73,7 +73,7 @@ export class LiveProject implements GateSchema {
 
   served(): Version {
     if (this.version && this.isServing) return this.version;
-    throw new GatewayError(503, 'The project is not applied yet', { headers: { 'Retry-After': '1' } });
+    throw new GatewayError('not_ready', 'The project is not applied yet');
   }
 
   onChange(listener: Listener): void {
@@ -191,7 +191,7 @@ export class LiveProject implements GateSchema {
       written = this.build(definition);
     } catch (cause) {
       const message = 'This gateway cannot build the live deployment';
-      throw new GatewayError(503, message, { adminMessage: `${message}: ${describeError(cause)}` });
+      throw new GatewayError('not_ready', message, { adminMessage: `${message}: ${describeError(cause)}` });
     }
     const { schema } = await inspectProject(
       engine,

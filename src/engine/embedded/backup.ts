@@ -55,7 +55,7 @@ export function bothDatabases(engine: Engine): string {
 
 export function notEmbedded(): GatewayError {
   return new GatewayError(
-    400,
+    'not_supported',
     "The data is on a ClickHouse server, so use the server's own BACKUP and RESTORE. See docs/operations.md.",
   );
 }
@@ -72,7 +72,7 @@ async function waitFor(
     );
     if (!progress || !/^(CREATING_BACKUP|BACKUP_CREATED)$/.test(progress.status)) {
       const adminMessage = `The backup failed: ${progress?.error ?? 'the engine was restarted'}`;
-      throw new GatewayError(500, 'The backup failed', { adminMessage });
+      throw new GatewayError('internal_error', 'The backup failed', { adminMessage });
     }
     if (isFarEnough(progress)) return;
     await sleep(pause);

@@ -24,7 +24,7 @@ export async function restoreBackup(
   const isTaken = existsSync(folder);
   if (isTaken && !replace) {
     throw new GatewayError(
-      409,
+      'conflict',
       `${folder} already holds data. Add --replace to set it aside, or choose another folder with --data-dir.`,
     );
   }
@@ -41,7 +41,7 @@ export async function restoreBackup(
     await rm(draft, { recursive: true, force: true });
     if (created && !existsSync(folder)) await rm(created, { recursive: true, force: true });
     if (!isFolderInUse(error)) throw error;
-    throw new GatewayError(409, `A gateway is using ${folder}. Stop it first. Nothing was changed.`);
+    throw new GatewayError('conflict', `A gateway is using ${folder}. Stop it first. Nothing was changed.`);
   }
 }
 
@@ -67,7 +67,10 @@ async function restoreInto(draft: string, archive: string): Promise<void> {
     await ensureState(engine);
     if (failure !== undefined) {
       const reason = failure.replaceAll(link, archive);
-      throw new GatewayError(400, `${archive} cannot be restored, and nothing was changed: ${reason}`);
+      throw new GatewayError(
+        'invalid_argument',
+        `${archive} cannot be restored, and nothing was changed: ${reason}`,
+      );
     }
     await putJoinFilesBack(engine, scratch);
     await dropJoinFiles(engine);

@@ -182,7 +182,7 @@ export class Replica implements Engine {
 
   private notReplicated(subject: string, engine: string): GatewayError {
     const message = `PIPEGATE_REPLICATION is set, but ${subject} is not replicated`;
-    return new GatewayError(500, message, {
+    return new GatewayError('misconfigured', message, {
       adminMessage: `${message}: on ${this.origin} its engine is ${engine}. See "Moving to replicas" in docs/operations.md.`,
     });
   }

@@ -22,6 +22,6 @@ export class BodyBudget {
 
   private refusal(): GatewayError {
     const message = `The events under way are at their limit of ${this.limit} bytes. Nothing was stored; try again.`;
-    return new GatewayError(429, message, { headers: { 'Retry-After': '1' } });
+    return new GatewayError('ingest_overloaded', message);
   }
 }

@@ -15,7 +15,10 @@ export async function decompress(
 ): Promise<Buffer> {
   const encoding = label?.trim().toLowerCase() || 'identity';
   if (!['identity', 'gzip', 'x-gzip', 'zstd'].includes(encoding)) {
-    throw new GatewayError(400, `Content-Encoding "${encoding}" is not supported. Use gzip or zstd.`);
+    throw new GatewayError(
+      'invalid_body',
+      `Content-Encoding "${encoding}" is not supported. Use gzip or zstd.`,
+    );
   }
   try {
     if (body.length === 0) return body;
@@ -26,7 +29,7 @@ export async function decompress(
   } catch (error) {
     if (error instanceof GatewayError) throw error;
     throw new GatewayError(
-      400,
+      'invalid_body',
       'The request body is not valid gzip or zstd, or was cut short. Nothing was stored.',
     );
   }

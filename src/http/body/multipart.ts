@@ -41,7 +41,7 @@ async function* lastPart(stream: Readable, parts: AsyncGenerator<Part>): Chunks 
   }
   if ((await parts.next()).done) return;
   throw new GatewayError(
-    400,
+    'invalid_body',
     'A part follows the file. Send one file, as the last part, and put parameters before it or in the URL',
   );
 }
@@ -77,7 +77,7 @@ function announceParts(parser: BusboyInstance, fieldBytes: number): void {
     else parser.emit('part', { name, value });
   });
   parser.on('fieldsLimit', () =>
-    parser.emit('error', new GatewayError(400, `A form may have at most ${MAX_FIELDS} fields`)),
+    parser.emit('error', new GatewayError('invalid_body', `A form may have at most ${MAX_FIELDS} fields`)),
   );
   parser.on('file', (_, stream, name) => {
     // Its reader gets the failure, even one that begins to read later.
@@ -93,5 +93,5 @@ function announceParts(parser: BusboyInstance, fieldBytes: number): void {
 function malformed(error: unknown): GatewayError {
   return error instanceof GatewayError
     ? error
-    : new GatewayError(400, 'The multipart body is malformed or cut short');
+    : new GatewayError('invalid_body', 'The multipart body is malformed or cut short');
 }

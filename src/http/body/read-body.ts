@@ -21,7 +21,7 @@ export async function readBody(context: RequestContext, limit: number, reserve?:
   } catch (error) {
     throw error instanceof GatewayError
       ? error
-      : new GatewayError(400, 'The request body did not arrive whole');
+      : new GatewayError('invalid_body', 'The request body did not arrive whole');
   }
 }
 
@@ -42,5 +42,5 @@ export async function gather(
 }
 
 export function tooLarge(limit: number): GatewayError {
-  return new GatewayError(413, `The request body is larger than the limit of ${limit} bytes`);
+  return new GatewayError('body_too_large', `The request body is larger than the limit of ${limit} bytes`);
 }

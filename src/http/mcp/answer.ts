@@ -30,7 +30,10 @@ export async function answerMcp(context: RequestContext, services: Services, app
   if (text.length > MAX_FREE_MESSAGE_LENGTH) await authenticate(context, services);
   const message = parseJson(text, services.limits.jsonDepth);
   if (!(message instanceof Map))
-    throw new GatewayError(400, 'Send one JSON-RPC message in each request. Batches are not supported.');
+    throw new GatewayError(
+      'invalid_body',
+      'Send one JSON-RPC message in each request. Batches are not supported.',
+    );
   if (message.get('method') === 'tools/list') await authenticate(context, services);
 
   const tools = new Tools(viewer, relay, context, services);

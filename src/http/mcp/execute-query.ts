@@ -1,4 +1,4 @@
-import { GatewayError } from '../../base/error.js';
+import { GatewayError, invalidParameter } from '../../base/error.js';
 import type { JsonValue } from '../../base/json.js';
 import { objectOf, type Schema } from '../../metadata/openapi/schema.js';
 import { readStatement } from '../../query/guard/trailing-clauses.js';
@@ -20,12 +20,9 @@ export const QUERY_ARGUMENTS: Schema = objectOf(
 export function queryParameters(given: ReadonlyMap<string, JsonValue>): Map<string, JsonValue> {
   const sql = given.get('sql');
   const format = given.get('format') ?? DEFAULT_FORMAT;
-  if (typeof sql !== 'string')
-    throw new GatewayError(400, 'Give the query as the text "sql"', { details: { parameter: 'sql' } });
+  if (typeof sql !== 'string') throw invalidParameter('sql', 'Give the query as the text "sql"');
   if (typeof format !== 'string' || !/^\w+$/.test(format)) {
-    throw new GatewayError(400, `format must be one of ${FORMATS.join(', ')}`, {
-      details: { parameter: 'format' },
-    });
+    throw invalidParameter('format', `format must be one of ${FORMATS.join(', ')}`);
   }
   return new Map([['q', withFormat(sql, format)]]);
 }

@@ -26,10 +26,13 @@ export class Relay {
       new Request(url, { method: 'POST', headers, body, signal: req.raw.signal }),
     );
     if (!response.ok)
-      throw new GatewayError(response.status, 'The tool call failed', { body: await response.text() });
+      throw new GatewayError('remote_error', 'The tool call failed', {
+        status: response.status,
+        body: await response.text(),
+      });
     if (response.headers.get('content-type')?.includes('parquet')) {
       await response.body?.cancel();
-      throw new GatewayError(400, 'A tool answers in text, which Parquet is not');
+      throw new GatewayError('not_supported', 'A tool answers in text, which Parquet is not');
     }
     return this.textOf(response);
   }
@@ -42,7 +45,7 @@ export class Relay {
       if (bytes.length <= this.maxBytes) return bytes.toString();
     }
     throw new GatewayError(
-      400,
+      'result_too_large',
       `The result is larger than a tool's limit of ${this.maxBytes} bytes. Ask for fewer rows or columns.`,
     );
   }

@@ -5,7 +5,7 @@ import {
   type Tool,
 } from '@modelcontextprotocol/server';
 import { mayRead } from '../../auth/access.js';
-import { GatewayError } from '../../base/error.js';
+import { invalidParameter } from '../../base/error.js';
 import type { JsonValue } from '../../base/json.js';
 import { suggest } from '../../base/suggest.js';
 import {
@@ -116,7 +116,7 @@ export class Tools {
     if (parameter === undefined) return;
     const open = callableParameters(this.viewer, pipe).map(({ name }) => name);
     const message = `${pipe.name} has no parameter "${parameter}".${suggest(parameter, open)}`;
-    throw new GatewayError(400, message, { details: { parameter } });
+    throw invalidParameter(parameter, message);
   }
 
   private freeName(name: string): string {

@@ -63,7 +63,7 @@ export function explainMissingService(error: unknown, state: RequestState, servi
   const [fault = ''] = exception.text.split(/in scope/i);
   if (!fault.includes(serviceDatabase(services.engine.database))) return error;
   return new GatewayError(
-    400,
+    'not_supported',
     `tinybird.${name} is not kept by this gateway: its ClickHouse user lacks the rights, or PIPEGATE_SERVICE_DATASOURCES is false`,
     { cause: error },
   );

@@ -27,7 +27,7 @@ export function connectorRoutes(app: App, services: Services): void {
     const { project, grant } = await definitionsViewer(context, services);
     const name = context.req.param('name').replace(/\.connection$/, '');
     const connection = project.connections.get(name);
-    if (!connection) throw new GatewayError(404, `Connection "${name}" does not exist`);
+    if (!connection) throw new GatewayError('not_found', `Connection "${name}" does not exist`);
     const text = project.files.get(connection.location.file) ?? '';
     const settings = [...connection.settings].map((setting) => setting.join(' '));
     if (!isAdmin(grant) && [text, ...settings].some(mayHoldCredential))

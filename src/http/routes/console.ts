@@ -37,7 +37,7 @@ export function consoleRoutes(app: App): void {
     const { version, path } = context.req.param();
     files ??= await readConsoleFiles();
     const asset = files.assets.get(`${version}/${path}`);
-    if (!asset) throw new GatewayError(404, 'The console has no such file. Reload the page.');
+    if (!asset) throw new GatewayError('not_found', 'The console has no such file. Reload the page.');
     context.get('state').headers['Cache-Control'] = 'public, max-age=31536000, immutable';
     return reply(context, asset.bytes, asset.type);
   });

@@ -2,7 +2,7 @@ import { forbidden } from '../../auth/forbidden.js';
 import { hasScope, isConfined } from '../../auth/grant.js';
 import { mayRunCopy } from '../../auth/job-access.js';
 import { visiblePipe } from '../../auth/visibility.js';
-import { GatewayError } from '../../base/error.js';
+import { GatewayError, invalidParameter } from '../../base/error.js';
 import { type Copy, copyRoleOf } from '../../jobs/copies.js';
 import { describeStartedJob } from '../../jobs/queue/job.js';
 import { guardCondition } from '../../jobs/rows/condition.js';
@@ -28,7 +28,8 @@ export function copyRoutes(app: App, services: Services): void {
     app.post(`/v0/pipes/:name/copy/${action}`, async (context) => {
       const pipe = managedPipe(await viewerOf(context, services), context.req.param('name'));
       const cron = copyRoleOf(pipe).schedule;
-      if (cron === undefined) throw new GatewayError(400, `The copy pipe '${pipe.name}' has no schedule`);
+      if (cron === undefined)
+        throw new GatewayError('wrong_resource_type', `The copy pipe '${pipe.name}' has no schedule`);
       await services.schedules.setPaused(pipe.name, action === 'pause');
       const schedule = { cron, timezone: 'Etc/UTC', status: action === 'pause' ? 'paused' : 'running' };
       return replyJson(context, { id: pipe.id, name: pipe.name, type: 'copy', schedule });
@@ -40,11 +41,14 @@ export function copyRoutes(app: App, services: Services): void {
     const pipe = managedPipe(viewer, context.req.param('name'));
     const { role, output } = pipe;
     if (role.type !== 'materialized' || ![output.id, output.name].includes(context.req.param('node')))
-      throw new GatewayError(400, `That is not a materialized node of the pipe '${pipe.name}'`);
+      throw new GatewayError(
+        'wrong_resource_type',
+        `That is not a materialized node of the pipe '${pipe.name}'`,
+      );
     const parameters = await readParameters(context, services.limits);
     if (flagOf(parameters, 'unlink_on_populate_error'))
       throw new GatewayError(
-        400,
+        'invalid_parameter',
         'unlink_on_populate_error is not supported: only a deployment removes a view',
       );
     const text = textOf(parameters, 'populate_condition') || undefined;
@@ -71,9 +75,7 @@ async function planCopy(
   const role = copyRoleOf(pipe);
   const mode = textOf(parameters, '_mode') ?? role.mode;
   if (mode !== 'append' && mode !== 'replace')
-    throw new GatewayError(400, 'The parameter "_mode" must be append or replace', {
-      details: { parameter: '_mode' },
-    });
+    throw invalidParameter('_mode', 'The parameter "_mode" must be append or replace');
   if (!mayRunCopy(viewer, { ...pipe, role: { ...role, mode } })) {
     const scope = mode === 'append' ? 'DATASOURCES:APPEND on its target' : 'DATASOURCES:CREATE';
     throw forbidden(`This copy needs PIPES:CREATE, or PIPES:READ on the pipe with ${scope}`);
@@ -93,7 +95,7 @@ function managedPipe({ grant, project }: Viewer, name: string): Pipe {
   if (!hasScope(grant, 'PIPES:CREATE')) throw forbidden('The token has no PIPES:CREATE scope');
   if (isConfined(grant)) throw forbidden('A token with a filter cannot populate a view or switch a schedule');
   const pipe = findPipe(project, name);
-  if (!pipe) throw new GatewayError(404, `Pipe '${name}' not found`);
+  if (!pipe) throw new GatewayError('pipe_not_found', `Pipe '${name}' not found`);
   return pipe;
 }
 
@@ -101,7 +103,5 @@ function subsetOf(parameters: RequestParameters): number | undefined {
   const text = textOf(parameters, 'populate_subset');
   if (!text) return undefined;
   if (Number(text) > 0 && Number(text) <= 1) return Number(text);
-  throw new GatewayError(400, 'The parameter "populate_subset" must be above 0 and at most 1', {
-    details: { parameter: 'populate_subset' },
-  });
+  throw invalidParameter('populate_subset', 'The parameter "populate_subset" must be above 0 and at most 1');
 }

@@ -2,7 +2,7 @@ import { existingDatasource, hasScopeOn, mayRead } from '../../auth/access.js';
 import { forbidden } from '../../auth/forbidden.js';
 import { hasScope } from '../../auth/grant.js';
 import { refuseFilteredToken } from '../../auth/job-access.js';
-import { GatewayError } from '../../base/error.js';
+import { GatewayError, invalidParameter } from '../../base/error.js';
 import { detailedDatasource } from '../../metadata/datasource.js';
 import { type Viewer, viewerOf } from '../../metadata/viewer.js';
 import type { App } from '../app.js';
@@ -21,9 +21,13 @@ export function datasourceChangeRoutes(app: App, services: Services): void {
     const parameters = await readChange(context, await viewerOf(context, services), services);
     const [schema, description, ttl, indexes] = ALTERABLE.map((name) => textOf(parameters, name));
     const unknown = [...parameters.keys()].find((name) => /^(engine|kafka_)/.test(name));
-    if (unknown) throw new GatewayError(400, `"${unknown}" cannot be altered. Give ${ALTERABLE.join(', ')}`);
+    if (unknown)
+      throw new GatewayError(
+        'invalid_parameter',
+        `"${unknown}" cannot be altered. Give ${ALTERABLE.join(', ')}`,
+      );
     if ((schema ?? description ?? ttl ?? indexes) === undefined)
-      throw new GatewayError(400, `Give at least one of ${ALTERABLE.join(', ')}`);
+      throw new GatewayError('invalid_parameter', `Give at least one of ${ALTERABLE.join(', ')}`);
     const alteration = { schema, description, ttl: orNone(ttl), indexes: orNone(indexes) };
     const dryRun = flagOf(parameters, 'dry');
     const operations = await deployer.alterDatasource(context.req.param('name'), alteration, dryRun);
@@ -33,10 +37,7 @@ export function datasourceChangeRoutes(app: App, services: Services): void {
   app.put('/v0/datasources/:name', async (context) => {
     const viewer = await viewerOf(context, services);
     const to = textOf(await readChange(context, viewer, services), 'name');
-    if (!to)
-      throw new GatewayError(400, 'Give the new name, as in ?name=trades', {
-        details: { parameter: 'name' },
-      });
+    if (!to) throw invalidParameter('name', 'Give the new name, as in ?name=trades');
     const from = context.req.param('name');
     refuseGainByRename(viewer, from, to);
     const datasource = await deployer.renameDatasource(from, to);

@@ -19,6 +19,6 @@ const MESSAGE =
 export function unsupportedDeploymentRoutes(app: App, services: Services): void {
   app.on('ALL', PATHS, async (context) => {
     await authenticate(context, services);
-    throw new GatewayError(501, MESSAGE, { details: { result: 'failed' } });
+    throw new GatewayError('not_implemented', MESSAGE, { details: { result: 'failed' } });
   });
 }

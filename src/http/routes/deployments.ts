@@ -1,6 +1,6 @@
 import { forbidden } from '../../auth/forbidden.js';
 import { type Grant, hasScope, isAdmin } from '../../auth/grant.js';
-import { GatewayError } from '../../base/error.js';
+import { GatewayError, invalidParameter } from '../../base/error.js';
 import type { Deployment } from '../../deploy/history/deployment.js';
 import { findEntries } from '../../deploy/history/deployment-log.js';
 import { replayRequests } from '../../deploy/replay/replay.js';
@@ -32,7 +32,8 @@ export function deploymentRoutes(app: App, services: Services): void {
     const { options, seconds } = readOptions(context);
     const promote = readSwitch(context, 'auto_promote');
     const replays = readSwitch(context, 'replay');
-    if (replays && !options.check) throw new GatewayError(400, 'replay=true needs check=true');
+    if (replays && !options.check)
+      throw new GatewayError('invalid_parameter', 'replay=true needs check=true');
     const files = await readProjectUpload(context, services.limits.deployBytes);
     await promotions.refuseWhileBusy();
     const deployment = await promotions.follow(
@@ -76,7 +77,10 @@ export function deploymentRoutes(app: App, services: Services): void {
     if (!isWaiting(deployment)) return replyOutcome(context, deployment);
     const [last] = await findEntries(services.engine, deployment.id);
     if (last?.state === 'live')
-      throw new GatewayError(409, `Deployment ${deployment.id} was live before. Restore it instead`);
+      throw new GatewayError(
+        'deployment_conflict',
+        `Deployment ${deployment.id} was live before. Restore it instead`,
+      );
     await promotions.refuseWhileBusy();
     return replyOutcome(
       context,
@@ -111,8 +115,7 @@ async function asDeployer(context: RequestContext, services: Services, handler: 
     return await handler(context, grant);
   } catch (error) {
     if (!(error instanceof GatewayError)) throw error;
-    const details = { ...error.options.details, result: 'failed' };
-    throw new GatewayError(error.status, error.message, { ...error.options, details });
+    throw error.withDetails({ result: 'failed' });
   }
 }
 
@@ -141,13 +144,11 @@ function readOptions(context: RequestContext): {
 function readSwitch(context: RequestContext, name: string): boolean {
   const text = context.get('state').query.get(name) ?? 'false';
   if (/^(true|1|false|0)$/i.test(text)) return /^(true|1)$/i.test(text);
-  throw new GatewayError(400, `${name} must be true or false`, { details: { parameter: name } });
+  throw invalidParameter(name, `${name} must be true or false`);
 }
 
 function readWait(context: RequestContext): number {
   const text = context.get('state').query.get('wait_seconds') ?? String(DEFAULT_WAIT_SECONDS);
   if (/^\d+$/.test(text) && Number(text) <= MAX_WAIT_SECONDS) return Number(text);
-  throw new GatewayError(400, `wait_seconds must be a whole number from 0 to ${MAX_WAIT_SECONDS}`, {
-    details: { parameter: 'wait_seconds' },
-  });
+  throw invalidParameter('wait_seconds', `wait_seconds must be a whole number from 0 to ${MAX_WAIT_SECONDS}`);
 }

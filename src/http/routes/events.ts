@@ -1,6 +1,6 @@
 import { appendableDatasource } from '../../auth/access.js';
 import { type Grant, hasScope } from '../../auth/grant.js';
-import { GatewayError } from '../../base/error.js';
+import { GatewayError, invalidParameter } from '../../base/error.js';
 import { findDatasource } from '../../project/find.js';
 import type { App } from '../app.js';
 import { authenticate } from '../authenticate.js';
@@ -21,10 +21,7 @@ export function eventRoutes(app: App, services: Services): void {
     const state = context.get('state');
     const grant = await authenticate(context, services);
     const name = state.query.get('name');
-    if (!name)
-      throw new GatewayError(400, 'Name the datasource, as in /v0/events?name=trades', {
-        details: { parameter: 'name' },
-      });
+    if (!name) throw invalidParameter('name', 'Name the datasource, as in /v0/events?name=trades');
     const project = services.project();
     const isNew = hasScope(grant, 'DATASOURCES:CREATE') && !findDatasource(project, name);
     const known = isNew ? undefined : appendableDatasource(grant, project, name);
@@ -61,9 +58,7 @@ export function eventRoutes(app: App, services: Services): void {
 function readFormat(query: URLSearchParams): 'ndjson' | 'json' {
   const format = query.get('format') ?? 'ndjson';
   if (format === 'ndjson' || format === 'json') return format;
-  throw new GatewayError(400, `The format of events is ndjson or json, not "${format}"`, {
-    details: { parameter: 'format' },
-  });
+  throw invalidParameter('format', `The format of events is ndjson or json, not "${format}"`);
 }
 
 /** Keys are private to a token's name, so that one tenant cannot use up or probe another's. */
@@ -71,7 +66,10 @@ function readKey(context: RequestContext, grant: Grant): string | undefined {
   const key = context.req.header('idempotency-key');
   if (key === undefined) return undefined;
   if (key === '' || key.length > MAX_KEY_LENGTH) {
-    throw new GatewayError(400, `An Idempotency-Key has from 1 to ${MAX_KEY_LENGTH} characters`);
+    throw new GatewayError(
+      'invalid_request',
+      `An Idempotency-Key has from 1 to ${MAX_KEY_LENGTH} characters`,
+    );
   }
   return JSON.stringify([grant.kind, grant.name, key]);
 }

@@ -8,7 +8,7 @@ export function healthRoutes(app: App, services: Services): void {
   app.get('/v0/live', (context) => replyJson(context, { status: 'ok' }));
   app.get('/v0/health', async (context) => {
     if (!(await services.engine.ping())) {
-      throw new GatewayError(503, 'ClickHouse does not answer', { headers: { 'Retry-After': '1' } });
+      throw new GatewayError('clickhouse_unavailable', 'ClickHouse does not answer');
     }
     services.project();
     return replyJson(context, { status: 'ok', engine: services.engine.kind });

@@ -31,7 +31,7 @@ export function importRoutes(app: App, services: Services): void {
       throw forbidden('The token has neither a DATASOURCES:APPEND nor a DATASOURCES:CREATE scope');
     if (context.req.header('idempotency-key') !== undefined)
       throw new GatewayError(
-        400,
+        'not_supported',
         'Idempotency-Key is not supported for files. A replace is safe to send again',
       );
     return slots.within(viewer.grant, () => answer(context, viewer, services));

@@ -2,7 +2,7 @@ import { filtersOf, hasScopeOn } from '../../auth/access.js';
 import { forbidden } from '../../auth/forbidden.js';
 import { hasScope, isAdmin, isConfined } from '../../auth/grant.js';
 import { mayRunCopy, mayRunSink } from '../../auth/job-access.js';
-import { GatewayError } from '../../base/error.js';
+import { GatewayError, invalidParameter } from '../../base/error.js';
 import { describeJob, JOB_STATUSES, type Job } from '../../jobs/queue/job.js';
 import type { JobFilter, Visibility } from '../../jobs/queue/job-store.js';
 import { type Viewer, viewerOf } from '../../metadata/viewer.js';
@@ -113,11 +113,9 @@ function readTime(query: URLSearchParams, parameter: string): number | undefined
 }
 
 function invalid(parameter: string, expected: string): GatewayError {
-  return new GatewayError(400, `The parameter "${parameter}" must be ${expected}`, {
-    details: { parameter },
-  });
+  return invalidParameter(parameter, `The parameter "${parameter}" must be ${expected}`);
 }
 
 function noSuchJob(): GatewayError {
-  return new GatewayError(404, 'The job does not exist, or the token may not see it');
+  return new GatewayError('job_not_found', 'The job does not exist, or the token may not see it');
 }

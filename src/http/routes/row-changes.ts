@@ -3,7 +3,7 @@ import { existingDatasource } from '../../auth/access.js';
 import { forbidden } from '../../auth/forbidden.js';
 import { hasScope } from '../../auth/grant.js';
 import { refuseFilteredToken } from '../../auth/job-access.js';
-import { GatewayError } from '../../base/error.js';
+import { invalidParameter } from '../../base/error.js';
 import { describeStartedJob } from '../../jobs/queue/job.js';
 import { guardCondition } from '../../jobs/rows/condition.js';
 import { type Viewer, viewerOf } from '../../metadata/viewer.js';
@@ -39,9 +39,7 @@ export function rowChangeRoutes(app: App, services: Services): void {
     const parameters = await readDeleteParameters(context, services);
     const text = textOf(parameters, CONDITION)?.trim();
     if (!text) {
-      throw new GatewayError(400, `Say which rows to delete, as in ${CONDITION}=id = 7`, {
-        details: { parameter: CONDITION },
-      });
+      throw invalidParameter(CONDITION, `Say which rows to delete, as in ${CONDITION}=id = 7`);
     }
     const isDryRun = flagOf(parameters, 'dry_run');
     const condition = await guardCondition(text, viewer, services);
@@ -58,9 +56,7 @@ export function rowChangeRoutes(app: App, services: Services): void {
 export function flagOf(parameters: RequestParameters, parameter: string): boolean {
   const text = textOf(parameters, parameter) ?? 'false';
   if (/^(true|false|1|0)$/i.test(text)) return /^(true|1)$/i.test(text);
-  throw new GatewayError(400, `The parameter "${parameter}" must be true or false`, {
-    details: { parameter },
-  });
+  throw invalidParameter(parameter, `The parameter "${parameter}" must be true or false`);
 }
 
 function changeableDatasource(viewer: Viewer, name: string): Datasource {

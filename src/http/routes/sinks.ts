@@ -52,7 +52,7 @@ function runnablePipe(viewer: Viewer, name: string): Pipe {
   if (!mayRunSink(viewer, name))
     throw forbidden('A sink needs a static token with no filter, and PIPES:CREATE or PIPES:READ on the pipe');
   const pipe = findPipe(viewer.project, name);
-  if (!pipe) throw new GatewayError(404, `The pipe '${name}' does not exist`);
+  if (!pipe) throw new GatewayError('pipe_not_found', `The pipe '${name}' does not exist`);
   return pipe;
 }
 

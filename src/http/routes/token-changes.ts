@@ -3,7 +3,7 @@ import { forbidden } from '../../auth/forbidden.js';
 import { filterOf, type Grant, isAdmin, type Scope } from '../../auth/grant.js';
 import { badScope, parseScope, scopeText } from '../../auth/static/scope-text.js';
 import type { TokenChanges } from '../../auth/static/token-api.js';
-import { GatewayError } from '../../base/error.js';
+import { GatewayError, invalidParameter } from '../../base/error.js';
 import { suggest } from '../../base/suggest.js';
 import { readRows } from '../../engine/read-rows.js';
 import { findDatasource, findPipe } from '../../project/find.js';
@@ -126,5 +126,5 @@ async function checkFilter(filter: string, holder: Grant, caller: Caller, servic
 }
 
 function badParameter(parameter: string, fault: string): GatewayError {
-  return new GatewayError(400, `"${parameter}" ${fault}`, { details: { parameter } });
+  return invalidParameter(parameter, `"${parameter}" ${fault}`);
 }

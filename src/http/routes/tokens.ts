@@ -3,7 +3,7 @@ import { filterOf, type Grant, hasScope, isAdmin, PREVIOUS_ADMIN_GRANT } from '.
 import { signJwt } from '../../auth/jwt/sign-jwt.js';
 import { TokenApi } from '../../auth/static/token-api.js';
 import type { StaticToken } from '../../auth/static/token-index.js';
-import { GatewayError } from '../../base/error.js';
+import { invalidParameter } from '../../base/error.js';
 import type { JsonValue } from '../../base/json.js';
 import { Repeated } from '../../template/parameters.js';
 import { callerOf } from '../answer-read.js';
@@ -66,8 +66,7 @@ async function create(
   services: Services,
 ): Promise<object> {
   const changes = await readTokenChanges(parameters, grant, callerOf(context), services);
-  if (changes.name === undefined)
-    throw new GatewayError(400, 'A token needs a "name"', { details: { parameter: 'name' } });
+  if (changes.name === undefined) throw invalidParameter('name', 'A token needs a "name"');
   return describe(await tokens.create(changes.name, changes));
 }
 
@@ -96,9 +95,7 @@ async function mintJwt({ grant, parameters }: TokenRequest, services: Services):
 function claimsOf(parameters: RequestParameters, workspaceId: string): Map<string, JsonValue> {
   const expiration = textOf(parameters, 'expiration_time') ?? '';
   if (!/^\d{1,11}(\.\d+)?$/.test(expiration)) {
-    throw new GatewayError(400, 'expiration_time must be a time in Unix seconds', {
-      details: { parameter: 'expiration_time' },
-    });
+    throw invalidParameter('expiration_time', 'expiration_time must be a time in Unix seconds');
   }
   const claims = new Map<string, JsonValue>([
     ['workspace_id', workspaceId],

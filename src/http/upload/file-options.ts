@@ -1,4 +1,5 @@
-import { GatewayError } from '../../base/error.js';
+import type { GatewayError } from '../../base/error.js';
+import { invalidParameter } from '../../base/error.js';
 import { FORMATS, formatOfName } from '../../ingest/file/import-file.js';
 import type { FileOptions } from '../../ingest/file/with-file.js';
 
@@ -43,7 +44,7 @@ export function readChoice<const Choice extends string>(
 }
 
 export function badParameter(parameter: string, complaint: string): GatewayError {
-  return new GatewayError(400, `The parameter "${parameter}" ${complaint}`, { details: { parameter } });
+  return invalidParameter(parameter, `The parameter "${parameter}" ${complaint}`);
 }
 
 function readCharacter(parameters: Parameters, name: string): string | undefined {

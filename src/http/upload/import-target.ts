@@ -29,7 +29,10 @@ export async function readTarget(
   if (text !== undefined && mode !== 'replace') throw badParameter('replace_condition', 'needs mode=replace');
   if (mode === 'create') {
     if (project.datasources.has(name))
-      throw new GatewayError(409, `The name "${name}" is taken. To add rows to it, give mode=append`);
+      throw new GatewayError(
+        'name_taken',
+        `The name "${name}" is taken. To add rows to it, give mode=append`,
+      );
     if (name !== '') checkName(name);
     return { mode, name, definition: parameters };
   }

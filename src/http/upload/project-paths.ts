@@ -8,7 +8,7 @@ export function checkProjectPaths(paths: readonly string[]): void {
   const files = new Map<string, string>();
   for (const path of paths) {
     const fault = faultOf(path);
-    if (fault) throw new GatewayError(400, `The file name ${quoted(path)} ${fault}`);
+    if (fault) throw new GatewayError('invalid_body', `The file name ${quoted(path)} ${fault}`);
     const earlier = files.get(folded(path));
     if (earlier !== undefined) throw collision(earlier, path);
     files.set(folded(path), path);
@@ -39,7 +39,10 @@ function folded(path: string): string {
 }
 
 function collision(one: string, other: string): GatewayError {
-  return new GatewayError(400, `The file names ${quoted(one)} and ${quoted(other)} collide. Rename one`);
+  return new GatewayError(
+    'invalid_body',
+    `The file names ${quoted(one)} and ${quoted(other)} collide. Rename one`,
+  );
 }
 
 function quoted(path: string): string {

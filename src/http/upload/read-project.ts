@@ -20,16 +20,16 @@ export async function readProjectUpload(
   limit: number,
 ): Promise<Map<string, string>> {
   const contentType = context.req.header('content-type') ?? '';
-  if (!/^multipart\/form-data/i.test(contentType)) throw new GatewayError(400, HOW);
+  if (!/^multipart\/form-data/i.test(contentType)) throw new GatewayError('invalid_body', HOW);
   const parts = await readParts(await readBody(context, limit), contentType).catch((error: unknown) => {
     throw error instanceof GatewayError
       ? error
-      : new GatewayError(400, 'The multipart body is malformed or cut short');
+      : new GatewayError('invalid_body', 'The multipart body is malformed or cut short');
   });
   checkProjectPaths(parts.map(({ path }) => path));
   // An empty project would stand for the removal of everything.
   if (!parts.some(({ path }) => fileKind(path)))
-    throw new GatewayError(400, `The upload holds no .pipe or .datasource file. ${HOW}`);
+    throw new GatewayError('invalid_body', `The upload holds no .pipe or .datasource file. ${HOW}`);
   return new Map(parts.map((part) => [part.path, textOf(part)]));
 }
 
@@ -44,13 +44,14 @@ async function readParts(body: Buffer, contentType: string): Promise<Part[]> {
       isPartAFile: () => true,
     });
     parser.on('file', (_, stream, path) => {
-      if (!path) reject(new GatewayError(400, `A part has no filename. ${HOW}, and options in the URL`));
+      if (!path)
+        reject(new GatewayError('invalid_body', `A part has no filename. ${HOW}, and options in the URL`));
       const chunks: Buffer[] = [];
       parts.push({ path, chunks });
       stream.on('data', (chunk: Buffer) => chunks.push(chunk)).on('error', reject);
     });
     parser.on('filesLimit', () =>
-      reject(new GatewayError(413, `A deployment may have at most ${MAX_FILES} files`)),
+      reject(new GatewayError('body_too_large', `A deployment may have at most ${MAX_FILES} files`)),
     );
     parser.on('finish', () => resolve(parts));
     parser.on('error', reject);

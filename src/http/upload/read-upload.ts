@@ -38,6 +38,9 @@ export async function readUpload(context: RequestContext, { limits }: Services):
   }
   const encoding = context.req.header('content-encoding') ?? 'identity';
   if (!/^(identity|(x-)?gzip)$/i.test(encoding))
-    throw new GatewayError(400, `Content-Encoding "${encoding}" is not supported for files. Use gzip`);
+    throw new GatewayError(
+      'invalid_body',
+      `Content-Encoding "${encoding}" is not supported for files. Use gzip`,
+    );
   return { parameters: new Map(query), file: { chunks } };
 }

@@ -12,7 +12,7 @@ export class UploadSlots {
   async within<Result>(grant: Grant, work: () => Promise<Result>): Promise<Result> {
     if (this.taken >= (hasScope(grant, 'DATASOURCES:CREATE') ? MAX_UPLOADS : MAX_APPEND_ONLY_UPLOADS)) {
       const message = `${this.taken} files are being read already. Nothing was stored; try again`;
-      throw new GatewayError(429, message, { headers: { 'Retry-After': '5' } });
+      throw new GatewayError('ingest_overloaded', message, { headers: { 'Retry-After': '5' } });
     }
     this.taken++;
     try {

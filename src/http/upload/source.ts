@@ -61,7 +61,7 @@ async function networksFor(url: URL, grant: Grant, networks: readonly string[]):
 
 export function noSource(): GatewayError {
   return new GatewayError(
-    400,
+    'invalid_body',
     'There is no data. Send a file as the body or as a multipart part, or give a url',
   );
 }

@@ -52,7 +52,7 @@ export function detectDialect(sample: Sample, options: CsvOptions, columns?: rea
   if (next?.score === best.score && dialect.width > 1 && next.dialect.width > 1) {
     const [one, other] = [dialect, next.dialect].map(({ delimiter }) => JSON.stringify(delimiter));
     throw new GatewayError(
-      400,
+      'invalid_data',
       `The cells may be separated by ${one} or by ${other}. Give dialect_delimiter`,
     );
   }
@@ -73,7 +73,7 @@ function readWith(
   const syntax = { delimiter, escape: options.escape };
   const records = sampleRecords(syntax, sample.text, sample.isWhole, SAMPLED_RECORDS);
   if (records.slice(0, MAX_TITLE_LINES).some(({ cells }) => cells.length > MAX_CELLS))
-    throw new GatewayError(400, `A CSV row may have at most ${MAX_CELLS} cells`);
+    throw new GatewayError('invalid_data', `A CSV row may have at most ${MAX_CELLS} cells`);
   const width = commonest(records.map(({ cells }) => cells.length));
   const header = findHeader(records, width, options, columns);
   const rows = records.filter(({ end }) => end >= (header?.end ?? 0));
@@ -160,7 +160,10 @@ function refuseBackslashes(syntax: Syntax, { text, isWhole }: Sample): void {
         cells.length === 0 || cells.some((cell) => typeof cell === 'string' && /^".*\\"/s.test(cell)),
     ).length;
   if (strays() > strays('\\'))
-    throw new GatewayError(400, 'The file writes a quote inside a cell as \\". Give dialect_escapechar=\\');
+    throw new GatewayError(
+      'invalid_data',
+      'The file writes a quote inside a cell as \\". Give dialect_escapechar=\\',
+    );
 }
 
 /** The greater, of two that are as common. */

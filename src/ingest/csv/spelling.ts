@@ -58,7 +58,8 @@ export class Spelling {
     if (this.convention !== undefined) return;
     for (const text of texts) {
       const readings = PLAIN.test(text) ? {} : READERS[this.column.kind](text.trim());
-      if (Object.keys(readings).length > 1) throw new GatewayError(400, this.say(text, this.doubt(readings)));
+      if (Object.keys(readings).length > 1)
+        throw new GatewayError('invalid_data', this.say(text, this.doubt(readings)));
     }
   }
 

@@ -16,7 +16,7 @@ export function toUtf8(body: Buffer): Buffer {
 export function detectUtf16(start: Buffer): 'little' | 'big' | undefined {
   const head = start.toString('hex', 0, 4);
   if (/^(fffe0000|0000feff|..000000)/.test(head)) {
-    throw new GatewayError(400, 'The data is UTF-32 or binary. Save it as UTF-8');
+    throw new GatewayError('invalid_data', 'The data is UTF-32 or binary. Save it as UTF-8');
   }
   if (/^(fffe|..00..00)/.test(head)) return 'little';
   return /^(feff|00..00..)/.test(head) ? 'big' : undefined;

@@ -50,7 +50,10 @@ export async function* unpack(source: Chunks, limit: number): Chunks {
   const magic = head.toString('hex', 0, 8);
   const [, packing] = OTHER_PACKINGS.find(([pattern]) => pattern.test(magic)) ?? [];
   if (packing)
-    throw new GatewayError(400, `The file is ${packing}. Send CSV, NDJSON or Parquet, plain or gzipped`);
+    throw new GatewayError(
+      'invalid_data',
+      `The file is ${packing}. Send CSV, NDJSON or Parquet, plain or gzipped`,
+    );
   yield* magic.startsWith(GZIP_MAGIC) ? within(gunzip(chunks), limit) : chunks;
 }
 
@@ -64,7 +67,7 @@ async function* gunzip(source: Chunks): Chunks {
     );
   } catch (error) {
     if (error instanceof GatewayError) throw error;
-    throw new GatewayError(400, `The gzip data is damaged or cut short (${describeError(error)})`);
+    throw new GatewayError('invalid_data', `The gzip data is damaged or cut short (${describeError(error)})`);
   }
 }
 
@@ -79,7 +82,7 @@ async function* within(source: Chunks, limit: number): Chunks {
 
 export function fileTooLarge(limit: number): GatewayError {
   return new GatewayError(
-    413,
+    'body_too_large',
     `The file is larger than the limit of ${limit} bytes (PIPEGATE_MAX_IMPORT_SIZE)`,
   );
 }
@@ -106,12 +109,16 @@ export async function* withStallTimeout(source: AsyncIterable<Uint8Array>, subje
   for (;;) {
     const next = await new Promise<IteratorResult<Uint8Array>>((resolve, reject) => {
       const stalled = (): void =>
-        reject(new GatewayError(408, `${subject} stalled for ${STALL_TIMEOUT_SECONDS} seconds`));
+        reject(new GatewayError('upload_timeout', `${subject} stalled for ${STALL_TIMEOUT_SECONDS} seconds`));
       const timer = setTimeout(stalled, STALL_TIMEOUT_SECONDS * 1000);
       chunks
         .next()
         .then(resolve, (error) =>
-          reject(error instanceof GatewayError ? error : new GatewayError(400, `${subject} was cut short`)),
+          reject(
+            error instanceof GatewayError
+              ? error
+              : new GatewayError('invalid_data', `${subject} was cut short`),
+          ),
         )
         .finally(() => clearTimeout(timer));
     });

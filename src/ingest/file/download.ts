@@ -20,7 +20,10 @@ export interface DownloadOptions {
 export function readUrl(text: string, base?: URL): URL {
   const url = URL.canParse(text, base?.href) ? new URL(text, base) : undefined;
   if (url && /^https?:$/.test(url.protocol)) return url;
-  throw new GatewayError(400, `${base ? 'A redirect' : 'The url'} must be an http or https URL`);
+  throw new GatewayError(
+    'download_failed',
+    `${base ? 'A redirect' : 'The url'} must be an http or https URL`,
+  );
 }
 
 /** Without the user, password and query, where secrets travel. */
@@ -41,7 +44,7 @@ export async function permittedAddresses(
   const { mayDial } = await import('./address-guard.js');
   if (addresses.every(({ address }) => mayDial(address, allowedNetworks))) return addresses;
   throw new GatewayError(
-    400,
+    'download_failed',
     `${url.hostname} is not a public address, so nothing is imported from it. The operator can allow it with PIPEGATE_IMPORT_NETWORKS`,
   );
 }
@@ -65,10 +68,10 @@ async function follow(first: URL, options: DownloadOptions): Promise<IncomingMes
     if (statusCode === 200) return response;
     response.destroy();
     if (!REDIRECTS.includes(statusCode) || !headers.location)
-      throw new GatewayError(400, `${url.host} answered ${statusCode}`);
+      throw new GatewayError('download_failed', `${url.host} answered ${statusCode}`);
     url = readUrl(headers.location, url);
   }
-  throw new GatewayError(400, `The url redirects more than ${MAX_REDIRECTS} times`);
+  throw new GatewayError('download_failed', `The url redirects more than ${MAX_REDIRECTS} times`);
 }
 
 async function request(url: URL, { allowedNetworks, signal }: DownloadOptions): Promise<IncomingMessage> {
@@ -96,5 +99,5 @@ async function request(url: URL, { allowedNetworks, signal }: DownloadOptions): 
 
 function unreachable(url: URL, error: unknown): GatewayError {
   const reason = error instanceof Error && 'code' in error ? String(error.code) : 'no answer';
-  return new GatewayError(400, `Cannot reach ${url.host} (${reason})`);
+  return new GatewayError('download_failed', `Cannot reach ${url.host} (${reason})`);
 }

@@ -103,7 +103,7 @@ function refuseLargeGroups({ row_groups: groups }: FileMetaData): void {
     );
     if (bytes > LARGEST_GROUP.bytes || values > LARGEST_GROUP.values) {
       throw new GatewayError(
-        413,
+        'body_too_large',
         'A Parquet row group may have at most 512 MB and 50 million values. Save the file with smaller row groups',
       );
     }
@@ -124,7 +124,7 @@ async function bufferOf(handle: FileHandle): Promise<AsyncBuffer> {
 
 function refuse(error: unknown): never {
   throw new GatewayError(
-    400,
+    'invalid_data',
     `The Parquet file is damaged, cut short or of a kind that cannot be read (${describeError(error)})`,
   );
 }

@@ -41,11 +41,11 @@ export async function storePortions(
 /** Never 429 or 503, which tell a client that nothing was stored. */
 export function stoppedMidway(tally: Tally, areLeading: boolean, cause: unknown): GatewayError {
   const known = cause instanceof GatewayError ? cause : undefined;
-  const status = known && known.status < 429 ? known.status : 500;
+  const code = known && known.status < 429 ? known.code : 'partly_stored';
   const which = areLeading ? `, which are the first ${tally.rows} rows of the file` : '';
   const outcome = `The import stopped after ${tally.successfulRows} rows were stored and ${tally.quarantinedRows} quarantined${which}`;
   const aboutTheRest = (why: string): string => `${outcome}. Of the rest: ${why}`;
-  return new GatewayError(status, aboutTheRest(known?.message ?? 'internal error'), {
+  return new GatewayError(code, aboutTheRest(known?.message ?? 'internal error'), {
     cause,
     adminMessage: aboutTheRest(describeError(cause)),
   });

@@ -88,12 +88,15 @@ export async function jsonFile({ sample, rest, decoding }: OpenText): Promise<Im
     text += more;
     if (text.length > MAX_DOCUMENT_LENGTH)
       throw new GatewayError(
-        413,
+        'body_too_large',
         'A JSON document may have at most 100 MB. Save it as NDJSON, with one object on each line',
       );
   }
   if (!text.isWellFormed())
-    throw new GatewayError(400, 'The JSON document is not valid UTF-8. Save it as UTF-8, or give encoding');
+    throw new GatewayError(
+      'invalid_data',
+      'The JSON document is not valid UTF-8. Save it as UTF-8, or give encoding',
+    );
   const body = Buffer.from(text);
   return {
     format: 'json',
@@ -135,7 +138,7 @@ async function* readPieces(
     yield { rows, size: end };
     if (unfinished > MAX_ROW_LENGTH) {
       throw new GatewayError(
-        400,
+        'invalid_data',
         `A row is longer than 16 MB, or a quote is never closed. It starts ${JSON.stringify(unread.slice(0, 60))}`,
       );
     }

@@ -19,7 +19,10 @@ export class FileText {
     private readonly mayBeLegacy: boolean,
   ) {
     if (asked !== undefined && (!iconv().encodingExists(asked) || /^(base64|hex)$/i.test(asked))) {
-      throw new GatewayError(400, `"${asked}" is not an encoding. Give a name such as utf-8 or windows-1250`);
+      throw new GatewayError(
+        'invalid_parameter',
+        `"${asked}" is not an encoding. Give a name such as utf-8 or windows-1250`,
+      );
     }
   }
 
@@ -66,7 +69,7 @@ export class FileText {
     const text = iconv().decode(bytes, 'windows-1252');
     if (!NOT_WESTERN.test(text) && !isUtf8(bytes)) return text;
     throw new GatewayError(
-      400,
+      'invalid_data',
       'The file is not UTF-8 throughout, and does not read as Windows-1252. Save it as UTF-8, or name its encoding, as in encoding=windows-1251',
     );
   }

@@ -34,7 +34,7 @@ export async function withFile<Result>(
     const sample = await takeSample(texts);
     const text = { sample, rest: texts, decoding };
     if (format === 'parquet')
-      throw new GatewayError(400, 'The file is not Parquet: it does not start with PAR1');
+      throw new GatewayError('invalid_data', 'The file is not Parquet: it does not start with PAR1');
     if (format === 'csv') return await work(csvFile(text, options));
     return await work(
       format === 'json' || isOneDocument(sample.text) ? await jsonFile(text) : ndjsonFile(text),

@@ -73,7 +73,7 @@ function pathStep(key: string): string {
   if (/^\w+$/.test(key)) return `.${key}`;
   if (UNWRITABLE.test(key)) {
     throw new GatewayError(
-      400,
+      'invalid_data',
       `No JSONPath can name the field ${JSON.stringify(key.slice(0, 100))}. Create the datasource with a schema`,
     );
   }

@@ -18,7 +18,8 @@ export interface GuessedColumn {
  * that no sampled row lacks: the table is sorted by it.
  */
 export function widen(columns: readonly GuessedColumn[]): GuessedColumn[] {
-  if (columns.length === 0) throw new GatewayError(400, 'There is no row to guess the columns from');
+  if (columns.length === 0)
+    throw new GatewayError('invalid_data', 'There is no row to guess the columns from');
   if (columns.length > MAX_GUESSED_COLUMNS) throw tooManyColumns();
   const key = columns.find(({ type, values }) => type.startsWith('DateTime') && !values.includes(null));
   return columns.map((column) =>
@@ -30,7 +31,7 @@ export function widen(columns: readonly GuessedColumn[]): GuessedColumn[] {
 
 export function tooManyColumns(): GatewayError {
   return new GatewayError(
-    400,
+    'invalid_data',
     `The rows have more than ${MAX_GUESSED_COLUMNS} fields. Create the datasource with a schema`,
   );
 }

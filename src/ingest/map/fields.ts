@@ -33,9 +33,9 @@ export function compileFields(datasource: Datasource, tableTypes: ReadonlyMap<st
     try {
       return fieldsOf(column, tableTypes);
     } catch (error) {
-      const status = error instanceof GatewayError ? error.status : 500;
+      const code = error instanceof GatewayError ? error.code : 'internal_error';
       const place = `Cannot append to "${datasource.name}" because of its column "${column.name}"`;
-      throw new GatewayError(status, `${place}: ${describeError(error)}`);
+      throw new GatewayError(code, `${place}: ${describeError(error)}`);
     }
   });
 }
@@ -45,7 +45,8 @@ function fieldsOf(column: Column, tableTypes: ReadonlyMap<string, string>): Fiel
   if (type !== undefined) return [compileField(column, column.name, type)];
   const prefix = `${column.name}.`;
   const members = [...tableTypes].filter(([name]) => name.startsWith(prefix));
-  if (members.length === 0) throw new GatewayError(500, 'ClickHouse has no such table or column');
+  if (members.length === 0)
+    throw new GatewayError('internal_error', 'ClickHouse has no such table or column');
   return members.map(([name, memberType], position) => {
     const field = compileField(column, name, memberType);
     const pick = nestedMember(name.slice(prefix.length), position, members.length);

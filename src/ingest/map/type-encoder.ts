@@ -80,7 +80,7 @@ function coreEncoder(type: ColumnType): Encoder {
   const build = ENCODERS[type.name];
   if (build) return build(type);
   const advice = type.name === 'AggregateFunction' ? 'fill it with a materialized pipe' : 'use another type';
-  throw new GatewayError(400, `a value of ${type.text} cannot be sent as text; ${advice}`);
+  throw new GatewayError('invalid_project', `a value of ${type.text} cannot be sent as text; ${advice}`);
 }
 
 function membersEncoder({ members }: ColumnType): Encoder {
@@ -96,7 +96,7 @@ function stringLast(types: readonly ColumnType[]): ColumnType[] {
 
 function member(type: ColumnType, position: number): ColumnType {
   const found = type.members[position];
-  if (!found) throw new GatewayError(400, `${type.text} lacks a type in its brackets`);
+  if (!found) throw new GatewayError('invalid_project', `${type.text} lacks a type in its brackets`);
   return found.type;
 }
 

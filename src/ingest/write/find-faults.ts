@@ -65,5 +65,5 @@ async function attempt(
 
 function tooManyFaults(table: string, { name, text }: ClickHouseException): GatewayError {
   const message = `ClickHouse refuses too many rows for "${table}" to quarantine them one by one (${name}), and the others may be partly stored. Fix the rows, or send at most 500 at a time`;
-  return new GatewayError(400, message, { adminMessage: `${message}. ${text}` });
+  return new GatewayError('invalid_data', message, { adminMessage: `${message}. ${text}` });
 }

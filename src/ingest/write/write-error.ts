@@ -1,4 +1,5 @@
 import { describeError, GatewayError } from '../../base/error.js';
+import type { ErrorCode } from '../../base/error-codes.js';
 import type { ClickHouseException } from '../../engine/engine-error.js';
 import { EngineError } from '../../engine/engine-error.js';
 
@@ -41,7 +42,7 @@ export function storedNothing(error: unknown): boolean {
 export function viewFailure(table: string, cause: unknown): GatewayError {
   const name = cause instanceof EngineError && cause.exception ? ` (${cause.exception.name})` : '';
   return failure(
-    422,
+    'view_failed',
     `A materialized view of "${table}" failed${name}, so the rows may be partly stored`,
     cause,
   );
@@ -50,19 +51,23 @@ export function viewFailure(table: string, cause: unknown): GatewayError {
 /** Never 429 or 503, which tell a client that nothing was stored. */
 export function unknownOutcome(table: string, cause: unknown): GatewayError {
   const why = cause instanceof GatewayError ? ` (${cause.message})` : '';
-  return failure(500, `It is unknown whether "${table}" has the rows${why}. ${SAFE_RETRY}`, cause);
+  return failure(
+    'write_outcome_unknown',
+    `It is unknown whether "${table}" has the rows${why}. ${SAFE_RETRY}`,
+    cause,
+  );
 }
 
 export function partlyStored(rows: number, quarantined: number, cause: unknown): GatewayError {
-  const status = cause instanceof GatewayError && cause.status === 422 ? 422 : 500;
+  const code = cause instanceof GatewayError && cause.code === 'view_failed' ? cause.code : 'partly_stored';
   const why = cause instanceof GatewayError ? `: ${cause.message}` : '';
   return failure(
-    status,
+    code,
     `The request failed after ${rows} rows were stored and ${quarantined} quarantined${why}`,
     cause,
   );
 }
 
-function failure(status: number, message: string, cause: unknown): GatewayError {
-  return new GatewayError(status, message, { cause, adminMessage: `${message}. ${describeError(cause)}` });
+function failure(code: ErrorCode, message: string, cause: unknown): GatewayError {
+  return new GatewayError(code, message, { cause, adminMessage: `${message}. ${describeError(cause)}` });
 }

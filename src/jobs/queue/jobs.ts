@@ -92,7 +92,7 @@ export class Jobs {
   /** The job's own gateway stops the work: at once if that is this one, and otherwise at its next tick. */
   async cancel(job: Job): Promise<Job> {
     if (!UNFINISHED.includes(job.status))
-      throw new GatewayError(400, `The job cannot be cancelled: its status is "${job.status}"`);
+      throw new GatewayError('job_ended', `The job cannot be cancelled: its status is "${job.status}"`);
     const cancelling: Job = { ...job, status: 'cancelling', updatedAt: Date.now() };
     await this.options.store.save(cancelling);
     const entry = this.entries.get(job.id);
@@ -112,10 +112,11 @@ export class Jobs {
 
   private refuseIfFull(): void {
     const { running, waiting } = this.options.limits;
-    const headers = { 'Retry-After': '10' };
-    if (this.isClosed) throw new GatewayError(503, 'The gateway is stopping', { headers });
+
+    if (this.isClosed)
+      throw new GatewayError('not_ready', 'The gateway is stopping', { headers: { 'Retry-After': '10' } });
     if (this.entries.size < running + waiting) return;
-    throw new GatewayError(429, `More jobs are waiting than the limit of ${waiting}`, { headers });
+    throw new GatewayError('too_many_jobs', `More jobs are waiting than the limit of ${waiting}`);
   }
 
   private advance(): void {
@@ -158,7 +159,7 @@ export class Jobs {
   private stop(entry: QueuedJob, stored: Job): void {
     if (!UNFINISHED.includes(entry.job.status) || entry.controller.signal.aborted) return;
     if (stored.status === 'cancelling') update(entry, { status: 'cancelling' });
-    entry.controller.abort(new GatewayError(499, stored.error ?? 'The job was cancelled'));
+    entry.controller.abort(new GatewayError('cancelled', stored.error ?? 'The job was cancelled'));
     this.advance();
   }
 
@@ -201,7 +202,7 @@ export class Jobs {
 }
 
 export function gatewayStopped(): GatewayError {
-  return new GatewayError(503, 'The gateway that ran this job stopped before the job ended');
+  return new GatewayError('not_ready', 'The gateway that ran this job stopped before the job ended');
 }
 
 function update(entry: QueuedJob, changes: Partial<Job>): void {

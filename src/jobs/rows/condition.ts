@@ -35,10 +35,10 @@ export async function guardCondition(
   const { expansion } = planSql({ project, grant, parameters, output, guarded, statement }, planOptions);
   for (const filter of expansion.filters) await guard.filter(filter, project, caller);
   if (!expansion.sql.startsWith(HEAD))
-    throw new GatewayError(400, 'The condition must be one SQL expression');
+    throw new GatewayError('invalid_parameter', 'The condition must be one SQL expression');
   if (Object.keys(expansion.secrets).length > 0)
     throw new GatewayError(
-      400,
+      'invalid_parameter',
       'A condition cannot read a pipe that uses a secret, which ClickHouse would store',
     );
   return { guardedSql: `(${expansion.sql.slice(HEAD.length)})` };

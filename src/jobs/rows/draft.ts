@@ -107,7 +107,7 @@ export class Draft {
     const { engine } = this.live.get(table);
     if (!isMergeTree(engine))
       throw new GatewayError(
-        400,
+        'wrong_resource_type',
         `"${table}" is a ${engine} table, and this needs one of the MergeTree family`,
       );
     const linked = await this.createLike(table);

@@ -65,7 +65,8 @@ async function populateAnew(
   await draftAnew(change, change.flow.tables);
   const own = { ...(await feedOf(change, view)), where: whereOf(population), laterWhere: '1' };
   const { engine } = change.draft.live.get(own.table);
-  if (engine === 'Null') throw new GatewayError(400, `"${own.table}" is a Null table, which keeps no rows`);
+  if (engine === 'Null')
+    throw new GatewayError('wrong_resource_type', `"${own.table}" is a Null table, which keeps no rows`);
   const others = await feedsOfOthers(
     change,
     change.flow.incoming.filter((other) => other !== view),
@@ -83,7 +84,8 @@ async function populateOnTop(
 ): Promise<void> {
   const { draft } = change;
   const table = view.localSource;
-  if (table === undefined) throw new GatewayError(400, `The source of "${view.name}" is in another database`);
+  if (table === undefined)
+    throw new GatewayError('wrong_resource_type', `The source of "${view.name}" is in another database`);
   const from = await change.hold([table], async () => {
     if (!population.condition) await refuseDoubleCount(change, view);
     return draft.link(table);
@@ -102,7 +104,7 @@ async function refuseDoubleCount({ draft, flow }: Change, { target }: ViewDefini
   for (const table of counting) {
     if ((await draft.read(`SELECT 1 FROM ${draft.place(table)} LIMIT 1`)).length === 0) continue;
     throw new GatewayError(
-      409,
+      'unsafe_recompute',
       `"${table}" already has rows, which could count twice. Send truncate=true to work "${target}" out again, or a populate_condition for the rows that it lacks`,
     );
   }
@@ -113,5 +115,5 @@ function whereOf({ condition, subset = 1 }: Population): string {
 }
 
 function notMaterialized({ name }: Pipe): GatewayError {
-  return new GatewayError(400, `The pipe '${name}' is not materialized`);
+  return new GatewayError('wrong_resource_type', `The pipe '${name}' is not materialized`);
 }

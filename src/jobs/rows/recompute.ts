@@ -80,5 +80,8 @@ export async function pourFeeds(
 }
 
 export function cannotRecompute(table: string, reason: string): GatewayError {
-  return new GatewayError(409, `"${table}" cannot be worked out again without losing rows: ${reason}`);
+  return new GatewayError(
+    'unsafe_recompute',
+    `"${table}" cannot be worked out again without losing rows: ${reason}`,
+  );
 }

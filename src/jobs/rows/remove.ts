@@ -131,7 +131,10 @@ export class Remover {
   private async deletable({ name }: Datasource): Promise<void> {
     const table = (await LiveTables.read(this.options.engine, [name])).own(name);
     if (isMergeTree(table.engine) || table.engine === 'Join') return;
-    throw new GatewayError(400, `Rows cannot be deleted from "${name}", which is a ${table.engine} table`);
+    throw new GatewayError(
+      'wrong_resource_type',
+      `Rows cannot be deleted from "${name}", which is a ${table.engine} table`,
+    );
   }
 
   private countSql({ name }: Datasource, { guardedSql }: Condition): string {

@@ -57,7 +57,7 @@ async function replaceSome(
   const live = draft.live.get(table);
   if (!isMergeTree(live.engine))
     throw new GatewayError(
-      400,
+      'wrong_resource_type',
       `A replace by condition needs a MergeTree-family table, and "${table}" is ${live.engine}`,
     );
   const [, target] = flow.tables;

@@ -126,5 +126,5 @@ function isSameFlow(one: Flow, other: Flow): boolean {
 }
 
 function overtaken(cause: string): GatewayError {
-  return new GatewayError(409, `${cause} meanwhile. No row was changed; try again`);
+  return new GatewayError('concurrent_change', `${cause} meanwhile. No row was changed; try again`);
 }

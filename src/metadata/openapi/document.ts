@@ -17,7 +17,9 @@ const COMPONENTS = {
   responses: {
     Error: {
       description: 'A refusal or a failure. A template may give a body of its own.',
-      content: json(objectOf(Object.entries({ error: TEXT, parameter: TEXT, pipe: TEXT, node: TEXT }), [])),
+      content: json(
+        objectOf(Object.entries({ error: TEXT, code: TEXT, parameter: TEXT, pipe: TEXT, node: TEXT }), []),
+      ),
     },
   },
 };

@@ -1,4 +1,4 @@
-import { GatewayError } from '../../base/error.js';
+import { GatewayError, isTemporary } from '../../base/error.js';
 import type { Services } from '../../http/context.js';
 import type { Pipe, Project } from '../../project/project.js';
 import type { Expansion } from '../../query/plan/expand.js';
@@ -54,7 +54,7 @@ export class RowSchemas {
     try {
       return await describeColumns(expansion, this.services.runner, caller);
     } catch (error) {
-      if (error instanceof GatewayError && error.status !== 429 && error.status !== 503) return undefined;
+      if (error instanceof GatewayError && !isTemporary(error)) return undefined;
       throw error;
     }
   }

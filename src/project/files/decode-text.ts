@@ -5,7 +5,7 @@ export class EncodingError extends GatewayError {
   readonly line: number;
 
   constructor(message: string, line = 1) {
-    super(400, `${message}. Save the file as UTF-8.`);
+    super('invalid_project', `${message}. Save the file as UTF-8.`);
     this.name = 'EncodingError';
     this.line = line;
   }

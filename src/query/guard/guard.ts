@@ -124,13 +124,14 @@ export class SqlGuard {
     // The old analyser copies a query's WITH aliases into every subquery, where they replace columns.
     if (!hasAnalyser)
       throw new GatewayError(
-        400,
+        'not_supported',
         "A caller's SQL needs ClickHouse's analyser: set enable_analyzer=1 for the gateway's user",
       );
     const bytes = Buffer.from(hex, 'hex');
     if (bytes.length >= MAX_FORMATTED_BYTES) throw tooLong();
     const formatted = asSqlText(bytes);
-    if (!/^\(*(SELECT|WITH) /.test(formatted)) throw new GatewayError(403, 'Only one SELECT is allowed');
+    if (!/^\(*(SELECT|WITH) /.test(formatted))
+      throw new GatewayError('sql_not_allowed', 'Only one SELECT is allowed');
     return formatted;
   }
 
@@ -149,9 +150,12 @@ export class SqlGuard {
     } catch (error) {
       if (!(error instanceof EngineError) || error.exception?.name !== 'SYNTAX_ERROR') throw error;
       if (sql.startsWith('EXPLAIN'))
-        throw new GatewayError(403, 'Only one SELECT is allowed, with FORMAT at its end and no INTO OUTFILE');
+        throw new GatewayError(
+          'sql_not_allowed',
+          'Only one SELECT is allowed, with FORMAT at its end and no INTO OUTFILE',
+        );
       throw new GatewayError(
-        400,
+        'invalid_sql',
         /Syntax error.*?(?=\. Expected|: In scope|: while |$)/s.exec(error.exception.text)?.[0] ??
           error.message,
       );

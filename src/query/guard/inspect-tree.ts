@@ -1,4 +1,4 @@
-import { forbidden } from '../../auth/forbidden.js';
+import { GatewayError } from '../../base/error.js';
 import {
   DECLARING_TABLE_FUNCTIONS,
   IN_FUNCTIONS,
@@ -73,9 +73,12 @@ function inspectFunction({ name, hasAlias, children }: SyntaxNode, findings: Fin
 
 export function refuseUnlisted(name: string): void {
   if (!isAllowedFunction(name))
-    throw forbidden(`The function "${name}" is unknown, or not allowed in a caller's SQL`);
+    throw new GatewayError(
+      'sql_not_allowed',
+      `The function "${name}" is unknown, or not allowed in a caller's SQL`,
+    );
 }
 
 export function notAllowed(what: string): Error {
-  return forbidden(`${what} is not allowed in a caller's SQL`);
+  return new GatewayError('sql_not_allowed', `${what} is not allowed in a caller's SQL`);
 }

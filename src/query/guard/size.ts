@@ -16,20 +16,23 @@ const MAX_DOLLAR_NAMES = 256;
 
 export function refuseManyTables(count: number): void {
   if (count > MAX_TABLES)
-    throw new GatewayError(400, `A caller's SQL may name tables at most ${MAX_TABLES} times`);
+    throw new GatewayError('query_too_complex', `A caller's SQL may name tables at most ${MAX_TABLES} times`);
 }
 
 /** At each `$name$`, ClickHouse searches the rest of the text for the end of a heredoc. */
 export function refuseManyDollarNames(tokens: readonly Token[]): void {
   if (tokens.filter(({ kind, text }) => kind === 'word' && text.includes('$')).length > MAX_DOLLAR_NAMES)
     throw new GatewayError(
-      400,
+      'query_too_complex',
       `A caller's SQL may have at most ${MAX_DOLLAR_NAMES} unquoted names with "$"`,
     );
 }
 
 export function tooLong(): GatewayError {
-  return new GatewayError(400, `A caller's SQL may be at most ${MAX_CHARACTERS} characters long`);
+  return new GatewayError(
+    'query_too_complex',
+    `A caller's SQL may be at most ${MAX_CHARACTERS} characters long`,
+  );
 }
 
 export function refuseDeepNesting(tokens: readonly Token[]): void {
@@ -42,5 +45,6 @@ export function refuseDeepNesting(tokens: readonly Token[]): void {
     if (token.text === '->') lambdas++;
     total += depth + lambdas / 4;
   }
-  if (total > MAX_NESTING) throw new GatewayError(400, 'The SQL is nested too deeply for its length');
+  if (total > MAX_NESTING)
+    throw new GatewayError('query_too_complex', 'The SQL is nested too deeply for its length');
 }

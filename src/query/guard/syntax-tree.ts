@@ -35,7 +35,7 @@ export function readSyntaxTree(dump: string): SyntaxNode {
 
 export function disagreement(): GatewayError {
   return new GatewayError(
-    403,
+    'sql_not_allowed',
     'The query is refused: the gateway cannot be sure which tables it reads. Write it more plainly.',
   );
 }

@@ -59,12 +59,12 @@ function readSetting(name: string, text: string, lowered: Lowered): void {
   const setting = SETTINGS.find((each) => each === name);
   if (!setting)
     throw new GatewayError(
-      403,
+      'sql_not_allowed',
       `The setting "${name}" is not allowed. A query may set ${SETTINGS.join(', ')}.`,
     );
   const isSeconds = setting === 'max_execution_time';
   if (!(isSeconds ? /^\d+(\.\d+)?$/ : /^\d+$/).test(text))
-    throw new GatewayError(400, `The setting ${name} must be a number`);
+    throw new GatewayError('invalid_sql', `The setting ${name} must be a number`);
   if (Number(text) > 0) lowered[setting] = Number(text);
 }
 

@@ -200,7 +200,11 @@ export class Expander {
     // `table(p)` and `column(p)` print what the caller sent, which must not lead to another database or a file.
     const isPlain = database === this.context.database && (reference.position === 'in' || /^\w+$/.test(name));
     if (!isPlain && !(sql.includes(name) && sql.includes(reference.database ?? ''))) {
-      throw refusal(visit, "A parameter cannot name a table outside the project's database", 403);
+      throw refusal(
+        visit,
+        "A parameter cannot name a table outside the project's database",
+        'sql_not_allowed',
+      );
     }
     const replacement = this.reads.table(table, reference, () => new Set());
     if (reference.position === 'in' && replacement.kind === 'table') return undefined;

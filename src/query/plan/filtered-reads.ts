@@ -54,7 +54,7 @@ export class FilteredReads {
       return { kind: name === reference.name ? 'table' : 'renamed table', sql: qualified };
     if (datasource && datasource.name !== name) {
       throw new GatewayError(
-        403,
+        'filter_not_applicable',
         'A token with a filter on a datasource cannot read its quarantine, where the filter would not hold',
       );
     }
@@ -75,7 +75,7 @@ export class FilteredReads {
       (unnamed ? [...this.project.datasources.keys()].find((name) => this.isFiltered(name)) : undefined);
     if (hidden !== undefined) {
       throw new GatewayError(
-        403,
+        'filter_not_applicable',
         `The pipe may read "${hidden}" in a way that the token's filter cannot follow. Name it after FROM or JOIN.`,
       );
     }

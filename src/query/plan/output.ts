@@ -1,4 +1,4 @@
-import { GatewayError } from '../../base/error.js';
+import { GatewayError, invalidParameter } from '../../base/error.js';
 import type { Settings } from '../../engine/engine.js';
 import { type Parameters, Repeated } from '../../template/parameters.js';
 
@@ -63,13 +63,13 @@ export function outputForExtension(extension: string, parameters: Parameters): O
   const format = EXTENSIONS.get(extension);
   if (!format) {
     throw new GatewayError(
-      400,
+      'invalid_parameter',
       `Unknown format "${extension}". Use one of ${[...EXTENSIONS.keys()].join(', ')}.`,
     );
   }
   const header = readSwitch(parameters, CSV_HEADER);
   if (header !== undefined && extension !== 'csv') {
-    throw new GatewayError(400, `${CSV_HEADER} applies only to .csv`, { details: { parameter: CSV_HEADER } });
+    throw invalidParameter(CSV_HEADER, `${CSV_HEADER} applies only to .csv`);
   }
   return outputOf(header === 0 ? 'CSV' : format, parameters);
 }
@@ -78,7 +78,8 @@ export function outputForExtension(extension: string, parameters: Parameters): O
 export function outputForFormat(name: string, parameters: Parameters): Output {
   const wanted = name.toLowerCase() === 'ndjson' ? 'jsoneachrow' : name.toLowerCase();
   const format = FORMATS.find((each) => each.toLowerCase() === wanted);
-  if (!format) throw new GatewayError(400, `Unknown FORMAT "${name}". Use one of ${FORMATS.join(', ')}.`);
+  if (!format)
+    throw new GatewayError('invalid_sql', `Unknown FORMAT "${name}". Use one of ${FORMATS.join(', ')}.`);
   return outputOf(format, parameters);
 }
 
@@ -97,5 +98,5 @@ function readSwitch(parameters: Parameters, name: string): 0 | 1 | undefined {
   const text = String(sent instanceof Repeated ? sent.values.at(-1) : sent).toLowerCase();
   if (text === '1' || text === 'true') return 1;
   if (text === '0' || text === 'false') return 0;
-  throw new GatewayError(400, `${name} must be true, false, 1 or 0`, { details: { parameter: name } });
+  throw invalidParameter(name, `${name} must be true, false, 1 or 0`);
 }

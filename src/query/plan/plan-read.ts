@@ -1,5 +1,5 @@
 import type { Grant } from '../../auth/grant.js';
-import { GatewayError } from '../../base/error.js';
+import { invalidParameter } from '../../base/error.js';
 import type { Pipe, Project } from '../../project/project.js';
 import type { Parameters } from '../../template/parameters.js';
 import { renderTemplate } from '../../template/render.js';
@@ -34,10 +34,7 @@ export async function planRead(read: Read, guard: SqlGuard, options: PlanOptions
     const guarded = await guard.select(statement.sql, project, caller);
     plan = planSql({ ...request, statement, guarded, underscore: pipe }, options);
   } else if (pipe) plan = planEndpoint(pipe, request, options);
-  else
-    throw new GatewayError(400, 'Send the SQL as the parameter q, or as the body', {
-      details: { parameter: 'q' },
-    });
+  else throw invalidParameter('q', 'Send the SQL as the parameter q, or as the body');
   for (const filter of plan.expansion.filters) await guard.filter(filter, project, caller);
   return plan;
 }

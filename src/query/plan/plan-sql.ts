@@ -70,7 +70,7 @@ export function planSql(request: SqlRequest, options: PlanOptions): Plan {
     length += replacement.sql.length;
     if (length > options.limits.sqlBytes) {
       throw new GatewayError(
-        400,
+        'query_too_complex',
         `The rendered SQL is larger than the limit of ${options.limits.sqlBytes} bytes`,
       );
     }

@@ -41,7 +41,7 @@ export interface Plan {
 export function readableEndpoint(grant: Grant, project: Project, name: string): Pipe {
   const pipe = readablePipe(grant, project, name);
   if (pipe.role.type === 'endpoint') return pipe;
-  throw new GatewayError(404, `The pipe '${pipe.name}' does not have an endpoint yet`);
+  throw new GatewayError('pipe_not_found', `The pipe '${pipe.name}' does not have an endpoint yet`);
 }
 
 /** From a request to the SQL that answers it, or a refusal. It does no I/O. */

@@ -1,3 +1,4 @@
+import { invalidToken } from '../../auth/forbidden.js';
 import { GatewayError } from '../../base/error.js';
 import { findDatasource } from '../../project/find.js';
 import type { Project } from '../../project/project.js';
@@ -32,5 +33,5 @@ export function readFilter(filter: string): Fragment {
 /** The fault is the token's, not the request's. */
 export function faultyFilter(error: unknown): unknown {
   if (!(error instanceof GatewayError) || (error.status !== 400 && error.status !== 403)) return error;
-  return new GatewayError(403, `Invalid token: its filter is not a usable condition. ${error.message}`);
+  return invalidToken(` its filter is not a usable condition. ${error.message}`);
 }

@@ -1,4 +1,5 @@
 import { GatewayError } from '../../base/error.js';
+import type { ErrorCode } from '../../base/error-codes.js';
 import type { Location, Pipe, PipeNode } from '../../project/project.js';
 import type { Parameters } from '../../template/parameters.js';
 
@@ -26,11 +27,15 @@ export function refuseCycle(visit: Visit): void {
   for (let step: Visit | undefined = visit; step && step !== earlier.reader; step = step.reader) {
     path.unshift(`${step.pipe.name}.${step.node.name}`);
   }
-  throw refusal(visit, `Nodes read each other in a cycle: ${path.join(' -> ')}`);
+  throw refusal(visit, `Nodes read each other in a cycle: ${path.join(' -> ')}`, 'invalid_project');
 }
 
-export function refusal({ pipe, node }: Visit, message: string, status = 400): GatewayError {
-  return new GatewayError(status, message, { details: { pipe: pipe.name, node: node.name } });
+export function refusal(
+  { pipe, node }: Visit,
+  message: string,
+  code: ErrorCode = 'query_too_complex',
+): GatewayError {
+  return new GatewayError(code, message, { details: { pipe: pipe.name, node: node.name } });
 }
 
 export function inNode<Result>({ pipe, node }: Visit, work: () => Result): Result {
@@ -38,8 +43,7 @@ export function inNode<Result>({ pipe, node }: Visit, work: () => Result): Resul
     return work();
   } catch (error) {
     if (!(error instanceof GatewayError)) throw error;
-    const details = { ...error.options.details, pipe: pipe.name, node: node.name };
-    throw new GatewayError(error.status, error.message, { ...error.options, details });
+    throw error.withDetails({ pipe: pipe.name, node: node.name });
   }
 }
 

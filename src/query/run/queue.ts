@@ -71,11 +71,8 @@ export class QueryQueue {
   /** Makes room for `name` at the cost of the longest line, unless its own would then be the longest. */
   private shed(name: string): void {
     const error = new GatewayError(
-      429,
+      'too_many_queries',
       `Too many queries: the limit of ${this.limits.waiting} waiting is reached`,
-      {
-        headers: { 'Retry-After': '1' },
-      },
     );
     let longest: [string, Waiter[]] = [name, []];
     for (const entry of this.lines) if (entry[1].length > longest[1].length) longest = entry;
@@ -111,5 +108,5 @@ export class QueryQueue {
 }
 
 export function hungUp(): GatewayError {
-  return new GatewayError(499, 'The caller hung up');
+  return new GatewayError('cancelled', 'The caller hung up');
 }

@@ -1,4 +1,4 @@
-import { GatewayError } from '../../base/error.js';
+import { GatewayError, isTemporary } from '../../base/error.js';
 import type { Pipe, Project } from '../../project/project.js';
 import { TABLE_FUNCTIONS } from '../guard/allowed.js';
 import { type Expansion, expandNode } from '../plan/expand.js';
@@ -53,7 +53,7 @@ export class ResultColumns {
         const expansion = expandNode(pipe, pipe.output, { ...context, placeholders });
         return reachesOutside(expansion) ? undefined : await describeColumns(expansion, this.runner, caller);
       } catch (error) {
-        if (!(error instanceof GatewayError) || error.status === 429 || error.status === 503) throw error;
+        if (!(error instanceof GatewayError) || isTemporary(error)) throw error;
         if (error.status === 408) break;
       }
     }

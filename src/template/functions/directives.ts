@@ -45,12 +45,10 @@ function raiseCustomError(
   const text = stringifyJson(json);
   budget.spendOnText(text.length);
   const message = json instanceof Map ? json.get('error') : json;
-  throw new Failure(
-    'Exception',
-    typeof message === 'string' ? message : text,
-    { body: text },
-    Number(status),
-  );
+  throw new Failure('Exception', typeof message === 'string' ? message : text, {
+    body: text,
+    status: Number(status),
+  });
 }
 
 function maxThreads([value = null]: Arguments, { budget, directives }: Environment): Value {
