@@ -1,9 +1,10 @@
-import { planOptionsOf } from '../../dist/app/gateway.js';
 import { openProject } from '../../dist/app/open-project.js';
+import { planOptionsOf } from '../../dist/app/services.js';
 import { readSettings } from '../../dist/app/settings.js';
 import { Authenticator } from '../../dist/auth/authenticator.js';
+import { readableEndpoint } from '../../dist/auth/permissions.js';
 import { outputForExtension } from '../../dist/query/plan/output.js';
-import { planEndpoint, readableEndpoint } from '../../dist/query/plan/plan.js';
+import { Planner } from '../../dist/query/plan/planner.js';
 import { ADMIN_TOKEN } from '../../tests/support/gateway.js';
 import { DISTINCT } from '../load.js';
 import { under } from '../report.js';
@@ -42,22 +43,22 @@ export default async function planning(run) {
   const clickHouse = await startClickHouse(run);
   const gateway = await serveVisits(run, { clickHouse, files: FILES });
   const request = endpointRequest('cascade');
-  const plan = await planner(gateway.project, request.token);
-  const nextPath = () => clickHousePath(`${plan()}\nFORMAT JSON`);
+  const plan = await planningFor(gateway.project, request.token);
+  const nextPath = async () => clickHousePath(`${await plan()}\nFORMAT JSON`);
   await assertEqualAnswers(
     [gateway, endpointRequest()],
     [gateway, request],
-    [clickHouse, { path: nextPath(), token: '' }],
+    [clickHouse, { path: await nextPath(), token: '' }],
   );
 
   const [baseline, measured] = await alternate(run, {
     'the query, as ClickHouse times it': meanMilliseconds(async () => {
-      const { text } = await ask(clickHouse, nextPath(), { token: '' });
+      const { text } = await ask(clickHouse, await nextPath(), { token: '' });
       return JSON.parse(text).statistics.elapsed * 1000;
     }),
-    pipegate: meanMilliseconds(() => {
+    pipegate: meanMilliseconds(async () => {
       const started = performance.now();
-      plan();
+      await plan();
       return performance.now() - started;
     }),
   });
@@ -65,16 +66,17 @@ export default async function planning(run) {
 }
 
 /** Gives a function that plans the cascade with new parameters each time, and gives its SQL. */
-async function planner(folder, token) {
+async function planningFor(folder, token) {
   const settings = readSettings(folder, {});
   const { project } = await openProject(settings);
   const grant = await new Authenticator({ adminToken: ADMIN_TOKEN }).authenticate(token);
   const options = planOptionsOf(settings, DATABASE);
   let skipped = Number(DISTINCT);
-  return () => {
+  const planner = new Planner(undefined, options);
+  return async () => {
     const parameters = new Map([['skipped', String(++skipped)]]);
     const request = { project, grant, parameters, output: outputForExtension('json', parameters) };
-    return planEndpoint(readableEndpoint(grant, project, 'cascade'), request, options).expansion.sql;
+    return (await planner.read({ ...request, pipe: readableEndpoint(request, 'cascade') })).expansion.sql;
   };
 }
 

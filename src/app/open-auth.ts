@@ -7,16 +7,18 @@ import type { IdentityProvider } from '../auth/jwt/verify-jwt.js';
 import { RateLimiter } from '../auth/rate-limiter.js';
 import { StaticTokens } from '../auth/static/static-tokens.js';
 import type { Engine } from '../engine/engine.js';
-import type { Services } from '../http/context.js';
+import type { AuthParts } from '../http/request/authenticate.js';
 import { createWarnRarely, type WarnRarely } from '../observe/warn-rarely.js';
+import type { Peers } from '../state/peers.js';
 import { connectRedis } from '../state/redis.js';
 import type { Settings } from './settings.js';
 
 export interface Auth {
-  readonly services: Pick<
-    Services,
-    'authenticator' | 'rateLimiter' | 'staticTokens' | 'adminToken' | 'previousAdminToken'
-  >;
+  readonly services: AuthParts & {
+    readonly staticTokens: StaticTokens;
+    readonly adminToken: string;
+    readonly previousAdminToken?: string;
+  };
   /** The one connection, when REDIS_URL is set. */
   readonly redis?: Redis;
   /** To keep out of logs. */
@@ -25,14 +27,14 @@ export interface Auth {
 }
 
 /** Wires all that turns a token into a Grant and holds it to its rate. It closes the engine if it fails. */
-export function openAuth(settings: Settings, engine: Engine, log: Logger): Promise<Auth> {
-  return wire(settings, engine, log).catch(async (error: unknown) => {
+export function openAuth(settings: Settings, engine: Engine, peers: Peers, log: Logger): Promise<Auth> {
+  return wire(settings, engine, peers, log).catch(async (error: unknown) => {
     await engine.close();
     throw error;
   });
 }
 
-async function wire(settings: Settings, engine: Engine, log: Logger): Promise<Auth> {
+async function wire(settings: Settings, engine: Engine, peers: Peers, log: Logger): Promise<Auth> {
   const { PIPEGATE_WORKSPACE_ID: workspaceId, PIPEGATE_TOKEN_KEY: tokenKey, REDIS_URL } = settings;
   const adminToken = settings.PIPEGATE_ADMIN_TOKEN ?? (await keepAdminToken(settings.dataDir, workspaceId));
   const admins = { adminToken, previousAdminToken: settings.PIPEGATE_PREVIOUS_ADMIN_TOKEN };
@@ -43,6 +45,7 @@ async function wire(settings: Settings, engine: Engine, log: Logger): Promise<Au
     workspaceId,
     requestsPerSecond: settings.PIPEGATE_STATIC_TOKEN_RPS,
     engine,
+    peers,
     warn,
   });
   const redis = REDIS_URL ? await connectRedis(REDIS_URL, engine.database, log) : undefined;

@@ -1,16 +1,9 @@
-import { Connectors, type SourceReader } from '../connectors/connectors.js';
-import {
-  BUCKET_SERVICES,
-  BucketImports,
-  type BucketImportsOptions,
-} from '../connectors/s3/bucket-imports.js';
-import { Sinks, type SinksOptions } from '../connectors/sinks.js';
-import type { Ingestor } from '../ingest/ingestor.js';
-
-export interface OpenConnectorsOptions
-  extends Omit<BucketImportsOptions & SinksOptions, 'connectors' | 'openTopic'> {
-  readonly ingestor: Ingestor;
-}
+import { Connectors } from '../connectors/connectors.js';
+import { createDrivers } from '../connectors/registry.js';
+import type { BucketImportsOptions } from '../connectors/s3/bucket-imports.js';
+import { BucketImports } from '../connectors/s3/bucket-imports.js';
+import type { SinksOptions } from '../connectors/sinks.js';
+import { Sinks } from '../connectors/sinks.js';
 
 export interface ConnectorServices {
   readonly connectors: Connectors;
@@ -18,24 +11,18 @@ export interface ConnectorServices {
   readonly sinks: Sinks;
 }
 
-/** Connectors that follow the served project. A client library is imported when a source first needs it. */
-export function openConnectors(options: OpenConnectorsOptions): ConnectorServices {
-  const { log, secrets, deployer, ingestor } = options;
-  const sources = new Map<string, SourceReader>();
-  sources.set('kafka', async (run) => {
-    const { readTopic } = await import('../connectors/kafka/source.js');
-    await readTopic(run, { ingestor, secrets, project: deployer.current ?? deployer.project() });
-  });
-  const connectors = new Connectors({ log, secrets, sources });
-  const bucketImports = new BucketImports({ ...options, connectors });
-  for (const service of BUCKET_SERVICES) sources.set(service, (run) => bucketImports.watch(run));
-  const sinks = new Sinks({
-    ...options,
-    connectors,
-    openTopic: async (settings) =>
-      (await import('../connectors/kafka/topic-writer.js')).openTopicWriter(settings),
-  });
-  deployer.onChange((project) => {
+/** Connectors that follow the served project. */
+export function openConnectors(
+  options: Omit<BucketImportsOptions & SinksOptions, 'connectors' | 'drivers'>,
+): ConnectorServices {
+  const drivers = new Map(
+    Object.entries(createDrivers({ ...options, watchBucket: (run) => bucketImports.watch(run) })),
+  );
+  const sources = new Map([...drivers].flatMap(([type, { source }]) => (source ? [[type, source]] : [])));
+  const connectors = new Connectors({ ...options, sources });
+  const bucketImports: BucketImports = new BucketImports({ ...options, connectors });
+  const sinks = new Sinks({ ...options, connectors, drivers });
+  options.deployer.onChange((project) => {
     connectors.follow(project);
     sinks.follow(project);
   });

@@ -1,10 +1,14 @@
-import { GatewayError } from '../base/error.js';
 import { findDatasource, findPipe } from '../project/find.js';
-import type { Datasource, Pipe, Project } from '../project/project.js';
+import type { Pipe, Project } from '../project/project.js';
 import type { Parameters } from '../template/parameters.js';
-import { forbidden } from './forbidden.js';
 import { type Grant, hasScope, type Scope } from './grant.js';
 import { mergeFixed } from './jwt/fixed-parameters.js';
+
+/** A token, and the project in which its scopes' names have a meaning. */
+export interface Holder {
+  readonly grant: Grant;
+  readonly project: Project;
+}
 
 type ResourceScope = Extract<Scope, { resource: string }>;
 
@@ -38,28 +42,6 @@ export function mayRead(
   return hasScope(grant, 'WORKSPACE:READ_ALL') || hasScopeOn(grant, project, type, name);
 }
 
-/** The pipe of that name. Only a token that could read it learns that it does not exist. */
-export function readablePipe(grant: Grant, project: Project, name: string): Pipe {
-  if (!mayRead(grant, project, 'PIPES:READ', name))
-    throw forbidden('The token has no PIPES:READ scope for this pipe');
-  const pipe = findPipe(project, name);
-  if (!pipe) throw new GatewayError('pipe_not_found', `The pipe '${name}' does not exist`);
-  return pipe;
-}
-
-export function appendableDatasource(grant: Grant, project: Project, name: string): Datasource {
-  if (!hasScope(grant, 'DATASOURCES:CREATE') && !hasScopeOn(grant, project, 'DATASOURCES:APPEND', name)) {
-    throw forbidden('The token has no DATASOURCES:APPEND scope for this datasource');
-  }
-  return existingDatasource(project, name);
-}
-
-export function existingDatasource(project: Project, name: string): Datasource {
-  const datasource = findDatasource(project, name);
-  if (!datasource) throw new GatewayError('datasource_not_found', `Data Source "${name}" does not exist`);
-  return datasource;
-}
-
 /** All that the token's scopes fix for a pipe. */
 export function fixedParametersOf(grant: Grant, project: Project, pipe: Pipe): Parameters {
   const all = scopesOn(grant, project, pipe.name).flatMap((scope) =>
@@ -73,4 +55,24 @@ export function filtersOf(grant: Grant, project: Project, name: string): string[
   return scopesOn(grant, project, name).flatMap((scope) =>
     'filter' in scope && scope.filter !== undefined ? [scope.filter] : [],
   );
+}
+
+export function mayReadService(
+  { grant, project }: Holder,
+  { database, name }: { database?: string; name: string },
+): boolean {
+  return (
+    hasScope(grant, 'ORG_DATASOURCES:READ') ||
+    mayRead(grant, project, 'DATASOURCES:READ', `${database}.${name}`)
+  );
+}
+
+/** WORKSPACE:READ_ALL does not reach a table that is no part of the project. */
+export function mayReadOutsideTable({ grant, project }: Holder, name: string): boolean {
+  return hasScopeOn(grant, project, 'DATASOURCES:READ', name);
+}
+
+/** The scope that a token meant for the public never has. It also opens private networks and more upload slots. */
+export function mayCreateDatasources(grant: Grant): boolean {
+  return hasScope(grant, 'DATASOURCES:CREATE');
 }

@@ -1,10 +1,7 @@
-import { GatewayError } from '../base/error.js';
-import type { Viewer } from '../metadata/viewer.js';
-import { findPipe } from '../project/find.js';
-import type { Datasource, Pipe } from '../project/project.js';
-import { existingDatasource, filtersOf, mayRead } from './access.js';
-import { forbidden } from './forbidden.js';
-import { type Grant, hasScope } from './grant.js';
+import { PIPE_STATS_RT } from '../state/service-tables.js';
+import type { Holder } from './access.js';
+import { filtersOf, mayRead, mayReadService } from './access.js';
+import { type Grant, hasScope, isAdmin, isConfined } from './grant.js';
 
 /** Whether the token sees how all resources of a kind are written, and not only how to call them. */
 export function seesDefinitions(grant: Grant, kind: 'PIPES' | 'DATASOURCES'): boolean {
@@ -12,29 +9,35 @@ export function seesDefinitions(grant: Grant, kind: 'PIPES' | 'DATASOURCES'): bo
   return scopes.some((scope) => hasScope(grant, scope));
 }
 
-export function seesPipe({ grant, project }: Viewer, name: string): boolean {
+export function seesPipe({ grant, project }: Holder, name: string): boolean {
   return seesDefinitions(grant, 'PIPES') || mayRead(grant, project, 'PIPES:READ', name);
 }
 
-export function seesDatasource({ grant, project }: Viewer, name: string): boolean {
+export function seesDatasource({ grant, project }: Holder, name: string): boolean {
   return seesDefinitions(grant, 'DATASOURCES') || mayRead(grant, project, 'DATASOURCES:READ', name);
 }
 
 /** Counts and sizes tell of every row, so they go only to a token that may read every row. */
-export function seesSize({ grant, project }: Viewer, name: string): boolean {
+export function seesSize({ grant, project }: Holder, name: string): boolean {
   return mayRead(grant, project, 'DATASOURCES:READ', name) && filtersOf(grant, project, name).length === 0;
 }
 
-/** Only a token that could see it learns that it does not exist. */
-export function visiblePipe(viewer: Viewer, name: string): Pipe {
-  if (!seesPipe(viewer, name)) throw forbidden('The token has no PIPES:READ scope for this pipe');
-  const pipe = findPipe(viewer.project, name);
-  if (!pipe) throw new GatewayError('pipe_not_found', `Pipe '${name}' not found`);
-  return pipe;
+/** ClickHouse's own messages, system tables, and text that may hold a credential are for admins. */
+export function seesEverything(grant: Grant): boolean {
+  return isAdmin(grant);
 }
 
-export function visibleDatasource(viewer: Viewer, name: string): Datasource {
-  if (!seesDatasource(viewer, name))
-    throw forbidden('The token has no DATASOURCES:READ scope for this datasource');
-  return existingDatasource(viewer.project, name);
+export function readsAllRows(grant: Grant): boolean {
+  return hasScope(grant, 'WORKSPACE:READ_ALL') && !isConfined(grant);
+}
+
+/** Other callers' requests and results are hidden from a token with any filter or fixed parameter. */
+export function seesRecordedRequests(holder: Holder): boolean {
+  return (
+    !isConfined(holder.grant) && mayReadService(holder, { database: 'tinybird', name: PIPE_STATS_RT.name })
+  );
+}
+
+export function seesAllRowsOfPipe({ grant, project }: Holder, name: string): boolean {
+  return !isConfined(grant) && mayRead(grant, project, 'PIPES:READ', name);
 }

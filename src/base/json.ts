@@ -1,12 +1,16 @@
 import { GatewayError } from './error.js';
 
 /** JSON as it was written: integers are exact, `1.0` is a float, and members keep their order. */
-export type JsonValue = null | boolean | bigint | number | string | JsonValue[] | Map<string, JsonValue>;
+export type JsonValue = Json<bigint | number>;
+type Json<Num> = null | boolean | Num | string | Json<Num>[] | Map<string, Json<Num>>;
+
+/** Makes a value of a number's text. It may `fail` with the cause. */
+type ReadNumber<Num> = (digits: string, fail: (cause: string) => never) => Num;
 
 /** Reading an integer takes more than linear time in its length. The widest ClickHouse type has 78 digits. */
 const MAX_INTEGER_DIGITS = 1000;
 
-const NUMBER = /-?(?:0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?/y;
+const NUMBER = /-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][-+]?\d+)?/y;
 const ESCAPE = /\\(?:["\\/bfnrt]|u[\da-fA-F]{4})/y;
 const WORDS = [
   ['true', true],
@@ -16,17 +20,35 @@ const WORDS = [
 
 /** Reads strict JSON, or fails with a 400 that gives the cause and position. Of equal keys the last wins. */
 export function parseJson(text: string, maxDepth = 100): JsonValue {
-  return new JsonReader(text, maxDepth).readDocument();
+  return parseJsonWith(text, maxDepth, readBigIntOrFloat);
+}
+
+export function parseJsonWith<Num>(text: string, maxDepth: number, readNumber: ReadNumber<Num>): Json<Num> {
+  return new JsonReader(text, maxDepth, readNumber).readDocument();
+}
+
+function readBigIntOrFloat(digits: string, fail: (cause: string) => never): bigint | number {
+  if (/[.eE]/.test(digits))
+    return Number.isFinite(Number(digits)) ? Number(digits) : fail('a number is too large for a float');
+  return digits.length > MAX_INTEGER_DIGITS
+    ? fail(`an integer has more than ${MAX_INTEGER_DIGITS} digits`)
+    : BigInt(digits);
 }
 
 /** Compact JSON that `parseJson` reads back as the same value. NaN and the infinities become null. */
 export function stringifyJson(value: JsonValue): string {
-  if (typeof value === 'bigint') return value.toString();
-  if (typeof value === 'number') return stringifyFloat(value);
-  if (Array.isArray(value)) return `[${value.map(stringifyJson).join(',')}]`;
-  if (!(value instanceof Map)) return JSON.stringify(value);
-  const members = [...value].map(([key, member]) => `${JSON.stringify(key)}:${stringifyJson(member)}`);
-  return `{${members.join(',')}}`;
+  return stringifyJsonWith(value, (leaf) => {
+    if (typeof leaf === 'number') return stringifyFloat(leaf);
+    return typeof leaf === 'bigint' ? leaf.toString() : JSON.stringify(leaf);
+  });
+}
+
+/** Compact JSON of arrays and Maps, with `writeLeaf` for all else. */
+export function stringifyJsonWith(value: unknown, writeLeaf: (leaf: unknown) => string): string {
+  const write = (inner: unknown): string => stringifyJsonWith(inner, writeLeaf);
+  if (Array.isArray(value)) return `[${value.map(write).join(',')}]`;
+  if (!(value instanceof Map)) return writeLeaf(value);
+  return `{${[...value].map(([key, member]) => `${JSON.stringify(key)}:${write(member)}`).join(',')}}`;
 }
 
 function stringifyFloat(value: number): string {
@@ -35,21 +57,22 @@ function stringifyFloat(value: number): string {
   return /^-?\d+$/.test(text) ? `${text}.0` : text;
 }
 
-class JsonReader {
+class JsonReader<Num> {
   private at = 0;
 
   constructor(
     private readonly text: string,
     private readonly maxDepth: number,
+    private readonly readNumber: ReadNumber<Num>,
   ) {}
 
-  readDocument(): JsonValue {
+  readDocument(): Json<Num> {
     const value = this.readValue(0);
     if (this.peek() !== undefined) throw this.expected('the end of the text');
     return value;
   }
 
-  private readValue(depth: number): JsonValue {
+  private readValue(depth: number): Json<Num> {
     const first = this.peek();
     if (first === '"') return this.readString();
     if (first !== '{' && first !== '[') return this.readScalar();
@@ -58,8 +81,8 @@ class JsonReader {
     return first === '{' ? this.readObject(depth + 1) : this.readArray(depth + 1);
   }
 
-  private readObject(depth: number): JsonValue {
-    const members = new Map<string, JsonValue>();
+  private readObject(depth: number): Json<Num> {
+    const members = new Map<string, Json<Num>>();
     if (this.skip('}')) return members;
     do {
       if (this.peek() !== '"') throw this.expected('a key in double quotes');
@@ -71,8 +94,8 @@ class JsonReader {
     return members;
   }
 
-  private readArray(depth: number): JsonValue {
-    const items: JsonValue[] = [];
+  private readArray(depth: number): Json<Num> {
+    const items: Json<Num>[] = [];
     if (this.skip(']')) return items;
     do items.push(this.readValue(depth));
     while (this.skip(','));
@@ -100,25 +123,23 @@ class JsonReader {
     throw this.failure('a string never closes');
   }
 
-  private readScalar(): JsonValue {
+  private readScalar(): Json<Num> {
     NUMBER.lastIndex = this.at;
     const match = NUMBER.exec(this.text);
-    if (match) return this.readNumber(match[0], match[1] === undefined && match[2] === undefined);
+    if (match) {
+      const value = this.readNumber(match[0], this.fail);
+      this.at += match[0].length;
+      return value;
+    }
     const found = WORDS.find(([word]) => this.text.startsWith(word, this.at));
     if (!found) throw this.expected('a value');
     this.at += found[0].length;
     return found[1];
   }
 
-  private readNumber(digits: string, isInteger: boolean): bigint | number {
-    if (isInteger && digits.length > MAX_INTEGER_DIGITS) {
-      throw this.failure(`an integer has more than ${MAX_INTEGER_DIGITS} digits`);
-    }
-    const value = isInteger ? BigInt(digits) : Number(digits);
-    if (!isInteger && !Number.isFinite(value)) throw this.failure('a number is too large for a float');
-    this.at += digits.length;
-    return value;
-  }
+  private readonly fail = (cause: string): never => {
+    throw this.failure(cause);
+  };
 
   /** The next character that is not white space. */
   private peek(): string | undefined {

@@ -1,4 +1,4 @@
-import type { Services } from '../http/context.js';
+import type { Services } from '../app/services.js';
 import { cascadedParameters } from '../project/cascade.js';
 import type { Pipe } from '../project/project.js';
 import { expandNode } from '../query/plan/expand.js';
@@ -32,9 +32,9 @@ export async function sampleRequest(services: Services, url: string): Promise<st
   return `No endpoint answers without parameters. "pipegate token" mints a token for one. To see that all is well:\n\ncurl '${url}/v0/health'\n`;
 }
 
-function renders({ project, planOptions }: Services, pipe: Pipe, parameters: Map<string, string>): boolean {
+function renders({ project, planner }: Services, pipe: Pipe, parameters: Map<string, string>): boolean {
   try {
-    expandNode(pipe, pipe.output, { ...planOptions, project: project(), parameters });
+    expandNode(pipe, pipe.output, { ...planner.options, project: project(), parameters });
     return true;
   } catch {
     return false;

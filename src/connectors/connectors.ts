@@ -1,7 +1,7 @@
 import type { Logger } from 'pino';
 import { GatewayError } from '../base/error.js';
+import { backOffMs, retry } from '../base/retry.js';
 import type { ConnectorSettings, Project } from '../project/project.js';
-import { backOffMs, pause } from './back-off.js';
 import {
   connectionNameOf,
   type ResolvedSettings,
@@ -156,14 +156,12 @@ export class Connectors {
 
 async function keepRunning(source: SourceReader, run: SourceRun): Promise<void> {
   const { signal, status } = run;
-  while (!signal.aborted) {
-    try {
-      return await source(run);
-    } catch (error) {
-      if (signal.aborted) return;
-      status.failed(error);
-      if (error instanceof SettingsError) return;
-    }
-    await pause(backOffMs(status.failures), signal);
-  }
+  const retryIf = (error: unknown): boolean => {
+    status.failed(error);
+    return !(error instanceof SettingsError);
+  };
+  // The status has the error.
+  await retry(() => source(run), { delayMs: () => backOffMs(status.failures), retryIf, signal }).catch(
+    () => {},
+  );
 }

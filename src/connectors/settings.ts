@@ -1,14 +1,11 @@
 import { GatewayError } from '../base/error.js';
 import { suggest } from '../base/suggest.js';
+import { CONNECTION_KEYWORDS, CONNECTOR_TYPES, isSecretKeyword } from '../project/connector-types.js';
 import type { ConnectorSettings, Project } from '../project/project.js';
 import { resolveSecrets } from '../project/secrets.js';
 
 const NAME_KEYWORDS = ['KAFKA_CONNECTION_NAME', 'IMPORT_CONNECTION_NAME', 'EXPORT_CONNECTION_NAME'];
 const SERVICE_KEYWORDS = ['IMPORT_SERVICE', 'EXPORT_SERVICE'];
-/** What describes a connection, as against what one datasource or sink does with it. */
-const OF_CONNECTION = /^(S3_|GCS_|KAFKA_(BOOTSTRAP_|KEY$|SECRET$|SECURITY_|SASL_|SSL_|SCHEMA_REGISTRY_))/;
-const CREDENTIAL = /(_KEY|_SECRET|_ACCESS_ID|_JSON)$/;
-
 /** A fault in the datafiles or the secrets. Trying again will not mend it. */
 export class SettingsError extends GatewayError {
   constructor(message: string) {
@@ -50,8 +47,8 @@ export function connectionNameOf(written: ConnectorSettings): string | undefined
 
 /** In lower case, such as `kafka`, `s3`, `gcs` or `bigquery`. Undefined when there is no connector. */
 export function serviceOf(project: Project, written: ConnectorSettings): string | undefined {
-  if ([...written.keys()].some((keyword) => /^(EXPORT_)?KAFKA_/.test(keyword))) return 'kafka';
-  if (written.has('IMPORT_TABLE_ARN')) return 'dynamodb';
+  for (const [type, { impliedBy }] of CONNECTOR_TYPES)
+    if ([...written.keys()].some((keyword) => impliedBy?.test(keyword))) return type;
   const named = SERVICE_KEYWORDS.map((keyword) => written.get(keyword)?.trim()).find(Boolean);
   const service = named ?? project.connections.get(connectionNameOf(written) ?? '')?.type;
   // Classic names the way of signing in as well: s3_iamrole, gcs_hmac.
@@ -75,7 +72,7 @@ export function resolveSettings(
       throw new SettingsError(`${keyword} needs the secret "${name}". Set PIPEGATE_SECRET_${name}`);
     if (value !== '') values.set(keyword, value);
   }
-  const hidden = [...values].flatMap(([keyword, value]) => (CREDENTIAL.test(keyword) ? [value] : []));
+  const hidden = [...values].flatMap(([keyword, value]) => (isSecretKeyword(keyword) ? [value] : []));
   return new ResolvedSettings(values, hidden);
 }
 
@@ -95,5 +92,5 @@ function connectionOf(project: Project, written: ConnectorSettings): Iterable<[s
 }
 
 function inlineConnection(written: ConnectorSettings): [string, string][] {
-  return [...written].filter(([keyword]) => OF_CONNECTION.test(keyword));
+  return [...written].filter(([keyword]) => CONNECTION_KEYWORDS.has(keyword));
 }

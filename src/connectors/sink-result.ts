@@ -4,7 +4,9 @@ import { readRows } from '../engine/read-rows.js';
 import type { Chunks } from '../ingest/file/chunks.js';
 import type { Expansion } from '../query/plan/expand.js';
 import { identifier, literal } from '../sql/quote.js';
-import { quoted, Staging } from '../tables/temporary-tables.js';
+import { quoted } from '../sql/table-name.js';
+import type { Heartbeat } from '../state/heartbeat.js';
+import { TemporaryTables } from '../tables/temporary-tables.js';
 
 const GROUP = '__sink_group';
 /** The row's place in the result, which the SQL of a group may use. */
@@ -15,8 +17,7 @@ const ANY_TYPE: Settings = { allow_suspicious_low_cardinality_types: 1, flatten_
 export interface ResultOptions {
   readonly engine: Engine;
   readonly expansion: Expansion;
-  /** The id of the gateway that runs the job. */
-  readonly gateway: string;
+  readonly heartbeat: Heartbeat;
   readonly memoryBytes: number;
   readonly signal: AbortSignal;
 }
@@ -33,19 +34,16 @@ export class SinkResult {
     options: ResultOptions,
     work: (result: SinkResult) => Promise<Result>,
   ): Promise<Result> {
-    const { engine, expansion, gateway, signal } = options;
+    const { engine, expansion, signal } = options;
     const { sql, secrets } = expansion;
     const columns = await readRows<{ name: string; type: string }>(engine, `DESCRIBE (\n${sql}\n)`, {
       secrets,
       signal,
     });
-    const staging = new Staging(engine, gateway);
-    try {
-      const types = new Map(columns.map(({ name, type }) => [name, type]));
-      return await work(new SinkResult(options, quoted(staging.reserve()), types));
-    } finally {
-      await staging.drop();
-    }
+    const types = new Map(columns.map(({ name, type }) => [name, type]));
+    return TemporaryTables.use(options, {}, (temporary) =>
+      work(new SinkResult(options, quoted(temporary.reserve('sink')), types)),
+    );
   }
 
   get columns(): string[] {

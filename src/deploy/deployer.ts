@@ -3,7 +3,8 @@ import { buildProject } from '../project/build/build.js';
 import { formatProblem, ProjectError } from '../project/problem.js';
 import type { Datasource, Project } from '../project/project.js';
 import type { SqlGuard } from '../query/guard/guard.js';
-import type { Locks } from '../state/locks.js';
+import type { Confirm, Locks } from '../state/locks.js';
+import { tableLock } from '../state/locks.js';
 import type { WriteGate } from '../tables/write-gate.js';
 import { type Alteration, ApiChanges } from './api/api-changes.js';
 import { applyFolder, type FolderOptions } from './apply/apply-folder.js';
@@ -17,6 +18,7 @@ import {
 } from './apply/changes.js';
 import type { DirectWrites } from './apply/direct-writes.js';
 import type { Listener } from './apply/live-project.js';
+import type { RowSwap } from './apply/rollout.js';
 import { compareProjects, type Deployment, feedbackOf, type Report } from './history/deployment.js';
 import {
   appendEntry,
@@ -94,12 +96,29 @@ export class Deployer {
     return this.changes.live.read(work);
   }
 
+  /** Swaps shadow tables in, all or none. It waits for a deployment under way, since both write the log. */
+  swapRows(swap: RowSwap): Promise<void> {
+    return this.changes.takeTurn((turn) => turn.swapRows(swap));
+  }
+
   /**
-   * Runs `work` while no deployment or change of a datasource does, on any gateway. Whatever removes rows
-   * (truncate, delete, replace) needs it, because a rebuild carries over only inserts. It is not re-entrant.
+   * Runs `work` while no deployment changes these tables, on any gateway. Whatever removes rows or attaches parts
+   * needs it, because a rebuild captures only inserts. It is not re-entrant.
    */
-  exclusively<Result>(work: (turn: Pick<Turn, 'swapRows'>) => Promise<Result>): Promise<Result> {
-    return this.changes.takeTurn(work);
+  withTables<Result>(
+    tables: readonly string[],
+    signal: AbortSignal | undefined,
+    work: (confirm: Confirm) => Promise<Result>,
+  ): Promise<Result> {
+    return this.changes.withTables(tables, signal, work);
+  }
+
+  /** Runs `work` while nothing writes to any datasource or changes it. */
+  pauseAll(work: () => Promise<void>): Promise<void> {
+    return this.changes.takeTurn(() => {
+      const names = [...this.project().datasources.keys()];
+      return this.locks.withLock(names.map(tableLock), undefined, () => this.gate.hold(names, work));
+    });
   }
 
   /** Deploys a folder's project and serves it, or throws a `ProjectError`. It is never destructive. */

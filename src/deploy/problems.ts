@@ -49,9 +49,9 @@ export function isRefusal(error: unknown): error is EngineError {
  * Why ClickHouse refused a statement, without the SQL that it quotes. Any other failure, such as a lost
  * connection, is no fault of the project and is thrown again.
  */
-export function refusalReason(error: unknown): string {
+export function refusalReason(error: unknown, rewrite = (text: string): string => text): string {
   if (!isRefusal(error)) throw error;
-  const text = (error.exception?.text ?? error.message).replace(/\s+/g, ' ');
+  const text = rewrite(error.exception?.text ?? error.message).replace(/\s+/g, ' ');
   const hint = /Maybe you meant: \['([^']+)'/.exec(text)?.[1];
   const reason = text
     .replace(/^.*?DB::Exception: /, '')

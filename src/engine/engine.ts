@@ -1,11 +1,14 @@
 import type { Readable } from 'node:stream';
+import type { Capabilities } from './capabilities.js';
 
 /**
  * ClickHouse, embedded or on a server. Every method fails with an `EngineError`. Nothing that one call
  * sets (settings, parameters, output) is ever seen by another.
  */
 export interface Engine {
+  /** For display. Behaviour goes by `capabilities`. */
   readonly kind: 'embedded' | 'server';
+  readonly capabilities: Capabilities;
   /** The database of the project's tables. The caller qualifies table names; the engine may not have it yet. */
   readonly database: string;
   /** The embedded engine's folder for files on their way, such as a backup. */
@@ -16,8 +19,7 @@ export interface Engine {
   command(statement: Statement): Promise<Summary>;
   /** Resolves once the table and its materialized views have the rows. */
   insert(insert: Insert): Promise<void>;
-  /** Set where several servers keep the tables, which forbids some statements. */
-  readonly isReplicated?: boolean;
+
   /** Waits until the server in use has the others' definitions, and their rows of the tables that matter. */
   catchUp?(matters: (table: string) => boolean): Promise<void>;
   /** Whether ClickHouse answers now. It never rejects, and never waits behind other queries. */

@@ -7,8 +7,8 @@ const FORMAT = 1;
 const COMMENT_PREFIX = 'pipegate state, format ';
 
 /** The database in which the gateway keeps its own tables. */
-export function stateDatabase(engine: Engine): string {
-  return `${engine.database}__pipegate`;
+export function stateDatabase({ database }: { readonly database: string }): string {
+  return `${database}__pipegate`;
 }
 
 /** Creates the state database if it is missing, and refuses one that this version cannot use. */

@@ -1,20 +1,23 @@
+import type { WarnRarely } from '../observe/warn-rarely.js';
 import type { Plan } from '../query/plan/plan.js';
-import { planRead, type Read } from '../query/plan/plan-read.js';
+import type { Planner, Read } from '../query/plan/planner.js';
 import type { Answer } from '../query/run/answer.js';
-import type { Caller } from '../query/run/runner.js';
-import type { RequestContext, Services } from './context.js';
-import { reply } from './reply.js';
+import type { QueryRunner } from '../query/run/runner.js';
+import type { RequestContext } from './context.js';
+import { reply, replyEmpty } from './reply.js';
+import { callerOf } from './request/authenticate.js';
 import type { ReadRecord, RequestState } from './request/state.js';
 
-export function callerOf(context: RequestContext): Caller {
-  const { id, grant } = context.get('state');
-  return { requestId: id, tokenName: grant?.name ?? '', signal: context.req.raw.signal };
+export interface ReadParts {
+  readonly planner: Planner;
+  readonly runner: QueryRunner;
+  readonly warnRarely: WarnRarely;
 }
 
 /** Plans a read, and answers it from the cache or from ClickHouse. The plan is left in the state. */
 export async function answerRead(
   context: RequestContext,
-  services: Services,
+  parts: ReadParts,
   read: Omit<Read, 'caller'>,
 ): Promise<Response> {
   const state = context.get('state');
@@ -22,26 +25,26 @@ export async function answerRead(
   state.pipe = read.pipe?.name;
   state.read = { parameters };
   const caller = callerOf(context);
-  const plan = await planRead({ caller, ...read }, services.guard, services.planOptions);
-  let answer = services.runner.cached(plan);
+  const plan = await parts.planner.read({ caller, ...read });
+  let answer = parts.runner.cached(plan);
   const record: ReadRecord & { plan: Plan } = { parameters, plan, cache: answer ? 'hit' : 'miss' };
-  noteRead(state, record, services);
+  noteRead(state, record, parts);
   if (!answer) {
-    answer = await services.runner.run(plan, caller);
+    answer = await parts.runner.run(plan, caller);
     const { rowsRead, bytesRead, elapsedSeconds } = answer;
     record.summary = { rowsRead, bytesRead, elapsedSeconds };
   }
   const held = context.req.method === 'POST' ? undefined : context.req.header('if-none-match');
-  if (holdsAnswer(state, answer, held)) return new Response(null, { status: 304, headers: state.headers });
+  if (holdsAnswer(state, answer, held)) return replyEmpty(context, 304);
   return reply(context, answer.body, plan.output.contentType);
 }
 
-export function noteRead(state: RequestState, record: ReadRecord & { plan: Plan }, services: Services): void {
+export function noteRead(state: RequestState, record: ReadRecord & { plan: Plan }, parts: ReadParts): void {
   state.pipe = record.plan.pipe?.name;
   state.read = record;
   state.headers['X-Cache'] = record.cache === 'hit' ? 'HIT' : 'MISS';
   for (const warning of record.plan.warnings) {
-    services.warnRarely(warning, { request_id: state.id, token_name: state.grant?.name });
+    parts.warnRarely(warning, { request_id: state.id, token_name: state.grant?.name });
   }
 }
 

@@ -1,24 +1,32 @@
 import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http';
+import type { Deployer } from '../deploy/deployer.js';
+import type { ReadParts } from './answer-read.js';
 import { holdsAnswer, noteRead } from './answer-read.js';
-import { admit } from './authenticate.js';
-import type { Services } from './context.js';
-import type { Repeat } from './repeats.js';
+import type { Repeat, Repeats } from './repeats.js';
 import { describeBody, gzipOnce } from './reply.js';
+import type { AuthParts } from './request/authenticate.js';
+import { admit } from './request/authenticate.js';
 import { finishRequest } from './request/finish.js';
+import type { RecordParts } from './request/record.js';
 import { RequestState } from './request/state.js';
+
+export interface RepeatParts extends AuthParts, ReadParts, RecordParts {
+  readonly repeats: Repeats;
+  readonly deployer: Deployer;
+}
 
 /**
  * Answers cache hits ahead of the router, which would otherwise be most of their cost. The token is checked,
  * counted and logged as ever. Whatever is not a plain hit, a refusal too, goes to `route`.
  */
-export function answeringRepeats(services: Services, route: RequestListener): RequestListener {
+export function answeringRepeats(parts: RepeatParts, route: RequestListener): RequestListener {
   return (request, response) => {
     const { method, url = '', headers } = request;
-    const repeat = method === 'GET' ? services.repeats.get(url, headers.authorization) : undefined;
+    const repeat = method === 'GET' ? parts.repeats.get(url, headers.authorization) : undefined;
     if (!repeat) return route(request, response);
     const orRoute = (isAnswered?: unknown): unknown =>
       isAnswered === true || response.headersSent || route(request, response);
-    answer(repeat, request, response, services).then(orRoute, orRoute);
+    answer(repeat, request, response, parts).then(orRoute, orRoute);
   };
 }
 
@@ -26,23 +34,23 @@ async function answer(
   repeat: Repeat,
   request: IncomingMessage,
   response: ServerResponse,
-  services: Services,
+  parts: RepeatParts,
 ): Promise<boolean> {
   const { url = '', headers } = request;
   const { path, plan, parameters } = repeat;
-  const state = new RequestState(services.nextRequestId(), {
+  const state = new RequestState(parts.nextRequestId(), {
     method: 'GET',
     url,
     path,
     userAgent: headers['user-agent'],
   });
-  const grant = await services.authenticator.authenticate(repeat.token);
+  const grant = await parts.authenticator.authenticate(repeat.token);
   const hit =
-    grant === repeat.grant && services.deployer.current === repeat.project && services.runner.cached(plan);
+    grant === repeat.grant && parts.deployer.current === repeat.project && parts.runner.cached(plan);
   if (!hit || !Buffer.isBuffer(hit.body)) return false;
   state.grant = grant;
-  if (grant.requestsPerSecond !== undefined) await admit(state, grant, services);
-  noteRead(state, { parameters, plan, cache: 'hit' }, services);
+  if (grant.requestsPerSecond !== undefined) await admit(state, parts);
+  noteRead(state, { parameters, plan, cache: 'hit' }, parts);
   if (holdsAnswer(state, hit, headers['if-none-match'])) response.writeHead(304, state.headers).end();
   else {
     const compress = describeBody(
@@ -55,6 +63,6 @@ async function answer(
     state.headers['Content-Length'] = String(body.length);
     response.writeHead(200, state.headers).end(body);
   }
-  finishRequest(state, response.statusCode, services);
+  finishRequest(state, response.statusCode, parts);
   return true;
 }

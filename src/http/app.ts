@@ -1,71 +1,32 @@
 import { Hono } from 'hono';
 import { GatewayError } from '../base/error.js';
-import type { AppEnvironment, Services } from './context.js';
+import type { AppEnvironment } from './context.js';
 import { errorResponse } from './error-response.js';
+import { replyJson } from './reply.js';
 import { beginRequest } from './request/begin.js';
+import type { RecordParts } from './request/record.js';
 import { explainMissingService } from './request/record.js';
-import { analyzeRoutes } from './routes/analyze.js';
-import { backupRoutes } from './routes/backup.js';
-import { connectorRoutes } from './routes/connectors.js';
-import { consoleRoutes } from './routes/console.js';
-import { consoleSignInRoutes } from './routes/console-sign-in.js';
-import { copyRoutes } from './routes/copies.js';
-import { datasourceChangeRoutes } from './routes/datasource-changes.js';
-import { datasourceRoutes } from './routes/datasources.js';
-import { deploymentRoutes } from './routes/deployments.js';
-import { unsupportedDeploymentRoutes } from './routes/deployments-unsupported.js';
-import { developmentRoutes } from './routes/development.js';
-import { endpointRoutes } from './routes/endpoints.js';
-import { eventRoutes } from './routes/events.js';
-import { healthRoutes } from './routes/health.js';
-import { importRoutes } from './routes/imports.js';
-import { jobRoutes } from './routes/jobs.js';
-import { mcpRoutes } from './routes/mcp.js';
-import { metricsRoutes } from './routes/metrics.js';
-import { openApiRoutes } from './routes/openapi.js';
-import { pipeRoutes } from './routes/pipes.js';
-import { rowChangeRoutes } from './routes/row-changes.js';
-import { sinkRoutes } from './routes/sinks.js';
-import { sqlRoutes } from './routes/sql.js';
-import { tokenRoutes } from './routes/tokens.js';
-import { workspaceRoutes } from './routes/workspace.js';
+import type { Route, RouterParts } from './route.js';
 
 export type App = Hono<AppEnvironment>;
 
-export function createApp(services: Services): App {
+/** Where two routes match a request, the first wins. */
+export function createApp(routes: readonly Route[], parts: RouterParts & RecordParts): App {
   const app: App = new Hono({ strict: false });
-  app.use(beginRequest(services));
-  healthRoutes(app, services);
-  pipeRoutes(app, services);
-  openApiRoutes(app, services);
-  endpointRoutes(app, services);
-  mcpRoutes(app, services);
-  datasourceRoutes(app, services);
-  datasourceChangeRoutes(app, services);
-  workspaceRoutes(app, services);
-  deploymentRoutes(app, services);
-  unsupportedDeploymentRoutes(app, services);
-  sqlRoutes(app, services);
-  eventRoutes(app, services);
-  importRoutes(app, services);
-  analyzeRoutes(app, services);
-  jobRoutes(app, services);
-  connectorRoutes(app, services);
-  copyRoutes(app, services);
-  sinkRoutes(app, services);
-  rowChangeRoutes(app, services);
-  tokenRoutes(app, services);
-  metricsRoutes(app, services);
-  backupRoutes(app, services);
-  if (services.development) developmentRoutes(app, services);
-  if (services.hasConsole) consoleRoutes(app);
-  if (services.hasConsole && services.development) consoleSignInRoutes(app, services);
+  app.use(beginRequest(parts));
+  for (const { method, path, skipIf, answer } of routes) {
+    app.on([method].flat(), [path].flat(), async (context, next) => {
+      if (skipIf?.()) return next();
+      const reply = await answer(context, parts);
+      return reply instanceof Response ? reply : replyJson(context, reply);
+    });
+  }
   refuseOtherMethods(app);
   app.notFound((context) =>
     errorResponse(context, new GatewayError('route_not_found', 'There is no such route')),
   );
   app.onError((error, context) =>
-    errorResponse(context, explainMissingService(error, context.get('state'), services)),
+    errorResponse(context, explainMissingService(error, context.get('state'), parts)),
   );
   return app;
 }

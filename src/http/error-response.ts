@@ -1,4 +1,4 @@
-import { isAdmin } from '../auth/grant.js';
+import { seesEverything } from '../auth/visibility.js';
 import { describeError, errorBody, errorHeaders, GatewayError } from '../base/error.js';
 import type { RequestContext } from './context.js';
 import { JSON_TYPE } from './reply.js';
@@ -14,7 +14,7 @@ export function errorResponse(context: RequestContext, thrown: unknown): Respons
           'internal_error',
           `Internal error. The gateway's log has the cause, under request ${state.id}.`,
         );
-  const message = state.grant && isAdmin(state.grant) ? describeError(error) : error.message;
+  const message = state.grant && seesEverything(state.grant) ? describeError(error) : error.message;
   return new Response(errorBody(error, message), {
     status: error.status,
     headers: { ...state.headers, ...errorHeaders(error), 'Content-Type': JSON_TYPE },

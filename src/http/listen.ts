@@ -11,9 +11,9 @@ import type { Duplex } from 'node:stream';
 import { getRequestListener } from '@hono/node-server';
 import { ulid } from 'ulid';
 import { errorBody, GatewayError } from '../base/error.js';
+import type { RepeatParts } from './answer-repeat.js';
 import { answeringRepeats } from './answer-repeat.js';
 import type { App } from './app.js';
-import type { Services } from './context.js';
 
 export interface ListenOptions {
   readonly host: string;
@@ -34,7 +34,7 @@ const BODY_MILLISECONDS = 300_000;
 const UPLOAD = /^\/v0\/datasources\/?(?:\?|$)/;
 
 export async function listen(
-  { app, services }: { readonly app: App; readonly services: Services },
+  { app, services }: { readonly app: App; readonly services: RepeatParts },
   { host, port, headerBytes }: ListenOptions,
 ): Promise<Listener> {
   const server = createServer(

@@ -18,10 +18,11 @@ export class Promotions {
    * The deployment as it stands once it has ended, or else `seconds` after it has begun. A caller is never left
    * to poll one that has not begun, which nothing would end if this gateway died.
    */
-  follow(
+  async follow(
     start: (onBegun: (id: string) => void) => Promise<Deployment>,
     seconds: number,
   ): Promise<Deployment> {
+    await this.refuseWhileBusy();
     return new Promise((resolve, reject) => {
       let begun = '';
       const timeout = new AbortController();

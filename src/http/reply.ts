@@ -79,3 +79,7 @@ function streamOf(context: RequestContext, body: SpooledBody, compress: boolean)
 function acceptsGzip(header: string | undefined): boolean {
   return header !== undefined && /\bgzip\b(?!\s*;\s*q=0(?:\.0*)?\s*(?:,|$))/i.test(header);
 }
+
+export function replyEmpty(context: RequestContext, status: 204 | 205 | 304): Response {
+  return new Response(null, { status, headers: context.get('state').headers });
+}

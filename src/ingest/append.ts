@@ -3,6 +3,7 @@ import { GatewayError } from '../base/error.js';
 import type { ClickHouseException } from '../engine/engine-error.js';
 import type { Datasource } from '../project/project.js';
 import { quarantineName } from '../project/quarantine.js';
+import type { TableName } from '../sql/table-name.js';
 import { countRows, type FileRow, type ProvenRows, type Row, singleRows } from './decode/row.js';
 import type { Fault, MappedRow, Mapper } from './map/mapper.js';
 import type { Tally } from './tally.js';
@@ -14,11 +15,6 @@ const MAX_TURN_MS = 10;
 /** In these engines the order of rows decides which one counts. */
 const ORDER_MATTERS = /Replacing|Collapsing|Coalescing|Join/;
 
-export interface Staging {
-  readonly database: string;
-  readonly table: string;
-}
-
 export interface AppendPlan {
   readonly database: string;
   readonly datasource: Datasource;
@@ -27,7 +23,7 @@ export interface AppendPlan {
   readonly importId: string;
   readonly tally: Tally;
   /** Takes the good rows in place of the datasource's table. */
-  readonly staging?: Staging;
+  readonly staging?: TableName;
   /** The same for every attempt of a request with an idempotency key. */
   readonly token?: string;
   /** Told of each change in the size of the lines that wait to be written. */

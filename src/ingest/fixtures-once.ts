@@ -1,8 +1,9 @@
 import type { Engine } from '../engine/engine.js';
 import { readRows } from '../engine/read-rows.js';
-import { stateDatabase } from '../engine/state.js';
 import type { Project } from '../project/project.js';
-import { literal, tableName } from '../sql/quote.js';
+import { literal } from '../sql/quote.js';
+import { StateTable } from '../state/state-table.js';
+import { LOADED_FIXTURES } from '../state/tables.js';
 import { findFixtures, loadFixture } from './fixtures.js';
 import type { Ingestor } from './ingestor.js';
 
@@ -21,21 +22,18 @@ export async function loadFixturesOnce(
 ): Promise<LoadedFixture[]> {
   const fixtures = await findFixtures(folder, project);
   if (fixtures.length === 0) return [];
-  const ledger = tableName(stateDatabase(engine), 'loaded_fixtures');
-  await engine.command({
-    sql: `CREATE TABLE IF NOT EXISTS ${ledger} (name String) ENGINE = MergeTree ORDER BY name`,
-  });
-  const done = await readRows<{ name: string }>(
-    engine,
-    `SELECT name FROM ${ledger} UNION ALL
-     SELECT name FROM system.tables WHERE database = ${literal(engine.database)} AND total_rows > 0`,
-  );
+  const ledger = new StateTable(engine, LOADED_FIXTURES);
+  const withRows = `SELECT name FROM system.tables WHERE database = ${literal(engine.database)} AND total_rows > 0`;
+  const done = [
+    ...(await ledger.read<{ name: string }>('name')),
+    ...(await readRows<{ name: string }>(engine, withRows)),
+  ];
   const loaded: LoadedFixture[] = [];
   for (const fixture of fixtures) {
     const { name } = fixture.datasource;
     if (done.some((row) => row.name === name)) continue;
     loaded.push({ datasource: name, ...(await loadFixture(ingestor, fixture)) });
-    await engine.command({ sql: `INSERT INTO ${ledger} SELECT ${literal(name)}` });
+    await ledger.write([{ name }]);
   }
   return loaded;
 }

@@ -2,9 +2,8 @@ import { createHash } from 'node:crypto';
 import type { Logger } from 'pino';
 import { describeError, GatewayError, isTemporary } from '../base/error.js';
 import type { Engine } from '../engine/engine.js';
-import { readRows } from '../engine/read-rows.js';
 import type { Datasource } from '../project/project.js';
-import { literal } from '../sql/quote.js';
+import { readColumns } from '../tables/live-tables.js';
 import type { WriteGate } from '../tables/write-gate.js';
 import { Append, type AppendPlan } from './append.js';
 import { decodeJson, decodeNdjson } from './decode/json.js';
@@ -25,6 +24,7 @@ const REQUEST_OVERHEAD_BYTES = 4096;
 export interface IngestorOptions {
   readonly engine: Engine;
   readonly log: Logger;
+
   readonly gate?: WriteGate;
   /** Rows are mapped by this definition, which may be newer than the one that the caller looked up. */
   readonly liveDatasource?: (name: string) => Datasource | undefined;
@@ -80,8 +80,8 @@ export class Ingestor {
   private bufferedBytes = 0;
 
   constructor(private readonly options: IngestorOptions) {
-    const { engine, log, limits } = options;
-    this.batcher = new Batcher({ engine, log, retryMs: limits?.retryMs ?? DEFAULT_LIMITS.retryMs });
+    const { engine, limits } = options;
+    this.batcher = new Batcher({ engine, retryMs: limits?.retryMs ?? DEFAULT_LIMITS.retryMs });
     this.idempotencyKeys = new IdempotencyKeys(engine, this.batcher);
   }
 
@@ -251,11 +251,7 @@ export class Ingestor {
 }
 
 async function loadMapper(engine: Engine, datasource: Datasource): Promise<Mapper> {
-  const columns = await readRows<{ name: string; type: string }>(
-    engine,
-    `SELECT name, type FROM system.columns
-     WHERE database = ${literal(engine.database)} AND table = ${literal(datasource.name)} ORDER BY position`,
-  );
+  const columns = await readColumns(engine, { database: engine.database, table: datasource.name });
   return new Mapper(datasource, new Map(columns.map(({ name, type }) => [name, type])));
 }
 

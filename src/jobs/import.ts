@@ -10,7 +10,8 @@ import { Tally } from '../ingest/tally.js';
 import type { ServiceLog } from '../observe/service-log.js';
 import type { Datasource } from '../project/project.js';
 import { identifier } from '../sql/quote.js';
-import { quoted, type StagingTable } from '../tables/temporary-tables.js';
+import type { TableName } from '../sql/table-name.js';
+import { quoted } from '../sql/table-name.js';
 import type { JobDetails } from './queue/job.js';
 import type { Condition } from './rows/condition.js';
 import type { Replacer } from './rows/replace.js';
@@ -28,7 +29,7 @@ export interface ImportRun {
   readonly onProgress?: (outcome: JobDetails) => void;
 }
 
-interface ImportServices {
+export interface ImportServices {
   readonly engine: Engine;
   readonly ingestor: Ingestor;
   readonly deployer: Deployer;
@@ -101,7 +102,7 @@ async function replace(
       'invalid_data',
       'The file is empty, so nothing was replaced. To remove every row, truncate the datasource',
     );
-  const fill = async (staging: StagingTable): Promise<void> => {
+  const fill = async (staging: TableName): Promise<void> => {
     await ingestor.appendFile(datasource, file, { ...plan, staging });
     // It is likelier to be the wrong file than a wish to empty the table.
     if (tally.successfulRows === 0 && tally.quarantinedRows > 0) {

@@ -1,16 +1,18 @@
+import type { Holder } from '../auth/access.js';
 import { forbidden } from '../auth/forbidden.js';
-import { isAdmin } from '../auth/grant.js';
-import { seesDefinitions } from '../auth/visibility.js';
+import { seesDefinitions, seesEverything } from '../auth/visibility.js';
 import { GatewayError } from '../base/error.js';
+import { isSecretKeyword } from '../project/connector-types.js';
 import { fileKind } from '../project/parse/keywords.js';
 import type { Datasource, Pipe } from '../project/project.js';
 import type { Viewer } from './viewer.js';
 
 const NAMED_SECRET = /\{\{\s*tb_secret\(\s*["'][^"']*["']\s*\)\s*\}\}/g;
 
+/** A word that has a value after it, as in `KAFKA_SECRET abc` or `KAFKA_SECRET="abc"`. */
+const SETTING = /\b\w+(?=(?:=|[ \t]+)["']?[^\s"'])/g;
 /** What a credential looks like when it is written out, even in a comment or a variable of an INCLUDE. */
 const CREDENTIALS = [
-  /\b(?:KAFKA|IMPORT|EXPORT|S3|GCS|DYNAMODB)_\w*?(?:KEY|SECRET|PASSWORD|TOKEN|PEM|JSON|_ACCESS_ID|EXTERNAL_ID)(?:=|[ \t]+)["']?[^\s"']/i,
   /:\/\/[^\s/@]+@/,
   /tb_secret\([^,)]*,\s*(?:default\s*=\s*)?["'][^"']/,
   // Table functions that take a password or key among their arguments.
@@ -19,14 +21,15 @@ const CREDENTIALS = [
 
 /** Whether the token sees a resource's SQL and datafile. One that may hold a credential is for admins. */
 export function seesText({ grant, project }: Viewer, resource: Pipe | Datasource): boolean {
-  if (isAdmin(grant)) return true;
+  if (seesEverything(grant)) return true;
   if (!seesDefinitions(grant, kindOf(resource))) return false;
   return ![project.files.get(resource.location.file) ?? '', ...partsOf(resource)].some(mayHoldCredential);
 }
 
 export function mayHoldCredential(text: string): boolean {
   const inline = text.replace(NAMED_SECRET, '');
-  return CREDENTIALS.some((pattern) => pattern.test(inline));
+  const hasSecret = inline.match(SETTING)?.some((word) => isSecretKeyword(word.toUpperCase()));
+  return hasSecret || CREDENTIALS.some((pattern) => pattern.test(inline));
 }
 
 /** The file as it was written: includes are not put in place, and no secret is filled in. */
@@ -53,4 +56,15 @@ function kindOf(resource: Pipe | Datasource): 'PIPES' | 'DATASOURCES' {
 function partsOf(resource: Pipe | Datasource): string[] {
   if ('nodes' in resource) return resource.nodes.map((node) => node.sql);
   return [resource.forwardQuery ?? '', ...[...resource.connector].map((setting) => setting.join(' '))];
+}
+
+/** Refuses text that may hold a credential to all but an admin. */
+export function hideCredentials(
+  { grant }: Holder,
+  subject: string,
+  texts: readonly string[],
+  action = 'read it',
+): void {
+  if (!seesEverything(grant) && texts.some(mayHoldCredential))
+    throw forbidden(`${subject} may hold a credential, so only an admin token can ${action}`);
 }

@@ -1,5 +1,4 @@
 import { seesDefinitions } from '../auth/visibility.js';
-import type { Services } from '../http/context.js';
 import { possibleTables } from '../project/cascade.js';
 import type { Column, Datasource, Project, TableEngine } from '../project/project.js';
 import { quarantineName } from '../project/quarantine.js';
@@ -7,6 +6,7 @@ import { resolveFromNode } from '../project/resolve.js';
 import { identifier } from '../sql/quote.js';
 import { seesText } from './datafile.js';
 import { readTableFacts, type TableFacts } from './table-facts.js';
+import type { MetadataParts } from './viewer.js';
 import { timesOf, type Viewer } from './viewer.js';
 
 type Description = Record<string, unknown>;
@@ -17,15 +17,15 @@ type Readers = ReadonlyMap<string, ReadonlyMap<string, { id: string; name: strin
 export async function listedDatasources(
   datasources: readonly Datasource[],
   viewer: Viewer,
-  services: Services,
+  parts: MetadataParts,
 ): Promise<Description[]> {
-  const facts = await readTableFacts(datasources, viewer, services);
+  const facts = await readTableFacts(datasources, viewer, parts);
   const readers = readersOf(viewer);
   return datasources.map((whole) => {
     const datasource = asSeen(whole, viewer, facts);
     const { engine, indexes, columns } = datasource;
     return {
-      ...summaryOf(datasource, facts, readers, services),
+      ...summaryOf(datasource, facts, readers, parts),
       columns: columns.map(describeColumn),
       engine: {
         engine: engine.name,
@@ -47,13 +47,13 @@ export async function listedDatasources(
 export async function detailedDatasource(
   whole: Datasource,
   viewer: Viewer,
-  services: Services,
+  parts: MetadataParts,
 ): Promise<Description> {
-  const facts = await readTableFacts([whole], viewer, services);
+  const facts = await readTableFacts([whole], viewer, parts);
   const datasource = asSeen(whole, viewer, facts);
   const { engine, columns } = datasource;
   return {
-    ...summaryOf(datasource, facts, readersOf(viewer), services),
+    ...summaryOf(datasource, facts, readersOf(viewer), parts),
     schema: { columns: columns.map(describeColumn), sql_schema: columns.map(schemaLine).join(', ') },
     engine: {
       engine: engine.name,
@@ -95,7 +95,7 @@ function summaryOf(
   datasource: Datasource,
   facts: TableFacts,
   readers: Readers,
-  services: Services,
+  parts: MetadataParts,
 ): Description {
   const { id, name, description, columns, tags } = datasource;
   return {
@@ -103,7 +103,7 @@ function summaryOf(
     name,
     description,
     type: columns.some((column) => column.jsonPath !== undefined) ? 'ndjson' : 'csv',
-    ...timesOf(services),
+    ...timesOf(parts),
     tags: Object.fromEntries(tags.map((tag) => [tag, ''])),
     used_by: [...(readers.get(name)?.values() ?? [])],
     statistics: facts.sizes.get(name) ?? { bytes: null, row_count: null },

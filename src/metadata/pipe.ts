@@ -1,11 +1,11 @@
 import { fixedParametersOf } from '../auth/access.js';
 import { seesDefinitions } from '../auth/visibility.js';
-import type { Services } from '../http/context.js';
 import { cascadedParameters, possibleTables } from '../project/cascade.js';
 import type { Pipe, PipeNode } from '../project/project.js';
 import { resolveFromNode } from '../project/resolve.js';
 import type { ParameterDescription } from '../template/parameters.js';
 import { datafileOf, seesText } from './datafile.js';
+import type { MetadataParts } from './viewer.js';
 import { timesOf, type Viewer } from './viewer.js';
 
 type Description = Record<string, unknown>;
@@ -26,22 +26,22 @@ export function openParameters({ grant, project }: Viewer, pipe: Pipe): Paramete
 export async function listedPipe(
   pipe: Pipe,
   viewer: Viewer,
-  services: Services,
+  parts: MetadataParts,
   selection: PipeSelection,
 ): Promise<Description> {
   const { attrs } = selection;
-  const summary = summaryOf(pipe, viewer, services);
-  const nodes = attrs && !attrs.includes('nodes') ? [] : await nodesOf(pipe, viewer, services, selection);
+  const summary = summaryOf(pipe, viewer, parts);
+  const nodes = attrs && !attrs.includes('nodes') ? [] : await nodesOf(pipe, viewer, parts, selection);
   if (!attrs) return { ...summary, nodes };
-  return pick({ ...summary, ...detailsOf(pipe, viewer, services), nodes }, [...attrs, 'url']);
+  return pick({ ...summary, ...detailsOf(pipe, viewer, parts), nodes }, [...attrs, 'url']);
 }
 
-export async function detailedPipe(pipe: Pipe, viewer: Viewer, services: Services): Promise<Description> {
-  const nodes = await nodesOf(pipe, viewer, services, { dependencies: true });
-  return { ...summaryOf(pipe, viewer, services), ...detailsOf(pipe, viewer, services), nodes };
+export async function detailedPipe(pipe: Pipe, viewer: Viewer, parts: MetadataParts): Promise<Description> {
+  const nodes = await nodesOf(pipe, viewer, parts, { dependencies: true });
+  return { ...summaryOf(pipe, viewer, parts), ...detailsOf(pipe, viewer, parts), nodes };
 }
 
-function summaryOf(pipe: Pipe, { origin }: Viewer, services: Services): Description {
+function summaryOf(pipe: Pipe, { origin }: Viewer, parts: MetadataParts): Description {
   const isEndpoint = pipe.role.type === 'endpoint';
   return {
     id: pipe.id,
@@ -51,11 +51,11 @@ function summaryOf(pipe: Pipe, { origin }: Viewer, services: Services): Descript
     endpoint: isEndpoint ? pipe.output.id : null,
     url: `${origin}/v0/pipes/${pipe.name}${isEndpoint ? '.json' : ''}`,
     parent: null,
-    ...timesOf(services),
+    ...timesOf(parts),
   };
 }
 
-function detailsOf(pipe: Pipe, viewer: Viewer, { workspaceId }: Services): Description {
+function detailsOf(pipe: Pipe, viewer: Viewer, { workspaceId }: MetadataParts): Description {
   const { role } = pipe;
   const content = seesText(viewer, pipe) ? datafileOf(viewer, pipe) : null;
   const details = { workspace_id: workspaceId, content, path: null };
@@ -76,14 +76,14 @@ function detailsOf(pipe: Pipe, viewer: Viewer, { workspaceId }: Services): Descr
 async function nodesOf(
   pipe: Pipe,
   viewer: Viewer,
-  services: Services,
+  parts: MetadataParts,
   { nodeAttrs, dependencies }: PipeSelection,
 ): Promise<Description[]> {
   const { grant, project, caller } = viewer;
   const seesInside = seesDefinitions(grant, 'PIPES');
   const seesSql = seesText(viewer, pipe);
   const wantsColumns = nodeAttrs?.includes('columns') ?? true;
-  const columns = wantsColumns ? await services.resultColumns.of(project, pipe, caller) : undefined;
+  const columns = wantsColumns ? await parts.resultColumns.of(project, pipe, caller) : undefined;
   const inner = seesInside ? pipe.nodes.filter((node) => node !== pipe.output) : [];
   const target = seesInside && pipe.role.type === 'materialized' ? pipe.role.target : '';
   return [...inner, pipe.output].map((node) => {
@@ -100,7 +100,7 @@ async function nodesOf(
       tags: {},
       params: parameters.map(describeParameter),
       columns: isOutput ? columns : undefined,
-      ...timesOf(services),
+      ...timesOf(parts),
     };
     if (nodeAttrs) return pick(description, dependencies ? [...nodeAttrs, 'dependencies'] : nodeAttrs);
     return dependencies ? description : { ...description, dependencies: undefined };

@@ -1,9 +1,8 @@
 import { seesSize } from '../auth/visibility.js';
-import type { Services } from '../http/context.js';
 import type { Datasource } from '../project/project.js';
 import { quarantineName } from '../project/quarantine.js';
 import { literal } from '../sql/quote.js';
-import type { Viewer } from './viewer.js';
+import type { MetadataParts, Viewer } from './viewer.js';
 
 /** What the datafiles do not say of tables, by table name. */
 export interface TableFacts {
@@ -16,12 +15,12 @@ export interface TableFacts {
 export async function readTableFacts(
   datasources: readonly Datasource[],
   viewer: Viewer,
-  { engine, runner }: Services,
+  { planner, runner }: MetadataParts,
 ): Promise<TableFacts> {
   async function ask<Row>(selection: string, column: string, tables: readonly string[]): Promise<Row[]> {
     if (tables.length === 0) return [];
     const names = tables.map(literal).join(', ');
-    const sql = `SELECT ${selection} WHERE database = ${literal(engine.database)} AND ${column} IN (${names})`;
+    const sql = `SELECT ${selection} WHERE database = ${literal(planner.options.database)} AND ${column} IN (${names})`;
     return JSON.parse(await runner.lookUp(sql, 'JSON', viewer.caller)).data;
   }
 

@@ -1,4 +1,4 @@
-export type Route = 'endpoint' | 'sql' | 'events' | 'other';
+export type RouteLabel = 'endpoint' | 'sql' | 'events' | 'other';
 
 /** What other parts know at the moment of a scrape. */
 export interface Readings {
@@ -26,7 +26,7 @@ interface Sample {
 }
 
 interface Requests {
-  readonly labels: { readonly route: Route; readonly pipe: string };
+  readonly labels: { readonly route: RouteLabel; readonly pipe: string };
   readonly statuses: Map<number, number>;
   /** Not cumulative. */
   readonly buckets: number[];
@@ -45,7 +45,13 @@ export class Metrics {
   private readonly rows = new Map<string, { ingested: number; quarantined: number }>();
 
   /** `pipe` is the endpoint's name, or empty. */
-  countRequest(route: Route, pipe: string, status: number, seconds: number, cache?: 'hit' | 'miss'): void {
+  countRequest(
+    route: RouteLabel,
+    pipe: string,
+    status: number,
+    seconds: number,
+    cache?: 'hit' | 'miss',
+  ): void {
     const requests = this.requestsOf(route, pipe);
     requests.statuses.set(status, (requests.statuses.get(status) ?? 0) + 1);
     const bucket = BOUNDS.findIndex((bound) => seconds <= bound);
@@ -76,7 +82,7 @@ export class Metrics {
     return { text: await registry.metrics(), contentType: registry.contentType };
   }
 
-  private requestsOf(route: Route, pipe: string): Requests {
+  private requestsOf(route: RouteLabel, pipe: string): Requests {
     const key = pipe || ` ${route}`;
     const known = this.requests.get(key);
     if (known) return known;

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describeError } from '../base/error.js';
+import { DATASOURCES_OPS_LOG, PIPE_STATS_RT } from '../state/service-tables.js';
 import { combine, type Operation, operationLine } from './operation-row.js';
 import { type RowContext, requestLines, type ServedRead } from './request-row.js';
-import { DATASOURCES_OPS_LOG, PIPE_STATS_RT } from './service-datasources.js';
 import { ServiceWriter, type WriterOptions } from './service-writer.js';
 
 export interface ServiceLogOptions extends WriterOptions, RowContext {

@@ -2,10 +2,11 @@ import { randomUUID } from 'node:crypto';
 import type { Logger } from 'pino';
 import { describeError } from '../base/error.js';
 import type { Engine } from '../engine/engine.js';
-import { EngineError } from '../engine/engine-error.js';
+import { EngineError, hasException } from '../engine/engine-error.js';
 import { stateDatabase } from '../engine/state.js';
-import { createServiceTables } from './create-service-tables.js';
-import type { ServiceDatasource } from './service-datasources.js';
+import type { StateTableDefinition } from '../state/definition.js';
+import { createStateTables } from '../state/migrate.js';
+import { SERVICE_DATASOURCES } from '../state/service-tables.js';
 
 export interface WriterOptions {
   readonly engine: Engine;
@@ -15,7 +16,7 @@ export interface WriterOptions {
 }
 
 interface Slice {
-  readonly datasource: ServiceDatasource;
+  readonly datasource: StateTableDefinition;
   readonly bytes: Buffer;
   readonly rows: number;
 }
@@ -23,7 +24,6 @@ interface Slice {
 const BACKLOG_BYTES = 32 * 2 ** 20;
 /** Each try leaves an error in the server's log, and rights seldom change. */
 const REFUSED_PAUSE_MS = 300_000;
-const REFUSALS = ['ACCESS_DENIED', 'READONLY'];
 
 /** Holds rows of service datasources, and inserts them when asked. No method fails, and no row is stored twice. */
 export class ServiceWriter {
@@ -38,7 +38,7 @@ export class ServiceWriter {
   constructor(private readonly options: WriterOptions) {}
 
   /** Each line is a JSON array in the order of the datasource's columns. */
-  add(datasource: ServiceDatasource, lines: readonly string[]): void {
+  add(datasource: StateTableDefinition, lines: readonly string[]): void {
     if (lines.length === 0) return;
     const bytes = Buffer.from(`${lines.join('\n')}\n`);
     if (this.heldBytes + bytes.length > (this.options.backlogBytes ?? BACKLOG_BYTES)) {
@@ -75,7 +75,7 @@ export class ServiceWriter {
   }
 
   private async insert(
-    { name, columns }: ServiceDatasource,
+    { name, columns }: StateTableDefinition,
     slices: readonly Slice[],
   ): Promise<'written' | 'dropped' | 'unsent'> {
     if (this.isRefused()) return 'dropped';
@@ -99,7 +99,7 @@ export class ServiceWriter {
   }
 
   private async ensureTables(): Promise<void> {
-    if (!this.hasTables) await createServiceTables(this.options.engine);
+    if (!this.hasTables) await createStateTables(this.options.engine, SERVICE_DATASOURCES);
     this.hasTables = true;
   }
 
@@ -114,7 +114,7 @@ export class ServiceWriter {
   private notice(error: unknown): void {
     // Whatever answers next may have lost the tables.
     this.hasTables = false;
-    const isRefusal = error instanceof EngineError && REFUSALS.includes(error.exception?.name ?? '');
+    const isRefusal = hasException(error, 'ACCESS_DENIED', 'READONLY');
     if (isRefusal) this.pausedUntil = performance.now() + REFUSED_PAUSE_MS;
     if (this.hasWarned) return;
     this.hasWarned = true;

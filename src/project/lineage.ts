@@ -1,5 +1,7 @@
-import { expandNode } from '../query/plan/expand.js';
+import { findTableReferences } from '../sql/table-references.js';
+import { renderTemplate } from '../template/render.js';
 import type { Pipe, Project } from './project.js';
+import { resolveFromNode, resolveQualified } from './resolve.js';
 
 // A memo of a pure function of an immutable Project.
 const known = new WeakMap<Project, ReadonlyMap<string, readonly string[]>>();
@@ -23,12 +25,25 @@ function targetsBySource(project: Project): Map<string, string[]> {
   return targets;
 }
 
-/** A view that cannot be rendered here might read anything. */
-function sourcesOf(project: Project, pipe: Pipe): Iterable<string> {
+/** The tables that a view reads, rendered with no parameters. One that cannot be rendered here might read anything. */
+function sourcesOf(project: Project, view: Pipe): Iterable<string> {
+  const sources: string[] = [];
+  const reached = new Map([[view.output, view]]);
   try {
-    const context = { project, database: 'any', parameters: new Map(), secrets: new Map() };
-    const { datasources, outsideTables } = expandNode(pipe, pipe.output, context);
-    return [...datasources, ...outsideTables.map(({ table }) => table)];
+    for (const [node, pipe] of reached) {
+      const sql = node.template
+        ? renderTemplate(node.template, { parameters: new Map(), secrets: new Map() }).sql
+        : node.sql;
+      for (const { database, name } of findTableReferences(sql).tables) {
+        const source =
+          database === undefined
+            ? resolveFromNode(project, pipe, node, name)
+            : resolveQualified(project, database, name);
+        if (source?.kind === 'node') reached.set(source.node, source.pipe);
+        else sources.push(source?.datasource.name ?? name);
+      }
+    }
+    return sources;
   } catch {
     return project.datasources.keys();
   }

@@ -143,3 +143,5 @@ export interface Connection {
   readonly type: string;
   readonly settings: ConnectorSettings;
 }
+
+export type CopyRole = Extract<PipeRole, { type: 'copy' }>;

@@ -1,5 +1,5 @@
 import { findDatasource, findPipe } from './find.js';
-import type { Datasource, Pipe, PipeNode, Project } from './project.js';
+import type { Datasource, Location, Pipe, PipeNode, Project } from './project.js';
 import { findQuarantined, quarantineName } from './quarantine.js';
 import { isRelease } from './releases.js';
 
@@ -43,4 +43,15 @@ export function resolveQualified(
 ): ResolvedName | undefined {
   const datasource = findDatasource(project, isRelease(qualifier) ? name : `${qualifier}.${name}`);
   return datasource && { kind: 'datasource', datasource, table: datasource.name };
+}
+
+/** Rendering moves lines about, so this is the first line that has the word, after FROM or JOIN if any has. */
+export function locateWord({ sql, location }: PipeNode, word: string): Location {
+  const lines = sql.split('\n').map((line) => line.split(/\W+/));
+  const hasWord = (words: string[]): boolean => words.includes(word);
+  const asTable = lines.findIndex(
+    (words) => hasWord(words) && words.some((each) => /^(from|join)$/i.test(each)),
+  );
+  const index = asTable >= 0 ? asTable : lines.findIndex(hasWord);
+  return { file: location.file, line: location.line + Math.max(0, index) };
 }

@@ -64,3 +64,7 @@ function unbracket(sql: string): string {
   if (outline.join('') === '()') return unbracket(sql.slice(1, -1));
   return outline.join('') === 'tuple()' ? unbracket(sql.slice('tuple'.length)) : sql;
 }
+
+export function isMergeTree(engine: string): boolean {
+  return /^\w*MergeTree\b/.test(engine);
+}

@@ -1,5 +1,7 @@
 import type { Prewhere } from './prewhere.js';
 import { identifier } from './quote.js';
+import type { TableName } from './table-name.js';
+import { quoted } from './table-name.js';
 import { findTableReferences, type Span, type TableReference } from './table-references.js';
 
 /** What stands in for a name. */
@@ -78,4 +80,17 @@ function sourceText({ kind, sql }: Replacement, position: TableReference['positi
   if (kind === 'subquery') return `(\n${sql}\n)`;
   if (kind !== 'view') return sql;
   return position === 'in' ? `(SELECT * FROM view(\n${sql}\n))` : `view(\n${sql}\n)`;
+}
+
+/** Makes SQL read other tables under the old names. Only tables that are named with their database are offered. */
+export function redirectTables(
+  sql: string,
+  standIn: (table: TableName) => TableName | undefined,
+  otherEdits: readonly Edit[] = [],
+): string {
+  const replace = ({ database, name }: TableReference): Replacement | undefined => {
+    const table = database === undefined ? undefined : standIn({ database, table: name });
+    return table && { kind: table.table === name ? 'table' : 'renamed table', sql: quoted(table) };
+  };
+  return replaceTables(sql, findTableReferences(sql).tables, replace, otherEdits);
 }

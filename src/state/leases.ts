@@ -17,8 +17,6 @@ export type Admission =
 
 /** Who has which name: one holder, or any number of writers. What a dead gateway had runs out by itself. */
 export interface Leases {
-  /** Whether other gateways see them. */
-  readonly isShared: boolean;
   /** Takes all of the names, unless one has another holder. It keeps new writers out. */
   take(names: readonly string[], id: string): Promise<boolean>;
   /** Fails if the names were lost meanwhile. */
@@ -37,7 +35,6 @@ export interface Leases {
 
 /** For a gateway that is alone. */
 export class LocalLeases implements Leases {
-  readonly isShared = false;
   private readonly holders = new Map<string, string>();
   private readonly entered = new Map<string, string>();
   private readonly claims = new Map<string, number>();

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { Redis } from 'ioredis';
+import { retry } from '../base/retry.js';
 import { type Admission, type Leases, LockError } from './leases.js';
 
 const LEASE_MS = 8000;
@@ -43,7 +43,6 @@ const CLAIM = `redis.call('SET', KEYS[1], ARGV[1], 'NX', 'PX', ARGV[2]) return r
 
 /** Leases that several gateways share. Each script can be sent again when its answer is lost. */
 export class RedisLeases implements Leases {
-  readonly isShared = true;
   private readonly taken = new Map<string, readonly string[]>();
   private readonly entered = new Map<string, string>();
   private readonly timer = setInterval(() => this.renew(), RENEW_MS).unref();
@@ -52,19 +51,19 @@ export class RedisLeases implements Leases {
 
   async take(names: readonly string[], id: string): Promise<boolean> {
     const keys = names.flatMap((name) => [holderKey(name), epochKey(name)]);
-    if ((await this.insist(TAKE, keys, id)) !== 1) return false;
+    if ((await this.runWithRetries(TAKE, keys, id)) !== 1) return false;
     this.taken.set(id, names);
     return true;
   }
 
   async confirm(names: readonly string[], id: string): Promise<void> {
-    if ((await this.insist(RENEW, names.map(holderKey), id)) === 1) return;
+    if ((await this.runWithRetries(RENEW, names.map(holderKey), id)) === 1) return;
     throw new LockError('This gateway lost its lock in Redis');
   }
 
   async release(names: readonly string[], id: string): Promise<void> {
     this.taken.delete(id);
-    await this.insist(RELEASE, names.map(holderKey), id).catch(() => {});
+    await this.runWithRetries(RELEASE, names.map(holderKey), id).catch(() => {});
   }
 
   async enter(name: string, id: string): Promise<Admission> {
@@ -87,14 +86,14 @@ export class RedisLeases implements Leases {
   }
 
   async writers(names: readonly string[]): Promise<string[]> {
-    const shared = await this.insist(WRITERS, names.map(writersKey));
+    const shared = await this.runWithRetries(WRITERS, names.map(writersKey));
     const own = [...this.entered].filter(([, name]) => names.includes(name)).map(([id]) => id);
     return [...own, ...(Array.isArray(shared) ? shared.map(String) : [])];
   }
 
   async claim(key: string, seconds: number): Promise<boolean> {
     const id = randomUUID();
-    return (await this.insist(CLAIM, [`claim:${key}`], id, Math.ceil(seconds * 1000))) === id;
+    return (await this.runWithRetries(CLAIM, [`claim:${key}`], id, Math.ceil(seconds * 1000))) === id;
   }
 
   close(): void {
@@ -111,15 +110,12 @@ export class RedisLeases implements Leases {
     return this.redis.eval(script, keys.length, ...keys, ...values);
   }
 
-  private async insist(script: string, keys: string[], ...values: (string | number)[]): Promise<unknown> {
-    for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
-      try {
-        return await this.run(script, keys, ...values);
-      } catch {
-        await sleep(PAUSE_MS);
-      }
-    }
-    throw new LockError('Redis does not answer, and this needs a lock that all gateways share');
+  private runWithRetries(script: string, keys: string[], ...values: (string | number)[]): Promise<unknown> {
+    return retry(() => this.run(script, keys, ...values), { delayMs: PAUSE_MS, maxAttempts: ATTEMPTS }).catch(
+      () => {
+        throw new LockError('Redis does not answer, and this needs a lock that all gateways share');
+      },
+    );
   }
 }
 

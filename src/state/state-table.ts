@@ -1,18 +1,28 @@
 import { ulid } from 'ulid';
 import type { Engine } from '../engine/engine.js';
-import { EngineError } from '../engine/engine-error.js';
+import { hasException } from '../engine/engine-error.js';
 import { readRows } from '../engine/read-rows.js';
-import { stateDatabase } from '../engine/state.js';
-import { createServiceTables } from '../observe/create-service-tables.js';
-import type { ServiceDatasource } from '../observe/service-datasources.js';
-import { tableName } from '../sql/quote.js';
+import { checkStateFormat, stateDatabase } from '../engine/state.js';
+import { literal, tableName } from '../sql/quote.js';
+import type { StateTableDefinition } from './definition.js';
+import { createStateTables } from './migrate.js';
 
-/** A ReplacingMergeTree table of the state database. The first write creates it; until then it reads as empty. */
+const MISSING = ['UNKNOWN_TABLE', 'UNKNOWN_DATABASE'];
+
+/** Reads and writes one state table. The first write creates it; until then it reads as empty. */
 export class StateTable {
+  readonly quotedName: string;
+
   constructor(
     private readonly engine: Engine,
-    private readonly definition: ServiceDatasource,
-  ) {}
+    private readonly definition: StateTableDefinition,
+  ) {
+    this.quotedName = tableName(stateDatabase(engine), definition.name);
+  }
+
+  create(): Promise<void> {
+    return createStateTables(this.engine, [this.definition]);
+  }
 
   /** Every row has the same keys. */
   async write(rows: readonly Readonly<Record<string, unknown>>[]): Promise<void> {
@@ -26,8 +36,8 @@ export class StateTable {
     try {
       await this.engine.insert(insert);
     } catch (error) {
-      if (!isMissing(error)) throw error;
-      await createServiceTables(this.engine, [this.definition]);
+      if (!hasException(error, ...MISSING)) throw error;
+      await this.create();
       await this.engine.insert(insert);
     }
   }
@@ -37,18 +47,39 @@ export class StateTable {
     await this.engine.catchUp?.((table) => table === this.definition.name);
   }
 
-  /** `clauses` follow the table's name. */
-  async read<Row>(selection: string, clauses: string): Promise<Row[]> {
-    const table = tableName(stateDatabase(this.engine), this.definition.name);
+  /** `clauses` follow the table's name. Of a ReplacingMergeTree, only the latest rows are read. */
+  async read<Row>(selection: string, clauses = '', signal?: AbortSignal): Promise<Row[]> {
+    return (await this.readIfExists<Row>(selection, clauses, signal)) ?? [];
+  }
+
+  async readIfExists<Row>(
+    selection: string,
+    clauses: string,
+    signal?: AbortSignal,
+  ): Promise<Row[] | undefined> {
+    const final = this.definition.engine.startsWith('Replacing') ? ' FINAL' : '';
     try {
-      return await readRows<Row>(this.engine, `SELECT ${selection} FROM ${table} FINAL ${clauses}`);
+      return await readRows<Row>(
+        this.engine,
+        `SELECT ${selection} FROM ${this.quotedName}${final} ${clauses}`,
+        { signal },
+      );
     } catch (error) {
-      if (isMissing(error)) return [];
+      if (hasException(error, ...MISSING)) return undefined;
       throw error;
     }
   }
-}
 
-function isMissing(error: unknown): boolean {
-  return error instanceof EngineError && /^UNKNOWN_(TABLE|DATABASE)$/.test(error.exception?.name ?? '');
+  /** Unlike `read`, it answers a ClickHouse user who has no right to the state. It refuses a newer state format. */
+  async countRows(signal?: AbortSignal): Promise<number> {
+    const database = stateDatabase(this.engine);
+    const [found] = await readRows<{ comment: string; size: number | null }>(
+      this.engine,
+      `SELECT comment, (SELECT total_rows FROM system.tables WHERE database = ${literal(database)} AND name = ${literal(this.definition.name)}) AS size
+       FROM system.databases WHERE name = ${literal(database)}`,
+      { signal },
+    );
+    checkStateFormat(database, found?.comment ?? '');
+    return found?.size ?? 0;
+  }
 }

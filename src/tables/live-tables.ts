@@ -1,66 +1,80 @@
 import { GatewayError } from '../base/error.js';
-import { isMergeTree } from '../deploy/schema/catalogue.js';
 import type { Engine } from '../engine/engine.js';
 import { readRows } from '../engine/read-rows.js';
 import { stateDatabase } from '../engine/state.js';
+import { isMergeTree, readEngineClauses, withBareName } from '../sql/engine-clauses.js';
 import { literal } from '../sql/quote.js';
+import type { TableName } from '../sql/table-name.js';
 import { readMark } from './mark.js';
 
-/** A table of the project's database, as ClickHouse has it now. */
-export interface LiveTable {
-  readonly name: string;
+/** A table as ClickHouse has it now, in ClickHouse's own spelling. */
+export interface LiveTable extends TableName {
   readonly uuid: string;
   readonly engine: string;
+  /** With its arguments, keys and settings. */
+  readonly engineFull: string;
   readonly comment: string;
   readonly definition: string;
-  /** The materialized views that its inserts fire, as `database.name`. The state database's are left out. */
-  readonly views: readonly string[];
+  /** The query of a view. */
+  readonly select: string;
+  /** The materialized views that its inserts fire, less the temporary ones in the state database. */
+  readonly views: readonly (readonly [database: string, table: string])[];
 }
 
-export class LiveTables {
-  private constructor(private readonly tables: readonly LiveTable[]) {}
+export interface ColumnShape {
+  readonly name: string;
+  readonly type: string;
+  /** `DEFAULT`, `MATERIALIZED` or empty. */
+  readonly defaultKind: string;
+  readonly defaultExpression: string;
+  /** `CODEC(...)` or empty. */
+  readonly codec: string;
+  readonly comment: string;
+}
 
-  static async read(engine: Engine, names: readonly string[]): Promise<LiveTables> {
-    const tables = await readRows<LiveTable>(
-      engine,
-      `SELECT name, uuid, engine, comment, create_table_query AS definition,
-         arraySort(arrayFilter(
-           view -> NOT startsWith(view, ${literal(`${stateDatabase(engine)}.`)}),
-           arrayMap((place, view) -> concat(place, '.', view), dependencies_database, dependencies_table)
-         )) AS views
-       FROM system.tables WHERE database = ${literal(engine.database)} AND name IN (${names.map(literal).join(', ')})
-       ORDER BY name`,
-    );
-    return new LiveTables(tables);
-  }
+/** It reads only system tables that need no grant of their own, as `readColumns` does. */
+export async function readLiveTable(engine: Engine, { database, table }: TableName): Promise<LiveTable> {
+  const [found] = await readRows<LiveTable>(
+    engine,
+    `SELECT database, table, uuid, engine, engine_full AS engineFull, comment, create_table_query AS definition,
+       as_select AS \`select\`, arraySort(arrayFilter(
+         view -> view.1 != ${literal(stateDatabase(engine))}, arrayZip(dependencies_database, dependencies_table)
+       )) AS views
+     FROM system.tables WHERE database = ${literal(database)} AND name = ${literal(table)}`,
+  );
+  if (!found) throw new GatewayError('conflict', `The table "${table}" is no longer in ClickHouse`);
+  return { ...found, engineFull: withBareName(found.engineFull) };
+}
 
-  get(name: string): LiveTable {
-    const table = this.tables.find((each) => each.name === name);
-    if (!table) throw new GatewayError('conflict', `The table "${name}" is no longer in ClickHouse`);
-    return table;
-  }
+export function readColumns(engine: Engine, { database, table }: TableName): Promise<ColumnShape[]> {
+  return readRows(
+    engine,
+    `SELECT name, type, default_kind AS defaultKind, default_expression AS defaultExpression,
+       compression_codec AS codec, comment
+     FROM system.columns WHERE database = ${literal(database)} AND table = ${literal(table)} ORDER BY position`,
+  );
+}
 
-  /** Refuses a table that the gateway did not create. */
-  own(name: string): LiveTable {
-    const table = this.get(name);
-    if (isOurs(table)) return table;
-    throw new GatewayError(
-      'not_managed',
-      `pipegate did not create the table "${name}", so it only ever appends to it`,
-    );
-  }
-
-  equals(other: LiveTables): boolean {
-    return JSON.stringify(this.tables) === JSON.stringify(other.tables);
-  }
+/** MATERIALIZED columns count, so that a row which is copied keeps its `now()`. */
+export function isStored({ defaultKind }: ColumnShape): boolean {
+  return defaultKind !== 'ALIAS' && defaultKind !== 'EPHEMERAL';
 }
 
 export function isOurs({ comment }: LiveTable): boolean {
   return readMark(comment) !== undefined;
 }
 
+/** Refuses a table that the gateway did not create. */
+export function requireOurs(live: LiveTable): LiveTable {
+  if (isOurs(live)) return live;
+  throw new GatewayError(
+    'not_managed',
+    `pipegate did not create the table "${live.table}", so it only ever appends to it`,
+  );
+}
+
 /** Why a table may lack rows that its views once saw. */
-export function findForgetting({ name, engine, definition }: LiveTable): string | undefined {
-  if (!isMergeTree(engine)) return `"${name}" is a ${engine} table`;
-  return /\bENGINE = .* TTL /s.test(definition) ? `rows expire from "${name}"` : undefined;
+export function whyRowsMayBeMissing({ table, engine, engineFull }: LiveTable): string | undefined {
+  if (!isMergeTree(engine)) return `"${table}" is a ${engine} table`;
+  return readEngineClauses(engineFull).has('TTL') ? `rows expire from "${table}"` : undefined;
 }

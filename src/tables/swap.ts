@@ -1,66 +1,69 @@
-import type { Move } from '../deploy/history/deployment-log.js';
 import type { Engine } from '../engine/engine.js';
-import { readRows } from '../engine/read-rows.js';
 import { literal, tableName } from '../sql/quote.js';
+import type { TableName } from '../sql/table-name.js';
+import { isSameTable, quoted } from '../sql/table-name.js';
+import type { ListedTable } from './drop-tables.js';
+import { dropTables, listTables } from './drop-tables.js';
+import type { LiveTable } from './live-tables.js';
+import { swapName } from './names.js';
+import { linkStatements } from './snapshot.js';
 
-/** No datasource can have a hyphen in its name. */
-const PREFIX = 'pipegate-';
-
-/** The tables of a rebuild stand beside the real ones, because a swap must stay within a database. */
-export function workName(
-  role: 'next' | 'view' | 'snapshot' | 'tap' | 'new' | 'batch',
-  name: string | number,
-): string {
-  return `${PREFIX}${role}-${name}`;
-}
-
-export function isWork(name: string): boolean {
-  return name.startsWith(PREFIX);
-}
-
-interface Placed {
-  readonly name: string;
+/** A table of the project's database that is to have another name. Its UUID tells whether that has happened. */
+export interface Move {
   readonly uuid: string;
-  readonly isView: number;
-}
-
-export function listTables(engine: Engine): Promise<Placed[]> {
-  return readRows<Placed>(
-    engine,
-    `SELECT name, toString(uuid) AS uuid, engine = 'MaterializedView' AS isView
-     FROM system.tables WHERE database = ${literal(engine.database)}`,
-  );
-}
-
-export async function dropTables(engine: Engine, tables: readonly Pick<Placed, 'name'>[]): Promise<void> {
-  for (const { name } of tables)
-    await engine.command({
-      sql: `DROP TABLE IF EXISTS ${tableName(engine.database, name)}`,
-      settings: { max_table_size_to_drop: 0 },
-    });
-}
-
-export async function listWork(engine: Engine): Promise<{ views: Placed[]; tables: Placed[] }> {
-  const work = (await listTables(engine)).filter(({ name }) => isWork(name));
-  return { views: work.filter(({ isView }) => isView), tables: work.filter(({ isView }) => !isView) };
+  readonly from: string;
+  readonly to: string;
 }
 
 export async function identifyMoves(engine: Engine, moves: readonly Omit<Move, 'uuid'>[]): Promise<Move[]> {
-  const tables = moves.length > 0 ? await listTables(engine) : [];
-  return moves.map((move) => ({ ...move, uuid: tables.find(({ name }) => name === move.from)?.uuid ?? '' }));
+  const tables = moves.length > 0 ? await listProjectTables(engine) : [];
+  return moves.map((move) => ({
+    ...move,
+    uuid: tables.find(({ table }) => table === move.from)?.uuid ?? '',
+  }));
 }
 
-/** A table that has the wanted name changes places with the newcomer. It can be stopped and run again. */
+/** A table that has the wanted name changes places with the one that moves. It can be stopped and run again. */
 export async function moveTables(engine: Engine, moves: readonly Move[]): Promise<void> {
-  const tables = moves.length > 0 ? await listTables(engine) : [];
+  const tables = moves.length > 0 ? await listProjectTables(engine) : [];
   for (const { uuid, from, to } of moves) {
-    if (!tables.some((table) => table.name === from && table.uuid === uuid)) continue;
-    const occupant = tables.find(({ name }) => name === to);
-    if (occupant?.isView) await dropTables(engine, [occupant]);
+    if (!tables.some((each) => each.table === from && each.uuid === uuid)) continue;
+    const occupant = tables.find(({ table }) => table === to);
+    if (occupant?.isView) await dropTables(engine, (each) => isSameTable(each, occupant));
     const [one, other] = [from, to].map((name) => tableName(engine.database, name));
     const isSwap = occupant && !occupant.isView;
     await engine.command({
       sql: isSwap ? `EXCHANGE TABLES ${one} AND ${other}` : `RENAME TABLE ${one} TO ${other}`,
     });
   }
+}
+
+export async function listProjectTables(engine: Engine): Promise<ListedTable[]> {
+  return (await listTables(engine)).filter(({ database }) => database === engine.database);
+}
+
+/**
+ * The statements that bring a shadow table from the state database beside its live table, where it can be swapped
+ * in. A comment moves with its table, so the shadow takes the live one's mark.
+ */
+export async function stageStatements(engine: Engine, shadow: TableName, live: LiveTable): Promise<string[]> {
+  const next = { database: live.database, table: swapName('next', live.table) };
+  const comment = `COMMENT ${literal(live.comment)}`;
+  if (engine.capabilities.supportsCrossDatabaseRename)
+    return [
+      `ALTER TABLE ${quoted(shadow)} MODIFY ${comment}`,
+      `RENAME TABLE ${quoted(shadow)} TO ${quoted(next)}`,
+    ];
+  return [
+    `CREATE TABLE ${quoted(next)} AS ${quoted(live)} ${comment}`,
+    ...(await linkStatements(engine, shadow, next)),
+  ];
+}
+
+/** After the swap, the old table takes the shadow's name, so that it is dropped once the deployment lock is free. */
+export function retireStatement(engine: Engine, shadow: TableName, live: LiveTable): string {
+  const old = tableName(live.database, swapName('next', live.table));
+  return engine.capabilities.supportsCrossDatabaseRename
+    ? `RENAME TABLE ${old} TO ${quoted(shadow)}`
+    : `DROP TABLE ${old}`;
 }

@@ -1,86 +1,133 @@
 import { randomBytes } from 'node:crypto';
-import type { Engine } from '../engine/engine.js';
+import { retry } from '../base/retry.js';
+import type { Engine, Settings, Statement } from '../engine/engine.js';
 import { readRows } from '../engine/read-rows.js';
 import { stateDatabase } from '../engine/state.js';
-import { identifier, literal, tableName } from '../sql/quote.js';
+import type { TableName } from '../sql/table-name.js';
+import { quoted } from '../sql/table-name.js';
+import type { Heartbeat } from '../state/heartbeat.js';
+import type { Confirm } from '../state/locks.js';
+import { dropTables, listTables } from './drop-tables.js';
+import { ownerPrefix } from './names.js';
+import type { WriteGate } from './write-gate.js';
 
-const NAME = /^staging_([0-9a-z]{26})_[0-9a-f]+_\w+$/;
-const DROP_ATTEMPTS = 100;
-const DROP_PAUSE_MS = 5000;
+const DROP_RETRIES = { delayMs: 5000, maxAttempts: 100, isBackground: true };
+/** The window makes a view into it skip the retry of an insert, as a view into a datasource does. */
+export const UNSORTED = 'MergeTree ORDER BY tuple() SETTINGS non_replicated_deduplication_window = 10000';
 
-export interface StagingTable {
-  readonly database: string;
-  readonly table: string;
+export interface TableContext {
+  readonly engine: Engine;
+  /** Keeps other gateways from sweeping the tables. Work that ends within the hour needs none. */
+  readonly heartbeat?: Heartbeat;
+  /** Needed where a temporary view may read a datasource. */
+  readonly gate?: WriteGate;
 }
 
-export function quoted({ database, table }: StagingTable): string {
-  return tableName(database, table);
+export interface TemporaryOptions {
+  /** For every statement. */
+  readonly settings?: Settings;
+  readonly signal?: AbortSignal;
+  /** Awaited before every statement. */
+  readonly confirm?: Confirm;
 }
 
-/** The short-lived tables and views of one operation. Their names say whose they are, for the sweep. */
-export class Staging {
-  private readonly prefix: string;
-  private readonly names: string[] = [];
+/** The temporary tables and views of one operation: a dry run, a backfill, a job or a search for bad rows. */
+export class TemporaryTables {
+  private readonly reserved = new Map<string, TableName>();
+  private count = 0;
 
   constructor(
-    private readonly engine: Engine,
-    gateway: string,
-  ) {
-    this.prefix = `staging_${gateway}_${randomBytes(4).toString('hex')}_`;
-  }
+    readonly engine: Engine,
+    /** `subject` is the table that it stands for, or else `number`, which is new each time. */
+    private readonly nameOf: (role: string, subject: string, number: number) => TableName,
+    readonly options: TemporaryOptions = {},
+  ) {}
 
-  /** The name for a table or view that the caller then creates. */
-  reserve(): StagingTable {
-    const table = `${this.prefix}${this.names.length}`;
-    this.names.push(table);
-    return { database: stateDatabase(this.engine), table };
-  }
-
-  /** False once another gateway has taken this one for gone, and begun to sweep. */
-  async isWhole(): Promise<boolean> {
-    return (await listStaging(this.engine, this.prefix)).length === this.names.length;
-  }
-
-  /** What cannot be dropped now is tried again in the background, and at last by the sweep of the next start. */
-  async drop(attempts = DROP_ATTEMPTS): Promise<void> {
+  /** In the state database, for as long as `work` runs. If this gateway dies, `sweepDeadGateways` drops them. */
+  static async use<Result>(
+    { engine, heartbeat, gate }: TableContext,
+    options: TemporaryOptions,
+    work: (temporary: TemporaryTables) => Promise<Result>,
+  ): Promise<Result> {
+    const database = stateDatabase(engine);
+    const prefix = `${ownerPrefix(heartbeat?.gateway)}${randomBytes(4).toString('hex')}_`;
+    const temporary = new TemporaryTables(
+      engine,
+      (role, _, number) => ({ database, table: `${prefix}${role}_${number}` }),
+      options,
+    );
+    const drop = (): Promise<void> =>
+      dropTables(engine, (table) => temporary.has(table), gate?.hold.bind(gate));
+    const leave = await heartbeat?.enter();
     try {
-      await dropStaging(this.engine, await listStaging(this.engine, this.prefix));
-    } catch {
-      if (attempts > 1) setTimeout(() => this.drop(attempts - 1), DROP_PAUSE_MS).unref();
+      return await work(temporary);
+    } finally {
+      await drop().catch(() => void retry(drop, DROP_RETRIES).catch(() => {}));
+      leave?.();
     }
   }
-}
 
-/** A server goes on with an insert whose gateway has died, and a table cannot be dropped from under it. */
-export async function stopInserts(engine: Engine, gateway: string): Promise<void> {
-  const start = literal(`INSERT INTO ${identifier(stateDatabase(engine))}.\`staging_${gateway}_`);
-  await engine.command({
-    sql: `KILL QUERY WHERE query_kind = 'Insert' AND position(query, ${start}) > 0 ASYNC`,
-  });
-}
+  /** The name for a table that the caller then creates. */
+  reserve(role: string, subject = String(this.count)): TableName {
+    const name = this.nameOf(role, subject, this.count++);
+    this.reserved.set(name.table, name);
+    return name;
+  }
 
-/** Views come first: one that outlived its target would fail every insert into its source. */
-export async function listStaging(
-  engine: Engine,
-  prefix = 'staging_',
-): Promise<{ name: string; gateway: string }[]> {
-  const rows = await readRows<{ name: string }>(
-    engine,
-    `SELECT name FROM system.tables
-     WHERE database = ${literal(stateDatabase(engine))} AND startsWith(name, ${literal(prefix)})
-     ORDER BY engine != 'MaterializedView'`,
-  );
-  return rows.flatMap(({ name }) => {
-    const gateway = NAME.exec(name)?.[1];
-    return gateway === undefined ? [] : [{ name, gateway }];
-  });
-}
+  /** An empty table with the definition of another, or with only its columns and the engine Null. */
+  async clone(role: string, original: TableName, engine?: 'Null'): Promise<TableName> {
+    const clone = this.reserve(role);
+    // Without a comment of its own, it would inherit the mark that says "this is a datasource".
+    await this.define(
+      `CREATE TABLE ${quoted(clone)} AS ${quoted(original)}${engine ? ` ENGINE = ${engine}` : ''} COMMENT 'temporary'`,
+    );
+    return clone;
+  }
 
-export async function dropStaging(engine: Engine, tables: readonly { name: string }[]): Promise<void> {
-  for (const { name } of tables) {
-    await engine.command({
-      sql: `DROP TABLE IF EXISTS ${tableName(stateDatabase(engine), name)} SYNC`,
-      settings: { max_table_size_to_drop: 0 },
-    });
+  /** `columns` are definitions in SQL. */
+  async create(role: string, columns: readonly string[], engine: string): Promise<TableName> {
+    const table = this.reserve(role);
+    await this.define(`CREATE TABLE ${quoted(table)} (${columns.join(', ')}) ENGINE = ${engine}`);
+    return table;
+  }
+
+  /** With no target, its results are computed and thrown away. */
+  async createView(select: string, target: TableName | undefined): Promise<void> {
+    const into = target ? `TO ${quoted(target)}` : 'ENGINE = Null';
+    await this.define(`CREATE MATERIALIZED VIEW ${quoted(this.reserve('view'))} ${into} AS (\n${select}\n)`);
+  }
+
+  /** It is not cancelled midway: a table that appeared after its statement was given up would miss the clean-up. */
+  async define(sql: string): Promise<void> {
+    this.options.signal?.throwIfAborted();
+    await this.run({ sql, signal: undefined });
+  }
+
+  async run(statement: Statement): Promise<void> {
+    const { settings, signal, confirm } = this.options;
+    await confirm?.();
+    await this.engine.command({ signal, ...statement, settings: { ...settings, ...statement.settings } });
+  }
+
+  read<Row>(sql: string): Promise<Row[]> {
+    return readRows<Row>(this.engine, sql, { signal: this.options.signal });
+  }
+
+  /** The caller holds the writers of the tables that the views read. */
+  async dropViews(): Promise<void> {
+    await this.options.confirm?.();
+    await dropTables(
+      this.engine,
+      (each) => each.isView === 1 && this.has(each) && this.reserved.delete(each.table),
+    );
+  }
+
+  /** False once another gateway has taken this one for dead, and begun to sweep. */
+  async allExist(): Promise<boolean> {
+    return (await listTables(this.engine)).filter((table) => this.has(table)).length === this.reserved.size;
+  }
+
+  private has({ database, table }: TableName): boolean {
+    return this.reserved.get(table)?.database === database;
   }
 }

@@ -1,8 +1,9 @@
 import { randomUUID } from 'node:crypto';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { GatewayError } from '../base/error.js';
+import { poll } from '../base/retry.js';
 import type { Admission, Leases } from '../state/leases.js';
 import type { Confirm } from '../state/locks.js';
+import { Locks } from '../state/locks.js';
 
 const POLL_MS = 10;
 const UNSETTLED_POLL_MS = 100;
@@ -32,19 +33,21 @@ export class WriteGate {
    */
   async write<Result>(name: string, work: () => Promise<Result>): Promise<Result> {
     const id = randomUUID();
-    const deadline = performance.now() + MAX_WAIT_MS;
-    for (;;) {
-      const entry = await this.leases.enter(name, id);
-      if (entry.kind !== 'held') {
-        try {
-          if (await this.schema.mayWrite(name, entry)) return await work();
-        } finally {
-          this.leases.leave(name, id);
-        }
+    let isHeld = false;
+    const attempt = async (): Promise<{ result: Result } | false> => {
+      const admission = await this.leases.enter(name, id);
+      isHeld = admission.kind === 'held';
+      if (isHeld) return false;
+      try {
+        return (await this.schema.mayWrite(name, admission)) && { result: await work() };
+      } finally {
+        this.leases.leave(name, id);
       }
-      if (performance.now() > deadline) throw heldTooLong(name);
-      await sleep(entry.kind === 'held' ? POLL_MS : UNSETTLED_POLL_MS);
-    }
+    };
+    const delayMs = (): number => (isHeld ? POLL_MS : UNSETTLED_POLL_MS);
+    const done = await poll(attempt, { delayMs, timeoutMs: MAX_WAIT_MS });
+    if (!done) throw heldTooLong(name);
+    return done.result;
   }
 
   /**
@@ -53,38 +56,35 @@ export class WriteGate {
    */
   async hold<Result>(held: readonly string[], work: (confirm: Confirm) => Promise<Result>): Promise<Result> {
     const names = [...new Set(held.flatMap((name) => this.schema.upstreamOf(name)))];
-    const id = randomUUID();
+    const locks = new Locks(this.leases, '');
     // Once before the hold too, so that writers wait only for the latest rows.
     await this.schema.catchUp?.(names);
-    for (let timeout = FIRST_TIMEOUT_MS; ; timeout *= 2) {
-      while (!(await this.leases.take(names, id))) await sleep(POLL_MS);
-      let slow: string[];
-      try {
-        slow = await this.outwait(names, timeout, () => true);
-        if (slow.length === 0) {
-          await this.schema.catchUp?.(names);
-          return await work(() => this.leases.confirm(names, id));
-        }
-      } finally {
-        await this.leases.release(names, id);
-      }
-      // A long write, or one of a gateway that died, must not keep the others out. Retries get in meanwhile too.
-      await this.outwait(names, Number.POSITIVE_INFINITY, (writer) => slow.includes(writer));
+    for (let timeoutMs = FIRST_TIMEOUT_MS; ; timeoutMs *= 2) {
+      const outcome = await locks.withLock(names, undefined, async (confirm) => {
+        const slow = await this.waitForWriters(names, timeoutMs, () => true);
+        if (slow.length > 0) return { slow };
+        await this.schema.catchUp?.(names);
+        return { result: await work(confirm) };
+      });
+      if (!outcome.slow) return outcome.result;
+      // The hold is given up while a slow or dead writer is waited for, so that other writers can go on.
+      await this.waitForWriters(names, Number.POSITIVE_INFINITY, (writer) => outcome.slow.includes(writer));
     }
   }
 
-  /** The writers that are still there when the time is up. */
-  private async outwait(
+  /** Gives the writers that are still there when the time is up. */
+  private async waitForWriters(
     names: readonly string[],
-    milliseconds: number,
+    timeoutMs: number,
     counts: (writer: string) => boolean,
   ): Promise<string[]> {
-    const deadline = performance.now() + milliseconds;
-    for (;;) {
-      const writers = (await this.leases.writers(names)).filter(counts);
-      if (writers.length === 0 || performance.now() > deadline) return writers;
-      await sleep(POLL_MS);
-    }
+    let writers: string[] = [];
+    const haveLeft = async (): Promise<boolean> => {
+      writers = (await this.leases.writers(names)).filter(counts);
+      return writers.length === 0;
+    };
+    await poll(haveLeft, { delayMs: POLL_MS, timeoutMs });
+    return writers;
   }
 }
 

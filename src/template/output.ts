@@ -1,7 +1,7 @@
 import type { Budget } from './budget.js';
 import { Failure, LimitExceeded } from './failure.js';
 import { printValue } from './print.js';
-import { plain, TableName, TypedNumber, type Value } from './python/values.js';
+import { plain, TableValue, TypedNumber, type Value } from './python/values.js';
 import { describeSqlText, readEnding, type SqlText } from './sql-context.js';
 
 /** Numbers, and lists of them, cannot end the quotes that they are in. */
@@ -36,7 +36,7 @@ export class Output {
   writeValue(value: Value, source: string): void {
     const context = this.readContext();
     const printed = context === 'quoted' ? this.printInQuotes(value, source) : this.print(value, source);
-    this.endsWithTableName = context === 'code' && value instanceof TableName;
+    this.endsWithTableName = context === 'code' && value instanceof TableValue;
     const text = this.endsWithTableName ? this.withWordBefore(printed) : printed;
     if (context === 'code' && this.wouldJoin(text)) this.append(' ', 1, true);
     this.append(text, Buffer.byteLength(text), true);

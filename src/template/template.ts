@@ -1,4 +1,6 @@
 import { type Analysis, analyse } from './analyse.js';
+import type { BranchRead } from './branches.js';
+import { findBranchReads } from './branches.js';
 import { readTags } from './syntax/tags.js';
 import { parseTags } from './syntax/template-parser.js';
 import type { Block } from './syntax/tree.js';
@@ -21,4 +23,13 @@ export function parseTemplate(source: string): Template {
   const analysis = analyse(body);
   const warnings = [...tags.warnings, ...analysis.warnings].sort((a, b) => a.line - b.line);
   return { ...analysis, warnings, body };
+}
+
+// A memo of a pure function. Most commands never ask, so it is not part of parsing.
+const branchReads = new WeakMap<Template, readonly BranchRead[]>();
+
+export function branchReadsOf(template: Template): readonly BranchRead[] {
+  const reads = branchReads.get(template) ?? findBranchReads(template.body);
+  branchReads.set(template, reads);
+  return reads;
 }

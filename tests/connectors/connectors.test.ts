@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { afterAll, beforeAll, describe, expect, it, vi } from 'vitest';
-import { backOffMs } from '../../src/connectors/back-off.js';
+import { backOffMs } from '../../src/base/retry.js';
 import { Connectors } from '../../src/connectors/connectors.js';
 import { createLog } from '../../src/observe/log.js';
 import { buildProject } from '../../src/project/build/build.js';

@@ -4,6 +4,7 @@ import { Deployer } from '../../src/deploy/deployer.js';
 import { readRows } from '../../src/engine/read-rows.js';
 import { buildProject } from '../../src/project/build/build.js';
 import { LocalLeases } from '../../src/state/leases.js';
+import { peersOf } from '../../src/state/peers.js';
 import { engines } from '../support/engines.js';
 
 export function datasource(columns, ...lines) {
@@ -33,7 +34,13 @@ export function deployerOn(engine, secrets = new Map()) {
   const logged = [];
   const note = (...parts) => logged.push(parts.at(-1));
   const log = { info() {}, warn: note, error: note };
-  const deployer = new Deployer({ engine, log, leases: new LocalLeases(), projectOptions: { secrets } });
+  const deployer = new Deployer({
+    engine,
+    peers: peersOf(engine, false),
+    log,
+    leases: new LocalLeases(),
+    projectOptions: { secrets },
+  });
   return Object.assign(deployer, { logged });
 }
 
@@ -87,6 +94,7 @@ export function workspace(real, database = `test_${randomUUID().slice(0, 8)}`) {
   };
   space.engine = {
     kind: real.kind,
+    capabilities: real.capabilities,
     database,
     query: (query) => {
       space.reads.push(query.sql);

@@ -31,7 +31,7 @@ onBothEngines('a deployment that is cut short', (open, engine) => {
       const outcomes = [];
       // Empty tables that are being made, or cleared away, stand for one another.
       const counts = (sql) =>
-        !/rehearsal_|^CREATE TABLE|MODIFY SETTING|^DROP TABLE.*-(batch|snapshot|new)-/.test(sql);
+        !/scratch_|^CREATE TABLE|MODIFY SETTING|^DROP TABLE.*-(batch|snapshot|new)-/.test(sql);
       for (let live = 1, isDead = true; isDead; ) {
         let allowed = outcomes.length;
         isDead = false;

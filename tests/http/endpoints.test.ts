@@ -92,7 +92,13 @@ for (const { engine, skip } of engineKinds) {
         const { status, json } = await call(`counted.json${query}`);
         expect([status, json]).toEqual([
           400,
-          { error: expect.any(String), parameter: 'size', pipe: 'counted', node: 'result' },
+          {
+            error: expect.any(String),
+            code: 'template_error',
+            parameter: 'size',
+            pipe: 'counted',
+            node: 'result',
+          },
         ]);
       },
     );

@@ -148,8 +148,14 @@ describe.each(engineKinds.filter(({ skip }) => !skip))('metadata on the $engine 
   });
 
   it('words its 404s as clients expect', async () => {
-    expect(await get('/v0/pipes/absent')).toEqual({ error: "Pipe 'absent' not found" });
-    expect(await get('/v0/datasources/absent')).toEqual({ error: 'Data Source "absent" does not exist' });
+    expect(await get('/v0/pipes/absent')).toEqual({
+      error: "Pipe 'absent' not found",
+      code: 'pipe_not_found',
+    });
+    expect(await get('/v0/datasources/absent')).toEqual({
+      error: 'Data Source "absent" does not exist',
+      code: 'datasource_not_found',
+    });
   });
 
   it('keeps datafiles from tokens that only read the data', async () => {

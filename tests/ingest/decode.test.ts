@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { decodeJson, decodeNdjson } from '../../src/ingest/decode/json.js';
-import { parseJson } from '../../src/ingest/decode/parse-json.js';
+import { parseEvent } from '../../src/ingest/decode/parse-json.js';
 import { toUtf8 } from '../../src/ingest/decode/unicode.js';
 import { jsonText } from '../../src/ingest/decode/value.js';
 
@@ -43,7 +43,7 @@ describe('JSON text', () => {
     ];
     fc.assert(
       fc.property(tokens, fc.constantFrom('', ' '), (parts, gap) => {
-        expect(jsonText(parseJson(parts.join(gap)))).toBe(parts.join(''));
+        expect(jsonText(parseEvent(parts.join(gap)))).toBe(parts.join(''));
       }),
       { seed: 1, numRuns: 3000 },
     );
@@ -51,10 +51,10 @@ describe('JSON text', () => {
 
   test('may nest 100 deep and no more', () => {
     const nested = (depth) => '['.repeat(depth) + ']'.repeat(depth);
-    expect(jsonText(parseJson(nested(100)))).toBe(nested(100));
-    expect(parseJson(nested(101))).toBeUndefined();
-    expect(parseJson(nested(200_000))).toBeUndefined();
-    expect(jsonText(parseJson(`{"a":${nested(200_000)},"a":1.0}`))).toBe('{"a":1.0}');
+    expect(jsonText(parseEvent(nested(100)))).toBe(nested(100));
+    expect(parseEvent(nested(101))).toBeUndefined();
+    expect(parseEvent(nested(200_000))).toBeUndefined();
+    expect(jsonText(parseEvent(`{"a":${nested(200_000)},"a":1.0}`))).toBe('{"a":1.0}');
   });
 });
 

@@ -91,11 +91,11 @@ describe.skipIf(lacks('cc') || lacks('redis-server'))('gateways on one server', 
 
   it('take one for gone only when it is silent twice running', async () => {
     const { engine } = await start({ files, env: on('beating') });
-    const [watcher, busy, silent] = [1, 2, 3].map(() => new Heartbeat(engine));
+    const [watcher, busy, silent] = [1, 2, 3].map(() => new Heartbeat(engine, 'coordinated'));
     onTestFinished(await busy.enter());
     const all = [watcher, busy, silent].map(({ gateway }) => gateway);
-    expect([...(await watcher.findGone(all))]).toEqual([]);
-    expect([...(await watcher.findGone(all))]).toEqual([silent.gateway]);
+    expect([...(await watcher.findDead(all))]).toEqual([]);
+    expect([...(await watcher.findDead(all))]).toEqual([silent.gateway]);
   });
 
   it('run a schedule once, unless it is paused or gone', async () => {

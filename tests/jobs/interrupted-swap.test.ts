@@ -1,8 +1,9 @@
 import { expect, it } from 'vitest';
 import { Replacer } from '../../src/jobs/rows/replace.js';
-import { Drafts } from '../../src/jobs/rows/row-changes.js';
+import { RowChanges } from '../../src/jobs/rows/row-changes.js';
+import { quoted } from '../../src/sql/table-name.js';
 import { Heartbeat } from '../../src/state/heartbeat.js';
-import { dropStaging, listStaging, quoted } from '../../src/tables/temporary-tables.js';
+import { sweepDeadGateways } from '../../src/tables/sweep.js';
 import { datasource, materialized, onBothEngines } from '../deploy/datafiles.js';
 
 const files = {
@@ -20,14 +21,14 @@ onBothEngines('a replace that is cut short', (open) => {
     const space = await open(files, 'events VALUES (1)');
     const { engine } = space;
     const deployer = await space.start();
-    const parts = { engine, deployer, runner: { wrote() {} }, heartbeat: new Heartbeat(engine) };
+    const parts = { engine, deployer, runner: { wrote() {} }, heartbeat: new Heartbeat(engine, 'none') };
     let isDead = false;
     space.watch = (sql, write) => {
       if (isDead) throw new Error('killed');
       isDead = last.test(sql);
       return write();
     };
-    const replaced = new Replacer(new Drafts({ ...parts, secrets: new Map() })).replace(
+    const replaced = new Replacer(new RowChanges({ ...parts, secrets: new Map() })).replace(
       { name: 'events' },
       { fill: (staging) => space.run(`INSERT INTO ${quoted(staging)} VALUES (10)`) },
     );
@@ -38,7 +39,7 @@ onBothEngines('a replace that is cut short', (open) => {
     const next = await space.start();
     expect(await next.deployments()).toMatchObject([{ id: '1', live: true }]);
     await next.close();
-    await dropStaging(engine, await listStaging(engine));
+    await sweepDeadGateways({ engine, gate: next.gate, heartbeat: new Heartbeat(engine, 'none') }, []);
     await space.run('INSERT INTO db.events VALUES (100)');
     expect(await space.rows(SUMS)).toEqual([[sum + 100, 2 * sum + 200]]);
     expect((await space.tables()).filter((name) => name.startsWith('pipegate-'))).toEqual([]);

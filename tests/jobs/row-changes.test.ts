@@ -48,7 +48,7 @@ describe.for(engineKinds.filter(({ skip }) => !skip))('changing rows on the $eng
     return services.replacer.replace(
       { name },
       {
-        condition: text && (await guardCondition(text, asker, services)),
+        condition: text && (await guardCondition(text, asker, services.planner)),
         fill: ({ database, table }) =>
           gateway.engine.command({ sql: `INSERT INTO ${database}.${table} SELECT * FROM values(${values})` }),
       },

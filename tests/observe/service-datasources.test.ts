@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { planRead } from '../../src/query/plan/plan-read.js';
+
 import { ADMIN_TOKEN, engineKinds, pipe, reads, sign, startGateway } from '../support/gateway.js';
 
 const SECRET = 'a secret/of+ours';
@@ -165,7 +165,7 @@ for (const { engine, skip } of engineKinds) {
       ['ORG_DATASOURCES:READ', 'planned'],
       ['DATASOURCES:CREATE', 403],
     ])('a read with %s is %s', async (type, outcome) => {
-      const { project, guard, planOptions } = running.gateway.services;
+      const { project, planner } = running.gateway.services;
       const read = {
         project: project(),
         grant: { kind: 'static', id: 'id', name: 'name', scopes: [{ type }] },
@@ -173,7 +173,7 @@ for (const { engine, skip } of engineKinds) {
         parameters: new Map(),
         sql: 'SELECT * FROM organization.pipe_stats_rt',
       };
-      const planned = planRead(read, guard, planOptions).then(() => 'planned');
+      const planned = planner.read(read).then(() => 'planned');
       expect(await planned.catch((error) => error.status)).toBe(outcome);
     });
 

@@ -138,7 +138,7 @@ describe.skipIf(lacks('cc'))('a gateway with replication, as the ClickHouse user
         for (const sql of new Set(saw(/^CREATE DATABASE/)))
           expect(await asGateway(sql)).toContain("'interserver_http(s)_port' required for replication");
         for (const name of ['pipegate', 'pipegate__pipegate']) await server.sql(`CREATE DATABASE ${name}`);
-        const definitions = new Set(saw(/^CREATE TABLE(?![^(]*rehearsal_).*ENGINE = Replicated/s));
+        const definitions = new Set(saw(/^CREATE TABLE(?![^(]*scratch_).*ENGINE = Replicated/s));
         // In a Replicated database, ClickHouse chooses the UUID.
         for (const sql of definitions)
           expect(await asGateway(sql.replace(/`\s+\(/, `\` UUID '${randomUUID()}' (`))).toBe('');

@@ -1,7 +1,6 @@
-import { spawnSync } from 'node:child_process';
+import { execFileSync } from 'node:child_process';
 
-/** The engine's child process, the command line and the console run from dist/. Type errors are for `npm run build`. */
+/** The engine's child process, the command line and the console run from dist/. A failed build fails the run. */
 export default function build() {
-  spawnSync(process.execPath, ['node_modules/typescript/bin/tsc'], { stdio: 'ignore' });
-  spawnSync(process.execPath, ['scripts/build-console.js'], { stdio: 'ignore' });
+  execFileSync('npm', ['run', '--silent', 'build'], { stdio: 'inherit' });
 }

@@ -66,12 +66,23 @@ describe.for([
     expect(order).toEqual(['short', 'held']);
   });
 
+  it('several names are locked together or not at all, and a wait can be cancelled', async () => {
+    const [here, there] = (await open()).map((leases) => new Locks(leases));
+    const release = await begin((work) => here.withLock('a', undefined, work));
+    const stop = new AbortController();
+    const waiting = there.withLock(['a', 'b'], stop.signal, async () => 'ran');
+    expect(await here.ifFree('b', async () => 'ran')).toEqual({ result: 'ran' });
+    stop.abort();
+    await expect(waiting).rejects.toMatchObject({ code: 'cancelled' });
+    await release();
+  });
+
   it('a lock has one holder, and a key one claimant', async () => {
     const [here, there] = (await open()).map((leases) => new Locks(leases));
-    const release = await begin((work) => here.withLock('job', work));
+    const release = await begin((work) => here.withLock('job', undefined, work));
     expect(await there.ifFree('job', async () => 'ran')).toBeUndefined();
     await release();
-    expect(await there.withLock('job', async () => 'ran')).toBe('ran');
+    expect(await there.withLock('job', undefined, async () => 'ran')).toBe('ran');
     expect([await here.claim('minute', 600), await there.claim('minute', 600)]).toEqual([true, false]);
     await here.claim('moment', 0.01);
     await expect.poll(() => there.claim('moment', 600)).toBe(true);

@@ -3,7 +3,7 @@ import { CompactEncrypt } from 'jose/jwe/compact/encrypt';
 import { workspaceIdOf } from '../workspace-id.js';
 import { isStampedBy, mac } from './token-value.js';
 
-export interface Secrets {
+export interface KeyringSecrets {
   readonly adminToken: string;
   readonly previousAdminToken?: string;
   readonly tokenKey?: string;
@@ -30,7 +30,7 @@ export class Keyring {
   ) {}
 
   /** `seals` are in the order in which they were stored. */
-  static async open(secrets: Secrets, seals: readonly string[]): Promise<Keyring> {
+  static async open(secrets: KeyringSecrets, seals: readonly string[]): Promise<Keyring> {
     const { adminToken, previousAdminToken: previous, tokenKey } = secrets;
     const sealed = await unseal(seals, adminToken);
     const handedDown = previous ? [...(await unseal(seals, previous)), deriveKey(previous)] : [];

@@ -4,15 +4,17 @@ import { Reloader } from '../../base/reloader.js';
 import type { Engine } from '../../engine/engine.js';
 import { stateDatabase } from '../../engine/state.js';
 import type { Project } from '../../project/project.js';
+import type { Peers } from '../../state/peers.js';
 import { forbidden, invalidToken } from '../forbidden.js';
 import type { Grant } from '../grant.js';
-import { Keyring, type Secrets } from './keyring.js';
+import { Keyring, type KeyringSecrets } from './keyring.js';
 import { type TokenDefaults, TokenIndex } from './token-index.js';
 import { declaredTokens } from './token-lines.js';
 import { TokenLog, type TokenLogEntry } from './token-log.js';
 
-export interface StaticTokensOptions extends Secrets, TokenDefaults {
+export interface StaticTokensOptions extends KeyringSecrets, TokenDefaults {
   readonly engine: Engine;
+  readonly peers: Peers;
   readonly warn: (message: string, fields: object) => void;
 }
 
@@ -25,8 +27,8 @@ export class StaticTokens {
   private readonly reloader = new Reloader(() => this.load());
   /** Digests of values that were ours, and that the state was asked about in vain. */
   private readonly revoked = new LRUCache<string, true>({ max: 10_000 });
-  /** No other gateway can write to an embedded engine. */
-  private readonly isShared: boolean;
+
+  private readonly hasPeers: boolean;
   private writing: Promise<unknown> = Promise.resolve();
   private isServing = false;
 
@@ -43,7 +45,7 @@ export class StaticTokens {
     private index: TokenIndex,
   ) {
     this.log = new TokenLog(options.engine);
-    this.isShared = options.engine.kind === 'server';
+    this.hasPeers = options.peers !== 'none';
   }
 
   get workspaceId(): string {
@@ -59,14 +61,14 @@ export class StaticTokens {
     this.index = withLines(this.index);
     this.isServing = true;
     this.warnOfChangingValues(isRecorded);
-    if (this.isShared) this.reloader.poll(POLL_MILLISECONDS, (error) => this.warnOfState(error));
+    if (this.hasPeers) this.reloader.poll(POLL_MILLISECONDS, (error) => this.warnOfState(error));
   }
 
   async authenticate(value: string, digest: string): Promise<Grant> {
-    if (!this.isServing || (this.isShared && this.reloader.age > TRUSTED_MILLISECONDS)) throw unavailable();
+    if (!this.isServing || (this.hasPeers && this.reloader.age > TRUSTED_MILLISECONDS)) throw unavailable();
     const token = this.index.byDigest.get(digest);
     if (token) return token.grant;
-    if (this.isShared && !this.revoked.has(digest) && this.index.keyring.recognises(value)) {
+    if (this.hasPeers && !this.revoked.has(digest) && this.index.keyring.recognises(value)) {
       const recent = (await this.read()).byDigest.get(digest);
       if (recent) return recent.grant;
       this.revoked.set(digest, true);
@@ -101,7 +103,7 @@ export class StaticTokens {
       const entries = decide(this.index);
       if (entries.length === 0) return true;
       // An insert that fails may still have been stored.
-      return this.log.append(this.index.stored, entries).finally(() => this.reloader.reload());
+      return this.log.append(entries).finally(() => this.reloader.reload());
     });
     this.writing = outcome.catch(() => {});
     return outcome;

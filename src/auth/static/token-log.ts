@@ -1,9 +1,7 @@
-import { ulid } from 'ulid';
 import type { Engine } from '../../engine/engine.js';
-import { EngineError } from '../../engine/engine-error.js';
-import { readRows } from '../../engine/read-rows.js';
-import { ensureState, stateDatabase } from '../../engine/state.js';
-import { literal, tableName } from '../../sql/quote.js';
+import { hasException } from '../../engine/engine-error.js';
+import { StateTable } from '../../state/state-table.js';
+import { TOKENS } from '../../state/tables.js';
 import type { Seed } from './token-value.js';
 
 export interface Definition {
@@ -31,63 +29,34 @@ export interface StoredTokens {
   readonly length: number;
 }
 
-const TABLE = 'tokens';
 const READ_MILLISECONDS = 10_000;
 
 /** The history of static tokens in the state database. It only grows, so its length is its version. */
 export class TokenLog {
-  private readonly database: string;
+  private readonly table: StateTable;
 
-  constructor(private readonly engine: Engine) {
-    this.database = stateDatabase(engine);
+  constructor(engine: Engine) {
+    this.table = new StateTable(engine, TOKENS);
   }
 
   /** Undefined when nothing was written since `known`. */
   async readIfChanged(known: StoredTokens): Promise<StoredTokens | undefined> {
-    const statement = { signal: AbortSignal.timeout(READ_MILLISECONDS) };
-    // Unlike the table itself, this answers a user who has no state. Once there was one, its loss is a failure.
-    const [table] = await readRows<{ total_rows: number }>(
-      this.engine,
-      `SELECT total_rows FROM system.tables WHERE database = ${literal(this.database)} AND name = ${literal(TABLE)}`,
-      statement,
-    );
-    if ((table ? table.total_rows : 0) === known.length) return undefined;
-    const rows = await readRows<{ entry: string }>(
-      this.engine,
-      `SELECT entry FROM ${tableName(this.database, TABLE)} ORDER BY written_at, entry`,
-      statement,
-    );
-    if (rows.length < known.length) throw new Error(`The table "${TABLE}" has lost rows`);
+    const signal = AbortSignal.timeout(READ_MILLISECONDS);
+    if ((await this.table.countRows(signal)) === known.length) return undefined;
+    const rows = await this.table.read<{ entry: string }>('entry', 'ORDER BY written_at, entry', signal);
+    if (rows.length < known.length) throw new Error(`The table "${TOKENS.name}" has lost rows`);
     return replay(rows.map(({ entry }): TokenLogEntry => JSON.parse(entry)));
   }
 
   /** False when the ClickHouse user may not write the state. */
-  async append(known: StoredTokens, entries: readonly TokenLogEntry[]): Promise<boolean> {
+  async append(entries: readonly TokenLogEntry[]): Promise<boolean> {
     try {
-      if (known.length === 0) await this.create();
-      await this.engine.insert({
-        database: this.database,
-        table: TABLE,
-        columns: ['entry'],
-        rows: Buffer.from(entries.map((entry) => JSON.stringify([JSON.stringify(entry)])).join('\n')),
-        deduplicationToken: ulid(),
-      });
+      await this.table.write(entries.map((entry) => ({ entry: JSON.stringify(entry) })));
       return true;
     } catch (error) {
-      if (error instanceof EngineError && /^(READONLY|ACCESS_DENIED)$/.test(error.exception?.name ?? ''))
-        return false;
+      if (hasException(error, 'READONLY', 'ACCESS_DENIED')) return false;
       throw error;
     }
-  }
-
-  private async create(): Promise<void> {
-    await ensureState(this.engine);
-    await this.engine.command({
-      sql: `CREATE TABLE IF NOT EXISTS ${tableName(this.database, TABLE)} (
-        written_at DateTime64(6) DEFAULT now64(6),
-        entry String
-      ) ENGINE = MergeTree ORDER BY written_at`,
-    });
   }
 }
 

@@ -1,6 +1,6 @@
-import { planOptionsOf } from '../../app/gateway.js';
 import { databaseOf } from '../../app/open-engine.js';
 import { openProject } from '../../app/open-project.js';
+import { planOptionsOf } from '../../app/services.js';
 import { GatewayError } from '../../base/error.js';
 import { suggest } from '../../base/suggest.js';
 import { findPipe } from '../../project/find.js';

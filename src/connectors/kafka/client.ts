@@ -2,7 +2,7 @@ import { connect, isIP, type Socket } from 'node:net';
 import { type ConnectionOptions, connect as connectTls } from 'node:tls';
 import kafkajs, { type ISocketFactoryArgs, type Kafka, type SASLOptions } from 'kafkajs';
 import { describeError } from '../../base/error.js';
-import { pause } from '../back-off.js';
+import { pause } from '../../base/retry.js';
 import { type ResolvedSettings, SettingsError } from '../settings.js';
 import './quiet-queue.js';
 

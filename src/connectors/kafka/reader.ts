@@ -1,5 +1,5 @@
 import type { Admin, Consumer, EachBatchPayload } from 'kafkajs';
-import { backOffMs, pause } from '../back-off.js';
+import { backOffMs, pause, retry } from '../../base/retry.js';
 import type { SourceRun } from '../connectors.js';
 import { assignByTopic } from './assigner.js';
 import { describeKafkaError, KafkaClient, RETRY } from './client.js';
@@ -159,7 +159,7 @@ export class TopicReader {
           if (!this.assigned.includes(partition)) throw new Error('The partition went to another consumer');
           await commitOffsetsIfNecessary({ topics: [{ topic, partitions: [{ partition, ...position }] }] });
         },
-        store: (messages, token) => this.storeInTheEnd({ topic, partition, messages }, token, left.signal),
+        store: (messages, token) => this.storeWithRetries({ topic, partition, messages }, token, left.signal),
       });
     } finally {
       clearInterval(timer);
@@ -168,17 +168,13 @@ export class TopicReader {
     }
   }
 
-  private async storeInTheEnd(batch: Messages, token: string, signal: AbortSignal): Promise<void> {
-    for (let failures = 1; ; failures++) {
-      try {
-        await this.store(batch, token);
-        return;
-      } catch (error) {
+  private async storeWithRetries(batch: Messages, token: string, signal: AbortSignal): Promise<void> {
+    const attempt = (): Promise<unknown> =>
+      this.store(batch, token).catch((error: unknown) => {
         this.stalled.add(batch.partition);
         this.run.status.failed(error);
-      }
-      await pause(backOffMs(failures), signal);
-      signal.throwIfAborted();
-    }
+        throw error;
+      });
+    await retry(attempt, { delayMs: backOffMs, signal });
   }
 }

@@ -1,6 +1,6 @@
 import { ulid } from 'ulid';
-import { existingDatasource } from '../../auth/access.js';
 import type { Ingestor } from '../../ingest/ingestor.js';
+import { existingDatasource } from '../../project/find.js';
 import type { Project } from '../../project/project.js';
 import type { SourceRun } from '../connectors.js';
 import { type ResolvedSettings, resolveSettings, SettingsError } from '../settings.js';

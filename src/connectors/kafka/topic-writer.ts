@@ -1,8 +1,8 @@
 import kafkajs from 'kafkajs';
 import { GatewayError } from '../../base/error.js';
 import type { ResolvedSettings } from '../settings.js';
-import type { TopicWriter } from '../sink-topic.js';
 import { describeKafkaError, KafkaClient } from './client.js';
+import type { TopicWriter } from './export-messages.js';
 
 /** Half of what a broker takes in one batch by default. */
 const BATCH_BYTES = 512 * 1024;

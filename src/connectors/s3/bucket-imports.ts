@@ -1,10 +1,9 @@
-import { existingDatasource } from '../../auth/access.js';
 import { GatewayError } from '../../base/error.js';
+import { backOffMs, pause, poll } from '../../base/retry.js';
 import { type Job, type JobDetails, UNFINISHED } from '../../jobs/queue/job.js';
 import type { JobRun, Jobs } from '../../jobs/queue/jobs.js';
-import { inTurn } from '../../jobs/turns.js';
+import { existingDatasource } from '../../project/find.js';
 import type { Datasource } from '../../project/project.js';
-import { backOffMs, pause } from '../back-off.js';
 import type { Connectors, SourceRun } from '../connectors.js';
 import { resolveSettings, serviceOf } from '../settings.js';
 import type { ConnectorStatus } from '../status.js';
@@ -14,7 +13,7 @@ import { Ledger, type SyncRecord } from './ledger.js';
 import { type BucketSource, readSource } from './source-settings.js';
 import { Sync, type SyncParts } from './sync.js';
 
-export const BUCKET_SERVICES = ['s3', 'gcs'];
+const BUCKET_SERVICES = ['s3', 'gcs'];
 
 const TICK_MS = 5000;
 const JOB_POLL_MS = 500;
@@ -112,7 +111,7 @@ export class BucketImports {
     status: ConnectorStatus,
   ): Promise<JobDetails> {
     const { ledger, options } = this;
-    return inTurn(options.deployer.locks, [lockOf(datasource)], job.signal, async (confirm) => {
+    return options.deployer.locks.withLock(lockOf(datasource), job.signal, async (confirm) => {
       const last = occasion === 'reimport' ? undefined : await ledger.lastSync(datasource);
       const record = ledger.nextSync(source.uri, last);
       const finish = (): Promise<void> => ledger.saveSync(datasource, { ...record, isFinished: true });
@@ -136,11 +135,11 @@ export class BucketImports {
   }
 
   private async untilEnded({ id }: Job, signal: AbortSignal): Promise<void> {
-    while (!signal.aborted) {
+    const hasEnded = async (): Promise<boolean> => {
       const [job] = await this.options.jobs.list({ equal: { job_id: id } });
-      if (!job || !UNFINISHED.includes(job.status)) return;
-      await pause(JOB_POLL_MS, signal);
-    }
+      return !job || !UNFINISHED.includes(job.status);
+    };
+    await poll(hasEnded, { delayMs: JOB_POLL_MS, signal });
   }
 }
 

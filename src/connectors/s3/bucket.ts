@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
 import { AwsV4Signer } from 'aws4fetch';
 import { type Dispatcher, request } from 'undici';
-import { describeError, GatewayError } from '../../base/error.js';
+import { describeError, GatewayError, isTemporary } from '../../base/error.js';
+import { backOffMs, retry } from '../../base/retry.js';
 import { type Chunks, evenly, peek, withStallTimeout } from '../../ingest/file/chunks.js';
-import { backOffMs, pause } from '../back-off.js';
 import { type BucketObject, readFailure, readListing, readUploadId } from './replies.js';
 
 const ATTEMPTS = 3;
@@ -112,17 +112,10 @@ export class Bucket {
     return body.text().catch((error: unknown) => Promise.reject(this.unreachable(error)));
   }
 
-  private async send(call: Call): Promise<Dispatcher.ResponseData> {
+  private send(call: Call): Promise<Dispatcher.ResponseData> {
     const { signal = this.signal } = call;
-    for (let attempt = 1; ; attempt++) {
-      try {
-        return await this.sendOnce(call, signal);
-      } catch (error) {
-        signal.throwIfAborted();
-        if (attempt === ATTEMPTS || !(error instanceof GatewayError) || error.status !== 503) throw error;
-      }
-      await pause(backOffMs(attempt), signal);
-    }
+    const options = { delayMs: backOffMs, maxAttempts: ATTEMPTS, retryIf: isTemporary, signal };
+    return retry(() => this.sendOnce(call, signal), options);
   }
 
   /** It fails with 503 when another attempt may do better. */

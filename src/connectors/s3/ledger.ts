@@ -2,29 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { Engine } from '../../engine/engine.js';
 import { literal } from '../../sql/quote.js';
 import { StateTable } from '../../state/state-table.js';
-
-const CHANGED_AT = 'DateTime64(6) DEFAULT now64(6)';
-
-const SYNCS = {
-  name: 'bucket_syncs',
-  columns: { datasource: 'String', record: 'String', changed_at: CHANGED_AT },
-  engine: 'ReplacingMergeTree(changed_at) ORDER BY datasource',
-};
-
-const OBJECTS = {
-  name: 'bucket_objects',
-  columns: {
-    generation: 'String',
-    object: 'String',
-    etag: 'String',
-    is_done: 'Bool',
-    rows: 'UInt64',
-    failures: 'UInt32',
-    retry_at: 'UInt64',
-    changed_at: CHANGED_AT,
-  },
-  engine: 'ReplacingMergeTree(changed_at) ORDER BY (generation, object, etag)',
-};
+import { BUCKET_OBJECTS, BUCKET_SYNCS } from '../../state/tables.js';
 
 /** The latest sync of a datasource. */
 export interface SyncRecord {
@@ -54,8 +32,8 @@ export class Ledger {
   private readonly objects: StateTable;
 
   constructor(engine: Engine) {
-    this.syncs = new StateTable(engine, SYNCS);
-    this.objects = new StateTable(engine, OBJECTS);
+    this.syncs = new StateTable(engine, BUCKET_SYNCS);
+    this.objects = new StateTable(engine, BUCKET_OBJECTS);
   }
 
   /** Call it first under the lock: it waits for all that the lock's last holder recorded on another replica. */

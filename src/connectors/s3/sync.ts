@@ -1,6 +1,5 @@
 import { createHash } from 'node:crypto';
 import type { Logger } from 'pino';
-import { existingDatasource } from '../../auth/access.js';
 import { GatewayError, isTemporary } from '../../base/error.js';
 import type { Deployer } from '../../deploy/deployer.js';
 import type { Engine } from '../../engine/engine.js';
@@ -12,6 +11,7 @@ import { Tally } from '../../ingest/tally.js';
 import type { JobRun } from '../../jobs/queue/jobs.js';
 import { publicMessage } from '../../observe/operation-row.js';
 import type { ServiceLog } from '../../observe/service-log.js';
+import { existingDatasource } from '../../project/find.js';
 import type { Confirm } from '../../state/locks.js';
 import type { ConnectorStatus } from '../status.js';
 import { Backlog, type Pending } from './backlog.js';

@@ -1,9 +1,9 @@
-import { existingDatasource } from '../../auth/access.js';
 import { GatewayError } from '../../base/error.js';
+import { existingDatasource } from '../../project/find.js';
 import { ProjectError } from '../../project/problem.js';
 import type { Datasource, Project } from '../../project/project.js';
 import type { SqlGuard } from '../../query/guard/guard.js';
-import { listTables } from '../../tables/swap.js';
+import { listProjectTables } from '../../tables/swap.js';
 import { type Changes, type Draft, type Turn, unrecorded } from '../apply/changes.js';
 import type { DesiredState } from '../plan/proposal.js';
 import { writeDatafile } from './api-datafile.js';
@@ -98,10 +98,10 @@ export class ApiChanges {
   private async checkFree(name: string): Promise<void> {
     checkName(name);
     const { datasources, pipes, aliases } = this.project;
-    const tables = await listTables(this.changes.engine);
+    const tables = await listProjectTables(this.changes.engine);
     const isTaken =
       [datasources, pipes, aliases].some((names) => names.has(name) || names.has(`${name}_quarantine`)) ||
-      tables.some((table) => table.name === name || table.name === `${name}_quarantine`);
+      tables.some(({ table }) => table === name || table === `${name}_quarantine`);
     if (isTaken)
       throw new GatewayError('name_taken', `The name "${name}" is taken`, { details: { parameter: 'name' } });
   }

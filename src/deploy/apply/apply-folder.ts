@@ -47,7 +47,7 @@ async function adoptIfUpToDate(
   const { project, catalogue } = snapshot.schema;
   if (log.live ? !isUpToDate(snapshot, engine.database) : project.datasources.size > 0) return undefined;
   live.adopt({ sequence: log.live?.sequence ?? 0, written: desired.written, project });
-  if (isUnfinished(log) || catalogue.hasWork) await changes.settleIfFree();
+  if (isUnfinished(log) || catalogue.hasWork) await changes.recoverIfFree();
   return snapshot.warnings;
 }
 

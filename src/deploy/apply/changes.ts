@@ -1,14 +1,18 @@
 import type { Logger } from 'pino';
 import { describeError } from '../../base/error.js';
+import { poll } from '../../base/retry.js';
 import type { Engine } from '../../engine/engine.js';
+import { cancelled } from '../../engine/failures.js';
 import type { ProjectOptions } from '../../project/build/build.js';
 import type { Problem, Project } from '../../project/project.js';
 import { type Leases, LocalLeases, LockError } from '../../state/leases.js';
-import { Locks } from '../../state/locks.js';
+import type { Confirm } from '../../state/locks.js';
+import { Locks, tableLock } from '../../state/locks.js';
+import type { Peers } from '../../state/peers.js';
 import { fingerprintOf } from '../../tables/mark.js';
 import { WriteGate } from '../../tables/write-gate.js';
 import { compareProjects, feedbackOf, type Report } from '../history/deployment.js';
-import { type Change, createLog, type Definition, type Past, readLog } from '../history/deployment-log.js';
+import { type Change, type Definition, type Past, readLog } from '../history/deployment-log.js';
 import { describePlan } from '../plan/plan.js';
 import { type DesiredState, type Proposal, propose, type Secrets } from '../plan/proposal.js';
 import { DirectWrites } from './direct-writes.js';
@@ -16,9 +20,11 @@ import { LiveProject } from './live-project.js';
 import { Rollout, type RolloutContext, type RowSwap } from './rollout.js';
 
 const LOCK = 'deploy';
+const SWITCH_POLL_MS = 100;
 
 export interface ChangesOptions {
   readonly engine: Engine;
+  readonly peers: Peers;
   readonly leases: Leases;
   readonly log: Logger;
   readonly projectOptions: ProjectOptions;
@@ -45,6 +51,7 @@ export interface Draft {
 /** Lets changes of the schema take turns, among all gateways. */
 export class Changes implements RolloutContext {
   readonly engine: Engine;
+
   readonly log: Logger;
   readonly secrets: Secrets;
   readonly live: LiveProject;
@@ -56,12 +63,12 @@ export class Changes implements RolloutContext {
   readonly stopping: AbortSignal = this.stop.signal;
   private readonly running = new Set<Promise<unknown>>();
 
-  constructor({ engine, leases, log, projectOptions }: ChangesOptions) {
+  constructor({ engine, peers, leases, log, projectOptions }: ChangesOptions) {
     this.engine = engine;
     this.log = log;
     this.secrets = projectOptions.secrets ?? new Map();
-    const onUnfinished = (): void => void this.settleIfFree();
-    this.live = new LiveProject({ engine, log, projectOptions, isShared: leases.isShared, onUnfinished });
+    const onUnfinished = (): void => void this.recoverIfFree();
+    this.live = new LiveProject({ engine, log, projectOptions, peers, onUnfinished });
     this.directWrites = new DirectWrites(engine);
     this.gate = new WriteGate(leases, this.directWrites.watching(this.live));
     this.unrecordedGate = new WriteGate(leases, this.live);
@@ -70,24 +77,48 @@ export class Changes implements RolloutContext {
 
   /** Waits for the lock, and first settles what its last holder left. */
   takeTurn<Result>(work: (turn: Turn) => Promise<Result>): Promise<Result> {
-    return this.locks.withLock(LOCK, (confirm) => this.runTurn(new Rollout(this, confirm), work));
+    return this.locks.withLock(LOCK, this.stopping, (confirm) =>
+      this.runTurn(new Rollout(this, confirm), work),
+    );
   }
 
   /** A gateway can start while Redis is away: before the first deployment, no gateway has a table to write to. */
   takeFirstTurn<Result>(work: (turn: Turn) => Promise<Result>): Promise<Result> {
     return this.takeTurn(work).catch(async (error: unknown) => {
       if (!(error instanceof LockError) || (await readLog(this.engine)).last) throw error;
-      const alone = { ...this, gate: new WriteGate(new LocalLeases(), this.live) };
+      const leases = new LocalLeases();
+      const alone = { ...this, gate: new WriteGate(leases, this.live), locks: new Locks(leases) };
       return this.runTurn(new Rollout(alone, async () => {}), work);
     });
   }
 
+  /** Takes the locks of these tables, once no swap is half done: finishing one later would undo `work`. */
+  async withTables<Result>(
+    tables: readonly string[],
+    signal: AbortSignal | undefined,
+    work: (confirm: Confirm) => Promise<Result>,
+  ): Promise<Result> {
+    const stop = AbortSignal.any([this.stopping, ...(signal ? [signal] : [])]);
+    const attempt = async (): Promise<{ result: Result } | false> => {
+      const done = await this.locks.withLock(
+        tables.map(tableLock),
+        stop,
+        async (confirm) => !(await this.live.isSwitching()) && { result: await work(confirm) },
+      );
+      if (!done) await this.recoverIfFree();
+      return done;
+    };
+    const done = await this.track(() => poll(attempt, { delayMs: SWITCH_POLL_MS, signal: stop }));
+    if (!done) throw cancelled();
+    return done.result;
+  }
+
   /** Never rejects: what fails is tried again at the next look at the log. */
-  async settleIfFree(): Promise<void> {
+  async recoverIfFree(): Promise<void> {
     if (this.stopping.aborted) return;
-    await this.track(() => this.locks.ifFree(LOCK, (confirm) => new Rollout(this, confirm).settle())).catch(
+    await this.track(() => this.locks.ifFree(LOCK, (confirm) => new Rollout(this, confirm).recover())).catch(
       (error: unknown) =>
-        this.log.warn({ error: describeError(error) }, 'Could not settle an interrupted deployment'),
+        this.log.warn({ error: describeError(error) }, 'Could not recover an interrupted deployment'),
     );
   }
 
@@ -101,7 +132,7 @@ export class Changes implements RolloutContext {
   private runTurn<Result>(rollout: Rollout, work: (turn: Turn) => Promise<Result>): Promise<Result> {
     return this.track(async () => {
       this.stopping.throwIfAborted();
-      await rollout.settle();
+      await rollout.recover();
       const { live } = await readLog(this.engine);
       const draft: Turn['draft'] = (desired, known = []) => this.draft(desired, live?.past, known, rollout);
       return work({ definition: live?.definition, draft, swapRows: (swap) => rollout.swapRows(swap) });
@@ -132,7 +163,7 @@ export class Changes implements RolloutContext {
         moves: [],
       };
     };
-    await createLog(this.engine);
+
     return {
       proposal,
       report,

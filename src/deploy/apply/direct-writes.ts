@@ -2,13 +2,8 @@ import { describeError, GatewayError, isTemporary } from '../../base/error.js';
 import type { Engine } from '../../engine/engine.js';
 import type { Admission } from '../../state/leases.js';
 import { StateTable } from '../../state/state-table.js';
+import { DIRECT_WRITES } from '../../state/tables.js';
 import type { GateSchema } from '../../tables/write-gate.js';
-
-const DIRECT_WRITES = {
-  name: 'direct_writes',
-  columns: { datasource: 'String', is_written: 'Bool', changed_at: 'DateTime64(6) DEFAULT now64(6)' },
-  engine: 'ReplacingMergeTree(changed_at) ORDER BY datasource',
-};
 
 /** Which datasources may hold rows that no view made, so that working them out again would lose those. */
 export class DirectWrites {

@@ -1,14 +1,15 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { describeError, GatewayError } from '../../base/error.js';
 import { Reloader } from '../../base/reloader.js';
+import { poll } from '../../base/retry.js';
 import type { Engine } from '../../engine/engine.js';
 import { createWarnRarely } from '../../observe/warn-rarely.js';
 import { buildProject, type ProjectOptions } from '../../project/build/build.js';
 import { downstreamOf } from '../../project/lineage.js';
 import type { Project } from '../../project/project.js';
 import type { Admission } from '../../state/leases.js';
-import { isWork } from '../../tables/swap.js';
+import type { Peers } from '../../state/peers.js';
+import { isSwapName, ownerOf } from '../../tables/names.js';
 import type { GateSchema } from '../../tables/write-gate.js';
 import { withApiDatasources } from '../api/api-datasource.js';
 import {
@@ -41,8 +42,7 @@ export interface LiveProjectOptions {
   readonly engine: Engine;
   readonly log: Logger;
   readonly projectOptions: ProjectOptions;
-  /** Whether a lock keeps out all other gateways, so that this one may settle what they left unfinished. */
-  readonly isShared: boolean;
+  readonly peers: Peers;
   readonly onUnfinished: () => void;
 }
 
@@ -51,7 +51,7 @@ export class LiveProject implements GateSchema {
   version: Version | undefined;
   appliedAt = new Date();
   private isServing = false;
-  private isInDoubt = false;
+  private isUncertain = false;
   private logState: LogState = EMPTY_LOG;
   private announced: Promise<unknown> = Promise.resolve();
   private readonly listeners: Listener[] = [];
@@ -63,8 +63,7 @@ export class LiveProject implements GateSchema {
   constructor(private readonly options: LiveProjectOptions) {
     const warn = createWarnRarely(options.log);
     this.timer = setInterval(() => {
-      // No other gateway can reach an embedded engine.
-      if (!this.isServing || (options.engine.kind === 'embedded' && !this.isInDoubt)) return;
+      if (!this.isServing || (options.peers === 'none' && !this.isUncertain)) return;
       this.reloader
         .reload()
         .catch((error) => warn('Could not look for deployments', { error: describeError(error) }));
@@ -110,14 +109,21 @@ export class LiveProject implements GateSchema {
   }
 
   /** A change failed at an unknown point. Each write now looks at the log first. */
-  doubt(): void {
-    this.isInDoubt = true;
+  markUncertain(): void {
+    this.isUncertain = true;
   }
 
   /** No change is under way, and the caller holds the lock. */
   async settled(): Promise<void> {
     if (this.version) await this.reloader.reload();
-    this.isInDoubt = false;
+    this.isUncertain = false;
+  }
+
+  /** Reads the log as it is now, on any replica, and follows it. */
+  async isSwitching(): Promise<boolean> {
+    await this.replicas.reload();
+    await this.reloader.reload();
+    return this.logState.last?.state === 'switching';
   }
 
   upstreamOf(name: string): string[] {
@@ -131,7 +137,7 @@ export class LiveProject implements GateSchema {
 
   async mayWrite(name: string, entry: Admission): Promise<boolean> {
     const epoch = entry.kind === 'entered' ? entry.epoch : undefined;
-    if (!this.isInDoubt && epoch === (this.epochs.get(name) ?? '')) return true;
+    if (!this.isUncertain && epoch === (this.epochs.get(name) ?? '')) return true;
     if (epoch !== undefined) await this.replicas.reload();
     await this.reloader.reload();
     // A write that the others cannot see must stay clear of a whole rebuild.
@@ -144,7 +150,7 @@ export class LiveProject implements GateSchema {
   /** Rebuilds and jobs gather the rows of held datasources in tables of their own. */
   async catchUp(names: readonly string[]): Promise<void> {
     await this.options.engine.catchUp?.(
-      (table) => names.includes(table) || isWork(table) || table.startsWith('staging_'),
+      (table) => names.includes(table) || isSwapName(table) || ownerOf(table) !== undefined,
     );
   }
 
@@ -155,7 +161,7 @@ export class LiveProject implements GateSchema {
       return await work(version.project);
     } catch (error) {
       if (!isRefusal(error)) throw error;
-      const waited = await this.outwaitSwitch().catch(() => false);
+      const waited = await this.waitForSwitch().catch(() => false);
       if (!waited && this.version === version) throw error;
       await this.announced;
       return work(this.served().project);
@@ -167,13 +173,15 @@ export class LiveProject implements GateSchema {
     await this.announced;
   }
 
-  private async outwaitSwitch(): Promise<boolean> {
-    const deadline = performance.now() + MAX_SWITCH_MS;
-    for (let waited = false; ; waited = true) {
+  private async waitForSwitch(): Promise<boolean> {
+    let hasWaited = false;
+    const hasEnded = async (attempt: number): Promise<boolean> => {
+      hasWaited = attempt > 1;
       await this.reloader.reload();
-      if (this.logState.last?.state !== 'switching' || performance.now() > deadline) return waited;
-      await sleep(SWITCH_PAUSE_MS);
-    }
+      return this.logState.last?.state !== 'switching';
+    };
+    await poll(hasEnded, { delayMs: SWITCH_PAUSE_MS, timeoutMs: MAX_SWITCH_MS });
+    return hasWaited;
   }
 
   private async load(): Promise<void> {
@@ -181,7 +189,8 @@ export class LiveProject implements GateSchema {
     if (log.live && log.live.sequence > (this.version?.sequence ?? 0))
       this.adopt(await this.versionOf(log.live));
     this.logState = log;
-    if (this.isInDoubt || (this.options.isShared && isUnfinished(log))) this.options.onUnfinished();
+    if (this.isUncertain || (this.options.peers === 'coordinated' && isUnfinished(log)))
+      this.options.onUnfinished();
   }
 
   async versionOf({ sequence, definition }: LogEntry): Promise<Version> {

@@ -2,8 +2,13 @@ import type { Logger } from 'pino';
 import { describeError } from '../../base/error.js';
 import type { Engine } from '../../engine/engine.js';
 import { ProjectError } from '../../project/problem.js';
-import type { Confirm } from '../../state/locks.js';
-import { dropTables, identifyMoves, listTables, listWork, moveTables, workName } from '../../tables/swap.js';
+import type { Confirm, Locks } from '../../state/locks.js';
+import { tableLock } from '../../state/locks.js';
+import type { Hold } from '../../tables/drop-tables.js';
+import { dropTables } from '../../tables/drop-tables.js';
+import { isSwapName, swapName } from '../../tables/names.js';
+import { identifyMoves, listProjectTables, moveTables } from '../../tables/swap.js';
+import { TemporaryTables } from '../../tables/temporary-tables.js';
 import type { WriteGate } from '../../tables/write-gate.js';
 import { feedbackOf } from '../history/deployment.js';
 import {
@@ -22,13 +27,15 @@ import { createDatabase } from './create-database.js';
 import { guardDirectRows } from './direct-rows.js';
 import type { DirectWrites } from './direct-writes.js';
 import type { LiveProject } from './live-project.js';
-import { Rebuilding } from './rebuild.js';
+import { fillShadows } from './rebuild.js';
 
 /** Writers wait meanwhile, so ClickHouse is left to rewrite its parts in the background. */
 const NO_WAIT = { mutations_sync: 0, alter_sync: 0 };
 
 export interface RolloutContext {
   readonly engine: Engine;
+
+  readonly locks: Locks;
   readonly gate: WriteGate;
   readonly live: LiveProject;
   readonly directWrites: DirectWrites;
@@ -38,13 +45,13 @@ export interface RolloutContext {
   readonly stopping: AbortSignal;
 }
 
-/** New rows for some tables, in successors with the same definitions. */
+/** New rows for some tables, in shadow tables with the same definitions. */
 export interface RowSwap {
-  /** Their writers wait from before `standBy` until all are swapped. */
+  /** Their writers wait from before `stage` until all are swapped. */
   readonly held: readonly string[];
   readonly tables: readonly string[];
-  /** Leaves each successor under its table's `next` work name. */
-  readonly standBy: () => Promise<void>;
+  /** Leaves each shadow table under `swapName('next', table)`. */
+  readonly stage: () => Promise<void>;
   /** Removes the old tables, which then have those names. */
   readonly retire: () => Promise<void>;
 }
@@ -58,15 +65,25 @@ export class Rollout {
 
   /** If it rejects, the change was undone, or will be settled once ClickHouse and Redis answer. */
   run(desired: DesiredState, proposal: Proposal, change: Change, onBegun?: () => void): Promise<void> {
-    return this.orSettle(() => this.carryOut(desired, proposal, change, onBegun));
+    const { locks, stopping } = this.context;
+    const { holds, rebuild } = proposal.plan;
+    const touched = [
+      ...holds,
+      ...proposal.moves.map(({ from }) => from),
+      ...rebuild.views.flatMap(({ reads }) => reads),
+    ];
+    return locks.withLock(touched.map(tableLock), stopping, (confirmTables) => {
+      const locked = new Rollout(this.context, () => this.confirmLock().then(confirmTables));
+      return this.withRecovery(() => locked.apply(desired, proposal, change, onBegun));
+    });
   }
 
   /** Swaps all of the tables or none, also if it is cut short. It rejects as `run` does. */
-  swapRows({ held, tables, standBy, retire }: RowSwap): Promise<void> {
+  swapRows({ held, tables, stage, retire }: RowSwap): Promise<void> {
     const { engine, gate } = this.context;
-    const moves = tables.map((to) => ({ from: workName('next', to), to }));
+    const moves = tables.map((to) => ({ from: swapName('next', to), to }));
     const swap = async (confirm: Confirm): Promise<void> => {
-      await standBy();
+      await stage();
       const change = changeOfRows(await identifyMoves(engine, moves));
       await Promise.all([confirm(), this.confirmLock()]);
       // One exchange is atomic by itself.
@@ -74,14 +91,14 @@ export class Rollout {
       await moveTables(engine, change.moves);
       if (moves.length > 1) await appendEntry(engine, 'swapped', change);
     };
-    return this.orSettle(async () => {
-      await gate.hold(held, (confirm) => this.orDoubt(swap(confirm)));
-      await this.tidy(retire());
+    return this.withRecovery(async () => {
+      await gate.hold(held, (confirm) => this.markingFailure(swap(confirm)));
+      await this.cleanUp(retire());
     });
   }
 
   /** Finishes or undoes the last change if it is unfinished, and gives the entry that says which. */
-  async settle(
+  async recover(
     cause: unknown = new Error('the deployment was interrupted, and has been undone'),
   ): Promise<LogEntry | undefined> {
     const { engine, live } = this.context;
@@ -94,19 +111,19 @@ export class Rollout {
       settled =
         last.state === 'filling'
           ? await this.fail(last, cause)
-          : await this.holdAll((confirm) => this.settleSwitch(last, log.live, confirm));
+          : await this.holdAll((confirm) => this.recoverSwitch(last, log.live, confirm));
     }
     await live.settled();
-    await this.clearWork();
+    await this.dropSwapTables();
     return settled;
   }
 
-  private async orSettle(work: () => Promise<void>): Promise<void> {
+  private async withRecovery(work: () => Promise<void>): Promise<void> {
     try {
       await work();
     } catch (error) {
-      this.context.live.doubt();
-      const settled = await this.settle(error).catch((cause: unknown) => {
+      this.context.live.markUncertain();
+      const settled = await this.recover(error).catch((cause: unknown) => {
         this.context.log.warn({ error: describeError(cause) }, 'A deployment is not settled yet');
       });
       if (!settled || settled.state === 'failed') throw error;
@@ -114,21 +131,21 @@ export class Rollout {
   }
 
   /** Writers must learn of a failure before their hold ends. */
-  private orDoubt(switching: Promise<void>): Promise<void> {
+  private markingFailure(switching: Promise<void>): Promise<void> {
     return switching.catch((error: unknown) => {
-      this.context.live.doubt();
+      this.context.live.markUncertain();
       throw error;
     });
   }
 
   /** The change is done, and what is left of it does no harm. */
-  private tidy(work: Promise<void>): Promise<void> {
+  private cleanUp(work: Promise<void>): Promise<void> {
     return work.catch((error: unknown) => {
       this.context.log.warn({ error: describeError(error) }, 'Could not clear up after the swap');
     });
   }
 
-  private async carryOut(
+  private async apply(
     desired: DesiredState,
     proposal: Proposal,
     change: Change,
@@ -146,19 +163,25 @@ export class Rollout {
     onBegun?.();
     await createDatabase(engine);
     await this.runSteps(plan.preparations, proposal, this.confirmLock, { mutations_sync: 2 });
-    const rebuilding = new Rebuilding(engine, plan.rebuild, dialect, stopping, this.confirmLock);
+    // Once the lock is lost, these names may be another deployment's tables, so each statement confirms it.
+    const temporary = new TemporaryTables(
+      engine,
+      (role, subject) => ({ database: engine.database, table: swapName(role, subject) }),
+      { settings: dialect.statementSettings, signal: stopping, confirm: this.confirmLock },
+    );
     const holds = [...plan.holds, ...proposal.moves.map(({ from }) => from)];
-    const hold = (work: (confirm: Confirm) => Promise<void>): Promise<void> =>
+    const hold: Hold = (_sources, work) =>
       gate.hold(holds, async (confirm) => {
         await this.confirmLock();
-        await work(confirm);
+        await work();
         await confirm();
       });
-    if (plan.rebuild.tables.length > 0) await rebuilding.fill(hold);
+    const backfill =
+      plan.rebuild.tables.length > 0 ? await fillShadows(temporary, hold, plan.rebuild, dialect) : undefined;
     const switching = { ...change, moves: await identifyMoves(engine, proposal.moves) };
     const switchOver = async (confirm: Confirm): Promise<void> => {
       const outdated = await guardDirectRows(this.context, desired, proposal);
-      await rebuilding.finish();
+      await backfill?.finish();
       await Promise.all([confirm(), this.confirmLock()]);
       await appendEntry(engine, 'switching', switching);
       await this.runSteps(plan.beforeSwap, proposal, confirm);
@@ -166,21 +189,21 @@ export class Rollout {
       await moveTables(engine, switching.moves);
       await this.runSteps(plan.afterSwap, proposal, confirm);
       await goLive(switching);
-      await this.tidy(directWrites.forget(outdated));
+      await this.cleanUp(directWrites.forget(outdated));
     };
-    await gate.hold(holds, (confirm) => this.orDoubt(switchOver(confirm)));
-    await this.tidy(this.clearWork());
+    await gate.hold(holds, (confirm) => this.markingFailure(switchOver(confirm)));
+    await this.cleanUp(this.dropSwapTables());
   }
 
   /** No row was written since the switch began, so the tables of either side are whole. */
-  private async settleSwitch(
+  private async recoverSwitch(
     last: LogEntry,
     before: LogEntry | undefined,
     confirm: Confirm,
   ): Promise<LogEntry> {
     const { engine } = this.context;
     try {
-      const present = (await listTables(engine)).map(({ uuid }) => uuid);
+      const present = (await listProjectTables(engine)).map(({ uuid }) => uuid);
       const lost = last.moves.find(({ uuid }) => !present.includes(uuid));
       if (lost) throw new ProjectError([errorAt(WHOLE_PROJECT, `the new table for "${lost.to}" is gone`)]);
       await moveTables(engine, last.moves);
@@ -242,18 +265,20 @@ export class Rollout {
     }
   }
 
-  private async clearWork(): Promise<void> {
+  private async dropSwapTables(): Promise<void> {
     const { engine } = this.context;
-    const { views, tables } = await listWork(engine);
-    if (views.length + tables.length === 0) return;
+    if (!(await listProjectTables(engine)).some(({ table }) => isSwapName(table))) return;
     await this.confirmLock();
-    // An insert fails if one of its views goes while it runs.
-    if (views.length > 0) await this.holdAll(() => dropTables(engine, views));
-    await dropTables(engine, tables);
+    // A gateway that is starting does not know yet which datasources are upstream, so all are held.
+    await dropTables(
+      engine,
+      ({ table }) => isSwapName(table),
+      (_sources, work) => this.holdAll(work),
+    );
   }
 
   private async holdAll<Result>(work: (confirm: Confirm) => Promise<Result>): Promise<Result> {
-    const names = (await listTables(this.context.engine)).map(({ name }) => name);
+    const names = (await listProjectTables(this.context.engine)).map(({ table }) => table);
     return this.context.gate.hold(names, work);
   }
 }

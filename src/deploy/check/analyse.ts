@@ -1,15 +1,15 @@
 import { GatewayError } from '../../base/error.js';
 import type { Engine } from '../../engine/engine.js';
 import { EngineError } from '../../engine/engine-error.js';
-import { serviceDatabase } from '../../observe/service-datasources.js';
+import { stateDatabase } from '../../engine/state.js';
 import type { Pipe, PipeNode, Problem } from '../../project/project.js';
-import { resolveFromNode } from '../../project/resolve.js';
+import { locateWord, resolveFromNode } from '../../project/resolve.js';
 import { type Expansion, expandNode } from '../../query/plan/expand.js';
 import { literal } from '../../sql/quote.js';
 import { isTemplate } from '../../template/template.js';
 import { errorAt, refusalReason, warningAt } from '../problems.js';
 import type { ViewContext } from '../schema/view-definition.js';
-import { findNodeReads, locateWord } from './node-reads.js';
+import { findNodeReads } from './node-reads.js';
 
 /** These make their rows up. Any other may reach out as soon as it is analysed. */
 const LOCAL_TABLE_FUNCTIONS = /^(?:(?:numbers|zeros)(?:_mt)?|values|null|generate_?(?:random|series))$/i;
@@ -103,7 +103,7 @@ export class Analysis {
       const { database } = this.context;
       const reason = refusalReason(error)
         .replaceAll(`${database}.`, '')
-        .replaceAll(serviceDatabase(database), 'tinybird');
+        .replaceAll(stateDatabase({ database }), 'tinybird');
       return { reason, code: code ?? '' };
     }
   }
@@ -115,7 +115,7 @@ export class Analysis {
       outsideTables.every(({ database, table }) =>
         database === this.context.database
           ? this.tables.has(table)
-          : database === serviceDatabase(this.context.database) ||
+          : database === stateDatabase(this.context) ||
             /^system\.(?:one|numbers)/.test(`${database}.${table}`),
       )
     );

@@ -1,12 +1,14 @@
 import type { Engine } from '../../engine/engine.js';
-import { createServiceTables } from '../../observe/create-service-tables.js';
 import type { Problem, Project } from '../../project/project.js';
 import { findTableReferences } from '../../sql/table-references.js';
+import { createStateTables } from '../../state/migrate.js';
+import { SERVICE_DATASOURCES } from '../../state/service-tables.js';
+import { TemporaryTables } from '../../tables/temporary-tables.js';
 import { createDatabase } from '../apply/create-database.js';
 import { tablesOf } from '../plan/prepare.js';
 import { isError, tidyProblems } from '../problems.js';
 import { deriveTarget, findDerivedTargets, withDatasources } from '../schema/derived-target.js';
-import { readDialect } from '../schema/dialect.js';
+import { readDialect, readStatementSettings } from '../schema/dialect.js';
 import { defineViews, type ViewDefinition } from '../schema/view-definition.js';
 import { Analysis, staysLocal } from './analyse.js';
 import { DryRun } from './dry-run.js';
@@ -37,7 +39,7 @@ export async function checkProject(
   const { views, problems: viewProblems } = defineViews({ project: draft, database, secrets });
   const dryRun = await createEmpty(engine, draft, views);
 
-  await createServiceTables(engine);
+  await createStateTables(engine, SERVICE_DATASOURCES);
   const project = withDatasources(draft, dryRun.derived);
   const analysis = new Analysis(engine, { project, database, secrets }, dryRun.created);
   const analysed: Problem[] = [];
@@ -57,8 +59,15 @@ async function createEmpty(
   const { database } = engine;
   await createDatabase(engine);
   const tables = tablesOf({ project, ignoreTtl: false });
-  const stage = { database, prefix: '', dialect: await readDialect(engine, database), ignoreTtl: false };
-  const dryRun = new DryRun(engine, stage, project, tables);
+  const temporary = new TemporaryTables(engine, (_role, table) => ({ database, table }), {
+    settings: await readStatementSettings(engine),
+  });
+  const dryRun = new DryRun(
+    temporary,
+    { dialect: await readDialect(temporary), ignoreTtl: false },
+    project,
+    tables,
+  );
   for (const view of views) {
     const readsOnlyProject = findTableReferences(view.sql).tables.every(
       (table) =>

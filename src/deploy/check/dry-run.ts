@@ -1,10 +1,12 @@
 import type { Engine } from '../../engine/engine.js';
 import type { Datasource, Location, Pipe, Problem, Project } from '../../project/project.js';
-import { identifier, literal, tableName } from '../../sql/quote.js';
-import { type Replacement, replaceTables } from '../../sql/replace-tables.js';
-import { findTableReferences, type TableReference } from '../../sql/table-references.js';
+import { identifier, literal } from '../../sql/quote.js';
+import { redirectTables } from '../../sql/replace-tables.js';
+import type { TableName } from '../../sql/table-name.js';
+import { quoted } from '../../sql/table-name.js';
 import { significantTokens, type Token } from '../../sql/tokenize.js';
 import { unquote } from '../../sql/unquote.js';
+import type { TemporaryTables } from '../../tables/temporary-tables.js';
 import { describeQuery } from '../describe-query.js';
 import { errorAt, refusalReason, warningAt } from '../problems.js';
 import type { TypedColumn } from '../schema/catalogue.js';
@@ -13,14 +15,6 @@ import type { Dialect } from '../schema/dialect.js';
 import { createTableSql, defineTables, type TableDefinition } from '../schema/table-definition.js';
 import { createViewSql, type ViewDefinition } from '../schema/view-definition.js';
 import { findTypeFaults } from './type-faults.js';
-
-export interface Stage {
-  readonly database: string;
-  /** Goes before the name of each table and view. */
-  readonly prefix: string;
-  readonly dialect: Dialect;
-  readonly ignoreTtl: boolean;
-}
 
 /**
  * Creates a project's tables and views empty and out of the way, so that ClickHouse finds what is wrong with
@@ -34,16 +28,19 @@ export class DryRun {
   readonly created = new Set<string>();
   /** Tables that could not be created. What reads them would only repeat the fault. */
   readonly failed = new Set<string>();
+  private readonly clones = new Map<string, TableName>();
+  private readonly engine: Engine;
   private readonly tables: Map<string, TableDefinition>;
   private readonly derivers: Map<string, Pipe>;
 
   /** A table that is not among `tables` is read where it really is. */
   constructor(
-    private readonly engine: Engine,
-    private readonly stage: Stage,
+    private readonly temporary: TemporaryTables,
+    private readonly stage: { readonly dialect: Dialect; readonly ignoreTtl: boolean },
     project: Project,
     tables: readonly TableDefinition[],
   ) {
+    this.engine = temporary.engine;
     this.tables = new Map(tables.map((table) => [table.name, table]));
     this.derivers = findDerivedTargets(project);
   }
@@ -69,7 +66,7 @@ export class DryRun {
     for (const name of reads) await this.tryTable(name);
     if (reads.some((name) => this.failed.has(name))) return;
     try {
-      const sql = this.onStage(view.sql);
+      const sql = this.readingClones(view.sql);
       const columns = await describeQuery(this.engine, sql);
       this.learnTarget(view, columns);
       await this.tryTable(view.target);
@@ -115,29 +112,30 @@ export class DryRun {
     this.created.add(name);
   }
 
-  private onStage(sql: string): string {
-    const { database: stage, prefix } = this.stage;
+  /** Where the dry run has, or will have, the table or view of this name. */
+  cloneOf(name: string): TableName {
+    const clone = this.clones.get(name) ?? this.temporary.reserve('dry_run', name);
+    this.clones.set(name, clone);
+    return clone;
+  }
+
+  private readingClones(sql: string): string {
     const joined = joinGetTables(sql)
       .filter((token) => this.tables.has(unquote(token)))
-      .map((token) => ({
-        start: token.start,
-        end: token.end,
-        text: literal(`${stage}.${prefix}${unquote(token)}`),
-      }));
-    const staged = ({ database, name }: TableReference): Replacement | undefined =>
-      database === this.engine.database && this.tables.has(name)
-        ? { sql: this.place(name), kind: prefix === '' ? 'table' : 'renamed table' }
-        : undefined;
-    return replaceTables(sql, findTableReferences(sql).tables, staged, joined);
+      .map((token) => ({ ...token, text: literal(dotted(this.cloneOf(unquote(token)))) }));
+    const standIn = ({ database, table }: TableName): TableName | undefined =>
+      database === this.engine.database && this.tables.has(table) ? this.cloneOf(table) : undefined;
+    return redirectTables(sql, standIn, joined);
   }
 
   private place(name: string): string {
-    return tableName(this.stage.database, this.stage.prefix + name);
+    return quoted(this.cloneOf(name));
   }
 
+  /** ClickHouse's reason, with the project's names for the clones'. */
   private reason(error: unknown): string {
-    const { database, prefix } = this.stage;
-    return refusalReason(error).replaceAll(`${database}.${prefix}`, '');
+    const names = new Map([...this.clones].map(([name, clone]) => [dotted(clone), name]));
+    return refusalReason(error, (text) => text.replace(/[\w-]+\.\w+/g, (clone) => names.get(clone) ?? clone));
   }
 }
 
@@ -158,4 +156,8 @@ function locateFault({ columns, location }: TableDefinition, reason: string): Lo
     unknownType ? type?.split(/\W+/).includes(unknownType) : reason.includes(`column ${identifier(name)}`),
   );
   return column?.location ?? location;
+}
+
+function dotted({ database, table }: TableName): string {
+  return `${database}.${table}`;
 }

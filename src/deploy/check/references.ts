@@ -1,15 +1,11 @@
 import { suggest } from '../../base/suggest.js';
-import {
-  isServiceDatasource,
-  SERVICE_DATABASES,
-  SERVICE_DATASOURCES,
-} from '../../observe/service-datasources.js';
 import { reachableNodes } from '../../project/cascade.js';
 import type { Pipe, PipeNode, Problem, Project } from '../../project/project.js';
-import { resolveFromNode, resolveQualified } from '../../project/resolve.js';
+import { locateWord, resolveFromNode, resolveQualified } from '../../project/resolve.js';
+import { isServiceDatasource, SERVICE_DATABASES, SERVICE_DATASOURCES } from '../../state/service-tables.js';
 import { errorAt, tidyProblems, warningAt } from '../problems.js';
 import { findDerivedTargets } from '../schema/derived-target.js';
-import { findNodeReads, locateWord, type Read } from './node-reads.js';
+import { findNodeReads, type Read } from './node-reads.js';
 import { findStoredSecrets } from './stored-secrets.js';
 
 export interface ReferenceContext {

@@ -1,12 +1,9 @@
-import { randomUUID } from 'node:crypto';
 import type { Engine } from '../../engine/engine.js';
-import { readRows } from '../../engine/read-rows.js';
-import { checkStateFormat, stateDatabase } from '../../engine/state.js';
-import { literal, tableName } from '../../sql/quote.js';
-import { engineSql } from '../schema/table-definition.js';
+import { literal } from '../../sql/quote.js';
+import { StateTable } from '../../state/state-table.js';
+import { DEPLOYMENT_LOG } from '../../state/tables.js';
+import type { Move } from '../../tables/swap.js';
 import type { Deployment, Report } from './deployment.js';
-
-const TABLE = 'deployment_log';
 
 type Files = readonly (readonly [path: string, text: string])[];
 
@@ -27,13 +24,6 @@ export interface Past {
   readonly feeds: readonly (readonly [source: string, target: string])[];
   /** The fingerprint of each FORWARD_QUERY that was ever live. */
   readonly forwardQueries: readonly string[];
-}
-
-/** A table that is to have another name. Its UUID tells how far that came. */
-export interface Move {
-  readonly uuid: string;
-  readonly from: string;
-  readonly to: string;
 }
 
 /** A change that was killed while `filling` is undone, and one that was `switching` is finished. */
@@ -86,62 +76,37 @@ export function isUnfinished({ last }: LogState): boolean {
 
 /** One look-up, which any user may make, while the log is as long as `known`. */
 export async function readLog(engine: Engine, known: LogState = EMPTY_LOG): Promise<LogState> {
-  const database = stateDatabase(engine);
-  const [found] = await readRows<{ comment: string; size: number | null }>(
-    engine,
-    `SELECT comment, (SELECT total_rows FROM system.tables WHERE database = ${literal(database)} AND name = '${TABLE}') AS size
-     FROM system.databases WHERE name = ${literal(database)}`,
-  );
-  checkStateFormat(database, found?.comment ?? '');
-  if (!found?.size) return EMPTY_LOG;
-  if (found.size === known.size) return known;
+  const size = await logTable(engine).countRows();
+  if (size === 0) return EMPTY_LOG;
+  if (size === known.size) return known;
   const entries = await readEntries(
     engine,
-    `sequence IN (SELECT arrayJoin([max(sequence), maxIf(sequence, state = 'live')]) FROM ${place(engine)})`,
+    `sequence IN (SELECT arrayJoin([max(sequence), maxIf(sequence, state = 'live')]) FROM ${logTable(engine).quotedName})`,
   );
-  return { size: found.size, last: entries[0], live: entries.find(({ state }) => state === 'live') };
+  return { size, last: entries[0], live: entries.find(({ state }) => state === 'live') };
 }
 
 /** Another gateway may have written to the log, and changed tables, on another replica. */
 export async function catchUpWithLog(engine: Engine): Promise<void> {
-  await engine.catchUp?.((table) => table === TABLE);
+  await logTable(engine).catchUp();
 }
 
 /** Only the holder of the deployment lock may append. */
 export async function appendEntry(engine: Engine, state: State, change: Change): Promise<LogEntry> {
-  const [found] = await readRows<{ last: number }>(
-    engine,
-    `SELECT max(sequence) AS last FROM ${place(engine)}`,
-  );
+  const [found] = await logTable(engine).read<{ last: number }>('max(sequence) AS last');
   const entry = { ...change, sequence: (found?.last ?? 0) + 1, state };
-  const row = [entry.sequence, entry.id, state, JSON.stringify(entry.report), JSON.stringify(entry)];
-  await engine.insert({
-    database: stateDatabase(engine),
-    table: TABLE,
-    columns: ['sequence', 'id', 'state', 'report', 'entry'],
-    rows: Buffer.from(JSON.stringify(row)),
-    deduplicationToken: randomUUID(),
-  });
+  const { sequence, id, report } = entry;
+  await logTable(engine).write([
+    { sequence, id, state, report: JSON.stringify(report), entry: JSON.stringify(entry) },
+  ]);
   return entry;
 }
 
-export async function createLog(engine: Engine): Promise<void> {
-  const settings = 'index_granularity = 8';
-  await engine.command({
-    sql: `CREATE TABLE IF NOT EXISTS ${place(engine)} (
-      sequence UInt32,
-      id String,
-      state LowCardinality(String),
-      at DateTime64(3) DEFAULT now64(3),
-      report String CODEC(ZSTD),
-      entry String CODEC(ZSTD)
-    ) ${engineSql({ name: 'MergeTree', arguments: [], options: new Map(), sortingKey: 'sequence', settings }, [])}`,
-  });
-}
-
 export async function nextId(engine: Engine): Promise<string> {
-  const sql = `SELECT toString(max(toUInt32OrZero(id)) + 1) AS next FROM ${place(engine)}`;
-  return (await readRows<{ next: string }>(engine, sql))[0]?.next ?? '1';
+  const [found] = await logTable(engine).read<{ next: string }>(
+    'toString(max(toUInt32OrZero(id)) + 1) AS next',
+  );
+  return found?.next ?? '1';
 }
 
 /** The entries of one deployment, newest first. */
@@ -152,18 +117,23 @@ export async function findEntries(engine: Engine, id: string): Promise<LogEntry[
 /** The entry of the deployment that was live before the present one, even if it was discarded since. */
 export async function findPrevious(engine: Engine): Promise<LogEntry | undefined> {
   if (!(await readLog(engine)).last) return undefined;
-  const previous = `SELECT sequence FROM ${place(engine)} WHERE state = 'live' AND id != '' ORDER BY sequence DESC LIMIT 1, 1`;
+  const previous = `SELECT sequence FROM ${logTable(engine).quotedName} WHERE state = 'live' AND id != '' ORDER BY sequence DESC LIMIT 1, 1`;
   return (await readEntries(engine, `sequence IN (${previous})`))[0];
 }
 
 /** Newest first, less those that were discarded. */
 export async function listDeployments(engine: Engine): Promise<Deployment[]> {
   if (!(await readLog(engine)).last) return [];
-  const rows = await readRows<{ id: string; now: State; said: string; began: number; wentLive: number }>(
-    engine,
-    `SELECT id, argMax(state, sequence) AS now, argMax(report, sequence) AS said,
-       toUnixTimestamp64Milli(min(at)) AS began, maxIf(sequence, state = 'live') AS wentLive
-     FROM ${place(engine)} WHERE id != '' GROUP BY id HAVING now != 'discarded' ORDER BY toUInt32OrZero(id) DESC`,
+  const rows = await logTable(engine).read<{
+    id: string;
+    now: State;
+    said: string;
+    began: number;
+    wentLive: number;
+  }>(
+    `id, argMax(state, sequence) AS now, argMax(report, sequence) AS said,
+       toUnixTimestamp64Milli(min(at)) AS began, maxIf(sequence, state = 'live') AS wentLive`,
+    `WHERE id != '' GROUP BY id HAVING now != 'discarded' ORDER BY toUInt32OrZero(id) DESC`,
   );
   const latest = rows.reduce((most, { wentLive }) => Math.max(most, wentLive), 1);
   return rows.map(({ id, now, said, began, wentLive }) => {
@@ -179,13 +149,13 @@ function statusOf(state: State): Deployment['status'] {
 }
 
 async function readEntries(engine: Engine, condition: string): Promise<LogEntry[]> {
-  const rows = await readRows<{ entry: string }>(
-    engine,
-    `SELECT entry FROM ${place(engine)} WHERE ${condition} ORDER BY sequence DESC`,
+  const rows = await logTable(engine).read<{ entry: string }>(
+    'entry',
+    `WHERE ${condition} ORDER BY sequence DESC`,
   );
   return rows.map(({ entry }): LogEntry => JSON.parse(entry));
 }
 
-function place(engine: Engine): string {
-  return tableName(stateDatabase(engine), TABLE);
+function logTable(engine: Engine): StateTable {
+  return new StateTable(engine, DEPLOYMENT_LOG);
 }

@@ -5,6 +5,7 @@ import { readFragment } from '../../sql/fragment.js';
 import { identifier, tableName } from '../../sql/quote.js';
 import { significantTokens } from '../../sql/tokenize.js';
 import { namesIn } from '../../sql/unquote.js';
+import { selectColumns } from '../../tables/insert-select.js';
 import { fingerprintOf } from '../../tables/mark.js';
 import { describeQuery } from '../describe-query.js';
 import type { TypedColumn } from '../schema/catalogue.js';
@@ -37,17 +38,12 @@ export async function readForwardQuery(
   columns: readonly TypedColumn[],
 ): Promise<ForwardQuery> {
   const { sql, tokens } = readFragment(forwardQuery);
-  const rows = rowsOf(tableName(engine.database, name), columns);
+  const rows = selectColumns(columns, tableName(engine.database, name));
   const results = (await describeQuery(engine, `${sql}\nFROM (${rows}) AS ${identifier(name)}`)).map(
     (column) => column.name,
   );
   const aliases = namesIn(outermost(tokens).filter((_, at, all) => all[at - 1]?.text.toUpperCase() === 'AS'));
   return { sql, results, names: namesIn(tokens), computed: results.filter((each) => aliases.has(each)) };
-}
-
-/** By name, since `*` leaves out MATERIALIZED columns. */
-export function rowsOf(place: string, columns: readonly TypedColumn[]): string {
-  return `SELECT ${columns.map(({ name }) => identifier(name)).join(', ')} FROM ${place}`;
 }
 
 /** Whether the query says what becomes of the values. A number may still not fit a smaller type. */

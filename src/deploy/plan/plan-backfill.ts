@@ -1,11 +1,11 @@
 import type { Problem } from '../../project/project.js';
-import { readEngineClauses } from '../../sql/engine-clauses.js';
+import { isMergeTree, readEngineClauses } from '../../sql/engine-clauses.js';
 import { errorAt, refuseLoss, warningAt } from '../problems.js';
-import { type ExistingTable, isMergeTree } from '../schema/catalogue.js';
+import type { ExistingTable } from '../schema/catalogue.js';
 import type { ViewDefinition } from '../schema/view-definition.js';
 import { existingTables, type KeptViews, type PlanInput } from './step.js';
 
-export interface Backfill {
+export interface BackfillPlan {
   /** The views that run over all the rows of their source. */
   readonly views: readonly ViewDefinition[];
   /** The targets that start empty. Any other keeps its rows, and gains those of its new views. */
@@ -14,7 +14,7 @@ export interface Backfill {
 }
 
 /** Which views must run over old rows: those that are new or changed, and all that lie downstream. */
-export function planBackfill(input: PlanInput, kept: KeptViews): Backfill {
+export function planBackfill(input: PlanInput, kept: KeptViews): BackfillPlan {
   const [added, recomputed, refilled] = [new Set<ViewDefinition>(), new Set<string>(), new Set<string>()];
   const problems: Problem[] = [];
   for (const view of input.views) {

@@ -1,10 +1,10 @@
 import type { Problem } from '../../project/project.js';
+import type { TableName } from '../../sql/table-name.js';
 import { errorAt, refuseLoss } from '../problems.js';
-import type { TableName } from '../schema/leftmost-table.js';
 import type { TableDefinition } from '../schema/table-definition.js';
 import type { ViewDefinition } from '../schema/view-definition.js';
 import { accountsFor, type ForwardQuery } from './forward-query.js';
-import { type Backfill, planBackfill, sourceOf } from './plan-backfill.js';
+import { type BackfillPlan, planBackfill, sourceOf } from './plan-backfill.js';
 import { existingTables, type KeptViews, type PlanInput } from './step.js';
 import type { TableChange } from './table-change.js';
 
@@ -70,14 +70,14 @@ function exists(name: string, input: PlanInput): boolean {
   return found !== undefined && found.mark?.pipegate !== 'view';
 }
 
-function needsRebuild(name: string, { views }: Backfill, input: PlanInput): boolean {
+function needsRebuild(name: string, { views }: BackfillPlan, input: PlanInput): boolean {
   if (isReshaped(name, input) || views.some(({ target }) => target === name)) return true;
   // A backfill needs the tables that it joins in their new form, before the real ones may change.
   const isJoined = views.some(({ reads, localSource }) => name !== localSource && reads.includes(name));
   return isJoined && (!exists(name, input) || changesOf(name, input).length > 0);
 }
 
-function describeRebuild(name: string, { views, recomputed }: Backfill, input: PlanInput): string {
+function describeRebuild(name: string, { views, recomputed }: BackfillPlan, input: PlanInput): string {
   const fillers = views.filter(({ target }) => target === name).map((view) => `"${view.name}"`);
   const reasons = [
     ...changesOf(name, input).map(({ description }) => description),
@@ -90,7 +90,7 @@ function describeRebuild(name: string, { views, recomputed }: Backfill, input: P
   return reasons.length > 0 ? `${action}: ${reasons.join(', ')}` : action;
 }
 
-function findLosses({ name }: TableDefinition, { recomputed }: Backfill, input: PlanInput): Problem[] {
+function findLosses({ name }: TableDefinition, { recomputed }: BackfillPlan, input: PlanInput): Problem[] {
   return changesOf(name, input)
     .filter(({ loss }) => loss !== undefined && !(loss === 'values' && recomputed.has(name)))
     .filter((change) => !accountsFor(input.forwardQueries.get(name), change))

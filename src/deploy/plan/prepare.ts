@@ -1,9 +1,9 @@
 import { describeError } from '../../base/error.js';
 import type { Engine } from '../../engine/engine.js';
 import { EngineError } from '../../engine/engine-error.js';
-import { stateDatabase } from '../../engine/state.js';
 import type { Problem, Project } from '../../project/project.js';
-import { tableName } from '../../sql/quote.js';
+import { quoted } from '../../sql/table-name.js';
+import type { TemporaryTables } from '../../tables/temporary-tables.js';
 import { DryRun } from '../check/dry-run.js';
 import { errorAt, isRefusal, refusalReason, warningAt } from '../problems.js';
 import type { Catalogue } from '../schema/catalogue.js';
@@ -12,7 +12,6 @@ import type { Dialect } from '../schema/dialect.js';
 import { defineTables, type TableDefinition } from '../schema/table-definition.js';
 import { findUnwrittenColumns, readShape } from '../schema/table-shape.js';
 import type { ViewDefinition } from '../schema/view-definition.js';
-import { isScratch, scratchPrefix } from '../scratch.js';
 import { type ForwardQuery, forwardFingerprint, readForwardQuery } from './forward-query.js';
 import { isCurrent } from './plan-tables.js';
 import { existingTables } from './step.js';
@@ -52,23 +51,19 @@ export function findOutdated(schema: Schema, database: string): Set<string> {
   return new Set([...tables, ...views].map(({ name }) => name));
 }
 
-/** Rehearses what is outdated in the state database, and compares the result with the real tables. */
+/** Creates what is outdated as temporary tables, and compares the result with the real tables. */
 export async function prepareDeployment(
-  engine: Engine,
+  temporary: TemporaryTables,
   schema: Schema,
   dialect: Dialect,
   isLeftOver: (forwardFingerprint: string) => boolean,
 ): Promise<Preparation> {
+  const { engine } = temporary;
   const { ignoreTtl } = schema;
   const existing = existingTables(schema, engine.database);
-  const stage = {
-    database: stateDatabase(engine),
-    prefix: scratchPrefix(),
-    dialect,
-    ignoreTtl,
-  };
+
   const ours = tablesOf(schema).filter(({ name }) => !existing.has(name) || existing.get(name)?.mark);
-  const dryRun = new DryRun(engine, stage, schema.project, ours);
+  const dryRun = new DryRun(temporary, { dialect, ignoreTtl }, schema.project, ours);
   const outdated = findOutdated(schema, engine.database);
   for (const view of schema.views) {
     if (![view.name, view.target, ...view.reads].some((name) => outdated.has(name))) continue;
@@ -83,47 +78,39 @@ export async function prepareDeployment(
     await dryRun.tryTable(name);
     const mark = existing.get(name)?.mark;
     if (!dryRun.created.has(name) || !mark || mark.pipegate === 'view') continue;
-    const before = await readShape(engine, engine.database, name);
-    const after = await readShape(engine, stage.database, stage.prefix + name);
+    const before = await readShape(engine, { database: engine.database, table: name });
+    const after = await readShape(engine, dryRun.cloneOf(name));
     const found = compareTables(
       table,
       before,
       after,
       await findUnwrittenColumns(engine, name, before, after),
     );
-    changes.set(name, (await altersInPlace(engine, name, found, dialect)) ? found : found.map(byRebuilding));
+    changes.set(name, (await altersInPlace(temporary, name, found)) ? found : found.map(byRebuilding));
   }
-  const leftovers = [...existingTables(schema, stage.database).keys()].filter((name) => isScratch(name));
-  for (const name of [...[...dryRun.created].map((each) => stage.prefix + each).reverse(), ...leftovers]) {
-    await engine.command({ sql: `DROP TABLE IF EXISTS ${tableName(stage.database, name)}` });
-  }
+
   const forwarded = await readForwardQueries(engine, schema, changes, isLeftOver);
   return { project, changes, ...forwarded, problems: [...dryRun.problems, ...forwarded.problems] };
 }
 
 /** Tries the commands on an empty copy. ClickHouse refuses some, such as a change to a column of a key. */
 async function altersInPlace(
-  engine: Engine,
-  name: string,
+  temporary: TemporaryTables,
+  table: string,
   changes: readonly TableChange[],
-  dialect: Dialect,
 ): Promise<boolean> {
   if (changes.some(({ method }) => method === 'rebuild')) return false;
   if (changes.length === 0) return true;
-  const copy = tableName(stateDatabase(engine), scratchPrefix() + name);
-  const settings = dialect.statementSettings;
-  await engine.command({ sql: `CREATE TABLE ${copy} AS ${tableName(engine.database, name)}`, settings });
+  const clone = await temporary.clone('dry_run', { database: temporary.engine.database, table });
   try {
     for (const command of changes.flatMap(({ preparation = [], commands = [] }) =>
       [preparation, commands].flat(),
     ))
-      await engine.command({ sql: `ALTER TABLE ${copy} ${command}`, settings });
+      await temporary.define(`ALTER TABLE ${quoted(clone)} ${command}`);
     return true;
   } catch (error) {
     if (isRefusal(error)) return false;
     throw error;
-  } finally {
-    await engine.command({ sql: `DROP TABLE IF EXISTS ${copy}` });
   }
 }
 

@@ -1,14 +1,16 @@
 import type { Engine } from '../../engine/engine.js';
-import { ensureState, stateDatabase } from '../../engine/state.js';
+import { ensureState } from '../../engine/state.js';
 import { findDatasource } from '../../project/find.js';
 import type { Problem, Project } from '../../project/project.js';
-import { workName } from '../../tables/swap.js';
+import { swapName } from '../../tables/names.js';
+import type { Move } from '../../tables/swap.js';
+import { TemporaryTables } from '../../tables/temporary-tables.js';
 import { withApiDatasources } from '../api/api-datasource.js';
 import { DirectWrites } from '../apply/direct-writes.js';
-import type { Definition, Move, Past } from '../history/deployment-log.js';
+import type { Definition, Past } from '../history/deployment-log.js';
 import { failOnErrors } from '../problems.js';
 import { findDerivedTargets } from '../schema/derived-target.js';
-import { type Dialect, readDialect } from '../schema/dialect.js';
+import { type Dialect, readDialect, readStatementSettings } from '../schema/dialect.js';
 import { forwardFingerprint } from './forward-query.js';
 import { type Plan, planDeployment } from './plan.js';
 import { findOutdated, prepareDeployment, type Schema, tablesOf } from './prepare.js';
@@ -89,10 +91,17 @@ export async function propose(
 ): Promise<Proposal> {
   const { schema, dropped, warnings } = await snapshotSchema(engine, desired, past, secrets);
   await ensureState(engine);
-  const dialect = await readDialect(engine, stateDatabase(engine));
+  const settings = await readStatementSettings(engine);
   const isLeftOver = (fingerprint: string): boolean =>
     !past || desired.swapped !== undefined || past.forwardQueries.includes(fingerprint);
-  const { project, problems, ...prepared } = await prepareDeployment(engine, schema, dialect, isLeftOver);
+  const { project, problems, dialect, ...prepared } = await TemporaryTables.use(
+    { engine },
+    { settings },
+    async (temporary) => {
+      const dialect = await readDialect(temporary);
+      return { dialect, ...(await prepareDeployment(temporary, schema, dialect, isLeftOver)) };
+    },
+  );
   failOnErrors(problems);
   const plan = planDeployment({
     ...prepared,
@@ -108,7 +117,7 @@ export async function propose(
     swapped: desired.swapped,
   });
   const swaps = plan.rebuild.tables.map(({ table }) => ({
-    from: workName('next', table.name),
+    from: swapName('next', table.name),
     to: table.name,
   }));
   return {

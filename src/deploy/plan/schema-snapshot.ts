@@ -1,5 +1,4 @@
 import type { Engine } from '../../engine/engine.js';
-import { stateDatabase } from '../../engine/state.js';
 import type { Problem, Project } from '../../project/project.js';
 import { checkReferences } from '../check/references.js';
 import { errorAt, isError, warningAt } from '../problems.js';
@@ -44,7 +43,7 @@ async function resolveReferences(
   project: Project,
   { secrets, removed = [], renames = new Map() }: InspectOptions,
 ): Promise<{ catalogue: Catalogue; problems: Problem[] }> {
-  const databases = new Set([engine.database, stateDatabase(engine)]);
+  const databases = new Set([engine.database]);
   for (;;) {
     const known = databases.size;
     const catalogue = await readCatalogue(engine, [...databases], renames);

@@ -7,9 +7,10 @@ import {
   withoutReplication,
 } from '../../sql/engine-clauses.js';
 import { identifier, literal } from '../../sql/quote.js';
+import type { ColumnShape } from '../../tables/live-tables.js';
 import type { TypedColumn } from '../schema/catalogue.js';
 import { columnSql, type TableDefinition } from '../schema/table-definition.js';
-import type { ColumnShape, TableShape } from '../schema/table-shape.js';
+import type { TableShape } from '../schema/table-shape.js';
 import { keepsRowsAsLong } from './ttl.js';
 import { holdsEveryValue } from './widening.js';
 

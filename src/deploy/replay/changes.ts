@@ -1,7 +1,6 @@
-import { possibleTables } from '../../project/cascade.js';
+import { reachableNodes } from '../../project/cascade.js';
 import { downstreamOf } from '../../project/lineage.js';
 import type { Datasource, Pipe, Project } from '../../project/project.js';
-import { resolveFromNode } from '../../project/resolve.js';
 import type { Expansion } from '../../query/plan/expand.js';
 import { significantTokens } from '../../sql/tokenize.js';
 import { namesIn } from '../../sql/unquote.js';
@@ -67,10 +66,5 @@ function shapeOf({ columns, engine, forwardQuery }: Datasource): string {
 }
 
 function allSqlOf(project: Project, start: Pipe): string {
-  const reached = new Map([[start.output, start]]);
-  for (const [node, pipe] of reached) {
-    const sources = possibleTables(node).map((name) => resolveFromNode(project, pipe, node, name));
-    for (const source of sources) if (source?.kind === 'node') reached.set(source.node, source.pipe);
-  }
-  return JSON.stringify([...reached.keys()].map(({ sql }) => sql));
+  return JSON.stringify([...reachableNodes(project, start).keys()].map(({ sql }) => sql));
 }

@@ -1,14 +1,13 @@
-import { mayRead } from '../../auth/access.js';
-import { ADMIN_GRANT, filterOf, type Grant, hasScope, isAdmin } from '../../auth/grant.js';
+import { ADMIN_GRANT, type Grant } from '../../auth/grant.js';
+import { readableEndpoint } from '../../auth/permissions.js';
+import { seesAllRowsOfPipe, seesEverything, seesRecordedRequests } from '../../auth/visibility.js';
 import { describeError, GatewayError } from '../../base/error.js';
 import type { Engine } from '../../engine/engine.js';
 import { EngineError } from '../../engine/engine-error.js';
-import { PIPE_STATS_RT } from '../../observe/service-datasources.js';
 import { cascadedParameters } from '../../project/cascade.js';
 import type { Pipe, Project } from '../../project/project.js';
 import type { Expansion } from '../../query/plan/expand.js';
-import { outputForFormat } from '../../query/plan/output.js';
-import { type PlanOptions, planEndpoint, readableEndpoint } from '../../query/plan/plan.js';
+import type { Planner } from '../../query/plan/planner.js';
 import type { Caller, QueryRunner } from '../../query/run/runner.js';
 import type { Parameters } from '../../template/parameters.js';
 import { refusalReason } from '../problems.js';
@@ -33,7 +32,7 @@ export interface ReplayRequest extends Versions {
 export interface ReplayServices {
   readonly engine: Engine;
   readonly runner: QueryRunner;
-  readonly planOptions: PlanOptions;
+  readonly planner: Planner;
 }
 
 export interface ReplayedEndpoint {
@@ -81,10 +80,7 @@ class Replay {
   ) {
     const { grant, before } = request;
     this.changing = changingTables(request);
-    this.showsRequests =
-      isUnconfined(grant) &&
-      (hasScope(grant, 'ORG_DATASOURCES:READ') ||
-        mayRead(grant, before, 'DATASOURCES:READ', `tinybird.${PIPE_STATS_RT.name}`));
+    this.showsRequests = seesRecordedRequests({ grant, project: before });
   }
 
   async endpoint(pipe: Pipe): Promise<ReplayedEndpoint> {
@@ -120,7 +116,7 @@ class Replay {
     if ('error' in old || 'error' in next) return this.compareFailures(old, next);
     for (const table of next.expansion.datasources.filter((each) => this.changing.has(each)))
       notes.add(`it was replayed on "${table}" as it is today, which the deployment changes too`);
-    const showsRows = isUnconfined(grant) && mayRead(grant, before, 'PIPES:READ', name);
+    const showsRows = seesAllRowsOfPipe({ grant, project: before }, name);
     const { kinds, details } = compareResults(old.result, next.result, showsRows);
     if (!kinds.includes('rows')) return { kinds, details };
     const again = await this.run(before, name, parameters);
@@ -154,18 +150,18 @@ class Replay {
   /** ClickHouse's words may quote rows, and a template's may quote parameters. */
   private reasonOf(error: GatewayError): string {
     const isFromEngine = error instanceof EngineError;
-    if (isAdmin(this.request.grant))
+    if (seesEverything(this.request.grant))
       return isFromEngine && error.failure === 'failed' ? refusalReason(error) : describeError(error);
     return isFromEngine || this.showsRequests ? error.message : `status ${error.status}`;
   }
 
   /** It passes the result cache by. The recorded parameters hold what the caller's token fixed. */
   private async run(project: Project, name: string, parameters: Parameters): Promise<Outcome> {
-    const { runner, planOptions } = this.services;
+    const { runner, planner } = this.services;
     let expansion: Expansion | undefined;
     try {
-      const asked = { project, grant: ADMIN_GRANT, parameters, output: outputForFormat('JSON', new Map()) };
-      ({ expansion } = planEndpoint(readableEndpoint(ADMIN_GRANT, project, name), asked, planOptions));
+      const admin = { project, grant: ADMIN_GRANT, caller: this.request.caller };
+      expansion = await planner.pipe(admin, readableEndpoint(admin, name), parameters);
       const result = await runner.lookUp(
         expansion.sql,
         RESULT_FORMAT,
@@ -179,12 +175,4 @@ class Replay {
       return { expansion, error };
     }
   }
-}
-
-/** A replay runs other callers' requests, which a token with any filter or fixed parameter may not see. */
-function isUnconfined({ scopes }: Grant): boolean {
-  return scopes.every(
-    (scope) =>
-      filterOf(scope) === undefined && !(scope.type === 'PIPES:READ' && scope.fixedParameters.size > 0),
-  );
 }

@@ -1,9 +1,10 @@
 import { parseJson } from '../../base/json.js';
 import type { Engine } from '../../engine/engine.js';
-import { EngineError } from '../../engine/engine-error.js';
+import { hasException } from '../../engine/engine-error.js';
 import { readRows } from '../../engine/read-rows.js';
-import { PIPE_STATS_RT, serviceDatabase } from '../../observe/service-datasources.js';
+import { stateDatabase } from '../../engine/state.js';
 import { literal, tableName } from '../../sql/quote.js';
+import { PIPE_STATS_RT } from '../../state/service-tables.js';
 import type { ParameterDescription, Parameters, ParameterValue } from '../../template/parameters.js';
 
 const MAX_REQUESTS = 10;
@@ -28,7 +29,7 @@ export async function commonestRequests(
   const names = [...used.keys()].map((name) => literal(name)).join(', ');
   const sql = `SELECT mapSort(mapFilter((name, value) -> has([${names}], name), parameters)) AS recorded,
       toUInt32(count()) AS times
-    FROM ${tableName(serviceDatabase(engine.database), PIPE_STATS_RT.name)}
+    FROM ${tableName(stateDatabase(engine), PIPE_STATS_RT.name)}
     WHERE pipe_name = ${literal(pipe)} AND status_code NOT IN (403, 404, 429)
     GROUP BY recorded ORDER BY times DESC, max(start_datetime) DESC, toString(recorded) LIMIT ${MAX_REQUESTS}`;
   try {
@@ -41,7 +42,7 @@ export async function commonestRequests(
       };
     });
   } catch (error) {
-    if (error instanceof EngineError && NOT_KEPT.includes(error.exception?.name ?? '')) return undefined;
+    if (hasException(error, ...NOT_KEPT)) return undefined;
     throw error;
   }
 }

@@ -3,7 +3,7 @@ import { readRows } from '../../engine/read-rows.js';
 import { withBareName } from '../../sql/engine-clauses.js';
 import { literal } from '../../sql/quote.js';
 import { type Mark, readMark } from '../../tables/mark.js';
-import { isWork } from '../../tables/swap.js';
+import { isSwapName } from '../../tables/names.js';
 
 export interface TypedColumn {
   readonly name: string;
@@ -55,7 +55,7 @@ export async function readCatalogue(
   );
   const catalogue = new Map<string, Map<string, ExistingTable>>();
   const isOwn = ({ database }: Row): boolean => database === engine.database;
-  const work = rows.filter((row) => isOwn(row) && isWork(row.name));
+  const work = rows.filter((row) => isOwn(row) && isSwapName(row.name));
   for (const row of rows.filter((each) => !work.includes(each))) {
     const name = (isOwn(row) && renames.get(row.name)) || row.name;
     catalogue.set(
@@ -74,8 +74,4 @@ function toTable({ name, comment, engine, hasRows, columns }: Row): ExistingTabl
     columns: columns.map(([, column, type]) => ({ name: column, type })),
     mark: readMark(comment),
   };
-}
-
-export function isMergeTree(engine: string): boolean {
-  return /^\w*MergeTree\b/.test(engine);
 }

@@ -1,8 +1,8 @@
 import type { Engine, Settings } from '../../engine/engine.js';
 import { readRows } from '../../engine/read-rows.js';
-import { literal, tableName } from '../../sql/quote.js';
+import { literal } from '../../sql/quote.js';
+import type { TemporaryTables } from '../../tables/temporary-tables.js';
 import { refusalReason } from '../problems.js';
-import { scratchPrefix } from '../scratch.js';
 
 /** Tinybird accepts these definitions, and so real projects hold them. */
 const LENIENT_TABLE_SETTINGS = [
@@ -19,7 +19,7 @@ const LENIENT_STATEMENT_SETTINGS = [
   'allow_suspicious_indices',
   'allow_suspicious_primary_key',
   'allow_suspicious_ttl_expressions',
-  // A view may give columns that its target lacks. The dryRun makes the checks that this turns off.
+  // A view may give columns that its target lacks. The dry run makes the checks that this turns off.
   'allow_materialized_view_with_bad_select',
 ];
 
@@ -31,36 +31,36 @@ export interface Dialect {
   readonly statementSettings: Settings;
 }
 
-/** `database` must exist, and takes a short-lived table. */
-export async function readDialect(engine: Engine, database: string): Promise<Dialect> {
+/** `temporary` has the result of `readStatementSettings` as its settings. */
+export async function readDialect(temporary: TemporaryTables): Promise<Dialect> {
+  return {
+    tableSettings: await probeTableSettings(temporary, LENIENT_TABLE_SETTINGS),
+    statementSettings: temporary.options.settings ?? {},
+  };
+}
+
+export async function readStatementSettings(engine: Engine): Promise<Settings> {
   const known = await readRows<{ name: string }>(
     engine,
     `SELECT name FROM system.settings WHERE name IN (${LENIENT_STATEMENT_SETTINGS.map(literal).join(', ')})`,
   );
-  const probe = tableName(database, `${scratchPrefix()}settings`);
-  return {
-    tableSettings: await probeTableSettings(engine, probe, LENIENT_TABLE_SETTINGS),
-    statementSettings: Object.fromEntries(known.map(({ name }) => [name, 1])),
-  };
+  return Object.fromEntries(known.map(({ name }) => [name, 1]));
 }
 
 /** By trying them, because `system.merge_tree_settings` needs a grant that the user may lack. */
 async function probeTableSettings(
-  engine: Engine,
-  probe: string,
+  temporary: TemporaryTables,
   names: readonly string[],
 ): Promise<readonly string[]> {
   const settings = names.map((name) => `${name} = 1`).join(', ');
   try {
-    await engine.command({
-      sql: `CREATE TABLE ${probe} (k UInt8) ENGINE = MergeTree ORDER BY k SETTINGS ${settings}`,
-    });
+    await temporary.create('probe', ['k UInt8'], `MergeTree ORDER BY k SETTINGS ${settings}`);
   } catch (error) {
     const refused = /\ballow_\w+/.exec(refusalReason(error))?.[0];
     const others = names.filter((name) => name !== refused);
     if (others.length === names.length) throw error;
-    return others.length === 0 ? others : probeTableSettings(engine, probe, others);
+    return others.length === 0 ? others : probeTableSettings(temporary, others);
   }
-  await engine.command({ sql: `DROP TABLE IF EXISTS ${probe}` });
+
   return names;
 }

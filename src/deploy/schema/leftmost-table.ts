@@ -1,11 +1,7 @@
 import { outermost } from '../../sql/engine-clauses.js';
+import type { TableName } from '../../sql/table-name.js';
 import type { Token } from '../../sql/tokenize.js';
 import { unquote } from '../../sql/unquote.js';
-
-export interface TableName {
-  readonly database: string;
-  readonly table: string;
-}
 
 /**
  * The table whose inserts fire a view: the first of the first FROM clause, followed through subqueries and

@@ -1,10 +1,9 @@
 import type { Column, Datasource, Index, Location, TableEngine } from '../../project/project.js';
 import { quarantineColumns, quarantineName } from '../../project/quarantine.js';
-import { readSettings } from '../../sql/engine-clauses.js';
+import { isMergeTree, readSettings } from '../../sql/engine-clauses.js';
 import { identifier, literal } from '../../sql/quote.js';
 import { significantTokens } from '../../sql/tokenize.js';
 import { commentClause, fingerprintOf } from '../../tables/mark.js';
-import { isMergeTree } from './catalogue.js';
 import type { Dialect } from './dialect.js';
 
 export const DEDUPLICATION_WINDOW = 'non_replicated_deduplication_window';

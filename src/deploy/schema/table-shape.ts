@@ -1,20 +1,12 @@
 import type { Engine } from '../../engine/engine.js';
 import { readRows } from '../../engine/read-rows.js';
-import { outermost, splitList, withBareName } from '../../sql/engine-clauses.js';
+import { outermost, splitList } from '../../sql/engine-clauses.js';
 import { literal } from '../../sql/quote.js';
+import type { TableName } from '../../sql/table-name.js';
 import { significantTokens } from '../../sql/tokenize.js';
 import { unquote } from '../../sql/unquote.js';
-
-export interface ColumnShape {
-  readonly name: string;
-  readonly type: string;
-  /** `DEFAULT`, `MATERIALIZED` or empty. */
-  readonly defaultKind: string;
-  readonly defaultExpression: string;
-  /** `CODEC(...)` or empty. */
-  readonly codec: string;
-  readonly comment: string;
-}
+import type { ColumnShape } from '../../tables/live-tables.js';
+import { readColumns, readLiveTable } from '../../tables/live-tables.js';
 
 /** A table in ClickHouse's own spelling, so that two can be compared whatever way they were written. */
 export interface TableShape {
@@ -24,23 +16,9 @@ export interface TableShape {
   readonly indexes: ReadonlyMap<string, string>;
 }
 
-/** Reads only the system tables that need no grant of their own. */
-export async function readShape(engine: Engine, database: string, table: string): Promise<TableShape> {
-  const [found] = await readRows<{ engine_full: string; create_table_query: string }>(
-    engine,
-    `SELECT engine_full, create_table_query FROM system.tables ${where(database, table)}`,
-  );
-  const columns = await readRows<ColumnShape>(
-    engine,
-    `SELECT name, type, default_kind AS defaultKind, default_expression AS defaultExpression,
-       compression_codec AS codec, comment
-     FROM system.columns ${where(database, table)} ORDER BY position`,
-  );
-  return {
-    engine: withBareName(found?.engine_full ?? ''),
-    columns,
-    indexes: readIndexes(found?.create_table_query ?? ''),
-  };
+export async function readShape(engine: Engine, table: TableName): Promise<TableShape> {
+  const { engineFull, definition } = await readLiveTable(engine, table);
+  return { engine: engineFull, columns: await readColumns(engine, table), indexes: readIndexes(definition) };
 }
 
 /**
@@ -62,7 +40,7 @@ export async function findUnwrittenColumns(
   const parts = await readRows<{ written: string[] }>(
     engine,
     `SELECT DISTINCT arraySort(groupArray(column)) AS written
-     FROM system.parts_columns ${where(engine.database, table)} AND active GROUP BY name`,
+     FROM system.parts_columns WHERE database = ${literal(engine.database)} AND table = ${literal(table)} AND active GROUP BY name`,
   );
   return changed
     .map(({ name }) => name)
@@ -79,8 +57,4 @@ function readIndexes(definition: string): Map<string, string> {
     if (keyword?.text === 'INDEX' && name) indexes.set(element, unquote(name));
   }
   return indexes;
-}
-
-function where(database: string, table: string): string {
-  return `WHERE database = ${literal(database)} AND table = ${literal(table)}`;
 }

@@ -1,14 +1,15 @@
 import { describeError, GatewayError } from '../../base/error.js';
-import { findServiceRead } from '../../observe/service-datasources.js';
 import { findDatasource } from '../../project/find.js';
 import type { Location, Pipe, Problem, Project } from '../../project/project.js';
 import { expandNode } from '../../query/plan/expand.js';
 import { outermost } from '../../sql/engine-clauses.js';
+import type { TableName } from '../../sql/table-name.js';
 import { findTableReferences } from '../../sql/table-references.js';
 import { significantTokens, type Token } from '../../sql/tokenize.js';
+import { findServiceRead } from '../../state/service-tables.js';
 import { commentClause, fingerprintOf, type ViewMark } from '../../tables/mark.js';
 import { errorAt, warningAt } from '../problems.js';
-import { findLeftmostTable, type TableName } from './leftmost-table.js';
+import { findLeftmostTable } from './leftmost-table.js';
 
 /** The materialized view of a pipe, which has the pipe's name. */
 export interface ViewDefinition {

@@ -2,8 +2,8 @@ import { randomUUID } from 'node:crypto';
 import { fstatSync, openSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { GatewayError } from '../../base/error.js';
+import { poll } from '../../base/retry.js';
 import { identifier, literal } from '../../sql/quote.js';
 import type { Engine, SpooledBody } from '../engine.js';
 import { readRows } from '../read-rows.js';
@@ -65,7 +65,7 @@ async function waitFor(
   id: string,
   isFarEnough: (progress: Progress) => boolean,
 ): Promise<void> {
-  for (let pause = POLL_MS; ; pause += 1) {
+  const check = async (): Promise<boolean> => {
     const [progress] = await readRows<Progress>(
       engine,
       `SELECT toString(status) AS status, num_files AS files, error FROM system.backups WHERE id = ${literal(id)}`,
@@ -74,7 +74,7 @@ async function waitFor(
       const adminMessage = `The backup failed: ${progress?.error ?? 'the engine was restarted'}`;
       throw new GatewayError('internal_error', 'The backup failed', { adminMessage });
     }
-    if (isFarEnough(progress)) return;
-    await sleep(pause);
-  }
+    return isFarEnough(progress);
+  };
+  await poll(check, { delayMs: (attempts) => POLL_MS + attempts });
 }

@@ -1,6 +1,7 @@
 import type { Logger } from 'pino';
 import { describeError } from '../../base/error.js';
 import { identifier, literal } from '../../sql/quote.js';
+import { EMBEDDED } from '../capabilities.js';
 import type { Engine, Insert, Query, QueryResult, Statement, Summary } from '../engine.js';
 import { EngineError } from '../engine-error.js';
 import { exceptionError } from '../exception.js';
@@ -64,6 +65,7 @@ interface Slot {
 
 class EmbeddedEngine implements Engine {
   readonly kind = 'embedded';
+  readonly capabilities = EMBEDDED;
   readonly journal: InsertJournal;
   private readonly slots: Slot[] = [];
   private readonly readers: Pool<Slot>;

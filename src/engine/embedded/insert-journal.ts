@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { readdir, readFile, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { describeError } from '../../base/error.js';
+import { retry } from '../../base/retry.js';
 import { literal } from '../../sql/quote.js';
 import type { Insert, Statement } from '../engine.js';
 import { EngineError } from '../engine-error.js';
@@ -23,7 +23,7 @@ type Intent = Pick<Statement, 'sql' | 'settings'>;
  * Rows go through a file, because chdb runs as SQL whatever follows a blank line in inline data.
  */
 export class InsertJournal {
-  private closed = false;
+  private readonly closing = new AbortController();
 
   constructor(
     private readonly folder: string,
@@ -57,28 +57,31 @@ export class InsertJournal {
 
   /** What is unfinished stays for the next start. */
   close(): void {
-    this.closed = true;
+    this.closing.abort();
   }
 
   /** Never rejects. The insert reaches the engine only once more, since it may be what ended the engine. */
   private async finish(name: string): Promise<void> {
-    while (!this.closed) {
-      try {
-        const text = await readFile(join(this.folder, name + INTENT), 'utf8');
-        // A kill while the intent was written leaves it empty, and its insert had not begun.
-        if (text !== '') await this.run(JSON.parse(text));
-      } catch (error) {
-        if (this.closed || failureOf(error) === 'unavailable') {
-          await sleep(PAUSE_MS);
-          continue;
-        }
-        this.log?.warn(
-          { error: error instanceof EngineError ? error.message : describeError(error) },
-          'An interrupted insert could not be finished, so its table and views may disagree',
-        );
-      }
-      return this.remove(name);
+    const repeat = async (): Promise<void> => {
+      const text = await readFile(join(this.folder, name + INTENT), 'utf8');
+      // A kill while the intent was written leaves it empty, and its insert had not begun.
+      if (text !== '') await this.run(JSON.parse(text));
+    };
+    const { signal } = this.closing;
+    try {
+      await retry(repeat, {
+        delayMs: PAUSE_MS,
+        retryIf: (error) => failureOf(error) === 'unavailable',
+        signal,
+      });
+    } catch (error) {
+      if (signal.aborted) return;
+      this.log?.warn(
+        { error: error instanceof EngineError ? error.message : describeError(error) },
+        'An interrupted insert could not be finished, so its table and views may disagree',
+      );
     }
+    await this.remove(name);
   }
 
   private write(file: string, content: Buffer | string): Promise<void> {

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { describeError } from '../../base/error.js';
+import { retry } from '../../base/retry.js';
 import { unavailable } from '../failures.js';
 import { forgetUnwrittenParts } from './deduplication-log.js';
 import { EngineProcess, type ProcessOptions } from './engine-process.js';
@@ -39,17 +40,14 @@ export class Supervisor {
     this.watch(await this.launch());
   }
 
-  private async launch(): Promise<EngineProcess> {
-    const deadline = performance.now() + LOCK_WAIT_MS;
-    for (;;) {
+  private launch(): Promise<EngineProcess> {
+    const attempt = async (): Promise<EngineProcess> => {
       const child = new EngineProcess(this.options);
       const greeting = await child.greeting;
       if (greeting.state === 'ready') return child;
-      if (greeting.state !== 'locked' || performance.now() > deadline) {
-        throw new Error(startFailure(greeting, this.options.path), { cause: greeting.state });
-      }
-      await sleep(200);
-    }
+      throw new Error(startFailure(greeting, this.options.path), { cause: greeting.state });
+    };
+    return retry(attempt, { delayMs: 200, timeoutMs: LOCK_WAIT_MS, retryIf: isFolderInUse });
   }
 
   /** The running process, after a short wait if it is restarting. */

@@ -1,5 +1,6 @@
 import type { Logger } from 'pino';
 import { describeError } from '../../base/error.js';
+import { REPLICATED } from '../capabilities.js';
 import type { Engine, Insert, Query, QueryResult, Statement, Summary } from '../engine.js';
 import { EngineError } from '../engine-error.js';
 import { interrupted } from '../failures.js';
@@ -17,7 +18,7 @@ interface Call<Result> {
 /** Replicas as one engine. It stays with one while that answers, so that reads see what was written. */
 export class Failover implements Engine {
   readonly kind = 'server';
-  readonly isReplicated = true;
+  readonly capabilities = REPLICATED;
   readonly database: string;
   private current: Replica;
   /** How to give up each call that is under way, and where it went. */

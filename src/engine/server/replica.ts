@@ -2,8 +2,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { describeError, GatewayError } from '../../base/error.js';
 import { identifier, literal, tableName } from '../../sql/quote.js';
+import { REPLICATED } from '../capabilities.js';
 import type { Engine, Insert, Query, QueryResult, Settings, Statement, Summary } from '../engine.js';
-import { EngineError } from '../engine-error.js';
+import { EngineError, hasException } from '../engine-error.js';
 import { cancelled, unavailable } from '../failures.js';
 import { readRows } from '../read-rows.js';
 import { ensureState, stateDatabase } from '../state.js';
@@ -20,6 +21,7 @@ const DEFINES = /^\s*(CREATE|ALTER|DROP|RENAME|EXCHANGE|TRUNCATE|DELETE)\s/i;
 /** One server among several that hold the same tables. It takes no call until it has our databases. */
 export class Replica implements Engine {
   readonly kind = 'server';
+  readonly capabilities = REPLICATED;
   readonly database: string;
   private joining: Promise<void> | undefined;
   private hasJoined = false;
@@ -97,7 +99,7 @@ export class Replica implements Engine {
     const syncOne = (subject: string): Promise<unknown> =>
       this.server.command({ sql: `SYSTEM SYNC ${subject}` }).catch((error: unknown) => {
         // A staging table may have gone since it was listed.
-        if (!hasName(error, /^(UNKNOWN_TABLE|TABLE_IS_DROPPED)$/)) throw error;
+        if (!hasException(error, 'UNKNOWN_TABLE', 'TABLE_IS_DROPPED')) throw error;
       });
     for (let start = 0; start < subjects.length; start += SYNCS_AT_ONCE)
       await Promise.all(subjects.slice(start, start + SYNCS_AT_ONCE).map(syncOne));
@@ -144,7 +146,7 @@ export class Replica implements Engine {
       if (!stateEngine) await ensureState(this.server, (statement) => this.createDatabase(statement));
     } catch (error) {
       // A user who may only SELECT reads tables that someone else replicates.
-      if (!hasName(error, /^(READONLY|ACCESS_DENIED)$/)) throw error;
+      if (!hasException(error, 'READONLY', 'ACCESS_DENIED')) throw error;
     }
     if (this.isFilling) await this.catchUpWithAll();
     this.isFilling = false;
@@ -186,10 +188,6 @@ export class Replica implements Engine {
       adminMessage: `${message}: on ${this.origin} its engine is ${engine}. See "Moving to replicas" in docs/operations.md.`,
     });
   }
-}
-
-function hasName(error: unknown, names: RegExp): boolean {
-  return error instanceof EngineError && names.test(error.exception?.name ?? '');
 }
 
 /** Only a Replicated database gives a table its Keeper path, and ClickHouse says so in other words. */

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { literal } from '../../sql/quote.js';
+import { SINGLE_SERVER } from '../capabilities.js';
 import type { Engine, Insert, Query, QueryResult, Statement, Summary } from '../engine.js';
 import { EngineError } from '../engine-error.js';
 import { cancelled } from '../failures.js';
@@ -30,6 +31,7 @@ export function connectServerEngine(options: ServerOptions): Engine {
 
 class ServerEngine implements Engine {
   readonly kind = 'server';
+  readonly capabilities = SINGLE_SERVER;
   readonly database: string;
   private readonly transport: Transport;
   private readonly queries: QueryPool;

@@ -3,59 +3,44 @@ import { Readable } from 'node:stream';
 import type { BusboyInstance } from '@fastify/busboy';
 import { GatewayError } from '../../base/error.js';
 import type { Chunks } from '../../ingest/file/chunks.js';
-import { tooLarge } from './read-body.js';
+import { gather, tooLarge } from './read-body.js';
 
-const MAX_FIELDS = 50;
-/** A part of one of these names is the file, even without a file name. */
-const FILE_PARTS = ['csv', 'ndjson', 'parquet', 'file'];
+export type Part =
+  | { readonly field: string; readonly value: string }
+  | { readonly field: string; readonly fileName: string | undefined; readonly chunks: Chunks };
 
-interface Multipart {
-  readonly fields: ReadonlyMap<string, string>;
-  readonly file?: { readonly chunks: Chunks; readonly name?: string };
+export interface MultipartOptions {
+  /** Which parts are given as streams. The others are fields, decoded as text. */
+  readonly isFile: (field: string, fileName: string | undefined) => boolean;
+  /** A file's name keeps its folders. */
+  readonly keepsPaths?: boolean;
+  readonly maxFields?: number;
+  /** For all fields together. */
+  readonly maxFieldBytes?: number;
 }
 
-type Part =
-  { readonly name: string; readonly value: string } | { readonly stream: Readable; readonly name?: string };
-
-/** The fields before the first file, and that file as it arrives. Its end fails if any part follows it. */
-export async function readMultipart(
-  body: Chunks,
+/** The parts of a body as they arrive. Read each file to its end before asking for the next part. */
+export async function* readParts(
+  body: Chunks | Buffer,
   contentType: string,
-  fieldBytes: number,
-): Promise<Multipart> {
-  const parts = readParts(body, contentType, fieldBytes);
-  const fields = new Map<string, string>();
-  for (let next = await parts.next(); !next.done; next = await parts.next()) {
-    const part = next.value;
-    if ('stream' in part) return { fields, file: { name: part.name, chunks: lastPart(part.stream, parts) } };
-    fields.set(part.name, part.value);
-  }
-  return { fields };
-}
-
-async function* lastPart(stream: Readable, parts: AsyncGenerator<Part>): Chunks {
-  try {
-    yield* stream;
-  } catch (error) {
-    throw malformed(error);
-  }
-  if ((await parts.next()).done) return;
-  throw new GatewayError(
-    'invalid_body',
-    'A part follows the file. Send one file, as the last part, and put parameters before it or in the URL',
-  );
-}
-
-async function* readParts(body: Chunks, contentType: string, fieldBytes: number): AsyncGenerator<Part> {
+  options: MultipartOptions,
+): AsyncGenerator<Part> {
   const { Busboy } = await import('@fastify/busboy');
+  const {
+    isFile,
+    keepsPaths,
+    maxFields = Number.POSITIVE_INFINITY,
+    maxFieldBytes = Number.POSITIVE_INFINITY,
+  } = options;
   try {
     const parser = new Busboy({
       headers: { 'content-type': contentType },
-      limits: { fieldSize: fieldBytes, fields: MAX_FIELDS, files: 2 },
-      isPartAFile: (name = '', _, fileName) => fileName !== undefined || FILE_PARTS.includes(name),
+      preservePath: keepsPaths,
+      limits: { fieldSize: maxFieldBytes, fields: maxFields },
+      isPartAFile: (field = '', _, fileName) => isFile(field, fileName),
     });
     const found = on(parser, 'part');
-    announceParts(parser, fieldBytes);
+    announceParts(parser, maxFields, maxFieldBytes);
     Readable.from(body, { objectMode: false })
       .on('error', (error) => parser.emit('error', error))
       .pipe(parser);
@@ -68,26 +53,45 @@ async function* readParts(body: Chunks, contentType: string, fieldBytes: number)
   }
 }
 
-/** Turns the parser's events into one, `part`, which has no value at the end. The fields share `fieldBytes`. */
-function announceParts(parser: BusboyInstance, fieldBytes: number): void {
+/** Each part whole, of a body that has been read already. */
+export async function* readWholeParts(
+  body: Buffer,
+  contentType: string,
+): AsyncGenerator<{ field: string; fileName: string | undefined; bytes: Buffer }> {
+  for await (const part of readParts(body, contentType, { isFile: () => true, keepsPaths: true })) {
+    if ('chunks' in part) yield { ...part, bytes: await gather(part.chunks, body.length) };
+  }
+}
+
+/** Turns the parser's events into one, `part`, which has no value at the end. */
+function announceParts(parser: BusboyInstance, maxFields: number, maxFieldBytes: number): void {
   let held = 0;
-  parser.on('field', (name, value, _, isCut) => {
+  parser.on('field', (field, value, _, isCut) => {
     held += Buffer.byteLength(value);
-    if (isCut || held > fieldBytes) parser.emit('error', tooLarge(fieldBytes));
-    else parser.emit('part', { name, value });
+    if (isCut || held > maxFieldBytes) parser.emit('error', tooLarge(maxFieldBytes));
+    else parser.emit('part', { field, value });
   });
   parser.on('fieldsLimit', () =>
-    parser.emit('error', new GatewayError('invalid_body', `A form may have at most ${MAX_FIELDS} fields`)),
+    parser.emit('error', new GatewayError('invalid_body', `A form may have at most ${maxFields} fields`)),
   );
-  parser.on('file', (_, stream, name) => {
-    // Its reader gets the failure, even one that begins to read later.
-    stream.on('error', (error) => stream.destroy(error));
-    parser.on('error', (error) => stream.destroy(malformed(error)));
-    parser.emit('part', { stream, name });
+  // Its reader gets the failure, even one that begins to read later.
+  const open = new Set<Readable>();
+  parser.on('file', (field, stream, fileName) => {
+    open.add(stream.on('error', (error) => stream.destroy(error)).on('end', () => open.delete(stream)));
+    parser.emit('part', { field, fileName, chunks: chunksOf(stream) });
   });
   parser.on('finish', () => parser.emit('part'));
-  // After the first failure nothing listens, and a second would end the process.
-  parser.on('error', () => {});
+  parser.on('error', (error) => {
+    for (const stream of open) stream.destroy(malformed(error));
+  });
+}
+
+async function* chunksOf(stream: Readable): Chunks {
+  try {
+    yield* stream;
+  } catch (error) {
+    throw malformed(error);
+  }
 }
 
 function malformed(error: unknown): GatewayError {

@@ -2,14 +2,12 @@ import { readFileSync } from 'node:fs';
 import { createMcpHandler, Server } from '@modelcontextprotocol/server';
 import { GatewayError } from '../../base/error.js';
 import { type JsonValue, parseJson } from '../../base/json.js';
-import { callerOf } from '../answer-read.js';
-import type { App } from '../app.js';
-import { authenticate } from '../authenticate.js';
 import { readBody } from '../body/read-body.js';
-import type { RequestContext, Services } from '../context.js';
-import { readToken } from '../read-token.js';
 import { reply } from '../reply.js';
+import { admit } from '../request/authenticate.js';
+import type { RouteRequest } from '../route.js';
 import { Relay } from './relay.js';
+import type { McpParts } from './tools.js';
 import { type Arguments, Tools } from './tools.js';
 
 const { version } = JSON.parse(readFileSync(new URL('../../../package.json', import.meta.url), 'utf8'));
@@ -18,25 +16,19 @@ const { version } = JSON.parse(readFileSync(new URL('../../../package.json', imp
 const MAX_FREE_MESSAGE_LENGTH = 64 * 1024;
 
 /** One message of the Model Context Protocol. Nothing is kept between two, so any gateway can take the next. */
-export async function answerMcp(context: RequestContext, services: Services, app: App): Promise<Response> {
-  const state = context.get('state');
-  const relay = new Relay(app, context, services.limits.mcpResultBytes);
-  // The rate limit is met where the work is done, so that a handshake is free and a call counts once.
-  const grant = await services.authenticator.authenticate(readToken(context));
-  state.grant = grant;
-  const { origin } = new URL(context.req.url);
-  const viewer = { grant, project: services.project(), caller: callerOf(context), origin };
-  const text = (await readBody(context, services.limits.bodyBytes)).toString().trimStart();
-  if (text.length > MAX_FREE_MESSAGE_LENGTH) await authenticate(context, services);
-  const message = parseJson(text, services.limits.jsonDepth);
+export async function answerMcp({ context, viewer }: RouteRequest, parts: McpParts): Promise<Response> {
+  const relay = new Relay(parts.fetch, context, parts.limits.mcpResultBytes);
+  const text = (await readBody(context, parts.limits.bodyBytes)).toString().trimStart();
+  if (text.length > MAX_FREE_MESSAGE_LENGTH) await admit(context.get('state'), parts);
+  const message = parseJson(text, parts.limits.jsonDepth);
   if (!(message instanceof Map))
     throw new GatewayError(
       'invalid_body',
       'Send one JSON-RPC message in each request. Batches are not supported.',
     );
-  if (message.get('method') === 'tools/list') await authenticate(context, services);
+  if (message.get('method') === 'tools/list') await admit(context.get('state'), parts);
 
-  const tools = new Tools(viewer, relay, context, services);
+  const tools = new Tools(viewer, relay, context, parts);
   const handler = createMcpHandler(() => serverOf(tools, argumentsOf(message)), { maxSubscriptions: 0 });
   const { url, headers, signal } = context.req.raw;
   const request = new Request(url, { method: 'POST', headers, signal });

@@ -1,8 +1,7 @@
 import { GatewayError } from '../../base/error.js';
 import { type JsonValue, stringifyJson } from '../../base/json.js';
-import type { App } from '../app.js';
 import type { RequestContext } from '../context.js';
-import { readToken } from '../read-token.js';
+import { readToken } from '../request/authenticate.js';
 
 /**
  * Calls the gateway's own routes, in process, with the caller's token. A tool's query is thus one more
@@ -10,7 +9,7 @@ import { readToken } from '../read-token.js';
  */
 export class Relay {
   constructor(
-    private readonly app: App,
+    private readonly fetch: (request: Request) => Promise<Response>,
     private readonly context: RequestContext,
     private readonly maxBytes: number,
   ) {}
@@ -22,7 +21,7 @@ export class Relay {
     url.searchParams.set('token', readToken(this.context) ?? '');
     const headers = { 'user-agent': req.header('user-agent') ?? '' };
     const body = stringifyJson(parameters);
-    const response = await this.app.fetch(
+    const response = await this.fetch(
       new Request(url, { method: 'POST', headers, body, signal: req.raw.signal }),
     );
     if (!response.ok)

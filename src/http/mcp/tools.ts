@@ -5,6 +5,7 @@ import {
   type Tool,
 } from '@modelcontextprotocol/server';
 import { mayRead } from '../../auth/access.js';
+import type { RateLimiter } from '../../auth/rate-limiter.js';
 import { invalidParameter } from '../../base/error.js';
 import type { JsonValue } from '../../base/json.js';
 import { suggest } from '../../base/suggest.js';
@@ -17,13 +18,22 @@ import { objectOf, type Schema } from '../../metadata/openapi/schema.js';
 import type { Viewer } from '../../metadata/viewer.js';
 import { cascadedParameters } from '../../project/cascade.js';
 import type { Pipe } from '../../project/project.js';
-import { authenticate } from '../authenticate.js';
-import type { RequestContext, Services } from '../context.js';
+import type { ResultColumns } from '../../query/run/result-columns.js';
+import type { BodyLimits, RequestContext } from '../context.js';
 import { errorResponse } from '../error-response.js';
+import { admit } from '../request/authenticate.js';
 import { QUERY_ARGUMENTS, queryParameters } from './execute-query.js';
 import type { Relay } from './relay.js';
 
 export type Arguments = Map<string, JsonValue>;
+
+export interface McpParts {
+  readonly rateLimiter: RateLimiter;
+  readonly resultColumns: ResultColumns;
+  readonly limits: BodyLimits;
+  /** The gateway's own app. */
+  readonly fetch: (request: Request) => Promise<Response>;
+}
 
 interface Definition {
   readonly description: string;
@@ -42,7 +52,7 @@ export class Tools {
     private readonly viewer: Viewer,
     private readonly relay: Relay,
     private readonly context: RequestContext,
-    private readonly services: Services,
+    private readonly parts: McpParts,
   ) {
     this.definitions = new Map(Object.entries(this.ownTools()));
     for (const pipe of callableEndpoints(viewer)) {
@@ -126,21 +136,21 @@ export class Tools {
   }
 
   private async listEndpoints(): Promise<string> {
-    await authenticate(this.context, this.services);
+    await admit(this.context.get('state'), this.parts);
     const { project, caller } = this.viewer;
     const endpoints = [];
     for (const [tool, pipe] of this.endpoints) {
       const parameters = callableParameters(this.viewer, pipe).map(
         ({ schema: _, ...parameter }) => parameter,
       );
-      const columns = await this.services.resultColumns.of(project, pipe, caller);
+      const columns = await this.parts.resultColumns.of(project, pipe, caller);
       endpoints.push({ name: pipe.name, tool, description: pipe.description, parameters, columns });
     }
     return JSON.stringify(endpoints);
   }
 
   private async listDatasources(): Promise<string> {
-    await authenticate(this.context, this.services);
+    await admit(this.context.get('state'), this.parts);
     const { grant, project } = this.viewer;
     const readable = [...project.datasources.values()].filter(({ name }) =>
       mayRead(grant, project, 'DATASOURCES:READ', name),

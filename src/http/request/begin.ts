@@ -1,13 +1,14 @@
 import type { MiddlewareHandler } from 'hono';
-import type { AppEnvironment, RequestContext, Services } from '../context.js';
+import type { AppEnvironment, RequestContext } from '../context.js';
 import { finishRequest } from './finish.js';
+import type { RecordParts } from './record.js';
 import { RequestState } from './state.js';
 
 /** Gives each request its id and CORS headers, answers preflights, and logs one line when it is done. */
-export function beginRequest(services: Services): MiddlewareHandler<AppEnvironment> {
+export function beginRequest(parts: RecordParts): MiddlewareHandler<AppEnvironment> {
   return async (context, next) => {
     const { method, url, path } = context.req;
-    const state = new RequestState(services.nextRequestId(), {
+    const state = new RequestState(parts.nextRequestId(), {
       method,
       url,
       path,
@@ -16,7 +17,7 @@ export function beginRequest(services: Services): MiddlewareHandler<AppEnvironme
     context.set('state', state);
     if (method === 'OPTIONS') context.res = preflight(context, state);
     else await next();
-    finishRequest(state, context.res.status, services);
+    finishRequest(state, context.res.status, parts);
   };
 }
 

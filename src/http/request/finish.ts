@@ -1,17 +1,22 @@
 import { describeError, GatewayError } from '../../base/error.js';
-import type { Services } from '../context.js';
+import type { RecordParts } from './record.js';
 import { recordRequest } from './record.js';
 import type { RequestState } from './state.js';
 
 /** Every answered request ends here: in the log, the metrics and the service datasources. */
-export function finishRequest(state: RequestState, status: number, services: Services): void {
+export function finishRequest(state: RequestState, status: number, parts: RecordParts): void {
   const seconds = (performance.now() - state.started) / 1000;
-  logRequest(state, status, seconds, services);
-  recordRequest(state, status, seconds, services);
+  logRequest(state, status, seconds, parts);
+  recordRequest(state, status, seconds, parts);
 }
 
 /** The query string is left out: it may hold a token. */
-function logRequest(state: RequestState, status: number, seconds: number, { log, redact }: Services): void {
+function logRequest(
+  state: RequestState,
+  status: number,
+  seconds: number,
+  { log, redact }: RecordParts,
+): void {
   const { error, written } = state;
   const isFault = error !== undefined && !(error instanceof GatewayError);
   const line = {

@@ -1,12 +1,22 @@
+import type { Logger } from 'pino';
 import { GatewayError } from '../../base/error.js';
+import type { Engine } from '../../engine/engine.js';
 import { EngineError } from '../../engine/engine-error.js';
-import type { Route } from '../../observe/metrics.js';
+import { stateDatabase } from '../../engine/state.js';
+import type { RouteLabel } from '../../observe/metrics.js';
+import type { Observers } from '../../observe/observers.js';
 import { publicMessage } from '../../observe/operation-row.js';
-import { findServiceRead, serviceDatabase } from '../../observe/service-datasources.js';
 import { findDatasource, findPipe } from '../../project/find.js';
 import type { Pipe, Project } from '../../project/project.js';
-import type { Services } from '../context.js';
+import { findServiceRead } from '../../state/service-tables.js';
 import type { ReadRecord, RequestState } from './state.js';
+
+export interface RecordParts extends Pick<Observers, 'metrics' | 'serviceLog' | 'redact'> {
+  readonly engine: Engine;
+  readonly log: Logger;
+  readonly project: () => Project;
+  readonly nextRequestId: () => string;
+}
 
 const ENDPOINT = /^\/v0\/pipes\/([^/]+)\.[^/.]*$/;
 const NOTHING_READ = { rowsRead: 0, bytesRead: 0 };
@@ -20,20 +30,20 @@ export function recordRequest(
   state: RequestState,
   status: number,
   seconds: number,
-  services: Services,
+  parts: RecordParts,
 ): void {
   const { method, path, url, userAgent } = state.request;
   const { id, grant, read, error } = state;
   const route = routeOf(method, path);
-  const project = servedProject(services);
+  const project = servedProject(parts);
   const pipe = route === 'endpoint' && project ? pipeOf(project, state, path) : undefined;
-  services.metrics.countRequest(route, pipe?.name ?? '', status, seconds, read?.cache);
+  parts.metrics.countRequest(route, pipe?.name ?? '', status, seconds, read?.cache);
   if (!grant || !project) return;
-  if (route === 'events') recordEvents(state, project, status, seconds, services);
-  if ((!pipe && route !== 'sql') || serviceReadOf(state, services)) return;
+  if (route === 'events') recordEvents(state, project, status, seconds, parts);
+  if ((!pipe && route !== 'sql') || serviceReadOf(state, parts)) return;
   const work = workOf(read);
   const mark = url.indexOf('?');
-  services.serviceLog.recordRead({
+  parts.serviceLog.recordRead({
     id,
     startedAt: Date.now() - seconds * 1000,
     seconds,
@@ -55,13 +65,13 @@ export function recordRequest(
 }
 
 /** Says why a service datasource is missing, where ClickHouse would name a table that the caller never wrote. */
-export function explainMissingService(error: unknown, state: RequestState, services: Services): unknown {
+export function explainMissingService(error: unknown, state: RequestState, parts: RecordParts): unknown {
   const exception = error instanceof EngineError ? error.exception : undefined;
-  const name = serviceReadOf(state, services);
+  const name = serviceReadOf(state, parts);
   if (!name || !exception || !MISSING.includes(exception.name)) return error;
   // The query itself may be quoted after the fault.
   const [fault = ''] = exception.text.split(/in scope/i);
-  if (!fault.includes(serviceDatabase(services.engine.database))) return error;
+  if (!fault.includes(stateDatabase(parts.engine))) return error;
   return new GatewayError(
     'not_supported',
     `tinybird.${name} is not kept by this gateway: its ClickHouse user lacks the rights, or PIPEGATE_SERVICE_DATASOURCES is false`,
@@ -69,16 +79,16 @@ export function explainMissingService(error: unknown, state: RequestState, servi
   );
 }
 
-function routeOf(method: string, path: string): Route {
+function routeOf(method: string, path: string): RouteLabel {
   if (method === 'OPTIONS') return 'other';
   if (path === '/v0/sql') return 'sql';
   if (path === '/v0/events') return 'events';
   return ENDPOINT.test(path) ? 'endpoint' : 'other';
 }
 
-function servedProject(services: Services): Project | undefined {
+function servedProject(parts: RecordParts): Project | undefined {
   try {
-    return services.project();
+    return parts.project();
   } catch {
     return undefined;
   }
@@ -89,7 +99,7 @@ function pipeOf(project: Project, { read }: RequestState, path: string): Pipe | 
   return read?.plan?.pipe ?? findPipe(project, ENDPOINT.exec(path)?.[1] ?? '');
 }
 
-function serviceReadOf({ read }: RequestState, { engine }: Services): string | undefined {
+function serviceReadOf({ read }: RequestState, { engine }: RecordParts): string | undefined {
   return read?.plan && findServiceRead(read.plan.expansion.outsideTables, engine.database);
 }
 
@@ -105,7 +115,7 @@ function recordEvents(
   project: Project,
   status: number,
   seconds: number,
-  { serviceLog }: Services,
+  { serviceLog }: RecordParts,
 ): void {
   const datasource = findDatasource(project, written?.datasource ?? query.get('name') ?? '');
   if (!datasource) return;

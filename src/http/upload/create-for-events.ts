@@ -1,28 +1,27 @@
-import { existingDatasource } from '../../auth/access.js';
 import { GatewayError } from '../../base/error.js';
 import { writeDatafile } from '../../deploy/api/api-datafile.js';
+import type { Deployer } from '../../deploy/deployer.js';
 import { decodeJson, decodeNdjson } from '../../ingest/decode/json.js';
 import { toUtf8 } from '../../ingest/decode/unicode.js';
 import { schemaLines } from '../../ingest/guess/guess.js';
 import { guessEvents } from '../../ingest/guess/guess-events.js';
-import { findDatasource } from '../../project/find.js';
+import { existingDatasource, findDatasource } from '../../project/find.js';
 import type { Datasource } from '../../project/project.js';
-import type { Services } from '../context.js';
 
 /** Makes a datasource in the shape of its first events. Of requests that race to, all get the winner's. */
 export async function createForEvents(
   name: string,
   body: Buffer,
   format: 'json' | 'ndjson',
-  services: Services,
+  deployer: Deployer,
 ): Promise<Datasource> {
   // An empty body is how clients ask whether a datasource exists.
-  if (body.length === 0) return existingDatasource(services.project(), name);
+  if (body.length === 0) return existingDatasource(deployer.project(), name);
   const rows = (format === 'json' ? decodeJson : decodeNdjson)(toUtf8(body));
   const datafile = writeDatafile([['schema', schemaLines(guessEvents(rows)).join(',\n')]]);
-  return services.deployer.createDatasource(name, datafile).catch((error: unknown) => {
+  return deployer.createDatasource(name, datafile).catch((error: unknown) => {
     const winner =
-      error instanceof GatewayError && error.status === 409 && findDatasource(services.project(), name);
+      error instanceof GatewayError && error.status === 409 && findDatasource(deployer.project(), name);
     if (!winner) throw error;
     return winner;
   });

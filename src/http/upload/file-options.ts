@@ -1,7 +1,6 @@
-import type { GatewayError } from '../../base/error.js';
-import { invalidParameter } from '../../base/error.js';
 import { FORMATS, formatOfName } from '../../ingest/file/import-file.js';
 import type { FileOptions } from '../../ingest/file/with-file.js';
+import { badParameter } from '../parameters.js';
 
 type Parameters = ReadonlyMap<string, string>;
 
@@ -41,10 +40,6 @@ export function readChoice<const Choice extends string>(
   const choice = choices.find((one) => one === given);
   if (!given || choice) return choice;
   throw badParameter(name, `must be one of ${choices.map((one) => JSON.stringify(one)).join(', ')}`);
-}
-
-export function badParameter(parameter: string, complaint: string): GatewayError {
-  return invalidParameter(parameter, `The parameter "${parameter}" ${complaint}`);
 }
 
 function readCharacter(parameters: Parameters, name: string): string | undefined {

@@ -1,31 +1,25 @@
-import { appendableDatasource, existingDatasource } from '../../auth/access.js';
-import { forbidden } from '../../auth/forbidden.js';
-import { type Grant, hasScope } from '../../auth/grant.js';
-import { refuseFilteredToken } from '../../auth/job-access.js';
+import { appendableDatasource, changeableDatasource, mayCreate } from '../../auth/permissions.js';
 import { GatewayError } from '../../base/error.js';
 import { API_KEYWORDS } from '../../deploy/api/api-datafile.js';
 import { checkName } from '../../deploy/api/api-datasource.js';
 import type { ImportTarget } from '../../jobs/import.js';
 import { guardCondition } from '../../jobs/rows/condition.js';
 import type { Viewer } from '../../metadata/viewer.js';
-import type { Services } from '../context.js';
-import { badParameter, readChoice } from './file-options.js';
-
-export function requireCreateScope(grant: Grant): void {
-  if (!hasScope(grant, 'DATASOURCES:CREATE')) throw forbidden('The token has no DATASOURCES:CREATE scope');
-}
+import type { Planner } from '../../query/plan/planner.js';
+import { badParameter } from '../parameters.js';
+import { readChoice } from './file-options.js';
 
 /** What the request asks to be done to which datasource, if its token may. */
 export async function readTarget(
   parameters: ReadonlyMap<string, string>,
   viewer: Viewer,
-  services: Services,
+  planner: Planner,
 ): Promise<ImportTarget> {
-  const { grant, project } = viewer;
+  const { project } = viewer;
   const mode = readChoice(parameters, 'mode', ['create', 'append', 'replace']) ?? 'create';
   const name = parameters.get('name') ?? '';
   const text = parameters.get('replace_condition');
-  if (mode !== 'append') requireCreateScope(grant);
+  if (mode !== 'append') mayCreate(viewer);
   if (text !== undefined && mode !== 'replace') throw badParameter('replace_condition', 'needs mode=replace');
   if (mode === 'create') {
     if (project.datasources.has(name))
@@ -41,15 +35,14 @@ export async function readTarget(
     ([key, value]) => value !== '' && API_KEYWORDS.includes(key.toUpperCase()),
   );
   if (defining) throw badParameter(defining[0], 'needs mode=create');
-  if (mode === 'append') return { mode, datasource: appendableDatasource(grant, project, name) };
-  const datasource = existingDatasource(project, name);
-  refuseFilteredToken(viewer, datasource);
+  if (mode === 'append') return { mode, datasource: appendableDatasource(viewer, name) };
+  const datasource = changeableDatasource(viewer, name);
   if (text?.trim() === '')
     throw badParameter('replace_condition', 'is empty. Leave it out to replace every row');
   return {
     mode,
     datasource,
-    condition: text === undefined ? undefined : await guardCondition(text, viewer, services),
+    condition: text === undefined ? undefined : await guardCondition(text, viewer, planner),
   };
 }
 

@@ -1,4 +1,5 @@
-import { type Grant, hasScope } from '../../auth/grant.js';
+import { mayCreateDatasources } from '../../auth/access.js';
+import type { Grant } from '../../auth/grant.js';
 import { GatewayError } from '../../base/error.js';
 
 const MAX_UPLOADS = 16;
@@ -10,7 +11,7 @@ export class UploadSlots {
   private taken = 0;
 
   async within<Result>(grant: Grant, work: () => Promise<Result>): Promise<Result> {
-    if (this.taken >= (hasScope(grant, 'DATASOURCES:CREATE') ? MAX_UPLOADS : MAX_APPEND_ONLY_UPLOADS)) {
+    if (this.taken >= (mayCreateDatasources(grant) ? MAX_UPLOADS : MAX_APPEND_ONLY_UPLOADS)) {
       const message = `${this.taken} files are being read already. Nothing was stored; try again`;
       throw new GatewayError('ingest_overloaded', message, { headers: { 'Retry-After': '5' } });
     }

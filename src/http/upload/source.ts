@@ -1,11 +1,13 @@
+import { mayCreateDatasources } from '../../auth/access.js';
 import { forbidden } from '../../auth/forbidden.js';
-import { type Grant, hasScope } from '../../auth/grant.js';
+import type { Grant } from '../../auth/grant.js';
 import { GatewayError } from '../../base/error.js';
 import { type DownloadOptions, download, permittedAddresses, readUrl } from '../../ingest/file/download.js';
 import type { ImportFile } from '../../ingest/file/import-file.js';
 import { withFile } from '../../ingest/file/with-file.js';
-import type { Services } from '../context.js';
-import { badParameter, readFileOptions } from './file-options.js';
+import type { BodyLimits } from '../context.js';
+import { badParameter } from '../parameters.js';
+import { readFileOptions } from './file-options.js';
 import type { Upload } from './read-upload.js';
 
 /** Where a request's rows come from: its own file, or a URL. */
@@ -22,7 +24,7 @@ type Watch = Pick<DownloadOptions, 'signal'> & Partial<Pick<DownloadOptions, 'on
 export async function sourceOf(
   { parameters, file }: Upload,
   grant: Grant,
-  { limits }: Services,
+  limits: BodyLimits,
 ): Promise<FileSource | undefined> {
   const address = parameters.get('url');
   if (address && file) throw badParameter('url', 'cannot be given with a file');
@@ -52,7 +54,7 @@ export async function sourceOf(
 /** A quarantine reason quotes the file, so a token that may be public must not reach into a private network. */
 async function networksFor(url: URL, grant: Grant, networks: readonly string[]): Promise<readonly string[]> {
   await permittedAddresses(url, networks);
-  if (networks.length === 0 || hasScope(grant, 'DATASOURCES:CREATE')) return networks;
+  if (networks.length === 0 || mayCreateDatasources(grant)) return networks;
   await permittedAddresses(url, []).catch(() => {
     throw forbidden('Importing from a private network takes DATASOURCES:CREATE');
   });

@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { MAX_DEPTH, parseJson } from './parse-json.js';
+import { MAX_DEPTH, parseEvent } from './parse-json.js';
 import type { Row } from './row.js';
 import { unreadable } from './unicode.js';
 
@@ -69,7 +69,7 @@ function elementEnd(body: Buffer, start: number): number | undefined {
 export function decodeLine(line: string): Row | undefined {
   const text = line.trim();
   if (text === '') return undefined;
-  const value = text.isWellFormed() ? parseJson(text) : undefined;
+  const value = text.isWellFormed() ? parseEvent(text) : undefined;
   return value === undefined ? unreadable(line, NOT_JSON) : { kind: 'event', value };
 }
 
@@ -78,6 +78,6 @@ function readEvent(body: Buffer, start: number, end: number, knownValid: boolean
   // Trimming also drops the byte-order marks that joining files leaves between lines.
   const text = body.toString('utf8', start, end).trim();
   if (text === '') return undefined;
-  const value = knownValid || isUtf8(body.subarray(start, end)) ? parseJson(text) : undefined;
+  const value = knownValid || isUtf8(body.subarray(start, end)) ? parseEvent(text) : undefined;
   return value === undefined ? unreadable(body.subarray(start, end), NOT_JSON) : { kind: 'event', value };
 }

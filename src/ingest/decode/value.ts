@@ -1,3 +1,5 @@
+import { stringifyJsonWith } from '../../base/json.js';
+
 /** A number that a JavaScript number would not write back as it was sent, such as `1.0` or 2^64. */
 export class ExactNumber {
   constructor(readonly text: string) {}
@@ -26,11 +28,8 @@ export function entriesOf(value: ObjectValue): [string, Value][] {
 
 /** Compact JSON, with numbers and the order of keys as sent. */
 export function jsonText(value: Value): string {
-  if (value instanceof ExactNumber) return value.text;
-  if (Array.isArray(value)) return `[${value.map(jsonText).join(',')}]`;
   // A plain object comes from JSON.parse, so it holds no Map and no ExactNumber.
-  if (!(value instanceof Map)) return JSON.stringify(value);
-  return `{${[...value].map(([key, member]) => `${JSON.stringify(key)}:${jsonText(member)}`).join(',')}}`;
+  return stringifyJsonWith(value, (leaf) => (leaf instanceof ExactNumber ? leaf.text : JSON.stringify(leaf)));
 }
 
 /** A string as it is, and anything else as JSON. */

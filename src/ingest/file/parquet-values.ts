@@ -1,5 +1,5 @@
 import type { FileMetaData, ParquetParsers, SchemaElement, SchemaTree } from 'hyparquet';
-import { parseJson } from '../decode/parse-json.js';
+import { parseEvent } from '../decode/parse-json.js';
 import { decodeUtf8 } from '../decode/unicode.js';
 import { ExactNumber, type Value } from '../decode/value.js';
 
@@ -12,7 +12,7 @@ export const PARSERS: Partial<ParquetParsers> = {
   timestampFromNanoseconds: (ticks) => timestamp(ticks, 9),
   dateFromDays: (days) => isoSeconds(days * 86_400).slice(0, -'T00:00:00'.length),
   stringFromBytes: (bytes) => bytes && textOf(bytes),
-  jsonFromBytes: (bytes) => bytes && (parseJson(textOf(bytes)) ?? textOf(bytes)),
+  jsonFromBytes: (bytes) => bytes && (parseEvent(textOf(bytes)) ?? textOf(bytes)),
 };
 
 /** The library would turn decimals into floats, so it is not told of them. */

@@ -1,6 +1,6 @@
 import { GatewayError } from '../../base/error.js';
 import type { CsvOptions } from '../csv/dialect.js';
-import { parseJson } from '../decode/parse-json.js';
+import { parseEvent } from '../decode/parse-json.js';
 import { type Chunks, peek, unpack } from './chunks.js';
 import type { Format, ImportFile } from './import-file.js';
 import { FileText } from './text.js';
@@ -48,5 +48,5 @@ export async function withFile<Result>(
 function isOneDocument(text: string): boolean {
   const [, first = '', next] = /^\s*(.*)\s*(.)?/.exec(text) ?? [];
   if (/^[[{]\s*$/.test(first)) return true;
-  return /^\[\s*[{\]]/.test(first) && (next === undefined || parseJson(first) === undefined);
+  return /^\[\s*[{\]]/.test(first) && (next === undefined || parseEvent(first) === undefined);
 }

@@ -1,4 +1,4 @@
-import { parseJson } from '../decode/parse-json.js';
+import { parseEvent } from '../decode/parse-json.js';
 import { ExactNumber, entriesOf, isObject, jsonText, memberOf, type Value } from '../decode/value.js';
 import { ConversionError, type Encoder, LONE_SURROGATE, WRONG_KIND } from './encoder.js';
 import { floatEncoder, integerEncoder, numberText } from './numbers.js';
@@ -18,7 +18,7 @@ export function encodeDynamic(value: Value): string | ConversionError {
 /** Takes an object, or a string that holds one. `typedPaths` are those that the type declares. */
 export function jsonEncoder(typedPaths: ReadonlyMap<string, Encoder>): Encoder {
   return (sent) => {
-    const value = typeof sent === 'string' ? (parseJson(sent) ?? null) : sent;
+    const value = typeof sent === 'string' ? (parseEvent(sent) ?? null) : sent;
     if (!isObject(value)) return WRONG_KIND;
     for (const [path, encode] of typedPaths) {
       const member = memberOf(value, path) ?? path.split('.').reduce(memberOf, value);

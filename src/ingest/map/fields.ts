@@ -1,7 +1,7 @@
 import { describeError, GatewayError } from '../../base/error.js';
 import type { Column, Datasource, PathStep } from '../../project/project.js';
 import { type ColumnType, parseColumnType } from '../../sql/column-type.js';
-import { parseJson } from '../decode/parse-json.js';
+import { parseEvent } from '../decode/parse-json.js';
 import { parseLiteral } from '../decode/parse-literal.js';
 import { BLANK, type Cell } from '../decode/row.js';
 import { jsonText, memberOf, type Value } from '../decode/value.js';
@@ -84,7 +84,7 @@ function compileField(column: Column, name: string, typeText: string): Field {
 }
 
 function readContainer(text: string): Value {
-  return parseJson(text) ?? parseLiteral(text) ?? text;
+  return parseEvent(text) ?? parseLiteral(text) ?? text;
 }
 
 /**

@@ -1,6 +1,6 @@
 import { GatewayError } from '../../base/error.js';
 import type { ClickHouseException } from '../../engine/engine-error.js';
-import type { TrialTables } from './trial-tables.js';
+import type { TrialInsert } from './trial-tables.js';
 import { complaintAboutRows, failedInView, viewFailure } from './write-error.js';
 
 /** Bounds how long one request's bad rows hold up the table. It is enough for 500 rows that are all bad. */
@@ -16,29 +16,29 @@ export interface Share {
 
 /** Marks the lines that the table refuses, and fails the shares that a view refuses. */
 export async function findFaults(
-  copies: TrialTables,
+  insert: TrialInsert,
   table: string,
   shares: readonly Share[],
 ): Promise<void> {
   const [first] = shares;
-  if (first && shares.length === 1) return findFaultyLines(copies, table, first);
+  if (first && shares.length === 1) return findFaultyLines(insert, table, first);
   if (
     !(await attempt(
-      copies,
+      insert,
       shares.flatMap(({ lines }) => lines),
     ))
   )
     return;
   const middle = shares.length >> 1;
-  await findFaults(copies, table, shares.slice(0, middle));
-  await findFaults(copies, table, shares.slice(middle));
+  await findFaults(insert, table, shares.slice(0, middle));
+  await findFaults(insert, table, shares.slice(middle));
 }
 
-async function findFaultyLines(copies: TrialTables, table: string, share: Share): Promise<void> {
+async function findFaultyLines(insert: TrialInsert, table: string, share: Share): Promise<void> {
   const ranges: [start: number, end: number][] = [[0, share.lines.length]];
   for (let trials = 1, range = ranges.pop(); range; trials++, range = ranges.pop()) {
     const [start, end] = range;
-    const refusal = await attempt(copies, share.lines.slice(start, end));
+    const refusal = await attempt(insert, share.lines.slice(start, end));
     if (!refusal) continue;
     if (failedInView(refusal.error)) share.failure = viewFailure(table, refusal.error);
     else if (trials > MAX_TRIALS) share.failure = tooManyFaults(table, refusal.complaint);
@@ -50,11 +50,11 @@ async function findFaultyLines(copies: TrialTables, table: string, share: Share)
 }
 
 async function attempt(
-  copies: TrialTables,
+  insert: TrialInsert,
   lines: readonly string[],
 ): Promise<{ error: unknown; complaint: ClickHouseException } | undefined> {
   try {
-    await copies.insert(lines);
+    await insert(lines);
     return undefined;
   } catch (error) {
     const complaint = complaintAboutRows(error);

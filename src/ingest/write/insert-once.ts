@@ -1,4 +1,4 @@
-import { setTimeout as sleep } from 'node:timers/promises';
+import { retry } from '../../base/retry.js';
 import type { Engine, Settings } from '../../engine/engine.js';
 import { EngineError } from '../../engine/engine-error.js';
 import { isRefusal, storedNothing, unknownOutcome } from './write-error.js';
@@ -41,29 +41,26 @@ export interface Block {
  */
 export async function insertOnce(engine: Engine, block: Block, retryMs: number): Promise<void> {
   const { table, columns, token } = block;
-  const rows = toBytes(block.lines);
-  const deadline = Date.now() + retryMs;
-  let inDoubt = false;
-  for (let pause = FIRST_PAUSE_MS; ; pause = Math.min(pause * 2, MAX_PAUSE_MS)) {
-    try {
-      const { database, name } = table;
-      return await engine.insert({
-        database,
-        table: name,
-        columns,
-        rows,
-        deduplicationToken: token,
-        repeatable: table.deduplicates,
-        settings: SETTINGS,
-      });
-    } catch (error) {
-      if (isRefusal(error)) throw error;
-      inDoubt ||= !storedNothing(error);
-      if (!inDoubt) throw error;
-      const mayRetry = error instanceof EngineError && table.deduplicates && Date.now() + pause < deadline;
-      if (!mayRetry) throw unknownOutcome(table.name, error);
-    }
-    await sleep(pause);
+  const insert = {
+    database: table.database,
+    table: table.name,
+    columns,
+    rows: toBytes(block.lines),
+    deduplicationToken: token,
+    repeatable: table.deduplicates,
+    settings: SETTINGS,
+  };
+  let isInDoubt = false;
+  const retryIf = (error: unknown): boolean => {
+    if (isRefusal(error)) return false;
+    isInDoubt ||= !storedNothing(error);
+    return isInDoubt && error instanceof EngineError && table.deduplicates;
+  };
+  const delayMs = (attempts: number): number => Math.min(FIRST_PAUSE_MS * 2 ** (attempts - 1), MAX_PAUSE_MS);
+  try {
+    await retry(() => engine.insert(insert), { delayMs, timeoutMs: retryMs, retryIf });
+  } catch (error) {
+    throw isInDoubt && !isRefusal(error) ? unknownOutcome(table.name, error) : error;
   }
 }
 

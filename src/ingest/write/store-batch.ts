@@ -1,10 +1,9 @@
-import type { Logger } from 'pino';
-import { describeError } from '../../base/error.js';
 import type { Engine } from '../../engine/engine.js';
 import { EngineError } from '../../engine/engine-error.js';
+import { TemporaryTables } from '../../tables/temporary-tables.js';
 import { findFaults, type Share } from './find-faults.js';
 import { type Block, insertOnce } from './insert-once.js';
-import { TrialTables } from './trial-tables.js';
+import { prepareTrial } from './trial-tables.js';
 import {
   complaintAboutRows,
   failedInView,
@@ -16,7 +15,6 @@ import {
 
 export interface WriteContext {
   readonly engine: Engine;
-  readonly log: Logger;
   readonly retryMs: number;
 }
 
@@ -58,16 +56,10 @@ function explain(table: string, error: unknown, mayBeStored: boolean): unknown {
   return unknownOutcome(table, error);
 }
 
-async function markFaults({ engine, log }: WriteContext, { table, columns, shares }: Batch): Promise<void> {
-  const copies = new TrialTables(engine, table, columns);
-  try {
-    await copies.open();
-    await findFaults(copies, table.name, shares);
-  } finally {
-    await copies.close().catch((error) => {
-      log.warn({ table: table.name, error: describeError(error) }, 'Could not drop the trial tables');
-    });
-  }
+function markFaults(context: WriteContext, { table, columns, shares }: Batch): Promise<void> {
+  return TemporaryTables.use(context, {}, async (temporary) =>
+    findFaults(await prepareTrial(temporary, table, columns), table.name, shares),
+  );
 }
 
 async function insertGoodLines(context: WriteContext, { shares, ...block }: Batch): Promise<void> {

@@ -1,6 +1,7 @@
+import type { JobVisibility } from '../../auth/job-access.js';
 import type { Engine } from '../../engine/engine.js';
-import { JOBS } from '../../observe/jobs-log.js';
 import { literal } from '../../sql/quote.js';
+import { JOBS } from '../../state/service-tables.js';
 import { StateTable } from '../../state/state-table.js';
 import { type Job, type JobStatus, UNFINISHED } from './job.js';
 
@@ -24,15 +25,7 @@ export interface JobFilter {
   readonly createdAfter?: number;
   readonly createdBefore?: number;
   /** Only jobs of one of these. Absent for an admin. */
-  readonly visible?: Visibility;
-}
-
-export interface Visibility {
-  /** Jobs that run no pipe go by their datasource. */
-  readonly datasources: readonly string[];
-  readonly pipes: readonly string[] | 'all';
-  /** Narrows `datasources` to jobs of this kind. */
-  readonly kind?: string;
+  readonly visible?: JobVisibility;
 }
 
 /** The jobs of every gateway, in the state database. */
@@ -58,7 +51,9 @@ export class JobStore {
   /** Newest first. */
   list({ equal, createdAfter, createdBefore, visible }: JobFilter): Promise<Job[]> {
     const conditions = [
-      ...Object.entries(equal).map(([column, value]) => `${column} = ${literal(value)}`),
+      ...Object.entries(equal).map(
+        ([column, value]) => value !== undefined && `${column} = ${literal(value)}`,
+      ),
       createdAfter !== undefined && `toUnixTimestamp64Milli(created_at) >= ${createdAfter}`,
       createdBefore !== undefined && `toUnixTimestamp64Milli(created_at) <= ${createdBefore}`,
       visible && visibleCondition(visible),
@@ -104,7 +99,7 @@ export class JobStore {
   }
 }
 
-function visibleCondition({ datasources, pipes, kind }: Visibility): string {
+function visibleCondition({ datasources, pipes, kind }: JobVisibility): string {
   const ofKind = kind === undefined ? '' : ` AND job_type = ${literal(kind)}`;
   return `if(pipe_name = '', ${isAmong('datasource_name', datasources)}${ofKind}, ${isAmong('pipe_name', pipes)})`;
 }

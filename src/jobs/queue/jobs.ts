@@ -7,8 +7,6 @@ import type { Heartbeat } from '../../state/heartbeat.js';
 import { type Job, type JobDetails, type Named, UNFINISHED } from './job.js';
 import type { JobFilter, JobStore } from './job-store.js';
 
-export { describeJob, describeStartedJob } from './job.js';
-
 export interface JobRun {
   readonly id: string;
   /** Aborted by a cancel, and when the gateway stops. Pass it to every statement. */
@@ -180,7 +178,7 @@ export class Jobs {
     while (this.entries.size > 0 && !this.isClosed) {
       await sleep(TICK_MS, undefined, { ref: false });
       for (const entry of this.entries.values()) if (entry.job !== entry.saved) await this.save(entry);
-      if (this.options.heartbeat.isAlone || this.entries.size === 0) continue;
+      if (this.options.heartbeat.peers === 'none' || this.entries.size === 0) continue;
       for (const stored of await this.options.store.overtaken([...this.entries.keys()]).catch(() => [])) {
         const entry = this.entries.get(stored.id);
         if (entry) this.stop(entry, stored);

@@ -5,16 +5,11 @@ import type { Engine } from '../../engine/engine.js';
 import { literal } from '../../sql/quote.js';
 import type { Locks } from '../../state/locks.js';
 import { StateTable } from '../../state/state-table.js';
+import { SCHEDULE_PAUSES } from '../../state/tables.js';
 
 const MINUTE_MS = 60_000;
 /** Longer than the clocks of two gateways differ. */
 const CLAIM_SECONDS = 600;
-
-const PAUSES = {
-  name: 'schedule_pauses',
-  columns: { name: 'String', is_paused: 'Bool', changed_at: 'DateTime64(6) DEFAULT now64(6)' },
-  engine: 'ReplacingMergeTree(changed_at) ORDER BY name',
-};
 
 export interface Schedule {
   /** Of the pipe or datasource. */
@@ -36,7 +31,7 @@ export class Schedules {
     private readonly locks: Locks,
     private readonly log: Logger,
   ) {
-    this.pauses = new StateTable(engine, PAUSES);
+    this.pauses = new StateTable(engine, SCHEDULE_PAUSES);
   }
 
   /** Takes the place of all earlier schedules of this kind, such as `copy`. */

@@ -1,54 +1,70 @@
-import { isMergeTree } from '../../deploy/schema/catalogue.js';
+import { isMergeTree } from '../../sql/engine-clauses.js';
 import { identifier } from '../../sql/quote.js';
-import { isOurs } from '../../tables/live-tables.js';
-import { quoted, type StagingTable } from '../../tables/temporary-tables.js';
-import type { Change } from './row-changes.js';
+import type { TableName } from '../../sql/table-name.js';
+import { quoted } from '../../sql/table-name.js';
+import { insertSelect } from '../../tables/insert-select.js';
+import { isOurs, isStored, readColumns } from '../../tables/live-tables.js';
+import { linkStatements } from '../../tables/snapshot.js';
+import { UNSORTED } from '../../tables/temporary-tables.js';
+import type { RowChange } from './row-changes.js';
+
+/** Writes new rows to an empty table that has the columns of a datasource. If it throws, nothing changes. */
+export type Fill = (staging: TableName) => Promise<void>;
 
 /**
- * Adds the rows that `fill` writes to a table and its views, or none of them. They pass through twins of the
+ * Adds the rows that `fill` writes to a table and its views, or none of them. They pass through clones of the
  * views first, and the finished parts are then attached to the live tables.
  */
-export async function appendAtOnce(
-  change: Change,
-  fill: (staging: StagingTable) => Promise<void>,
-): Promise<void> {
-  const { flow, draft } = change;
+export async function appendAtOnce(change: RowChange, fill: Fill): Promise<void> {
+  const { flow, backfill, temporary, live } = change;
   const [table = ''] = flow.tables;
-  if (!takesParts(change)) return appendByInsert(change, table, fill);
-  await draft.addTwins(flow.tables);
-  for (const view of flow.inner) await draft.addView(view, draft.twin(view.source.table));
-  await fill(draft.twin(table));
-  const storing = flow.tables.filter((name) => draft.live.get(name).engine !== 'Null');
-  await change.add(
-    storing.map(
-      (name) => `ALTER TABLE ${draft.place(name)} ATTACH PARTITION ALL FROM ${quoted(draft.twin(name))}`,
-    ),
+  if (!takesParts(change)) return appendByInsert(change, live(table), fill);
+  await cloneFlow(change, { joinsLive: true });
+  await fill(backfill.shadow(table));
+  const storing = flow.tables.filter((name) => live(name).engine !== 'Null');
+  const links = await Promise.all(
+    storing.map((name) => linkStatements(temporary.engine, backfill.shadow(name), live(name))),
   );
+  await change.add(links.flat().map((sql) => ({ sql })));
+}
+
+/** Gives each table of the flow a shadow table, and clones the views between them. */
+export async function cloneFlow(
+  { flow, backfill }: RowChange,
+  options: { joinsLive: boolean },
+): Promise<void> {
+  for (const table of flow.tables) await backfill.addShadow(table);
+  for (const view of flow.inner)
+    await backfill.addView(view, backfill.shadow(view.source.table), backfill.shadow(view.target), options);
 }
 
 /** Attached parts fire no view, so every view on the way must be one of the project's. */
-function takesParts({ flow, draft }: Change): boolean {
-  // A replicated table would drop a part that equals one which it was given before.
-  if (draft.isReplicated) return false;
-  return flow.tables.every((name) => {
-    const live = draft.live.get(name);
-    const known = flow.inner.filter(({ localSource }) => localSource === name);
+function takesParts({ flow, temporary, live }: RowChange): boolean {
+  if (!temporary.engine.capabilities.supportsAttachingEqualParts) return false;
+  return flow.tables.map(live).every((each) => {
+    const known = flow.inner.filter(({ localSource }) => localSource === each.table);
     return (
-      isOurs(live) &&
-      (isMergeTree(live.engine) || live.engine === 'Null') &&
-      live.views.length === known.length
+      isOurs(each) &&
+      (isMergeTree(each.engine) || each.engine === 'Null') &&
+      each.views.length === known.length
     );
   });
 }
 
 /** A failure of `fill` stores nothing. One of the last insert, as of a view that throws, can leave some rows. */
-async function appendByInsert(
-  { draft, add }: Change,
-  table: string,
-  fill: (staging: StagingTable) => Promise<void>,
-): Promise<void> {
-  const staging = await draft.createBare(table, 'MergeTree ORDER BY tuple()');
+async function appendByInsert({ temporary, add }: RowChange, into: TableName, fill: Fill): Promise<void> {
+  const stored = (await readColumns(temporary.engine, into)).filter(isStored);
+  const definitions = stored.map(
+    ({ name, type, defaultKind, defaultExpression }) =>
+      `${identifier(name)} ${type} ${defaultKind} ${defaultExpression}`,
+  );
+  const staging = await temporary.create('new', definitions, UNSORTED);
   await fill(staging);
-  const columns = (await draft.columns(table)).map(({ name }) => identifier(name)).join(', ');
-  await add([`INSERT INTO ${draft.place(table)} (${columns}) SELECT ${columns} FROM ${quoted(staging)}`]);
+  await add([
+    await insertSelect(temporary.engine, {
+      into,
+      from: quoted(staging),
+      columns: stored.map(({ name }) => name),
+    }),
+  ]);
 }

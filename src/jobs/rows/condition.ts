@@ -1,11 +1,5 @@
-import type { Grant } from '../../auth/grant.js';
 import { GatewayError } from '../../base/error.js';
-import type { Project } from '../../project/project.js';
-import type { SqlGuard } from '../../query/guard/guard.js';
-import { outputForFormat } from '../../query/plan/output.js';
-import type { PlanOptions } from '../../query/plan/plan.js';
-import { planSql } from '../../query/plan/plan-sql.js';
-import type { Caller } from '../../query/run/runner.js';
+import type { Planner, Requester } from '../../query/plan/planner.js';
 import { readFragment } from '../../sql/fragment.js';
 
 const HEAD = 'SELECT 1 WHERE ';
@@ -16,24 +10,12 @@ export interface Condition {
   readonly guardedSql: string;
 }
 
-export interface Asker {
-  readonly grant: Grant;
-  readonly project: Project;
-  readonly caller: Caller;
-}
-
 export async function guardCondition(
   text: string,
-  { grant, project, caller }: Asker,
-  { guard, planOptions }: { guard: SqlGuard; planOptions: PlanOptions },
+  requester: Requester,
+  planner: Planner,
 ): Promise<Condition> {
-  const sql = `${HEAD}(${readFragment(text).sql})`;
-  const parameters = new Map();
-  const guarded = await guard.select(sql, project, caller);
-  const output = outputForFormat('JSON', parameters);
-  const statement = { sql, lowered: {} };
-  const { expansion } = planSql({ project, grant, parameters, output, guarded, statement }, planOptions);
-  for (const filter of expansion.filters) await guard.filter(filter, project, caller);
+  const expansion = await planner.select(requester, `${HEAD}(${readFragment(text).sql})`);
   if (!expansion.sql.startsWith(HEAD))
     throw new GatewayError('invalid_parameter', 'The condition must be one SQL expression');
   if (Object.keys(expansion.secrets).length > 0)

@@ -1,15 +1,20 @@
-import { existingDatasource } from '../../auth/access.js';
 import { GatewayError } from '../../base/error.js';
 import type { ViewDefinition } from '../../deploy/schema/view-definition.js';
 import type { ServiceLog } from '../../observe/service-log.js';
+import { existingDatasource } from '../../project/find.js';
 import type { Pipe, Project } from '../../project/project.js';
+import { isMergeTree } from '../../sql/engine-clauses.js';
+import { quoted } from '../../sql/table-name.js';
+import type { OnProgress } from '../../tables/backfill.js';
+import type { LiveTable } from '../../tables/live-tables.js';
+import { Snapshot } from '../../tables/snapshot.js';
 import type { Job } from '../queue/job.js';
 import type { Jobs } from '../queue/jobs.js';
 import { recorded } from '../recorded.js';
 import { appendAtOnce } from './append.js';
 import type { Condition } from './condition.js';
-import { draftAnew, feedOf, feedsOfOthers, pourFeeds, refuseDirectRows } from './recompute.js';
-import type { Change, Drafts } from './row-changes.js';
+import { prepareRecompute, refuseDirectRows, sourceOfView, sourcesOfOtherViews } from './recompute.js';
+import type { RowChange, RowChanges } from './row-changes.js';
 
 export interface Population {
   /** On the rows of the view's source. */
@@ -20,13 +25,11 @@ export interface Population {
   readonly truncate: boolean;
 }
 
-type OnProgress = (share: number) => void;
-
 /** Runs a materialized view over the rows that its source already has. */
 export class Populator {
   constructor(
     private readonly jobs: Jobs,
-    private readonly drafts: Drafts,
+    private readonly changes: RowChanges,
     private readonly serviceLog: ServiceLog,
   ) {}
 
@@ -42,7 +45,7 @@ export class Populator {
       run: async ({ id, signal, progress }) => {
         const onProgress: OnProgress = (share) => progress({ progress_percentage: Math.floor(share * 99) });
         await recorded(this.serviceLog, { eventType: 'populateview', datasource, pipe, jobId: id }, () =>
-          this.drafts.change(datasource.name, signal, async (change) => {
+          this.changes.run(datasource.name, signal, async (change) => {
             const view = change.flow.incoming.find(({ name }) => name === pipe.name);
             if (!view) throw notMaterialized(pipe);
             await populate(change, view, population, onProgress);
@@ -57,52 +60,61 @@ export class Populator {
 
 /** Rows that arrive meanwhile are all kept, as the live view would have kept them. */
 async function populateAnew(
-  change: Change,
+  change: RowChange,
   view: ViewDefinition,
   population: Population,
   onProgress: OnProgress,
 ): Promise<void> {
-  await draftAnew(change, change.flow.tables);
-  const own = { ...(await feedOf(change, view)), where: whereOf(population), laterWhere: '1' };
-  const { engine } = change.draft.live.get(own.table);
-  if (engine === 'Null')
-    throw new GatewayError('wrong_resource_type', `"${own.table}" is a Null table, which keeps no rows`);
-  const others = await feedsOfOthers(
+  const { flow, backfill, live } = change;
+  await prepareRecompute(change, flow.tables);
+  const own = { ...(await sourceOfView(change, view)), where: whereOf(population) };
+  const source = live(view.source.table);
+  if (source.engine === 'Null')
+    throw new GatewayError('wrong_resource_type', `"${source.table}" is a Null table, which keeps no rows`);
+  requireMergeTree(source);
+  const others = await sourcesOfOtherViews(
     change,
-    change.flow.incoming.filter((other) => other !== view),
+    flow.incoming.filter((other) => other !== view),
   );
-  const catchUp = await pourFeeds(change, [own, ...others], onProgress);
-  await change.swap(() => refuseDirectRows(change, change.flow.tables).then(catchUp));
+  await backfill.start([own, ...others], onProgress);
+  await change.swap(() => refuseDirectRows(change, flow.tables));
 }
 
 /** Rows that arrive after the snapshot are left to the live view. */
 async function populateOnTop(
-  change: Change,
+  change: RowChange,
   view: ViewDefinition,
   population: Population,
   onProgress: OnProgress,
 ): Promise<void> {
-  const { draft } = change;
+  const { temporary, backfill } = change;
   const table = view.localSource;
   if (table === undefined)
     throw new GatewayError('wrong_resource_type', `The source of "${view.name}" is in another database`);
-  const from = await change.hold([table], async () => {
+  requireMergeTree(change.live(table));
+  const snapshot = await Snapshot.prepare(temporary, view.source);
+  await change.hold([table], async () => {
     if (!population.condition) await refuseDoubleCount(change, view);
-    return draft.link(table);
+    await snapshot.take();
   });
   await appendAtOnce(change, async (staging) => {
-    const to = await draft.createBare(table, 'Null');
-    await draft.addView(view, to, { target: staging });
-    await draft.pourGradually({ table, from, to, where: whereOf(population) }, onProgress);
+    const into = await backfill.addRelay(view.source);
+    await backfill.addView(view, into, staging, { joinsLive: true });
+    await backfill.copySnapshot(
+      { table: view.source, into, where: whereOf(population) },
+      snapshot,
+      onProgress,
+    );
   });
 }
 
-async function refuseDoubleCount({ draft, flow }: Change, { target }: ViewDefinition): Promise<void> {
-  const counting = flow.tables.filter(
-    (table) => !/ReplacingMergeTree|^Null/.test(draft.live.get(table).engine),
-  );
+async function refuseDoubleCount(
+  { temporary, flow, live }: RowChange,
+  { target }: ViewDefinition,
+): Promise<void> {
+  const counting = flow.tables.filter((table) => !/ReplacingMergeTree|^Null/.test(live(table).engine));
   for (const table of counting) {
-    if ((await draft.read(`SELECT 1 FROM ${draft.place(table)} LIMIT 1`)).length === 0) continue;
+    if ((await temporary.read(`SELECT 1 FROM ${quoted(live(table))} LIMIT 1`)).length === 0) continue;
     throw new GatewayError(
       'unsafe_recompute',
       `"${table}" already has rows, which could count twice. Send truncate=true to work "${target}" out again, or a populate_condition for the rows that it lacks`,
@@ -116,4 +128,13 @@ function whereOf({ condition, subset = 1 }: Population): string {
 
 function notMaterialized({ name }: Pipe): GatewayError {
   return new GatewayError('wrong_resource_type', `The pipe '${name}' is not materialized`);
+}
+
+/** Any other table would be copied row by row while its writers wait. */
+function requireMergeTree({ table, engine }: LiveTable): void {
+  if (isMergeTree(engine)) return;
+  throw new GatewayError(
+    'wrong_resource_type',
+    `"${table}" is a ${engine} table, and this needs one of the MergeTree family`,
+  );
 }

@@ -1,19 +1,21 @@
 import { GatewayError } from '../../base/error.js';
 import type { Deployer } from '../../deploy/deployer.js';
-import { isMergeTree } from '../../deploy/schema/catalogue.js';
 import type { Engine } from '../../engine/engine.js';
 import { bodyBytes } from '../../engine/result-body.js';
 import type { ServiceLog } from '../../observe/service-log.js';
 import type { Datasource } from '../../project/project.js';
 import { quarantineName } from '../../project/quarantine.js';
 import type { Caller, QueryRunner } from '../../query/run/runner.js';
+import { isMergeTree } from '../../sql/engine-clauses.js';
 import { literal, tableName } from '../../sql/quote.js';
-import { LiveTables } from '../../tables/live-tables.js';
+import { quoted } from '../../sql/table-name.js';
+import type { LiveTable } from '../../tables/live-tables.js';
+import { readLiveTable, requireOurs } from '../../tables/live-tables.js';
 import type { Job } from '../queue/job.js';
 import type { JobRun, Jobs } from '../queue/jobs.js';
 import { recorded } from '../recorded.js';
-import { inTurn, rowsLock } from '../turns.js';
 import type { Condition } from './condition.js';
+import { rowsLock } from './row-changes.js';
 
 export interface RemoverOptions {
   readonly engine: Engine;
@@ -35,12 +37,12 @@ export class Remover {
     const { engine, deployer, serviceLog } = this.options;
     const tables = [...(onlyQuarantine ? [] : [datasource.name]), quarantineName(datasource)];
     const empty = async (): Promise<void> => {
-      const live = await LiveTables.read(engine, tables);
-      for (const { name } of tables
-        .map((table) => live.own(table))
-        .filter((table) => table.engine !== 'Null')) {
-        const sql = `TRUNCATE TABLE ${tableName(engine.database, name)}`;
-        await engine.command({ sql, settings: { max_table_size_to_drop: 0, alter_sync: 2 } });
+      for (const live of await Promise.all(tables.map((table) => this.ownTable(table)))) {
+        if (live.engine !== 'Null')
+          await engine.command({
+            sql: `TRUNCATE TABLE ${quoted(live)}`,
+            settings: { max_table_size_to_drop: 0, alter_sync: 2 },
+          });
       }
       if (!onlyQuarantine) await deployer.directWrites.forget([datasource.name]);
     };
@@ -123,18 +125,23 @@ export class Remover {
     work: () => Promise<Result>,
   ): Promise<Result> {
     const { deployer, runner } = this.options;
-    return inTurn(deployer.locks, [rowsLock(name)], signal, () =>
-      deployer.exclusively(work).finally(() => runner.wrote([name])),
+    return deployer.locks.withLock(rowsLock(name), signal, () =>
+      deployer.withTables([name], signal, work).finally(() => runner.wrote([name])),
     );
   }
 
   private async deletable({ name }: Datasource): Promise<void> {
-    const table = (await LiveTables.read(this.options.engine, [name])).own(name);
+    const table = await this.ownTable(name);
     if (isMergeTree(table.engine) || table.engine === 'Join') return;
     throw new GatewayError(
       'wrong_resource_type',
       `Rows cannot be deleted from "${name}", which is a ${table.engine} table`,
     );
+  }
+
+  private async ownTable(table: string): Promise<LiveTable> {
+    const { engine } = this.options;
+    return requireOurs(await readLiveTable(engine, { database: engine.database, table }));
   }
 
   private countSql({ name }: Datasource, { guardedSql }: Condition): string {

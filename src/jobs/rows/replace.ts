@@ -1,12 +1,14 @@
 import { GatewayError } from '../../base/error.js';
-import { isMergeTree } from '../../deploy/schema/catalogue.js';
 import type { Datasource } from '../../project/project.js';
-import { literal } from '../../sql/quote.js';
-import { findForgetting } from '../../tables/live-tables.js';
-import type { StagingTable } from '../../tables/temporary-tables.js';
+import { isMergeTree, readEngineClauses } from '../../sql/engine-clauses.js';
+import { identifier, literal } from '../../sql/quote.js';
+import { quoted } from '../../sql/table-name.js';
+import { insertSelect } from '../../tables/insert-select.js';
+import { readColumns, whyRowsMayBeMissing } from '../../tables/live-tables.js';
+import type { Fill } from './append.js';
 import type { Condition } from './condition.js';
-import { cannotRecompute, draftAnew, feedsOfOthers, pourFeeds, refuseDirectRows } from './recompute.js';
-import type { Change, Drafts } from './row-changes.js';
+import { cannotRecompute, prepareRecompute, refuseDirectRows, sourcesOfOtherViews } from './recompute.js';
+import type { RowChange, RowChanges } from './row-changes.js';
 
 export interface Replacement {
   /**
@@ -15,62 +17,61 @@ export interface Replacement {
    */
   readonly condition?: Condition;
   readonly signal?: AbortSignal;
-  /** Writes the new rows to an empty table that has the datasource's definition. If it throws, nothing changes. */
-  readonly fill: (staging: StagingTable) => Promise<void>;
+  readonly fill: Fill;
 }
 
 /** Replaces a datasource's rows, and works out again what its materialized views hold. */
 export class Replacer {
-  constructor(private readonly drafts: Drafts) {}
+  constructor(private readonly changes: RowChanges) {}
 
   /** It tells the result cache. The caller calls `refuseFilteredToken` first, and records the operation. */
   replace({ name }: Pick<Datasource, 'name'>, { condition, signal, fill }: Replacement): Promise<void> {
-    return this.drafts.change(name, signal, async (change) => {
-      const { flow, draft } = change;
+    return this.changes.run(name, signal, async (change) => {
+      const { flow, backfill } = change;
       const downstream = flow.tables.slice(1);
-      await draftAnew(change, downstream);
-      const others = await feedsOfOthers(
+      await prepareRecompute(change, downstream);
+      const others = await sourcesOfOtherViews(
         change,
         flow.incoming.filter(({ target }) => target !== name),
       );
-      const catchUpOwn = condition
-        ? await replaceSome(change, name, condition, fill)
-        : await fill(draft.twin(name)).then(() => undefined);
-      const catchUpOthers = await pourFeeds(change, others);
-      await change.swap(async () => {
-        await refuseDirectRows(change, downstream);
-        await catchUpOwn?.();
-        await catchUpOthers();
-        await change.recordDirectWrite();
-      });
+      await (condition ? replaceSome(change, name, condition, fill) : fill(backfill.shadow(name)));
+      await backfill.start(others);
+      await change.swap(() => refuseDirectRows(change, downstream).then(change.recordDirectWrite));
     });
   }
 }
 
 async function replaceSome(
-  change: Change,
+  change: RowChange,
   table: string,
   { guardedSql }: Condition,
-  fill: Replacement['fill'],
-): Promise<() => Promise<void>> {
-  const { draft, flow } = change;
-  const live = draft.live.get(table);
+  fill: Fill,
+): Promise<void> {
+  const { flow, temporary, backfill } = change;
+  const live = change.live(table);
   if (!isMergeTree(live.engine))
     throw new GatewayError(
       'wrong_resource_type',
       `A replace by condition needs a MergeTree-family table, and "${table}" is ${live.engine}`,
     );
   const [, target] = flow.tables;
-  const forgetting = findForgetting(live);
-  if (target !== undefined && forgetting) throw cannotRecompute(target, forgetting);
+  const reason = whyRowsMayBeMissing(live);
+  if (target !== undefined && reason) throw cannotRecompute(target, reason);
 
-  const [from, to] = [await draft.createLike(table), draft.twin(table)];
+  const staging = await temporary.clone('new', live);
+  const from = `${quoted(staging)} AS ${identifier(table)} WHERE ${guardedSql}`;
+  // Captured rows wait in a table with no partitions, so a row's partition is computed from the key.
+  const key = readEngineClauses(live.engineFull).get('PARTITION BY');
+  const partition = key ? `partitionID(${key})` : "'all'";
+  const findTouched = (): Promise<{ ids: string[] }[]> =>
+    temporary.read(`SELECT (SELECT groupUniqArray(${partition}) FROM ${from}) AS ids`);
   // A faulty condition fails here, before the rows are sent.
-  await draft.partitionsOf(table, from, guardedSql);
-  await fill(from);
-  const touched = (await draft.partitionsOf(table, from, guardedSql)).map(literal);
-  const where = `NOT (ifNull(${guardedSql}, 0) AND has([${touched.join(', ')}], _partition_id))`;
-  const catchUp = await pourFeeds(change, [{ table, to, where }]);
-  await draft.pour({ table, from, to, where: guardedSql });
-  return catchUp;
+  await findTouched();
+  await fill(staging);
+  const touched = ((await findTouched())[0]?.ids ?? []).map(literal).join(', ');
+  const where = `NOT (ifNull(${guardedSql}, 0) AND has([${touched}], ${partition}))`;
+  const into = backfill.shadow(table);
+  await backfill.start([{ table: live, into, where, laterWhere: where }]);
+  const columns = (await readColumns(temporary.engine, staging)).map(({ name }) => name);
+  await temporary.run(await insertSelect(temporary.engine, { into, from, columns, inOrder: true }));
 }

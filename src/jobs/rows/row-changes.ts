@@ -1,114 +1,149 @@
+import { isDeepStrictEqual } from 'node:util';
 import { GatewayError } from '../../base/error.js';
 import type { Deployer } from '../../deploy/deployer.js';
-import { readDialect } from '../../deploy/schema/dialect.js';
-import type { Engine, Settings } from '../../engine/engine.js';
-import { stateDatabase } from '../../engine/state.js';
+import { readStatementSettings } from '../../deploy/schema/dialect.js';
+import type { Engine, Settings, Statement } from '../../engine/engine.js';
 import type { Project } from '../../project/project.js';
 import type { QueryRunner } from '../../query/run/runner.js';
 import type { Heartbeat } from '../../state/heartbeat.js';
-import { LiveTables } from '../../tables/live-tables.js';
-import { Staging } from '../../tables/temporary-tables.js';
-import { retireStatement, standByStatements } from '../swap-statements.js';
-import { inTurn, rowsLock } from '../turns.js';
-import { Draft, INSERT_SETTINGS } from './draft.js';
-import { type Flow, flowFrom } from './flow.js';
+import { Backfill } from '../../tables/backfill.js';
+import type { Hold } from '../../tables/drop-tables.js';
+import type { LiveTable } from '../../tables/live-tables.js';
+import { readLiveTable } from '../../tables/live-tables.js';
+import type { ViewMark } from '../../tables/mark.js';
+import { retireStatement, stageStatements } from '../../tables/swap.js';
+import { TemporaryTables } from '../../tables/temporary-tables.js';
+import type { Flow } from './flow.js';
+import { flowFrom } from './flow.js';
 
-export interface DraftsOptions {
+export interface RowChangesOptions {
   readonly engine: Engine;
+  readonly heartbeat: Heartbeat;
   readonly deployer: Deployer;
   readonly runner: QueryRunner;
-  readonly heartbeat: Heartbeat;
   readonly secrets: ReadonlyMap<string, string>;
 }
 
-/** One change to a table and to all that is downstream of it. It ends with `swap` or `add`. */
-export interface Change {
+/** One change to the rows of a table and of all that is downstream of it. It ends with `swap` or `add`. */
+export interface RowChange {
   readonly project: Project;
   readonly flow: Flow;
-  readonly draft: Draft;
-  /** Runs `work` with no write under way to these tables. */
-  hold<Result>(tables: readonly string[], work: () => Promise<Result>): Promise<Result>;
+  readonly temporary: TemporaryTables;
+  readonly backfill: Backfill;
+  readonly hold: Hold;
+  /** A table of the flow, or the source of one of its views, as it was at the start. */
+  live(table: string): LiveTable;
   /** The tables that have taken rows other than from a view. Those may grow in number until writers are held. */
   directlyWritten(): Promise<string[]>;
   /** Records that the first table is about to take such rows. */
   recordDirectWrite(): Promise<void>;
-  /** Puts each twin in its table's place. `catchUp` runs just before, when writers are already held. */
-  swap(catchUp: () => Promise<void>): Promise<void>;
+  /** Finishes the backfill, and puts each shadow table in place. `last` runs just before, with writers held. */
+  swap(last: () => Promise<void>): Promise<void>;
   /** Runs statements that add rows to the live tables. */
-  add(statements: readonly string[]): Promise<void>;
+  add(statements: readonly Statement[]): Promise<void>;
 }
 
-/** Gives each change its turn on its tables and a draft to work in, and clears up after it. */
-export class Drafts {
-  private definitionSettings: Settings | undefined;
+/** The lock that truncates, deletes, replaces, copies and populates of one table hold from start to end. */
+export function rowsLock(table: string): string {
+  return `rows:${table}`;
+}
 
-  constructor(private readonly options: DraftsOptions) {}
+/** Gives each change its locks and its temporary tables, and stops one that a deployment has overtaken. */
+export class RowChanges {
+  private settings: Settings | undefined;
 
-  async change<Result>(
+  constructor(private readonly options: RowChangesOptions) {}
+
+  async run<Result>(
     table: string,
     signal: AbortSignal | undefined,
-    work: (change: Change) => Promise<Result>,
+    work: (change: RowChange) => Promise<Result>,
   ): Promise<Result> {
-    const { engine, deployer, heartbeat } = this.options;
+    const { engine, heartbeat, deployer } = this.options;
     const flow = this.flowFrom(table);
-    const names = [...flow.tables, ...flow.incoming.flatMap(({ localSource }) => localSource ?? [])];
-    this.definitionSettings ??= (
-      await deployer.exclusively(() => readDialect(engine, stateDatabase(engine)))
-    ).statementSettings;
-    const { definitionSettings } = this;
-    return inTurn(deployer.locks, names.map(rowsLock), signal, async (confirm) => {
-      const live = await LiveTables.read(engine, names);
-      const staging = new Staging(engine, heartbeat.gateway);
-      const draft = new Draft({ engine, staging, live, definitionSettings, signal });
-      const check = async (): Promise<void> => {
-        if (!isSameFlow(flow, this.flowFrom(table)) || !live.equals(await LiveTables.read(engine, names)))
-          throw overtaken(`A deployment changed "${table}", or what is downstream of it`);
-        if (!(await staging.isWhole())) throw overtaken('The staging tables were removed');
-        await confirm();
-        signal?.throwIfAborted();
-      };
-      const leave = await heartbeat.enter();
-      try {
-        return await work(this.changeOf(flow, draft, check));
-      } finally {
-        await staging.drop();
-        leave();
-      }
-    });
+    const names = [
+      ...new Set([...flow.tables, ...flow.incoming.flatMap(({ localSource }) => localSource ?? [])]),
+    ];
+    const readLive = (): Promise<LiveTable[]> =>
+      Promise.all(names.map((name) => readLiveTable(engine, { database: engine.database, table: name })));
+    this.settings ??= await readStatementSettings(engine);
+    const options = { settings: this.settings, signal };
+
+    return deployer.locks.withLock(names.map(rowsLock), signal, (confirm) =>
+      TemporaryTables.use({ engine, heartbeat, gate: deployer.gate }, options, async (temporary) => {
+        const tables = await readLive();
+        const check = async (): Promise<void> => {
+          if (!isDeepStrictEqual([marksOf(flow), tables], [marksOf(this.flowFrom(table)), await readLive()]))
+            throw overtaken(`A deployment changed "${table}", or what is downstream of it`);
+          if (!(await temporary.allExist())) throw overtaken('The staging tables were removed');
+          await confirm();
+          signal?.throwIfAborted();
+        };
+        return work(this.changeOf(flow, tables, temporary, check));
+      }),
+    );
   }
 
-  /** Past `check`, statements get no signal: half of a change is worse than a late cancel. */
-  private changeOf(flow: Flow, draft: Draft, check: () => Promise<void>): Change {
+  private changeOf(
+    flow: Flow,
+    tables: readonly LiveTable[],
+    temporary: TemporaryTables,
+    check: () => Promise<void>,
+  ): RowChange {
     const { engine, deployer, runner } = this.options;
     const [first = ''] = flow.tables;
-    const run = async (statements: readonly string[]): Promise<void> => {
-      const settings = { ...this.definitionSettings, ...INSERT_SETTINGS };
-      for (const sql of statements) await engine.command({ sql, settings });
+    const live = (name: string): LiveTable => {
+      const found = tables.find(({ table }) => table === name);
+      if (!found) throw new Error(`"${name}" is not part of the change`);
+      return found;
     };
-    const published = (work: Promise<void>): Promise<void> => work.finally(() => runner.wrote(flow.tables));
-    const tables = flow.tables.filter((table) => draft.live.get(table).engine !== 'Null');
-    const standBy = async (catchUp: () => Promise<void>): Promise<void> => {
-      await check();
-      await catchUp();
-      await check();
-      for (const table of tables) await run(await standByStatements(table, draft));
+    const hold: Hold = (held, work) => deployer.gate.hold(held, work);
+    const backfill = new Backfill(
+      temporary,
+      hold,
+      flow.tables.map((table) => live(table).engine),
+    );
+    const storing = flow.tables.filter((table) => live(table).engine !== 'Null');
+
+    // These come after `check`, and get no signal: half of a change is worse than a late cancel.
+    const commit = async (statements: readonly Statement[]): Promise<void> => {
+      for (const statement of statements) await temporary.run({ ...statement, signal: undefined });
     };
-    const retire = (): Promise<void> => run(tables.map((table) => retireStatement(table, draft)));
+    const stage = async (last: () => Promise<void>): Promise<void> => {
+      await check();
+      await backfill.finish();
+      await last();
+      await check();
+      for (const table of storing)
+        await commit(
+          (await stageStatements(engine, backfill.shadow(table), live(table))).map((sql) => ({ sql })),
+        );
+    };
+    const retire = (): Promise<void> =>
+      commit(storing.map((table) => ({ sql: retireStatement(engine, backfill.shadow(table), live(table)) })));
+    const invalidate = (): void => runner.wrote(flow.tables);
+
     return {
       project: deployer.project(),
       flow,
-      draft,
-      hold: (held, work) => deployer.gate.hold(held, work),
+      temporary,
+      backfill,
+      hold,
+      live,
       directlyWritten: () => deployer.directWrites.list(),
       recordDirectWrite: () => deployer.directWrites.record(first),
-      swap: (catchUp) =>
-        deployer.exclusively((turn) =>
-          published(turn.swapRows({ held: flow.tables, tables, standBy: () => standBy(catchUp), retire })),
-        ),
-      // Attached parts fire no view, so a deployment that follows inserts would miss them.
+      swap: async (last) => {
+        await backfill.catchUp();
+        await deployer
+          .swapRows({ held: flow.tables, tables: storing, stage: () => stage(last), retire })
+          .finally(invalidate);
+      },
       add: (statements) =>
-        deployer.exclusively(() =>
-          deployer.unrecordedGate.write(first, () => check().then(() => published(run(statements)))),
+        deployer.withTables(flow.tables, temporary.options.signal, (confirm) =>
+          deployer.unrecordedGate.write(first, async () => {
+            await Promise.all([check(), confirm()]);
+            await commit(statements).finally(invalidate);
+          }),
         ),
     };
   }
@@ -119,10 +154,8 @@ export class Drafts {
   }
 }
 
-function isSameFlow(one: Flow, other: Flow): boolean {
-  const marks = ({ inner, incoming }: Flow): string =>
-    JSON.stringify([...inner, ...incoming].map(({ mark }) => mark));
-  return marks(one) === marks(other);
+function marksOf({ inner, incoming }: Flow): ViewMark[] {
+  return [...inner, ...incoming].map(({ mark }) => mark);
 }
 
 function overtaken(cause: string): GatewayError {

@@ -7,7 +7,7 @@ import { significantTokens } from '../../sql/tokenize.js';
 import { unquote } from '../../sql/unquote.js';
 import { elementType } from '../../template/functions/scalar-types.js';
 import type { ParameterDescription } from '../../template/parameters.js';
-import { type Block, type Expression, partsOf, subjectOf } from '../../template/syntax/tree.js';
+import { type Block, type Expression, partsOf, subjectOf, withParts } from '../../template/syntax/tree.js';
 import { requiredParameters } from './required-parameters.js';
 
 export interface Rendering {
@@ -92,8 +92,4 @@ function conditionsIn(block: Block): Expression[] {
     const own = statement.branches.flatMap(({ test, body }) => [test, ...conditionsIn(body)]);
     return [...own, ...conditionsIn(statement.otherwise)];
   });
-}
-
-function withParts(node: Expression): Expression[] {
-  return node.kind === 'comprehension' ? [] : [node, ...partsOf(node).flatMap(withParts)];
 }

@@ -1,7 +1,6 @@
 import { cascadedParameters, possibleTables } from '../../project/cascade.js';
 import type { Pipe, PipeNode, Project } from '../../project/project.js';
 import { resolveFromNode } from '../../project/resolve.js';
-import { significantTokens } from '../../sql/tokenize.js';
 import { findFunction } from '../../template/functions/catalog.js';
 import {
   argumentOf,
@@ -11,10 +10,9 @@ import {
   partsOf,
   type Statement,
 } from '../../template/syntax/tree.js';
+import { branchReadsOf } from '../../template/template.js';
 import { findUses } from '../../template/uses.js';
 
-const BEFORE_ANYTHING = 'SELECT 1 ';
-const BEFORE_TABLE = 'SELECT 1 FROM ';
 const REFUSALS = new Set(['error', 'custom_error']);
 const NAME_BUILDERS = new Set(['column', 'columns', 'symbol', 'table', 'TABLE']);
 const NEVER_MISSING = new Set(['Boolean', 'bool', 'JSON']);
@@ -26,71 +24,66 @@ const known = new WeakMap<Pipe, ReadonlySet<string>>();
 export function requiredParameters(project: Project, pipe: Pipe): ReadonlySet<string> {
   const remembered = known.get(pipe);
   if (remembered) return remembered;
-  const tables = new Map<string, string[]>();
+
   const names = [...cascadedParameters(project, pipe).keys()];
   const required = new Set(
-    names.filter((name) => new Absence(name, project, tables).fails(pipe, pipe.output)),
+    names.filter((name) => new MissingParameter(name, project).fails(pipe, pipe.output)),
   );
   known.set(pipe, required);
   return required;
 }
 
-/** The tables that a piece of a template reads. The left side of a join may be in an earlier piece. */
-function tablesIn(piece: string, node: PipeNode): string[] {
-  const tokens = significantTokens(piece);
-  const joins = tokens.filter(
-    ({ text }, at) => /^JOIN$/i.test(text) && !/^ARRAY$/i.test(tokens[at - 1]?.text ?? ''),
-  );
-  const wholes = [piece, ...joins.map(({ start }) => `${BEFORE_TABLE}_ ${piece.slice(start)}`)];
-  return wholes.flatMap((sql) => possibleTables({ ...node, template: undefined, sql }));
-}
-
 /** Follows every way through the templates that is open when one parameter is not sent. */
-class Absence {
+class MissingParameter {
   private readonly verdicts = new Map<PipeNode, boolean>();
 
   constructor(
     private readonly name: string,
     private readonly project: Project,
-    /** The tables that each piece of SQL names. */
-    private readonly tables: Map<string, string[]>,
   ) {}
 
   fails(pipe: Pipe, node: PipeNode): boolean {
     if (!this.verdicts.has(node)) {
       // Set first, since branches that never run together may read each other.
       this.verdicts.set(node, false);
-      const { template, sql } = node;
-      this.verdicts.set(node, template ? this.block(template.body, pipe, node) : this.sql(sql, pipe, node));
+      const { template } = node;
+      this.verdicts.set(
+        node,
+        template
+          ? this.block(template.body, pipe, node)
+          : this.readsFailing(possibleTables(node), pipe, node),
+      );
     }
     return this.verdicts.get(node) === true;
   }
 
-  private sql(text: string, pipe: Pipe, node: PipeNode): boolean {
-    const names = this.tables.get(text) ?? tablesIn(text, node);
-    this.tables.set(text, names);
+  private readsFailing(names: readonly string[], pipe: Pipe, node: PipeNode): boolean {
     return names.some((name) => {
       const source = resolveFromNode(this.project, pipe, node, name);
       return source?.kind === 'node' && this.fails(source.pipe, source.node);
     });
   }
 
-  /** `opening` stands for the SQL before the block: in `FROM {% if a %} x {% end %}`, x is a table. */
-  private block(block: Block, pipe: Pipe, node: PipeNode, opening = BEFORE_ANYTHING): boolean {
+  private block(block: Block, pipe: Pipe, node: PipeNode): boolean {
+    const reads = node.template ? branchReadsOf(node.template) : [];
     let isAbsent = true;
-    let before = opening;
     for (const statement of block) {
-      if (statement.kind === 'text' && this.sql(before + statement.text, pipe, node)) return true;
-      if (isAbsent && this.statement(statement, pipe, node, before)) return true;
-      if (statement.kind !== 'text') before = BEFORE_ANYTHING;
-      else if (statement.text.trim())
-        before = /\b(FROM|JOIN)\s*$/i.test(statement.text) ? BEFORE_TABLE : BEFORE_ANYTHING;
+      const own = reads.filter((read) => read.statement === statement && !read.isDoubtful && !read.database);
+      if (
+        this.readsFailing(
+          own.map(({ name }) => name),
+          pipe,
+          node,
+        )
+      )
+        return true;
+      if (isAbsent && this.statement(statement, pipe, node)) return true;
       isAbsent &&= !this.mayAssign(statement);
     }
     return false;
   }
 
-  private statement(statement: Statement, pipe: Pipe, node: PipeNode, before: string): boolean {
+  private statement(statement: Statement, pipe: Pipe, node: PipeNode): boolean {
     if (statement.kind === 'print') return this.isName(statement.value) || this.expression(statement.value);
     if (statement.kind === 'set') return statement.assignments.some(({ value }) => this.expression(value));
     if (statement.kind === 'for') return this.expression(statement.source);
@@ -98,10 +91,10 @@ class Absence {
     for (const { test, body } of statement.branches) {
       if (this.expression(test)) return true;
       const holds = this.truthOf(test);
-      if (holds !== false && !this.block(body, pipe, node, before)) return false;
+      if (holds !== false && !this.block(body, pipe, node)) return false;
       if (holds) return true;
     }
-    return this.block(statement.otherwise, pipe, node, before);
+    return this.block(statement.otherwise, pipe, node);
   }
 
   private mayAssign(statement: Statement): boolean {

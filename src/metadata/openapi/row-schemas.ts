@@ -1,10 +1,10 @@
 import { GatewayError, isTemporary } from '../../base/error.js';
-import type { Services } from '../../http/context.js';
 import type { Pipe, Project } from '../../project/project.js';
 import type { Expansion } from '../../query/plan/expand.js';
 import { describeColumns, type ResultColumn, reachesOutside } from '../../query/run/result-columns.js';
 import type { Caller } from '../../query/run/runner.js';
 import { elementType } from '../../template/functions/scalar-types.js';
+import type { MetadataParts } from '../viewer.js';
 import { columnSchema } from './column-schema.js';
 import { distinctRenderings, type Rendering } from './renderings.js';
 import { anyOf, objectOf, type Schema } from './schema.js';
@@ -18,7 +18,7 @@ export class RowSchemas {
   // A Pipe belongs to one Project, and neither ever changes.
   private readonly known = new WeakMap<Pipe, Promise<Schema | undefined>>();
 
-  constructor(private readonly services: Services) {}
+  constructor(private readonly parts: MetadataParts) {}
 
   /** A full queue, or an engine that is away, rejects. */
   async of(project: Project, pipe: Pipe, caller: Caller): Promise<Schema> {
@@ -29,14 +29,14 @@ export class RowSchemas {
     pending.catch(() => this.known.delete(pipe));
     const schema = await pending;
     if (schema) return schema;
-    const columns = await this.services.resultColumns.of(project, pipe, caller);
+    const columns = await this.parts.resultColumns.of(project, pipe, caller);
     return columns ? merge([columns], new Set()) : { type: 'object', additionalProperties: {} };
   }
 
   private async overRenderings(project: Project, pipe: Pipe, caller: Caller): Promise<Schema | undefined> {
     const described = new Map<Rendering, Columns>();
     const failed: Rendering[] = [];
-    for (const rendering of distinctRenderings(project, pipe, this.services.planOptions)) {
+    for (const rendering of distinctRenderings(project, pipe, this.parts.planner.options)) {
       const columns = await this.describe(rendering.expansion, caller);
       if (columns) described.set(rendering, columns);
       else if (rendering.selected.includes(MADE_UP_NAME)) failed.push(rendering);
@@ -52,7 +52,7 @@ export class RowSchemas {
   private async describe(expansion: Expansion, caller: Caller): Promise<Columns | undefined> {
     if (reachesOutside(expansion)) return undefined;
     try {
-      return await describeColumns(expansion, this.services.runner, caller);
+      return await describeColumns(expansion, this.parts.runner, caller);
     } catch (error) {
       if (error instanceof GatewayError && !isTemporary(error)) return undefined;
       throw error;

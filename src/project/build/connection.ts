@@ -1,9 +1,10 @@
+import { CONNECTOR_TYPES } from '../connector-types.js';
 import type { Datafile } from '../parse/includes.js';
 import { type BuildContext, Section } from '../parse/section.js';
 import type { Connection } from '../project.js';
 import { resourceName } from './resource.js';
 
-const TYPES = ['kafka', 's3', 'gcs', 'dynamodb'];
+const TYPES = [...CONNECTOR_TYPES.keys()];
 
 export function readConnection(datafile: Datafile, context: BuildContext): Connection {
   const section = new Section(datafile.instructions, context);

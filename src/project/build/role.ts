@@ -1,5 +1,6 @@
 import { CronPattern } from 'croner';
-import { BARE_KEYWORDS, ENGINE_KEYWORDS, isConnectorKeyword } from '../parse/keywords.js';
+import { isConnectorKeyword } from '../connector-types.js';
+import { BARE_KEYWORDS, ENGINE_KEYWORDS } from '../parse/keywords.js';
 import type { Section, Setting } from '../parse/section.js';
 import type { Location, PipeRole } from '../project.js';
 import { readEngine } from './table-engine.js';

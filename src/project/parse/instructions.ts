@@ -1,9 +1,10 @@
 import { distance } from 'fastest-levenshtein';
 import { suggest } from '../../base/suggest.js';
+import { isConnectorKeyword } from '../connector-types.js';
 import type { Report } from '../problem.js';
 import type { Location } from '../project.js';
 import { type Arguments, splitArguments } from './arguments.js';
-import { type FileKind, homeOf, isConnectorKeyword, KEYWORDS } from './keywords.js';
+import { type FileKind, homeOf, KEYWORDS } from './keywords.js';
 
 export interface Instruction extends Arguments {
   /** In upper case. */

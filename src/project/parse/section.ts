@@ -1,9 +1,9 @@
 import { suggest } from '../../base/suggest.js';
+import { isConnectorKeyword } from '../connector-types.js';
 import type { Report } from '../problem.js';
 import type { ConnectorSettings, Location } from '../project.js';
 import { resolveSecrets } from '../secrets.js';
 import type { Instruction } from './instructions.js';
-import { isConnectorKeyword } from './keywords.js';
 import { substitute } from './variables.js';
 
 export interface BuildContext {

@@ -55,14 +55,15 @@ export class SqlGuard {
     return guarded;
   }
 
-  /** A token's filter obeys the same rules, but may read any table of the project's database. */
-  async filter(filter: string, project: Project, caller: Caller): Promise<void> {
+  /** A token's filter obeys the same rules, but may read any table of the project's database. It gives those. */
+  async filter(filter: string, project: Project, caller: Caller): Promise<readonly TableReference[]> {
     try {
       const { tables } = await this.select(`SELECT 1 WHERE (${readFilter(filter).sql})`, project, caller);
       const outside = tables.find(
         ({ database = this.database, name }) => database !== this.database || !/^\w+$/.test(name),
       );
       if (outside) throw notAllowed("A table outside the project's database");
+      return tables;
     } catch (error) {
       throw faultyFilter(error);
     }

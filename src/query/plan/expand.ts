@@ -1,6 +1,5 @@
-import { isServiceDatasource } from '../../observe/service-datasources.js';
 import type { Location, Pipe, PipeNode, Project } from '../../project/project.js';
-import { resolveFromNode, resolveQualified, resolveResource } from '../../project/resolve.js';
+import { locateWord, resolveFromNode, resolveQualified, resolveResource } from '../../project/resolve.js';
 import { type Fragment, readFragment } from '../../sql/fragment.js';
 import { type Replacement, replaceTables } from '../../sql/replace-tables.js';
 import {
@@ -9,11 +8,12 @@ import {
   type TableReferences,
 } from '../../sql/table-references.js';
 import { namesIn } from '../../sql/unquote.js';
+import { isServiceDatasource } from '../../state/service-tables.js';
 import type { Parameters } from '../../template/parameters.js';
 import { renderTemplate } from '../../template/render.js';
 import { FilteredReads, type FiltersOf, type Table } from './filtered-reads.js';
 import { readService, refusePrintedServices, withServiceFilters } from './service-reads.js';
-import { type Bindings, inNode, locate, refusal, refuseCycle, type Visit } from './visit.js';
+import { type Bindings, inNode, refusal, refuseCycle, type Visit } from './visit.js';
 
 export interface ExpansionLimits {
   readonly steps: number;
@@ -208,7 +208,7 @@ export class Expander {
     }
     const replacement = this.reads.table(table, reference, () => new Set());
     if (reference.position === 'in' && replacement.kind === 'table') return undefined;
-    this.expansion.outsideTables.push({ database, table: name, location: locate(visit.node, name) });
+    this.expansion.outsideTables.push({ database, table: name, location: locateWord(visit.node, name) });
     return replacement;
   }
 }

@@ -1,3 +1,4 @@
+import { parseBoolean } from '../../base/boolean.js';
 import { GatewayError, invalidParameter } from '../../base/error.js';
 import type { Settings } from '../../engine/engine.js';
 import { type Parameters, Repeated } from '../../template/parameters.js';
@@ -95,8 +96,5 @@ function outputOf(format: Format, parameters: Parameters): Output {
 function readSwitch(parameters: Parameters, name: string): 0 | 1 | undefined {
   const sent = parameters.get(name) ?? undefined;
   if (sent === undefined) return undefined;
-  const text = String(sent instanceof Repeated ? sent.values.at(-1) : sent).toLowerCase();
-  if (text === '1' || text === 'true') return 1;
-  if (text === '0' || text === 'false') return 0;
-  throw invalidParameter(name, `${name} must be true, false, 1 or 0`);
+  return parseBoolean(name, String(sent instanceof Repeated ? sent.values.at(-1) : sent)) ? 1 : 0;
 }

@@ -1,18 +1,24 @@
-import { hasScopeOn, mayRead } from '../../auth/access.js';
+import { mayRead, mayReadOutsideTable, mayReadService } from '../../auth/access.js';
 import { forbidden } from '../../auth/forbidden.js';
-import { isAdmin } from '../../auth/grant.js';
+import { seesEverything } from '../../auth/visibility.js';
 import { GatewayError } from '../../base/error.js';
-import { isServiceDatasource } from '../../observe/service-datasources.js';
 import type { Pipe } from '../../project/project.js';
 import { resolveResource } from '../../project/resolve.js';
 import { tableName } from '../../sql/quote.js';
 import { type Replacement, replaceTables } from '../../sql/replace-tables.js';
 import type { TableReference } from '../../sql/table-references.js';
+import { isServiceDatasource } from '../../state/service-tables.js';
 import { ADMIN_SYSTEM_TABLES, HARMLESS_SYSTEM_TABLES } from '../guard/allowed.js';
 import type { GuardedSql } from '../guard/guard.js';
 import type { CallerStatement } from '../guard/trailing-clauses.js';
-import { checkFixedParameters, expanderFor, type Plan, type PlanOptions, type PlanRequest } from './plan.js';
-import { mayReadService, readService } from './service-reads.js';
+import {
+  checkFixedParameters,
+  expanderFor,
+  type PlanOptions,
+  type PlanRequest,
+  UncheckedPlan,
+} from './plan.js';
+import { readService } from './service-reads.js';
 
 export interface SqlRequest extends PlanRequest {
   readonly statement: CallerStatement;
@@ -28,7 +34,7 @@ export interface SqlRequest extends PlanRequest {
 const BARRIER = 'LIMIT 4611686018427387904';
 
 /** Puts what the token may see of each table and pipe in the place of its name. It does no I/O. */
-export function planSql(request: SqlRequest, options: PlanOptions): Plan {
+export function planSql(request: SqlRequest, options: PlanOptions): UncheckedPlan {
   const { project, grant, guarded, underscore } = request;
   const expander = expanderFor(request, options);
   const warnings = new Map<Pipe, string[]>();
@@ -40,10 +46,10 @@ export function planSql(request: SqlRequest, options: PlanOptions): Plan {
   }
 
   function read(reference: TableReference): Replacement {
-    if (isServiceDatasource(reference) && mayReadService(grant, project, reference))
+    if (isServiceDatasource(reference) && mayReadService(request, reference))
       return readService(expander, reference, options.database);
     const { database = options.database, name } = reference;
-    if (database !== options.database) return readElsewhere(database, name, isAdmin(grant));
+    if (database !== options.database) return readElsewhere(database, name, seesEverything(grant));
     if (name === '_' && underscore) return readPipe(underscore);
     const source = resolveResource(project, name);
     if (source?.kind === 'node' && mayRead(grant, project, 'PIPES:READ', source.pipe.name))
@@ -58,8 +64,7 @@ export function planSql(request: SqlRequest, options: PlanOptions): Plan {
         names,
       );
     }
-    if (source || !/^\w+$/.test(name) || !hasScopeOn(grant, project, 'DATASOURCES:READ', name))
-      throw unreadable(name);
+    if (source || !/^\w+$/.test(name) || !mayReadOutsideTable(request, name)) throw unreadable(name);
     expander.expansion.outsideTables.push({ database, table: name, location: { file: '', line: 1 } });
     return expander.reads.table({ database, name }, reference, names);
   }
@@ -74,18 +79,18 @@ export function planSql(request: SqlRequest, options: PlanOptions): Plan {
         `The rendered SQL is larger than the limit of ${options.limits.sqlBytes} bytes`,
       );
     }
-    if (replacement.kind !== 'view' || isAdmin(grant)) return replacement;
+    if (replacement.kind !== 'view' || seesEverything(grant)) return replacement;
     return { ...replacement, sql: `SELECT * FROM (\n${replacement.sql}\n) ${BARRIER}` };
   });
   const { sql: callerSql, lowered } = request.statement;
-  return {
+  return new UncheckedPlan({
     pipe: underscore,
     expansion: expander.expansion,
     output: request.output,
     callerSql,
     lowered,
     warnings: [...warnings.values()].flat(),
-  };
+  });
 }
 
 function readElsewhere(database: string, name: string, admin: boolean): Replacement {

@@ -1,12 +1,13 @@
-import { filtersOf, fixedParametersOf, readablePipe } from '../../auth/access.js';
+import type { Holder } from '../../auth/access.js';
+import { filtersOf, fixedParametersOf } from '../../auth/access.js';
 import { forbidden } from '../../auth/forbidden.js';
-import type { Grant } from '../../auth/grant.js';
-import { GatewayError } from '../../base/error.js';
 import { suggest } from '../../base/suggest.js';
 import { cascadedParameters } from '../../project/cascade.js';
-import type { Pipe, Project } from '../../project/project.js';
+import type { Pipe, PipeNode, Project } from '../../project/project.js';
 import type { Parameters } from '../../template/parameters.js';
+import type { SqlGuard } from '../guard/guard.js';
 import type { Lowered } from '../guard/trailing-clauses.js';
+import type { Caller } from '../run/runner.js';
 import { Expander, type Expansion, type ExpansionLimits } from './expand.js';
 import type { Output } from './output.js';
 
@@ -19,9 +20,7 @@ export interface PlanOptions {
 }
 
 /** Who asks what of which project. */
-export interface PlanRequest {
-  readonly project: Project;
-  readonly grant: Grant;
+export interface PlanRequest extends Holder {
   readonly parameters: Parameters;
   readonly output: Output;
 }
@@ -38,18 +37,30 @@ export interface Plan {
   readonly warnings: readonly string[];
 }
 
-export function readableEndpoint(grant: Grant, project: Project, name: string): Pipe {
-  const pipe = readablePipe(grant, project, name);
-  if (pipe.role.type === 'endpoint') return pipe;
-  throw new GatewayError('pipe_not_found', `The pipe '${pipe.name}' does not have an endpoint yet`);
+/**
+ * A plan that holds its token's filters, which are a stranger's SQL. Only `check` gives the plan itself, so none
+ * can be run, explained or stored before the guard has passed them.
+ */
+export class UncheckedPlan {
+  constructor(private readonly plan: Plan) {}
+
+  async check(guard: SqlGuard, project: Project, caller: Caller): Promise<Plan> {
+    for (const filter of this.plan.expansion.filters) await guard.filter(filter, project, caller);
+    return this.plan;
+  }
 }
 
-/** From a request to the SQL that answers it, or a refusal. It does no I/O. */
-export function planEndpoint(pipe: Pipe, request: PlanRequest, options: PlanOptions): Plan {
+/** From a request to the SQL that answers it, or a refusal. With `node`, it plans that alone. It does no I/O. */
+export function planEndpoint(
+  pipe: Pipe,
+  request: PlanRequest,
+  options: PlanOptions,
+  node?: PipeNode,
+): UncheckedPlan {
   const warnings = checkFixedParameters(pipe, request, options);
   const expander = expanderFor(request, options);
-  expander.expansion.sql = expander.pipe(pipe);
-  return { pipe, expansion: expander.expansion, output: request.output, warnings };
+  expander.expansion.sql = node ? expander.expand(pipe, node, undefined) : expander.pipe(pipe);
+  return new UncheckedPlan({ pipe, expansion: expander.expansion, output: request.output, warnings });
 }
 
 export function expanderFor({ project, grant, parameters }: PlanRequest, options: PlanOptions): Expander {

@@ -1,29 +1,17 @@
-import { mayRead } from '../../auth/access.js';
 import { forbidden } from '../../auth/forbidden.js';
-import { type Grant, hasScope } from '../../auth/grant.js';
-import {
-  isServiceDatasource,
-  SERVICE_DATABASES,
-  serviceDatabase,
-} from '../../observe/service-datasources.js';
-import type { PipeNode, Project } from '../../project/project.js';
+import { stateDatabase } from '../../engine/state.js';
+import type { PipeNode } from '../../project/project.js';
 import type { Replacement } from '../../sql/replace-tables.js';
 import type { TableReference } from '../../sql/table-references.js';
+import { isServiceDatasource, SERVICE_DATABASES } from '../../state/service-tables.js';
 import type { Expander } from './expand.js';
 import type { FiltersOf } from './filtered-reads.js';
 
 const PRINTS_NAMES = /\b(?:table|columns?|symbol)\s*\(/i;
 
-export function mayReadService(grant: Grant, project: Project, { database, name }: TableReference): boolean {
-  return (
-    hasScope(grant, 'ORG_DATASOURCES:READ') ||
-    mayRead(grant, project, 'DATASOURCES:READ', `${database}.${name}`)
-  );
-}
-
 /** The real table of a service datasource, less the rows that the token may not see. */
 export function readService(expander: Expander, reference: TableReference, database: string): Replacement {
-  const table = { database: serviceDatabase(database), name: reference.name };
+  const table = { database: stateDatabase({ database }), name: reference.name };
   const location = { file: '', line: 1 };
   expander.expansion.outsideTables.push({ database: table.database, table: table.name, location });
   return expander.reads.table(table, reference, () => new Set());
@@ -31,7 +19,7 @@ export function readService(expander: Expander, reference: TableReference, datab
 
 /** Puts the filters of both names of a service datasource on its real table. */
 export function withServiceFilters(filtersOf: FiltersOf, database: string): FiltersOf {
-  const prefix = `${serviceDatabase(database)}.`;
+  const prefix = `${stateDatabase({ database })}.`;
   return (name) =>
     name.startsWith(prefix)
       ? [name, ...SERVICE_DATABASES.map((each) => `${each}.${name.slice(prefix.length)}`)].flatMap((each) =>

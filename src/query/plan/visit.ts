@@ -1,6 +1,6 @@
 import { GatewayError } from '../../base/error.js';
 import type { ErrorCode } from '../../base/error-codes.js';
-import type { Location, Pipe, PipeNode } from '../../project/project.js';
+import type { Pipe, PipeNode } from '../../project/project.js';
 import type { Parameters } from '../../template/parameters.js';
 
 /** A node being expanded, with the chain of nodes that read it. */
@@ -45,15 +45,4 @@ export function inNode<Result>({ pipe, node }: Visit, work: () => Result): Resul
     if (!(error instanceof GatewayError)) throw error;
     throw error.withDetails({ pipe: pipe.name, node: node.name });
   }
-}
-
-/** Rendering moves lines about, so this is the first line of the source that has the name as a word. */
-export function locate(node: PipeNode, name: string): Location {
-  const lines = node.sql.split('\n').map((line) => line.split(/\W+/));
-  const hasName = (words: string[]): boolean => words.includes(name);
-  const afterKeyword = lines.findIndex(
-    (words) => hasName(words) && words.some((word) => /^(from|join)$/i.test(word)),
-  );
-  const index = afterKeyword >= 0 ? afterKeyword : lines.findIndex(hasName);
-  return { file: node.location.file, line: node.location.line + Math.max(0, index) };
 }

@@ -2,6 +2,7 @@ import { availableParallelism } from 'node:os';
 import type { Engine, Query, QueryLimits } from '../../engine/engine.js';
 import { EngineError } from '../../engine/engine-error.js';
 import { bodyBytes } from '../../engine/result-body.js';
+import type { Peers } from '../../state/peers.js';
 import type { Plan } from '../plan/plan.js';
 import { type Answer, toAnswer } from './answer.js';
 import { QueryQueue, type QueueLimits } from './queue.js';
@@ -13,8 +14,7 @@ export interface RunnerOptions {
   readonly limits: QueryLimits;
   readonly queue: QueueLimits;
   readonly cache: { readonly bytes: number; readonly defaultSeconds: number };
-  /** Other gateways write to the same tables. */
-  readonly hasOtherWriters: boolean;
+  readonly peers: Peers;
 }
 
 export interface Caller {
@@ -54,7 +54,7 @@ export class QueryRunner {
   ) {
     this.queue = new QueryQueue(options.queue);
     this.cache = new ResultCache(this.clock, options.cache.bytes);
-    this.singleFlight = new SingleFlight(this.clock, options.hasOtherWriters);
+    this.singleFlight = new SingleFlight(this.clock, options.peers === 'coordinated');
   }
 
   /** How long a plan's result may be reused. The default is for endpoints, not for a caller's SQL. */

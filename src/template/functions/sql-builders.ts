@@ -3,7 +3,7 @@ import type { Budget } from '../budget.js';
 import { Failure } from '../failure.js';
 import { printValue } from '../print.js';
 import { splitText, toText } from '../python/text.js';
-import { isMissing, itemsOf, Placeholder, Sql, TableName, type Value } from '../python/values.js';
+import { isMissing, itemsOf, Placeholder, Sql, TableValue, type Value } from '../python/values.js';
 import { type Arguments, DOCUMENTED, define, type Environment, type Functions } from './function.js';
 import { missingValue } from './type-functions.js';
 
@@ -47,7 +47,7 @@ function symbol([given]: Arguments, { budget }: Environment): Value {
 
 function table([given]: Arguments, { budget }: Environment): Value {
   const name = nameFrom('table', given, placeholderFor(given), budget);
-  if (TABLE_NAME.test(name)) return new TableName(quotePath('table', name, budget));
+  if (TABLE_NAME.test(name)) return new TableValue(quotePath('table', name, budget));
   throw new Failure('ValueError', `table() takes a name or database.name, not '${name}'`);
 }
 

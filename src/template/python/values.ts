@@ -34,7 +34,7 @@ export class Sql {
 }
 
 /** What `table()` gives: back-quoted words, which a word written against the tag goes on with. */
-export class TableName extends Sql {}
+export class TableValue extends Sql {}
 
 /** A parameter in a rendering without a request: true, yet not defined. */
 export class Placeholder {

@@ -188,3 +188,8 @@ export function partsOf(expression: Exclude<Expression, Comprehension>): readonl
       return expression.args.map((argument) => argument.value);
   }
 }
+
+/** An expression and all that is inside it, less comprehensions. */
+export function withParts(node: Expression): Expression[] {
+  return node.kind === 'comprehension' ? [] : [node, ...partsOf(node).flatMap(withParts)];
+}

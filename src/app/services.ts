@@ -1,0 +1,140 @@
+import { randomUUID } from 'node:crypto';
+import type { Logger } from 'pino';
+import { monotonicFactory } from 'ulid';
+import { Deployer } from '../deploy/deployer.js';
+import type { Engine } from '../engine/engine.js';
+import { Repeats } from '../http/repeats.js';
+import { Ingestor } from '../ingest/ingestor.js';
+import { createObservers } from '../observe/observers.js';
+import { downstreamOf } from '../project/lineage.js';
+import { SqlGuard } from '../query/guard/guard.js';
+import type { PlanOptions } from '../query/plan/plan.js';
+import { Planner } from '../query/plan/planner.js';
+import { ResultColumns } from '../query/run/result-columns.js';
+import { QueryRunner } from '../query/run/runner.js';
+import { Heartbeat } from '../state/heartbeat.js';
+import { LocalLeases } from '../state/leases.js';
+import type { Peers } from '../state/peers.js';
+import { RedisLeases } from '../state/redis-leases.js';
+import type { Auth } from './open-auth.js';
+import { openConnectors } from './open-connectors.js';
+import { openJobs } from './open-jobs.js';
+import type { Settings } from './settings.js';
+import { projectOptionsOf } from './settings.js';
+
+export interface Foundation {
+  readonly settings: Settings;
+  readonly engine: Engine;
+  readonly peers: Peers;
+  readonly auth: Auth;
+  readonly log: Logger;
+  /** Offers `/tokens`, which hands out admin rights. */
+  readonly development: boolean;
+}
+
+/** Only `app/` and the commands see this whole. Every other part declares the members that it needs. */
+export type Services = ReturnType<typeof wireServices>;
+
+export function wireServices({ settings, engine, peers, auth, log, development }: Foundation) {
+  const { staticTokens } = auth.services;
+  const planOptions = planOptionsOf(settings, engine.database);
+  const projectOptions = projectOptionsOf(settings);
+  const observers = createObservers({
+    engine,
+    log,
+    workspaceId: staticTokens.workspaceId,
+    secrets: [...auth.secrets, settings.CLICKHOUSE_PASSWORD ?? '', ...settings.secrets.values()],
+    enabled: settings.PIPEGATE_SERVICE_DATASOURCES,
+  });
+  const heartbeat = new Heartbeat(engine, peers);
+  const deployer = new Deployer({
+    engine,
+    peers,
+    log,
+    leases: peers === 'coordinated' && auth.redis ? new RedisLeases(auth.redis) : new LocalLeases(),
+    projectOptions,
+    guard: { select: (...query) => planner.guard.select(...query) },
+  });
+  deployer.onChange(async (project) => {
+    runner.wrote('anything');
+    await staticTokens.follow(project);
+  });
+  const ingestor = new Ingestor({
+    engine,
+    log,
+    gate: deployer.gate,
+    liveDatasource: (name) => deployer.current?.datasources.get(name),
+    limits: { bufferedBytes: settings.PIPEGATE_MAX_BUFFERED_EVENTS_SIZE },
+    onWrite: (write) => {
+      runner.wrote(deployer.current ? downstreamOf(deployer.current, write.datasource) : 'anything');
+      observers.metrics.countRows(write);
+    },
+  });
+  const runner = new QueryRunner(engine, {
+    limits: {
+      timeoutSeconds: settings.PIPEGATE_MAX_QUERY_SECONDS,
+      resultBytes: settings.PIPEGATE_MAX_RESULT_SIZE,
+      memoryBytes: settings.PIPEGATE_MAX_QUERY_MEMORY,
+    },
+    queue: { running: settings.runningQueries, waiting: settings.PIPEGATE_MAX_WAITING_QUERIES },
+    cache: { bytes: settings.PIPEGATE_MAX_CACHE_SIZE, defaultSeconds: settings.PIPEGATE_CACHE_SECONDS },
+    peers,
+  });
+  const planner: Planner = new Planner(new SqlGuard(runner, engine.database), planOptions);
+  const core = { ...observers, engine, heartbeat, log, deployer, ingestor, runner, planner };
+  const jobs = openJobs({
+    ...core,
+    workspaceId: () => staticTokens.workspaceId,
+    limits: { running: settings.PIPEGATE_MAX_RUNNING_JOBS, waiting: settings.PIPEGATE_MAX_WAITING_JOBS },
+  });
+  const connectors = openConnectors({
+    ...core,
+    ...jobs.services,
+    secrets: settings.secrets,
+    memoryBytes: settings.PIPEGATE_MAX_QUERY_MEMORY,
+    maxBytes: settings.PIPEGATE_MAX_IMPORT_SIZE,
+  });
+  return {
+    ...core,
+    ...auth.services,
+    ...jobs.services,
+    ...connectors,
+    closeJobs: jobs.close,
+    project: () => deployer.project(),
+    appliedAt: () => deployer.appliedAt,
+    nextRequestId: monotonicFactory(Math.random),
+    repeats: new Repeats(),
+    resultColumns: new ResultColumns(runner, planOptions),
+    projectOptions,
+    limits: {
+      bodyBytes: settings.PIPEGATE_MAX_BODY_SIZE,
+      jsonDepth: settings.PIPEGATE_MAX_JSON_DEPTH,
+      eventsBytes: settings.PIPEGATE_MAX_EVENTS_SIZE,
+      bufferedEventsBytes: settings.PIPEGATE_MAX_BUFFERED_EVENTS_SIZE,
+      mcpResultBytes: settings.PIPEGATE_MAX_MCP_RESULT_SIZE,
+      deployBytes: settings.PIPEGATE_MAX_DEPLOY_SIZE,
+      importBytes: settings.PIPEGATE_MAX_IMPORT_SIZE,
+      importNetworks: settings.PIPEGATE_IMPORT_NETWORKS,
+    },
+    get workspaceId() {
+      return staticTokens.workspaceId;
+    },
+    development,
+    hasConsole: settings.PIPEGATE_CONSOLE,
+    /** In development, the console trades it for the admin token. */
+    signInCode: randomUUID(),
+  };
+}
+
+export function planOptionsOf(settings: Settings, database: string): PlanOptions {
+  return {
+    database,
+    secrets: settings.secrets,
+    strictFixedParameters: settings.PIPEGATE_STRICT_FIXED_PARAMS,
+    limits: {
+      steps: settings.PIPEGATE_MAX_TEMPLATE_STEPS,
+      sqlBytes: settings.PIPEGATE_MAX_SQL_SIZE,
+      pipeDepth: settings.PIPEGATE_MAX_PIPE_DEPTH,
+    },
+  };
+}

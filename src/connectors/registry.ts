@@ -1,0 +1,70 @@
+import { invalidParameter } from '../base/error.js';
+import type { Deployer } from '../deploy/deployer.js';
+import type { Engine } from '../engine/engine.js';
+import type { Ingestor } from '../ingest/ingestor.js';
+import type { JobRun } from '../jobs/queue/jobs.js';
+import type { ConnectorTypeName } from '../project/connector-types.js';
+import type { Confirm } from '../state/locks.js';
+import type { SourceReader } from './connectors.js';
+import { exportMessages } from './kafka/export-messages.js';
+import { exportFiles } from './s3/export-files.js';
+import type { Overrides } from './s3/sink-settings.js';
+import { readBucketSink } from './s3/sink-settings.js';
+import type { ResolvedSettings } from './settings.js';
+import type { SinkResult } from './sink-result.js';
+
+/** Sends one run of a sink to its destination. `variables` are for a file template. */
+export type Export = (run: {
+  result: SinkResult;
+  variables: ReadonlyMap<string, string>;
+  job: JobRun;
+  confirm: Confirm;
+}) => Promise<void>;
+
+/** What runs for one type of connection. A part that is not built is `undefined`. */
+export interface ConnectorDriver {
+  readonly source: SourceReader | undefined;
+  /** Refuses settings that can be seen to be wrong without asking the other side. */
+  readonly sink: ((pipe: string, settings: ResolvedSettings, overrides: Overrides) => Export) | undefined;
+}
+
+export interface DriverParts {
+  readonly engine: Engine;
+  readonly ingestor: Ingestor;
+  readonly deployer: Deployer;
+  readonly secrets: ReadonlyMap<string, string>;
+  readonly watchBucket: SourceReader;
+}
+
+/** A client library is imported only when a source or sink first needs it. */
+export function createDrivers({
+  engine,
+  ingestor,
+  deployer,
+  secrets,
+  watchBucket,
+}: DriverParts): Record<ConnectorTypeName, ConnectorDriver> {
+  const bucket: ConnectorDriver = {
+    source: watchBucket,
+    sink(pipe, settings, overrides) {
+      const sink = readBucketSink(pipe, settings, overrides);
+      return (run) => exportFiles({ ...run, engine, sink });
+    },
+  };
+  const kafka: ConnectorDriver = {
+    async source(run) {
+      const { readTopic } = await import('./kafka/source.js');
+      await readTopic(run, { ingestor, secrets, project: deployer.current ?? deployer.project() });
+    },
+    sink(_pipe, settings, overrides) {
+      settings.require('EXPORT_KAFKA_TOPIC');
+      const [given] = Object.keys(overrides);
+      if (given) throw invalidParameter(given, `The parameter "${given}" does not apply to a Kafka sink`);
+      return async ({ result, job }) => {
+        const writer = await (await import('./kafka/topic-writer.js')).openTopicWriter(settings);
+        await exportMessages(result, writer, job).finally(() => writer.close());
+      };
+    },
+  };
+  return { s3: bucket, gcs: bucket, kafka, dynamodb: { source: undefined, sink: undefined } };
+}

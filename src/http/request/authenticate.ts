@@ -1,0 +1,31 @@
+import type { Authenticator } from '../../auth/authenticator.js';
+import type { RateLimiter } from '../../auth/rate-limiter.js';
+import type { Caller } from '../../query/run/runner.js';
+import type { RequestContext } from '../context.js';
+import type { RequestState } from './state.js';
+
+export interface AuthParts {
+  readonly authenticator: Authenticator;
+  readonly rateLimiter: RateLimiter;
+}
+
+/** The token that a request carries. The header wins over the URL. */
+export function readToken(context: RequestContext): string | undefined {
+  const header = context.req.header('authorization') ?? '';
+  if (/^Bearer /i.test(header)) return header.slice('Bearer '.length).trimStart();
+  return context.get('state').query.get('token') ?? undefined;
+}
+
+/** Counts a request against its token's rate, and throws 429 past it. */
+export async function admit(
+  { grant, headers }: RequestState,
+  { rateLimiter }: Pick<AuthParts, 'rateLimiter'>,
+): Promise<void> {
+  if (grant?.requestsPerSecond !== undefined)
+    Object.assign(headers, await rateLimiter.admit(grant, grant.requestsPerSecond));
+}
+
+export function callerOf(context: RequestContext): Caller {
+  const { id, grant } = context.get('state');
+  return { requestId: id, tokenName: grant?.name ?? '', signal: context.req.raw.signal };
+}

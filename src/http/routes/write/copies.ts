@@ -1,0 +1,106 @@
+import { checkCopy, manageablePipe } from '../../../auth/job-access.js';
+import { visiblePipe } from '../../../auth/permissions.js';
+import { GatewayError } from '../../../base/error.js';
+import type { Copies } from '../../../jobs/copies.js';
+import { copyRoleOf } from '../../../jobs/copies.js';
+import { describeStartedJob } from '../../../jobs/queue/job.js';
+import type { Schedules } from '../../../jobs/queue/schedules.js';
+import { guardCondition } from '../../../jobs/rows/condition.js';
+import type { Populator } from '../../../jobs/rows/populate.js';
+import type { CopyRole } from '../../../project/project.js';
+import type { Planner } from '../../../query/plan/planner.js';
+import { badParameter, flag, optionalText } from '../../parameters.js';
+import type { Route } from '../../route.js';
+import { route } from '../../route.js';
+
+interface CopyParts {
+  readonly copies: Copies;
+  readonly schedules: Schedules;
+  readonly populator: Populator;
+  readonly planner: Planner;
+}
+
+export function copyRoutes({ copies, schedules, populator, planner }: CopyParts): Route[] {
+  const switching = (action: string, status: 'paused' | 'running'): Route =>
+    route({
+      method: 'POST',
+      path: `/v0/pipes/:name/copy/${action}`,
+      access: manageablePipe,
+      async handle({ resource: pipe }) {
+        const cron = copyRoleOf(pipe).schedule;
+        if (cron === undefined)
+          throw new GatewayError('wrong_resource_type', `The copy pipe '${pipe.name}' has no schedule`);
+        await schedules.setPaused(pipe.name, status === 'paused');
+        return {
+          id: pipe.id,
+          name: pipe.name,
+          type: 'copy',
+          schedule: { cron, timezone: 'Etc/UTC', status },
+        };
+      },
+    });
+  return [
+    route({
+      method: 'POST',
+      path: '/v0/pipes/:name/copy',
+      access: visiblePipe,
+      parameters: { _mode: readMode },
+      async handle({ viewer, resource: pipe, parameters, values }) {
+        const role = copyRoleOf(pipe);
+        const mode = values._mode ?? role.mode;
+        checkCopy(viewer, pipe.name, { ...role, mode });
+        const started = describeStartedJob(await copies.start(pipe, mode, viewer, parameters), viewer.origin);
+        return { ...started, id: pipe.output.id, name: pipe.output.name, node_type: 'copy' };
+      },
+    }),
+    switching('pause', 'paused'),
+    switching('resume', 'running'),
+    route({
+      method: 'POST',
+      path: '/v0/pipes/:name/nodes/:node/population',
+      access: manageablePipe,
+      parameters: {
+        populate_condition: optionalText,
+        populate_subset: readSubset,
+        truncate: flag,
+        unlink_on_populate_error: flag,
+      },
+      async handle({
+        context,
+        viewer,
+        resource: pipe,
+        values: { unlink_on_populate_error: unlinks, ...details },
+      }) {
+        const { role, output } = pipe;
+        if (
+          role.type !== 'materialized' ||
+          ![output.id, output.name].includes(context.req.param('node') ?? '')
+        )
+          throw new GatewayError(
+            'wrong_resource_type',
+            `That is not a materialized node of the pipe '${pipe.name}'`,
+          );
+        if (unlinks)
+          throw new GatewayError(
+            'not_supported',
+            'unlink_on_populate_error is not supported: only a deployment removes a view',
+          );
+        const { populate_condition: written, populate_subset: subset, truncate } = details;
+        const condition = written === undefined ? undefined : await guardCondition(written, viewer, planner);
+        const job = await populator.start(viewer.project, pipe, { condition, subset, truncate }, details);
+        return describeStartedJob(job, viewer.origin);
+      },
+    }),
+  ];
+}
+
+function readMode(given: string | undefined, name: string): CopyRole['mode'] | undefined {
+  if (given === undefined || given === 'append' || given === 'replace') return given;
+  throw badParameter(name, 'must be append or replace');
+}
+
+function readSubset(given: string | undefined, name: string): number | undefined {
+  if (!given) return undefined;
+  if (Number(given) > 0 && Number(given) <= 1) return Number(given);
+  throw badParameter(name, 'must be above 0 and at most 1');
+}

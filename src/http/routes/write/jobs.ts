@@ -1,0 +1,90 @@
+import { forbidden } from '../../../auth/forbidden.js';
+import type { JobVisibility } from '../../../auth/job-access.js';
+import { cancellableJobs, listedJobs, visibleJobs } from '../../../auth/job-access.js';
+import { GatewayError } from '../../../base/error.js';
+import type { Job } from '../../../jobs/queue/job.js';
+import { describeJob, JOB_STATUSES } from '../../../jobs/queue/job.js';
+import type { Jobs } from '../../../jobs/queue/jobs.js';
+import type { RequestContext } from '../../context.js';
+import { badParameter, optionalText } from '../../parameters.js';
+import type { Route } from '../../route.js';
+import { route } from '../../route.js';
+
+const LISTED_MS = 48 * 3600 * 1000;
+const TIME = /^(\d{4}-\d\d-\d\d)(?:[ T](\d\d:\d\d(?::\d\d(?:\.\d+)?)?)(Z|[ +-]\d\d:\d\d)?)?$/;
+
+export function jobRoutes({ jobs }: { readonly jobs: Jobs }): Route[] {
+  async function find({ req }: RequestContext, visible: JobVisibility | undefined): Promise<Job | undefined> {
+    return (await jobs.list({ equal: { job_id: req.param('id') ?? '' }, visible }))[0];
+  }
+  return [
+    route({
+      method: 'GET',
+      path: '/v0/jobs',
+      access: listedJobs,
+      query: {
+        kind: optionalText,
+        status: readStatus,
+        pipe_id: optionalText,
+        pipe_name: optionalText,
+        created_after: readTime,
+        created_before: readTime,
+      },
+      async handle({ viewer, resource: visible, values }) {
+        const {
+          kind,
+          created_after: createdAfter = Date.now() - LISTED_MS,
+          created_before: createdBefore,
+          ...same
+        } = values;
+        const found = await jobs.list({
+          equal: { ...same, job_type: kind },
+          createdAfter,
+          createdBefore,
+          visible,
+        });
+        return { jobs: found.map((job) => describeJob(job, viewer.origin)) };
+      },
+    }),
+    route({
+      method: 'GET',
+      path: '/v0/jobs/:id',
+      access: visibleJobs,
+      async handle({ context, viewer, resource: visible }) {
+        const job = await find(context, visible);
+        if (!job) throw noSuchJob();
+        return describeJob(job, viewer.origin);
+      },
+    }),
+    route({
+      method: 'POST',
+      path: '/v0/jobs/:id/cancel',
+      access: cancellableJobs,
+      async handle({ context, viewer, resource: cancellable }) {
+        const job = await find(context, cancellable);
+        if (job) return describeJob(await jobs.cancel(job), viewer.origin);
+        throw (await find(context, visibleJobs(viewer)))
+          ? forbidden('The token may not cancel this job')
+          : noSuchJob();
+      },
+    }),
+  ];
+}
+
+function readStatus(given: string | undefined, name: string): string | undefined {
+  if (!given || JOB_STATUSES.some((known) => known === given)) return given || undefined;
+  throw badParameter(name, `must be one of ${JOB_STATUSES.join(', ')}`);
+}
+
+function readTime(given: string | undefined, name: string): number | undefined {
+  if (!given) return undefined;
+  const [, date, time = '00:00', zone = 'Z'] = TIME.exec(given) ?? [];
+  // An unencoded plus arrives as a space.
+  const milliseconds = date ? Date.parse(`${date}T${time}${zone.replace(' ', '+')}`) : Number.NaN;
+  if (Number.isNaN(milliseconds)) throw badParameter(name, 'must be a time such as 2026-01-23 10:30:00');
+  return milliseconds;
+}
+
+function noSuchJob(): GatewayError {
+  return new GatewayError('job_not_found', 'The job does not exist, or the token may not see it');
+}

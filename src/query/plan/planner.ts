@@ -1,0 +1,92 @@
+import type { Holder } from '../../auth/access.js';
+import { invalidParameter } from '../../base/error.js';
+import type { Pipe, PipeNode } from '../../project/project.js';
+import type { Parameters } from '../../template/parameters.js';
+import { renderTemplate } from '../../template/render.js';
+import { isTemplate, parseTemplate } from '../../template/template.js';
+import type { SqlGuard } from '../guard/guard.js';
+import type { CallerStatement } from '../guard/trailing-clauses.js';
+import { readStatement } from '../guard/trailing-clauses.js';
+import type { Caller } from '../run/runner.js';
+import type { Expansion } from './expand.js';
+import { type Output, outputForFormat } from './output.js';
+import type { PlanRequest } from './plan.js';
+import { type Plan, type PlanOptions, planEndpoint } from './plan.js';
+import { planSql } from './plan-sql.js';
+
+const JSON_OUTPUT = outputForFormat('JSON', new Map());
+
+/** Who asks, of which project, in which request. */
+export interface Requester extends Holder {
+  readonly caller: Caller;
+}
+
+/** A read of an endpoint, of SQL, or of SQL over a pipe that it calls `_`. The token may read `pipe`. */
+export interface Read extends Requester {
+  readonly parameters: Parameters;
+  readonly pipe?: Pipe;
+  readonly sql?: string;
+  /** Absent when the SQL's own FORMAT decides. */
+  readonly output?: Output;
+}
+
+/** The one way to a `Plan`. It has the guard pass all the SQL in it that is not the operator's. */
+export class Planner {
+  constructor(
+    readonly guard: SqlGuard,
+    readonly options: PlanOptions,
+  ) {}
+
+  async read(read: Read): Promise<Plan> {
+    const { project, grant, caller, parameters, pipe, sql } = read;
+    const statement =
+      sql === undefined ? undefined : readStatement(renderCallerSql(sql, parameters, this.options));
+    const output = read.output ?? outputForFormat(statement?.format ?? 'JSON', parameters);
+    const request = { project, grant, caller, parameters, output };
+    if (statement) return this.statement(statement, request, pipe);
+    if (!pipe) throw invalidParameter('q', 'Send the SQL as the parameter q, or as the body');
+    return planEndpoint(pipe, request, this.options).check(this.guard, project, caller);
+  }
+
+  /** The SQL of a pipe or of one node, for a job or an explanation. */
+  async pipe(
+    { project, grant, caller }: Requester,
+    pipe: Pipe,
+    parameters: Parameters,
+    node?: PipeNode,
+  ): Promise<Expansion> {
+    const unchecked = planEndpoint(
+      pipe,
+      { project, grant, parameters, output: JSON_OUTPUT },
+      this.options,
+      node,
+    );
+    return (await unchecked.check(this.guard, project, caller)).expansion;
+  }
+
+  /** A SELECT that the gateway has built around a caller's text. */
+  async select({ project, grant, caller }: Requester, sql: string): Promise<Expansion> {
+    const request = { project, grant, caller, parameters: new Map(), output: JSON_OUTPUT };
+    return (await this.statement({ sql, lowered: {} }, request)).expansion;
+  }
+
+  private async statement(
+    statement: CallerStatement,
+    request: PlanRequest & Requester,
+    underscore?: Pipe,
+  ): Promise<Plan> {
+    const { project, caller } = request;
+    const guarded = await this.guard.select(statement.sql, project, caller);
+    return planSql({ ...request, statement, guarded, underscore }, this.options).check(
+      this.guard,
+      project,
+      caller,
+    );
+  }
+}
+
+/** A caller's template is given no secrets. */
+function renderCallerSql(sql: string, parameters: Parameters, { limits }: PlanOptions): string {
+  if (!isTemplate(sql)) return sql;
+  return renderTemplate(parseTemplate(sql.replace('%', '')), { parameters, secrets: new Map(), limits }).sql;
+}

@@ -1,0 +1,118 @@
+import type { TableReference } from '../sql/table-references.js';
+import { findTableReferences } from '../sql/table-references.js';
+import type { Block, Expression, Statement } from './syntax/tree.js';
+import { withParts } from './syntax/tree.js';
+
+/** Stands where a template prints a value. */
+const PRINTED = '__printed_value__';
+
+/** A table that a template reads in at least one of its branches. */
+export interface BranchRead extends Pick<TableReference, 'database' | 'name' | 'position'> {
+  /** The text or print statement that names it. */
+  readonly statement: Statement;
+  /** It is only a string in a print, as in `FROM {{table(t, 'a')}}`, or a `WITH` in some branch has its name. */
+  readonly isDoubtful: boolean;
+}
+
+/** The text and print statements on one way through a template. */
+type Path = readonly Statement[];
+
+/** Finds table names on the tree, evaluating nothing. Every branch is read in the context of the SQL around it. */
+export function findBranchReads(body: Block): BranchRead[] {
+  const found = pathsThrough(body).map((path) => readPath(path, body));
+  const defined = found.flatMap(({ withNames }) => withNames);
+  const reads: BranchRead[] = [];
+  for (const read of found.flatMap((each) => each.reads)) {
+    const isKnown = reads.some(
+      ({ statement, name, database }) =>
+        statement === read.statement && name === read.name && database === read.database,
+    );
+    if (!isKnown) reads.push({ ...read, isDoubtful: read.isDoubtful || defined.includes(read.name) });
+  }
+  return reads;
+}
+
+/** Path n takes the nth alternative of every statement, or its last. So paths are few, and cover each branch. */
+function pathsThrough(block: Block): Path[] {
+  const choices = groupOptionals(block).map((group) => {
+    const alone = group.map(alternativesOf);
+    // `{% if a %} x {% end %} {% if not a %} y {% end %}` may give both, or either.
+    return group.length > 1 ? [alone.flatMap(([first = []]) => first), ...alone.flat()] : alone.flat();
+  });
+  const length = choices.reduce((most, paths) => Math.max(most, paths.length), 1);
+  return Array.from({ length }, (_, n) => choices.flatMap((paths) => paths[n] ?? paths.at(-1) ?? []));
+}
+
+/** Each statement alone, but for runs of `if` with no `else` that have only white space between them. */
+function groupOptionals(block: Block): Statement[][] {
+  const isOptional = (each?: Statement): boolean => each?.kind === 'if' && each.otherwise.length === 0;
+  const groups: Statement[][] = [];
+  for (const [at, statement] of block.entries()) {
+    const last = groups.at(-1);
+    const isBlank = statement.kind === 'text' && statement.text.trim() === '';
+    if (isBlank && isOptional(block[at - 1]) && isOptional(block[at + 1])) continue;
+    if (last && isOptional(last[0]) && isOptional(statement)) last.push(statement);
+    else groups.push([statement]);
+  }
+  return groups;
+}
+
+function alternativesOf(statement: Statement): Path[] {
+  const through = (...blocks: Block[]): Path[] =>
+    blocks.filter((block) => block.length > 0).flatMap(pathsThrough);
+  switch (statement.kind) {
+    case 'text':
+    case 'print':
+      return [[statement]];
+    case 'if':
+      return through(...statement.branches.map(({ body }) => body), statement.otherwise);
+    case 'for':
+    case 'while':
+      return through(statement.body, statement.otherwise);
+    case 'try':
+      return through(
+        [...statement.body, ...statement.otherwise, ...statement.last],
+        ...statement.handlers.map(({ body }) => [...body, ...statement.last]),
+      );
+    default:
+      return [];
+  }
+}
+
+function readPath(path: Path, topLevel: Block): { reads: BranchRead[]; withNames: string[] } {
+  let sql = '';
+  const starts = path.map((statement, at) => {
+    const start = sql.length;
+    // Text of two branches never runs together into one word, though a print and the text beside it may.
+    sql += statement.kind === 'text' ? (path[at - 1]?.kind === 'text' ? ' ' : '') + statement.text : PRINTED;
+    return start;
+  });
+  const statementAt = (offset: number): Statement | undefined =>
+    path[starts.findLastIndex((start) => start <= offset)];
+  const { tables, withDefinitions, withReferences } = findTableReferences(sql);
+  // Where the branch with the definition is not taken, the name is a table's.
+  const conditional = withDefinitions.filter(
+    ({ start }) => !topLevel.some((each) => each === statementAt(start)),
+  );
+  const shadowed = withReferences.filter(({ name }) => conditional.some((each) => each.name === name));
+  const reads = [...tables, ...shadowed].flatMap(({ database, name, position, start }): BranchRead[] => {
+    const statement = statementAt(start);
+    if (statement?.kind === 'print' && name === PRINTED && position === 'from')
+      return stringsIn(statement.value).map((text) => ({
+        name: text,
+        position,
+        statement,
+        isDoubtful: true,
+      }));
+    return statement && !`${database}.${name}`.includes(PRINTED)
+      ? [{ database, name, position, statement, isDoubtful: false }]
+      : [];
+  });
+  return { reads, withNames: withDefinitions.map(({ name }) => name) };
+}
+
+function stringsIn(expression: Expression): string[] {
+  return withParts(expression).flatMap((part) =>
+    part.kind === 'constant' && typeof part.value === 'string' ? part.value : [],
+  );
+}
