@@ -7,6 +7,7 @@ import { doubledAmounts, doubledTotals } from './project.js';
 import { buildRelease, RELEASES, succeed } from './releases.js';
 import { env, serve } from './serve.js';
 import { FIRST_REQUEST, KEYED_SALE, QUARANTINE, storeData, WITH_KEY } from './stored-data.js';
+import { readRecorded, readSurface } from './surface.js';
 
 const WORK_OR_STAGING = /^(pipegate-|staging_)/;
 const TRIAL_OR_REHEARSAL = /^(trial_insert_|rehearsal_)/;
@@ -27,6 +28,18 @@ describe.skipIf(lacks('git') || lacks('tar')).each(RELEASES)('release $name', (r
     // The limit allows for `npm ci`.
   }, 600_000);
   afterAll(() => removeFolder(root));
+
+  it('has all of its public surface in surface.txt, so no line may be deleted there', async () => {
+    const surface = await readSurface(root, {
+      ...(await import(join(root, release.settings))),
+      ...(await import(join(root, 'tests/support/gateway.ts'))),
+    });
+    const recorded = readRecorded();
+    expect(
+      surface.filter((line) => !recorded.includes(line)),
+      'Users have these. Put them back in tests/release/surface.txt',
+    ).toEqual([]);
+  });
 
   // Only /proc tells when the engine of a killed gateway has ended.
   describe.runIf(process.platform === 'linux')('stored data', () => {
