@@ -8,6 +8,11 @@ const files = {
   'fixtures/items.ndjson': '{"id":1}\n{"id":2}\n{"id":3}\n',
   'above.pipe': `TAGS "shop"\n${pipe('%\nSELECT id FROM items WHERE id > {{Int8(least, 0)}}')}`,
   'cached.pipe': pipe('%\n{{cache_ttl("1h")}} SELECT sum(id) FROM items'),
+  // Needs over 16 MB. ClickHouse may log 0 for a query under max_untracked_memory (4 MiB), as it does for `above`
+  // once the parts of `items` have merged into one.
+  'large.pipe': pipe(
+    'SELECT length(groupArray(number)) FROM numbers(2000000) WHERE number NOT IN (SELECT id FROM items)',
+  ),
   'daily.pipe': pipe('SELECT 1'),
   'callers.pipe': pipe('SELECT DISTINCT token_name FROM organization.pipe_stats_rt ORDER BY token_name'),
   'any_table.pipe': pipe(
@@ -188,10 +193,9 @@ for (const { engine, skip } of engineKinds) {
       expect((await running.call(`/v0/pipes/${path}`, { token })).status).toBe(403);
     });
 
-    // Retried: on a busy machine the joined row has been seen not to come in time, for a reason not yet known.
     if (engine === 'server')
-      test('an admin joins requests with the query log', { retry: 2 }, async () => {
-        const { request_id } = await rowOf('/v0/pipes/above.json?least=2');
+      test('an admin joins requests with the query log', async () => {
+        const { request_id } = await rowOf('/v0/pipes/large.json');
         await expect
           .poll(
             async () => {
@@ -204,7 +208,7 @@ for (const { engine, skip } of engineKinds) {
             },
             { timeout: 20_000 },
           )
-          .toEqual([{ name: 'above', pipe: 'above', workspace: 'pipegate', reads_items: 1, measured: 1 }]);
+          .toEqual([{ name: 'large', pipe: 'large', workspace: 'pipegate', reads_items: 1, measured: 1 }]);
       });
   });
 }
