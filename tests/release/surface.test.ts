@@ -1,5 +1,5 @@
 import { beforeAll, describe, expect, it } from 'vitest';
-import { readSettings, VARIABLE_NAMES } from '../../src/settings.js';
+import { readSettings, VARIABLE_NAMES } from '../../src/app/settings.js';
 import { startGateway } from '../support/gateway.js';
 import { addToRecord, readRecorded, readSurface } from './surface.js';
 
