@@ -3,7 +3,7 @@ import type { Logger } from 'pino';
 import { monotonicFactory } from 'ulid';
 import { Deployer } from '../deploy/deployer.js';
 import type { Engine } from '../engine/engine.js';
-import { Repeats } from '../http/repeats.js';
+import { PlanCache } from '../http/plan-cache.js';
 import { Ingestor } from '../ingest/ingestor.js';
 import { createObservers } from '../observe/observers.js';
 import { downstreamOf } from '../project/lineage.js';
@@ -103,7 +103,7 @@ export function wireServices({ settings, engine, peers, auth, log, development }
     project: () => deployer.project(),
     appliedAt: () => deployer.appliedAt,
     nextRequestId: monotonicFactory(Math.random),
-    repeats: new Repeats(),
+    planCache: new PlanCache(),
     resultColumns: new ResultColumns(runner, planOptions),
     projectOptions,
     limits: {

@@ -3,7 +3,7 @@ import { availableParallelism, totalmem } from 'node:os';
 import { resolve } from 'node:path';
 import { z } from 'zod';
 import { MINIMUM_KEY_LENGTH } from '../auth/admin-token.js';
-import { GatewayError } from '../base/error.js';
+import { GatewayError, systemCode } from '../base/error.js';
 import { suggest } from '../base/suggest.js';
 import { splitUrls } from '../engine/server/address.js';
 import type { ProjectOptions } from '../project/build/build.js';
@@ -50,7 +50,7 @@ const key = z.string().min(MINIMUM_KEY_LENGTH, `must have ${MINIMUM_KEY_LENGTH} 
 const oneOf = <const Values extends readonly string[]>(...values: Values) =>
   z.enum(values, `must be one of ${values.join(', ')}`);
 
-/** Every variable that the gateway reads. No message repeats a value, since some are secrets. */
+/** Every variable that the gateway reads. No message planCache a value, since some are secrets. */
 const VARIABLES = z.object({
   PIPEGATE_PORT: whole(0, 65_535).default(7181),
   PIPEGATE_HOST: z.string().default('127.0.0.1'),
@@ -208,7 +208,7 @@ function readSecretFile(variable: string, path: string): string {
   try {
     return readFileSync(path, 'utf8').replace(/^\uFEFF|\r?\n$/g, '');
   } catch (error) {
-    const reason = error instanceof Error && 'code' in error ? error.code : 'unreadable';
+    const reason = systemCode(error) ?? 'unreadable';
     throw new GatewayError('invalid_setting', `${variable} names a file that cannot be read (${reason})`);
   }
 }

@@ -65,3 +65,8 @@ export function describeError(error: unknown): string {
   if (error instanceof GatewayError) return error.options.adminMessage ?? error.message;
   return error instanceof Error ? error.message : String(error);
 }
+
+/** The `code` of an error of Node's, such as `ENOENT`. */
+export function systemCode(error: unknown): string | undefined {
+  return error instanceof Error && 'code' in error ? String(error.code) : undefined;
+}

@@ -2,7 +2,8 @@ import { GatewayError } from './error.js';
 
 /** JSON as it was written: integers are exact, `1.0` is a float, and members keep their order. */
 export type JsonValue = Json<bigint | number>;
-type Json<Num> = null | boolean | Num | string | Json<Num>[] | Map<string, Json<Num>>;
+type Json<Num> = null | boolean | Num | string | Container<Num>;
+type Container<Num> = Json<Num>[] | Map<string, Json<Num>>;
 
 /** Makes a value of a number's text. It may `fail` with the cause. */
 type ReadNumber<Num> = (digits: string, fail: (cause: string) => never) => Num;
@@ -57,6 +58,10 @@ function stringifyFloat(value: number): string {
   return /^-?\d+$/.test(text) ? `${text}.0` : text;
 }
 
+function closerOf(container: Container<unknown>): string {
+  return Array.isArray(container) ? ']' : '}';
+}
+
 class JsonReader<Num> {
   private at = 0;
 
@@ -66,41 +71,48 @@ class JsonReader<Num> {
     private readonly readNumber: ReadNumber<Num>,
   ) {}
 
+  /** It does not recurse, so no depth can overflow the stack. */
   readDocument(): Json<Num> {
-    const value = this.readValue(0);
-    if (this.peek() !== undefined) throw this.expected('the end of the text');
-    return value;
+    const open: { container: Container<Num>; key: string }[] = [];
+    for (;;) {
+      const first = this.peek();
+      let value: Json<Num>;
+      if (first === '{' || first === '[') {
+        if (open.length >= this.maxDepth)
+          throw this.failure(`it is nested more than ${this.maxDepth} levels deep`);
+        this.at++;
+        value = first === '{' ? new Map() : [];
+        if (!this.skip(closerOf(value))) {
+          open.push({ container: value, key: this.readKey(value) });
+          continue;
+        }
+      } else value = first === '"' ? this.readString() : this.readScalar();
+
+      // The value goes into its container. One that closes here is itself a value of the next.
+      for (let parent = open.at(-1); parent; parent = open.at(-1)) {
+        const { container, key } = parent;
+        if (container instanceof Map) container.set(key, value);
+        else container.push(value);
+        if (this.skip(',')) {
+          parent.key = this.readKey(container);
+          break;
+        }
+        if (!this.skip(closerOf(container))) throw this.expected(`"," or "${closerOf(container)}"`);
+        value = container;
+        open.pop();
+      }
+      if (open.length > 0) continue;
+      if (this.peek() !== undefined) throw this.expected('the end of the text');
+      return value;
+    }
   }
 
-  private readValue(depth: number): Json<Num> {
-    const first = this.peek();
-    if (first === '"') return this.readString();
-    if (first !== '{' && first !== '[') return this.readScalar();
-    if (depth >= this.maxDepth) throw this.failure(`it is nested more than ${this.maxDepth} levels deep`);
-    this.at++;
-    return first === '{' ? this.readObject(depth + 1) : this.readArray(depth + 1);
-  }
-
-  private readObject(depth: number): Json<Num> {
-    const members = new Map<string, Json<Num>>();
-    if (this.skip('}')) return members;
-    do {
-      if (this.peek() !== '"') throw this.expected('a key in double quotes');
-      const key = this.readString();
-      if (!this.skip(':')) throw this.expected('":"');
-      members.set(key, this.readValue(depth));
-    } while (this.skip(','));
-    if (!this.skip('}')) throw this.expected('"," or "}"');
-    return members;
-  }
-
-  private readArray(depth: number): Json<Num> {
-    const items: Json<Num>[] = [];
-    if (this.skip(']')) return items;
-    do items.push(this.readValue(depth));
-    while (this.skip(','));
-    if (!this.skip(']')) throw this.expected('"," or "]"');
-    return items;
+  private readKey(container: Container<Num>): string {
+    if (Array.isArray(container)) return '';
+    if (this.peek() !== '"') throw this.expected('a key in double quotes');
+    const key = this.readString();
+    if (!this.skip(':')) throw this.expected('":"');
+    return key;
   }
 
   private readString(): string {

@@ -11,8 +11,8 @@ import type { Duplex } from 'node:stream';
 import { getRequestListener } from '@hono/node-server';
 import { ulid } from 'ulid';
 import { errorBody, GatewayError } from '../base/error.js';
-import type { RepeatParts } from './answer-repeat.js';
-import { answeringRepeats } from './answer-repeat.js';
+import type { CacheHitParts } from './answer-cache-hit.js';
+import { answeringCacheHits } from './answer-cache-hit.js';
 import type { App } from './app.js';
 
 export interface ListenOptions {
@@ -34,7 +34,7 @@ const BODY_MILLISECONDS = 300_000;
 const UPLOAD = /^\/v0\/datasources\/?(?:\?|$)/;
 
 export async function listen(
-  { app, services }: { readonly app: App; readonly services: RepeatParts },
+  { app, services }: { readonly app: App; readonly services: CacheHitParts },
   { host, port, headerBytes }: ListenOptions,
 ): Promise<Listener> {
   const server = createServer(
@@ -44,7 +44,7 @@ export async function listen(
       headersTimeout: HEADERS_MILLISECONDS,
       requestTimeout: 0,
     },
-    answeringRepeats(services, getRequestListener(app.fetch)),
+    answeringCacheHits(services, getRequestListener(app.fetch)),
   );
   server.on('request', limitBodyTime);
   server.on('clientError', (error, socket) => refuseMalformed(error, socket, headerBytes));

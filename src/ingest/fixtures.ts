@@ -2,7 +2,7 @@ import { createReadStream } from 'node:fs';
 import { stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { ulid } from 'ulid';
-import { describeError, GatewayError } from '../base/error.js';
+import { describeError, GatewayError, systemCode } from '../base/error.js';
 import type { Datasource, Project } from '../project/project.js';
 import { formatOfName } from './file/import-file.js';
 import { withFile } from './file/with-file.js';
@@ -55,7 +55,7 @@ async function isFile(path: string): Promise<boolean> {
   try {
     return (await stat(path)).isFile();
   } catch (error) {
-    const code = error instanceof Error && 'code' in error ? error.code : undefined;
+    const code = systemCode(error);
     if (code === 'ENOENT' || code === 'ENOTDIR') return false;
     throw error;
   }

@@ -1,5 +1,6 @@
 import type { TableReference } from '../sql/table-references.js';
 import { findTableReferences } from '../sql/table-references.js';
+import { DIRECTIVES } from './functions/directives.js';
 import type { Block, Expression, Statement } from './syntax/tree.js';
 import { withParts } from './syntax/tree.js';
 
@@ -10,7 +11,7 @@ const PRINTED = '__printed_value__';
 export interface BranchRead extends Pick<TableReference, 'database' | 'name' | 'position'> {
   /** The text or print statement that names it. */
   readonly statement: Statement;
-  /** It is only a string in a print, as in `FROM {{table(t, 'a')}}`, or a `WITH` in some branch has its name. */
+  /** It is a guess: a string in a print, as in `FROM {{table(t, 'a')}}`, or a name that a `WITH` may define. */
   readonly isDoubtful: boolean;
 }
 
@@ -19,10 +20,20 @@ type Path = readonly Statement[];
 
 /** Finds table names on the tree, evaluating nothing. Every branch is read in the context of the SQL around it. */
 export function findBranchReads(body: Block): BranchRead[] {
-  const found = pathsThrough(body).map((path) => readPath(path, body));
+  const paths = pathsThrough(body);
+  const found = paths.map((path) => readPath(path, body));
   const defined = found.flatMap(({ withNames }) => withNames);
+  // In `FROM {% if a %}{{error('no')}}{% end %} x`, the print is not the table.
+  const guessed = paths
+    .filter((path) => path.some(isDirective))
+    .flatMap((path) =>
+      readPath(
+        path.filter((each) => !isDirective(each)),
+        body,
+      ).reads.map((read) => ({ ...read, isDoubtful: true })),
+    );
   const reads: BranchRead[] = [];
-  for (const read of found.flatMap((each) => each.reads)) {
+  for (const read of [...found.flatMap((each) => each.reads), ...guessed]) {
     const isKnown = reads.some(
       ({ statement, name, database }) =>
         statement === read.statement && name === read.name && database === read.database,
@@ -30,6 +41,10 @@ export function findBranchReads(body: Block): BranchRead[] {
     if (!isKnown) reads.push({ ...read, isDoubtful: read.isDoubtful || defined.includes(read.name) });
   }
   return reads;
+}
+
+function isDirective(statement: Statement): boolean {
+  return statement.kind === 'print' && statement.value.kind === 'call' && statement.value.name in DIRECTIVES;
 }
 
 /** Path n takes the nth alternative of every statement, or its last. So paths are few, and cover each branch. */
@@ -81,10 +96,9 @@ function alternativesOf(statement: Statement): Path[] {
 
 function readPath(path: Path, topLevel: Block): { reads: BranchRead[]; withNames: string[] } {
   let sql = '';
-  const starts = path.map((statement, at) => {
+  const starts = path.map((statement) => {
     const start = sql.length;
-    // Text of two branches never runs together into one word, though a print and the text beside it may.
-    sql += statement.kind === 'text' ? (path[at - 1]?.kind === 'text' ? ' ' : '') + statement.text : PRINTED;
+    sql += `${statement.kind === 'text' ? statement.text : PRINTED} `;
     return start;
   });
   const statementAt = (offset: number): Statement | undefined =>
@@ -95,7 +109,7 @@ function readPath(path: Path, topLevel: Block): { reads: BranchRead[]; withNames
     ({ start }) => !topLevel.some((each) => each === statementAt(start)),
   );
   const shadowed = withReferences.filter(({ name }) => conditional.some((each) => each.name === name));
-  const reads = [...tables, ...shadowed].flatMap(({ database, name, position, start }): BranchRead[] => {
+  const reads = [...tables, ...shadowed].flatMap(({ database, name, position, start, end }): BranchRead[] => {
     const statement = statementAt(start);
     if (statement?.kind === 'print' && name === PRINTED && position === 'from')
       return stringsIn(statement.value).map((text) => ({
@@ -104,8 +118,10 @@ function readPath(path: Path, topLevel: Block): { reads: BranchRead[]; withNames
         statement,
         isDoubtful: true,
       }));
+    // In `events_{{n}}` the print is part of the name.
+    const isPartial = sql.startsWith(` ${PRINTED}`, end);
     return statement && !`${database}.${name}`.includes(PRINTED)
-      ? [{ database, name, position, statement, isDoubtful: false }]
+      ? [{ database, name, position, statement, isDoubtful: isPartial }]
       : [];
   });
   return { reads, withNames: withDefinitions.map(({ name }) => name) };

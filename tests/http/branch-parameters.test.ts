@@ -11,6 +11,7 @@ const SHAPES = {
   nested: `SELECT * FROM x, {% if False %} x AS y {% else %} ${BRANCHES} {% end %}`,
   two_ifs: 'SELECT * FROM x, {% if defined(l) %}pa{% end %}{% if not defined(l) %}pb{% end %}',
   in_try: 'SELECT * FROM x, {% try %}{% set n = int(l) %} pa {% except %} pb {% end %}',
+  after_error: `{% if False %}{{error('no')}}{% end %}SELECT * FROM {% if False %}{{error('no')}}{% end %}${BRANCHES}`,
   printed: "SELECT * FROM x, {{ table('pa' if defined(l) else 'pb') }}",
   shadowed: '{% if defined(l) %} WITH pb AS (SELECT * FROM pa) {% end %} SELECT * FROM x, pb',
 };

@@ -1,4 +1,5 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { errorHeaders } from '../../src/base/error.js';
 import { EngineError } from '../../src/engine/engine-error.js';
 import { engines } from '../support/engines.js';
 import { altered, datasource, openWorkspace, view } from './workspace.js';
@@ -214,10 +215,8 @@ describe.each(engines)('on the $name engine', ({ skip, start }) => {
       const { gateway, column } = await openEvents('id UInt32');
       const { send } = gateway({ limits: { bufferedBytes: 5000 } });
       const first = send(ids(1000));
-      await expect(send(ids(1))).rejects.toMatchObject({
-        status: 429,
-        options: { headers: { 'Retry-After': '1' } },
-      });
+      const refusal = await send(ids(1)).catch((error) => error);
+      expect([refusal.status, errorHeaders(refusal)]).toEqual([429, { 'Retry-After': '1' }]);
       await first;
       await send(ids(1));
       expect(await column('SELECT count() FROM @events')).toEqual([1001]);

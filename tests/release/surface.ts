@@ -106,7 +106,7 @@ async function routeLines(startGateway) {
   const { gateway, stop } = await startGateway({ files, development: true });
   const { routes } = gateway.app;
   await stop();
-  const isMiddleware = ({ handler }) => handler.length > 1;
+  const isMiddleware = ({ path }) => path === '/*';
   // The route that answers 405 has the path of the routes whose other methods it refuses.
   const refusesMethods = ({ path }) => routes.some((other) => other.path === path && other.method !== 'ALL');
   return routes

@@ -11,7 +11,6 @@ import { readFragment } from '../../sql/fragment.js';
 import { significantTokens } from '../../sql/tokenize.js';
 import { errorAt, failOnErrors } from '../problems.js';
 import { withDatasources } from '../schema/derived-target.js';
-import { withMapCalls } from '../schema/table-definition.js';
 import { API_KEYWORDS } from './api-datafile.js';
 
 const MAX_NAME_LENGTH = 128;
@@ -99,7 +98,7 @@ function expressionsOf({ columns, indexes, engine }: Datasource): string[] {
   return [
     ...columns.flatMap((column) => [
       column.type && `CAST(NULL AS ${column.type})`,
-      column.default && withMapCalls(column.default.expression),
+      column.default?.expression,
     ]),
     ...indexes.map(({ expression }) => expression),
     sortingKey,

@@ -1,12 +1,6 @@
 import { type ColumnType, parseColumnType } from '../../sql/column-type.js';
+import { familyOf, integerOf, isNumeric, unwrap } from '../../sql/type-families.js';
 
-/** The bits of a whole number that each float holds exactly. */
-const MANTISSAS: Readonly<Record<string, number>> = { Float32: 24, Float64: 53 };
-const WIDER_TIMES: Readonly<Record<string, readonly string[]>> = {
-  Date: ['Date32', 'DateTime64'],
-  Date32: ['DateTime64'],
-  DateTime: ['DateTime', 'DateTime64'],
-};
 const CONTAINERS = ['Array', 'Map', 'Tuple'];
 
 /** Whether the second type is sure to hold every value of the first. Both are in ClickHouse's spelling. */
@@ -15,7 +9,7 @@ export function holdsEveryValue(before: string, after: string): boolean {
 }
 
 export function isNumber(type: string): boolean {
-  return /^((Nullable|LowCardinality)\()*(U?Int\d|Float|Decimal)/.test(type);
+  return type !== '' && isNumeric(unwrap(parseColumnType(type)).core);
 }
 
 function widens(from: ColumnType, to: ColumnType): boolean {
@@ -49,23 +43,18 @@ function scalarWidens(from: ColumnType, to: ColumnType): boolean {
   if (from.name === 'Decimal' && to.name === 'Decimal')
     return Number(second) >= 0 && Number(first) >= Number(second);
   if (from.name === to.name && ['DateTime64', 'FixedString'].includes(from.name)) return Number(first) >= 0;
-  if (from.name === 'Float32') return to.name === 'Float64';
-  return WIDER_TIMES[from.name]?.includes(to.name) ?? integerWidens(from.name, to);
+  return familyOf(from)?.widensTo?.includes(to.name) ?? integerWidens(from.name, to);
 }
 
 function integerWidens(name: string, to: ColumnType): boolean {
-  const from = name === 'Bool' ? { signed: false, bits: 1 } : integerOf(name);
+  const from = name === 'Bool' ? { isSigned: false, bits: 1 } : integerOf(name);
   if (!from) return false;
+  const valueBits = from.bits - Number(from.isSigned);
   if (to.name === 'Decimal') {
     const [precision = 0, scale = 0] = to.parameters.map(({ text }) => Number(text));
-    return 10 ** (precision - scale) > 2 ** from.bits;
+    return 10 ** (precision - scale) > 2 ** valueBits;
   }
-  const wider = integerOf(to.name) ?? { signed: true, bits: MANTISSAS[to.name] ?? 0 };
-  return wider.bits >= from.bits && (wider.signed || !from.signed);
-}
-
-/** `bits` leaves out the sign. */
-function integerOf(name: string): { signed: boolean; bits: number } | undefined {
-  const [, unsigned, size] = /^(U?)Int(\d+)$/.exec(name) ?? [];
-  return size === undefined ? undefined : { signed: !unsigned, bits: Number(size) - (unsigned ? 0 : 1) };
+  const wider = integerOf(to.name);
+  if (!wider) return (familyOf(to)?.mantissa ?? 0) >= valueBits;
+  return wider.bits - Number(wider.isSigned) >= valueBits && (wider.isSigned || !from.isSigned);
 }

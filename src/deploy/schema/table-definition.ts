@@ -2,13 +2,10 @@ import type { Column, Datasource, Index, Location, TableEngine } from '../../pro
 import { quarantineColumns, quarantineName } from '../../project/quarantine.js';
 import { isMergeTree, readSettings } from '../../sql/engine-clauses.js';
 import { identifier, literal } from '../../sql/quote.js';
-import { significantTokens } from '../../sql/tokenize.js';
 import { commentClause, fingerprintOf } from '../../tables/mark.js';
 import type { Dialect } from './dialect.js';
 
 export const DEDUPLICATION_WINDOW = 'non_replicated_deduplication_window';
-
-const DEFAULT_LITERAL_SYMBOLS: Readonly<Record<string, string>> = { '{': 'map(', '}': ')', ':': ',' };
 
 export type ColumnDefinition = Omit<Column, 'path' | 'jsonPath'>;
 
@@ -73,24 +70,12 @@ export function columnSql({ name, type, default: value, comment, codec }: Column
   return [
     identifier(name),
     type,
-    value && `${value.kind} ${withMapCalls(value.expression)}`,
+    value && `${value.kind} ${value.expression}`,
     comment && `COMMENT ${literal(comment)}`,
     codec && `CODEC(${codec})`,
   ]
     .filter(Boolean)
     .join(' ');
-}
-
-/** `{'a': 1}` is no expression to ClickHouse. */
-export function withMapCalls(expression: string): string {
-  if (!/^[[{]/.test(expression)) return expression;
-  return significantTokens(expression).reduceRight(
-    (sql, { kind, text, start, end }) =>
-      kind === 'symbol'
-        ? sql.slice(0, start) + (DEFAULT_LITERAL_SYMBOLS[text] ?? text) + sql.slice(end)
-        : sql,
-    expression,
-  );
 }
 
 function indexSql({ name, expression, type, granularity }: Index): string {

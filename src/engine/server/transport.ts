@@ -1,6 +1,6 @@
 import { Readable } from 'node:stream';
 import { type ClickHouseClient, ClickHouseLogLevel, createClient } from '@clickhouse/client';
-import { describeError } from '../../base/error.js';
+import { describeError, systemCode } from '../../base/error.js';
 import type { Query, Settings } from '../engine.js';
 import { EngineError } from '../engine-error.js';
 import { interrupted, unavailable } from '../failures.js';
@@ -99,5 +99,5 @@ function connect({ origin, user, password }: Address, keepAlive: boolean): Click
 }
 
 function errorCode(error: unknown): string {
-  return error instanceof Error && 'code' in error ? String(error.code) : '';
+  return systemCode(error) ?? '';
 }

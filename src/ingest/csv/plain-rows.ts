@@ -1,4 +1,5 @@
 import type { ColumnType } from '../../sql/column-type.js';
+import { integerOf } from '../../sql/type-families.js';
 import { BLANK, type ProvenRows } from '../decode/row.js';
 import type { Field } from '../map/fields.js';
 import type { Layout } from './header.js';
@@ -99,10 +100,10 @@ function plainOf(type: ColumnType, delimiter: string, pointIsDecimal: boolean): 
   const [first = 0, second = 0] = type.parameters.map(({ text }) => Number(text));
   const fraction = (digits: number): string => (digits > 0 ? `(?:\\.\\d{1,${digits}})?` : '');
   const decimals = (digits: number): string => fraction(pointIsDecimal ? digits : 0);
-  const [, unsigned, bits] = /^(U?)Int(\d+)$/.exec(type.name) ?? [];
-  if (bits) {
-    const digits = String(2n ** BigInt(Number(bits) - (unsigned ? 0 : 1))).length - 1;
-    return { bare: `0|${unsigned ? '' : '-?'}[1-9]\\d{0,${digits - 1}}`, isNumber: true };
+  const integer = integerOf(type.name);
+  if (integer) {
+    const digits = String(2n ** BigInt(integer.bits - Number(integer.isSigned))).length - 1;
+    return { bare: `0|${integer.isSigned ? '-?' : ''}[1-9]\\d{0,${digits - 1}}`, isNumber: true };
   }
   switch (type.name) {
     case 'String':

@@ -1,4 +1,5 @@
 import { GatewayError } from '../../base/error.js';
+import { familyOf, isNumeric } from '../../sql/type-families.js';
 import { BLANK, type Cell } from '../decode/row.js';
 import { ConversionError } from '../map/encoder.js';
 import { type Readings, readDate, readNumber, SHORT_YEAR } from './written.js';
@@ -123,6 +124,6 @@ function customary({ kind, texts }: SampledColumn, delimiter: string): string | 
 }
 
 export function kindOf(typeName: string): Kind | undefined {
-  if (typeName.startsWith('Date')) return 'date';
-  return /^(U?Int|B?Float|Decimal)/.test(typeName) ? 'number' : undefined;
+  if (familyOf({ name: typeName })?.isDate) return 'date';
+  return isNumeric({ name: typeName }) ? 'number' : undefined;
 }

@@ -9,13 +9,15 @@ const SUSPECT =
   /(?:^|[:,[])\s*(?=-?\d(?:[\d.]{15}|[\d.]*[eE]|\d*\.\d*0\s*(?:[,\]}]|$))|-?0\.0{6}|-0(?![.\d]))([-+\d.eE]+)|"\d+"\s*:/g;
 /** Undefined when the text is not JSON, or nests deeper than `MAX_DEPTH`. Most rows need only the faster JSON.parse. */
 export function parseEvent(text: string): Value | undefined {
+  let value: Value;
   try {
-    if (needsExactReading(text)) return parseJsonWith(text, MAX_DEPTH, (digits) => new ExactNumber(digits));
-    const value: Value = JSON.parse(text);
-    return text.length > 2 * MAX_DEPTH && nestsDeeper(value, MAX_DEPTH) ? undefined : value;
+    value = JSON.parse(text);
   } catch {
     return undefined;
   }
+  if (text.length > 2 * MAX_DEPTH && nestsDeeper(value, MAX_DEPTH)) return undefined;
+  // The depth that counts is the result's: a repeated key may have replaced a deeper value.
+  return needsExactReading(text) ? parseJsonWith(text, Infinity, (digits) => new ExactNumber(digits)) : value;
 }
 
 function needsExactReading(text: string): boolean {

@@ -3,7 +3,7 @@ import { lookup } from 'node:dns/promises';
 import { get as getHttp, type IncomingMessage } from 'node:http';
 import { get as getHttps } from 'node:https';
 import type { LookupFunction } from 'node:net';
-import { GatewayError } from '../../base/error.js';
+import { GatewayError, systemCode } from '../../base/error.js';
 import { type Chunks, withStallTimeout } from './chunks.js';
 
 const MAX_REDIRECTS = 5;
@@ -98,6 +98,6 @@ async function request(url: URL, { allowedNetworks, signal }: DownloadOptions): 
 }
 
 function unreachable(url: URL, error: unknown): GatewayError {
-  const reason = error instanceof Error && 'code' in error ? String(error.code) : 'no answer';
+  const reason = systemCode(error) ?? 'no answer';
   return new GatewayError('download_failed', `Cannot reach ${url.host} (${reason})`);
 }

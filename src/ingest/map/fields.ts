@@ -1,14 +1,16 @@
 import { describeError, GatewayError } from '../../base/error.js';
 import type { Column, Datasource, PathStep } from '../../project/project.js';
 import { type ColumnType, parseColumnType } from '../../sql/column-type.js';
+import type { JsonShape } from '../../sql/type-families.js';
+import { familyOf, unwrap } from '../../sql/type-families.js';
 import { parseEvent } from '../decode/parse-json.js';
 import { parseLiteral } from '../decode/parse-literal.js';
 import { BLANK, type Cell } from '../decode/row.js';
 import { jsonText, memberOf, type Value } from '../decode/value.js';
 import type { Encoder } from './encoder.js';
-import { typeEncoder, unwrap } from './type-encoder.js';
+import { typeEncoder } from './type-encoder.js';
 
-const CONTAINERS = new Set(['Array', 'Map', 'Tuple', 'Nested']);
+const CONTAINERS: readonly JsonShape[] = ['list', 'map', 'tuple', 'nested'];
 
 /** One column of the table. A Nested column of the datafile has a field for each of its members. */
 export interface Field {
@@ -71,7 +73,9 @@ function compileField(column: Column, name: string, typeText: string): Field {
   const encode = typeEncoder(type);
   const whenAbsent = absentRule(column, nullable, encode);
   const blank = whenAbsent === 'refuse' ? '' : null;
-  const readText = CONTAINERS.has(core.name) ? readContainer : (text: string): Value => text;
+  const readText = CONTAINERS.includes(familyOf(core)?.json ?? 'any')
+    ? readContainer
+    : (text: string): Value => text;
   return {
     name,
     column,

@@ -1,5 +1,7 @@
 import { GatewayError } from '../../base/error.js';
-import { type ColumnType, parseColumnType } from '../../sql/column-type.js';
+import type { ColumnType } from '../../sql/column-type.js';
+import type { FamilyName } from '../../sql/type-families.js';
+import { familyOf, integerOf, unwrap } from '../../sql/type-families.js';
 import { arrayEncoder, mapEncoder, tupleEncoder } from './containers.js';
 import { dateEncoder, dateTimeEncoder, RANGES, timeEncoder } from './dates.js';
 import { encodeDynamic, jsonEncoder, variantEncoder } from './dynamic.js';
@@ -14,16 +16,13 @@ import {
   fixedStringEncoder,
 } from './strings.js';
 
-const GEO: Readonly<Record<string, string>> = {
-  Point: 'Tuple(Float64, Float64)',
-  Ring: 'Array(Point)',
-  LineString: 'Array(Point)',
-  MultiLineString: 'Array(LineString)',
-  Polygon: 'Array(Ring)',
-  MultiPolygon: 'Array(Polygon)',
-};
-
-const ENCODERS: Readonly<Record<string, (type: ColumnType) => Encoder>> = {
+/** Undefined where a value cannot be sent as text. */
+const ENCODERS: Readonly<Record<FamilyName, ((type: ColumnType) => Encoder) | undefined>> = {
+  Interval: undefined,
+  QBit: undefined,
+  AggregateFunction: undefined,
+  Nothing: undefined,
+  Int: ({ name }) => integerEncoder(integerOf(name)?.bits ?? 32, !name.startsWith('U')),
   String: () => encodeString,
   FixedString: (type) => fixedStringEncoder(size(type, 0)),
   Bool: () => encodeBoolean,
@@ -34,8 +33,7 @@ const ENCODERS: Readonly<Record<string, (type: ColumnType) => Encoder>> = {
   UUID: () => encodeUuid,
   IPv4: () => encodeIPv4,
   IPv6: () => encodeIPv6,
-  Enum8: (type) => enumEncoder(type.parameters),
-  Enum16: (type) => enumEncoder(type.parameters),
+  Enum: (type) => enumEncoder(type.parameters),
   Date: () => dateEncoder(RANGES.Date),
   Date32: () => dateEncoder(RANGES.Date32),
   DateTime: (type) => dateTimeEncoder(undefined, type.parameters[0]?.text),
@@ -64,20 +62,9 @@ export function typeEncoder(type: ColumnType): Encoder {
   return nullable ? (value) => (value === null ? 'null' : encode(value)) : encode;
 }
 
-/** The type without the wrappers that do not change how a value is written. */
-export function unwrap(type: ColumnType): { core: ColumnType; nullable: boolean } {
-  if (type.name === 'Nullable') return { core: unwrap(member(type, 0)).core, nullable: true };
-  if (type.name === 'LowCardinality' || type.name === 'SimpleAggregateFunction')
-    return unwrap(member(type, 0));
-  const shape = GEO[type.name];
-  if (shape) return unwrap(parseColumnType(shape));
-  return { core: type, nullable: type.name === 'Dynamic' || type.name === 'Variant' };
-}
-
 function coreEncoder(type: ColumnType): Encoder {
-  const [, unsigned, bits] = /^(U?)Int(\d+)$/.exec(type.name) ?? [];
-  if (bits) return integerEncoder(Number(bits), !unsigned);
-  const build = ENCODERS[type.name];
+  const family = familyOf(type);
+  const build = family && ENCODERS[family.name];
   if (build) return build(type);
   const advice = type.name === 'AggregateFunction' ? 'fill it with a materialized pipe' : 'use another type';
   throw new GatewayError('invalid_project', `a value of ${type.text} cannot be sent as text; ${advice}`);

@@ -1,27 +1,28 @@
 import { GatewayError } from '../../base/error.js';
 import { type ColumnType, parseColumnType } from '../../sql/column-type.js';
+import type { JsonShape } from '../../sql/type-families.js';
+import { familyOf, unwrap } from '../../sql/type-families.js';
 import { anyOf, objectOf, type Schema } from './schema.js';
 
-/** NaN and the infinities are written as null. */
-const FLOAT: Schema = { type: 'number', nullable: true };
-
-/** How many lists deep each geometry holds its points. */
-const GEOMETRIES: ReadonlyMap<string, number> = new Map(
-  Object.entries({ Point: 0, Ring: 1, LineString: 1, Polygon: 2, MultiLineString: 2, MultiPolygon: 3 }),
-);
-
-const SCALARS: readonly (readonly [RegExp, Schema])[] = [
-  [/^(U?Int\d+|Interval\w+)$/, { type: 'integer' }],
-  [/^B?Float\d+$/, FLOAT],
-  [/^Decimal\d*$/, { type: 'number' }],
-  [/^Bool$/, { type: 'boolean' }],
-  [/^Date(32)?$/, { type: 'string', format: 'date' }],
-  [/^UUID$/, { type: 'string', format: 'uuid' }],
-  // A DateTime has a space and no zone, so it is not the format `date-time`.
-  [/^((Fixed)?String|(Date)?Time(64)?|IPv[46]|AggregateFunction)$/, { type: 'string' }],
-  [/^JSON$/, { type: 'object', additionalProperties: {} }],
-  [/^Nothing$/, { type: 'string', nullable: true, enum: [null] }],
-];
+const SCHEMAS: Readonly<Record<JsonShape, (members: readonly Schema[], type: ColumnType) => Schema>> = {
+  integer: () => ({ type: 'integer' }),
+  // NaN and the infinities are written as null.
+  float: () => ({ type: 'number', nullable: true }),
+  decimal: () => ({ type: 'number' }),
+  boolean: () => ({ type: 'boolean' }),
+  string: () => ({ type: 'string' }),
+  date: () => ({ type: 'string', format: 'date' }),
+  uuid: () => ({ type: 'string', format: 'uuid' }),
+  enum: (_, { parameters }) => ({ type: 'string', enum: parameters.map(({ text }) => text) }),
+  list: ([items = {}]) => listOf(items),
+  map: ([, values = {}]) => ({ type: 'object', additionalProperties: values }),
+  tuple: (members, type) => tupleOf(type, members),
+  nested: (members, type) => listOf(tupleOf(type, members)),
+  object: () => ({ type: 'object', additionalProperties: {} }),
+  variant: anyOf,
+  null: () => ({ type: 'string', nullable: true, enum: [null] }),
+  any: () => ({}),
+};
 
 /** A value of a ClickHouse type, as the JSON formats write it. A type that we do not know may be anything. */
 export function columnSchema(type: string): Schema {
@@ -34,31 +35,10 @@ export function columnSchema(type: string): Schema {
 }
 
 function schemaOf(type: ColumnType): Schema {
-  const members = type.members.map((member) => schemaOf(member.type));
-  const [first = {}, second = {}] = members;
-  switch (type.name) {
-    case 'LowCardinality':
-    case 'SimpleAggregateFunction':
-      return first;
-    case 'Nullable':
-      return orNull(first);
-    case 'Variant':
-      return orNull(anyOf(members));
-    case 'Array':
-    case 'QBit':
-      return listOf(first);
-    case 'Map':
-      return { type: 'object', additionalProperties: second };
-    case 'Tuple':
-      return tupleOf(type, members);
-    case 'Nested':
-      return listOf(tupleOf(type, members));
-    case 'Enum8':
-    case 'Enum16':
-      return { type: 'string', enum: type.parameters.map(({ text }) => text) };
-    default:
-      return SCALARS.find(([pattern]) => pattern.test(type.name))?.[1] ?? geometryOf(type.name);
-  }
+  const { core, nullable } = unwrap(type);
+  const members = core.members.map((member) => schemaOf(member.type));
+  const schema = SCHEMAS[familyOf(core)?.json ?? 'any'](members, core);
+  return nullable ? orNull(schema) : schema;
 }
 
 function orNull(schema: Schema): Schema {
@@ -79,10 +59,4 @@ function tupleOf(type: ColumnType, members: readonly Schema[]): Schema {
 function fixedList(members: readonly Schema[]): Schema {
   const { length } = members;
   return { ...listOf(anyOf(members)), minItems: length, maxItems: length, 'x-prefixItems': members };
-}
-
-function geometryOf(name: string): Schema {
-  const depth = GEOMETRIES.get(name);
-  if (depth === undefined) return {};
-  return Array.from({ length: depth }).reduce(listOf, fixedList([FLOAT, FLOAT]));
 }

@@ -1,3 +1,4 @@
+import { integerOf } from '../../sql/type-families.js';
 import { readBoolean } from '../../template/functions/scalar-types.js';
 import type { ParameterDescription } from '../../template/parameters.js';
 import type { Schema } from './schema.js';
@@ -17,8 +18,8 @@ export function parameterSchema(parameter: ParameterDescription): Schema {
 }
 
 function scalarSchema(type: string): Schema {
-  const [, unsigned, bits] = /^(U?)Int(\d+)$/.exec(type) ?? [];
-  if (bits) return integerSchema(Number(bits), unsigned === 'U');
+  const integer = integerOf(type);
+  if (integer) return integerSchema(integer.bits, !integer.isSigned);
   if (type.startsWith('Float')) return { type: 'number' };
   if (type === 'Boolean') return { type: 'boolean' };
   if (type === 'Date' || type === 'UUID') return { type: 'string', format: type.toLowerCase() };

@@ -1,6 +1,7 @@
 import type { Dirent } from 'node:fs';
 import { readdir, readFile, realpath, stat } from 'node:fs/promises';
 import { dirname, isAbsolute, join, posix, relative, sep } from 'node:path';
+import { systemCode } from '../../base/error.js';
 import { readDatafile } from '../parse/includes.js';
 import { fileKind } from '../parse/keywords.js';
 import { Report } from '../problem.js';
@@ -117,6 +118,6 @@ function contains(folder: string, path: string): boolean {
 }
 
 function reasonOf(error: unknown): string {
-  const code = error instanceof Error && 'code' in error ? String(error.code) : 'unknown cause';
+  const code = systemCode(error) ?? 'unknown cause';
   return code === 'ENOENT' ? 'it does not exist' : code;
 }

@@ -7,14 +7,14 @@ import type { ReadParts } from '../../answer-read.js';
 import { answerRead } from '../../answer-read.js';
 import type { RequestContext } from '../../context.js';
 import { optionalText, text } from '../../parameters.js';
-import type { Repeats } from '../../repeats.js';
+import type { PlanCache } from '../../plan-cache.js';
 import { readToken } from '../../request/authenticate.js';
 import type { Route } from '../../route.js';
 import { route } from '../../route.js';
 
 interface EndpointParts extends ReadParts {
   readonly deployer: Deployer;
-  readonly repeats: Repeats;
+  readonly planCache: PlanCache;
 }
 
 export function endpointRoutes(parts: EndpointParts): Route[] {
@@ -78,7 +78,7 @@ function rememberIfCached(
   if (!read?.plan || parts.runner.cacheSeconds(read.plan) === 0) return;
   const { url, path } = request;
   const target = url.slice(url.indexOf('/', 'https://'.length));
-  const repeat = {
+  const cached = {
     path,
     token: readToken(context),
     project,
@@ -86,5 +86,5 @@ function rememberIfCached(
     parameters: read.parameters,
     plan: read.plan,
   };
-  parts.repeats.set(target, context.req.header('authorization'), repeat);
+  parts.planCache.set(target, context.req.header('authorization'), cached);
 }

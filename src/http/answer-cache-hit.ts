@@ -2,7 +2,7 @@ import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http
 import type { Deployer } from '../deploy/deployer.js';
 import type { ReadParts } from './answer-read.js';
 import { holdsAnswer, noteRead } from './answer-read.js';
-import type { Repeat, Repeats } from './repeats.js';
+import type { CachedPlan, PlanCache } from './plan-cache.js';
 import { describeBody, gzipOnce } from './reply.js';
 import type { AuthParts } from './request/authenticate.js';
 import { admit } from './request/authenticate.js';
@@ -10,8 +10,8 @@ import { finishRequest } from './request/finish.js';
 import type { RecordParts } from './request/record.js';
 import { RequestState } from './request/state.js';
 
-export interface RepeatParts extends AuthParts, ReadParts, RecordParts {
-  readonly repeats: Repeats;
+export interface CacheHitParts extends AuthParts, ReadParts, RecordParts {
+  readonly planCache: PlanCache;
   readonly deployer: Deployer;
 }
 
@@ -19,34 +19,34 @@ export interface RepeatParts extends AuthParts, ReadParts, RecordParts {
  * Answers cache hits ahead of the router, which would otherwise be most of their cost. The token is checked,
  * counted and logged as ever. Whatever is not a plain hit, a refusal too, goes to `route`.
  */
-export function answeringRepeats(parts: RepeatParts, route: RequestListener): RequestListener {
+export function answeringCacheHits(parts: CacheHitParts, route: RequestListener): RequestListener {
   return (request, response) => {
     const { method, url = '', headers } = request;
-    const repeat = method === 'GET' ? parts.repeats.get(url, headers.authorization) : undefined;
-    if (!repeat) return route(request, response);
+    const cached = method === 'GET' ? parts.planCache.get(url, headers.authorization) : undefined;
+    if (!cached) return route(request, response);
     const orRoute = (isAnswered?: unknown): unknown =>
       isAnswered === true || response.headersSent || route(request, response);
-    answer(repeat, request, response, parts).then(orRoute, orRoute);
+    answer(cached, request, response, parts).then(orRoute, orRoute);
   };
 }
 
 async function answer(
-  repeat: Repeat,
+  cached: CachedPlan,
   request: IncomingMessage,
   response: ServerResponse,
-  parts: RepeatParts,
+  parts: CacheHitParts,
 ): Promise<boolean> {
   const { url = '', headers } = request;
-  const { path, plan, parameters } = repeat;
+  const { path, plan, parameters } = cached;
   const state = new RequestState(parts.nextRequestId(), {
     method: 'GET',
     url,
     path,
     userAgent: headers['user-agent'],
   });
-  const grant = await parts.authenticator.authenticate(repeat.token);
+  const grant = await parts.authenticator.authenticate(cached.token);
   const hit =
-    grant === repeat.grant && parts.deployer.current === repeat.project && parts.runner.cached(plan);
+    grant === cached.grant && parts.deployer.current === cached.project && parts.runner.cached(plan);
   if (!hit || !Buffer.isBuffer(hit.body)) return false;
   state.grant = grant;
   if (grant.requestsPerSecond !== undefined) await admit(state, parts);
