@@ -42,7 +42,10 @@ export class Gateway {
     const { log, development = false } = options;
     const engine = options.engine ?? (await openEngine(settings, log));
     const peers = peersOf(engine, settings.REDIS_URL !== undefined);
-    const auth = await openAuth(settings, engine, peers, log);
+    const auth = await openAuth(settings, engine, peers, log).catch(async (error: unknown) => {
+      await engine.close();
+      throw error;
+    });
     return new Gateway({ settings, engine, peers, auth, log, development });
   }
 
@@ -59,11 +62,11 @@ export class Gateway {
 
   /** Brings the database in line with the project, then serves it. It waits for a ClickHouse that is away. */
   async apply(project: Project, options: ApplyOptions = {}): Promise<void> {
-    const { log, deployer, serviceLog } = this.services;
+    const { log, deployer, serviceLog, schedules, connectors } = this.services;
     // Where fixtures must not expire, as in a project's tests, no schedule or connector may change them.
     if (options.ignoreTtl) {
-      this.services.schedules.stop();
-      await this.services.connectors.close();
+      schedules.stop();
+      await connectors.close();
     }
     const prepare = async (applied: Project): Promise<void> => {
       await serviceLog.start();
@@ -88,16 +91,19 @@ export class Gateway {
 
   async close(): Promise<void> {
     this.closing.abort();
-    await Promise.all([this.services.connectors.close(), this.services.closeJobs()]);
+    const { schedules, sweeper, connectors, jobs, deployer, serviceLog } = this.services;
+    schedules.stop();
+    sweeper.stop();
+    await Promise.all([connectors.close(), jobs.close()]);
     await this.ingestor.drain();
-    await this.services.deployer.close();
-    await this.services.serviceLog.close();
+    await deployer.close();
+    await serviceLog.close();
     this.foundation.auth.close();
     await this.engine.close();
   }
 }
 
-/** Waiting will not mend a wrong password. */
+/** A wrong password is also a 503, but waiting will not fix it. */
 function isOutage(error: unknown): boolean {
   if (error instanceof LockError) return true;
   return (

@@ -1,6 +1,6 @@
 import type { Redis } from 'ioredis';
 import type { Logger } from 'pino';
-import { keepAdminToken } from '../auth/admin-token.js';
+import { ensureAdminToken } from '../auth/admin-token.js';
 import { Authenticator } from '../auth/authenticator.js';
 import { KeySet } from '../auth/jwt/key-set.js';
 import type { IdentityProvider } from '../auth/jwt/verify-jwt.js';
@@ -26,17 +26,10 @@ export interface Auth {
   close(): void;
 }
 
-/** Wires all that turns a token into a Grant and holds it to its rate. It closes the engine if it fails. */
-export function openAuth(settings: Settings, engine: Engine, peers: Peers, log: Logger): Promise<Auth> {
-  return wire(settings, engine, peers, log).catch(async (error: unknown) => {
-    await engine.close();
-    throw error;
-  });
-}
-
-async function wire(settings: Settings, engine: Engine, peers: Peers, log: Logger): Promise<Auth> {
+/** Wires all that turns a token into a Grant and holds it to its rate. */
+export async function openAuth(settings: Settings, engine: Engine, peers: Peers, log: Logger): Promise<Auth> {
   const { PIPEGATE_WORKSPACE_ID: workspaceId, PIPEGATE_TOKEN_KEY: tokenKey, REDIS_URL } = settings;
-  const adminToken = settings.PIPEGATE_ADMIN_TOKEN ?? (await keepAdminToken(settings.dataDir, workspaceId));
+  const adminToken = settings.PIPEGATE_ADMIN_TOKEN ?? (await ensureAdminToken(settings.dataDir, workspaceId));
   const admins = { adminToken, previousAdminToken: settings.PIPEGATE_PREVIOUS_ADMIN_TOKEN };
   const warn = createWarnRarely(log);
   const staticTokens = await StaticTokens.open({

@@ -16,9 +16,8 @@ import { Heartbeat } from '../state/heartbeat.js';
 import { LocalLeases } from '../state/leases.js';
 import type { Peers } from '../state/peers.js';
 import { RedisLeases } from '../state/redis-leases.js';
+import { wireBackground } from './background.js';
 import type { Auth } from './open-auth.js';
-import { openConnectors } from './open-connectors.js';
-import { openJobs } from './open-jobs.js';
 import type { Settings } from './settings.js';
 import { projectOptionsOf } from './settings.js';
 
@@ -82,24 +81,10 @@ export function wireServices({ settings, engine, peers, auth, log, development }
   });
   const planner: Planner = new Planner(new SqlGuard(runner, engine.database), planOptions);
   const core = { ...observers, engine, heartbeat, log, deployer, ingestor, runner, planner };
-  const jobs = openJobs({
-    ...core,
-    workspaceId: () => staticTokens.workspaceId,
-    limits: { running: settings.PIPEGATE_MAX_RUNNING_JOBS, waiting: settings.PIPEGATE_MAX_WAITING_JOBS },
-  });
-  const connectors = openConnectors({
-    ...core,
-    ...jobs.services,
-    secrets: settings.secrets,
-    memoryBytes: settings.PIPEGATE_MAX_QUERY_MEMORY,
-    maxBytes: settings.PIPEGATE_MAX_IMPORT_SIZE,
-  });
   return {
     ...core,
     ...auth.services,
-    ...jobs.services,
-    ...connectors,
-    closeJobs: jobs.close,
+    ...wireBackground(core, settings, () => staticTokens.workspaceId),
     project: () => deployer.project(),
     appliedAt: () => deployer.appliedAt,
     nextRequestId: monotonicFactory(Math.random),

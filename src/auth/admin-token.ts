@@ -24,20 +24,20 @@ export async function readAdminToken(dataDir: string): Promise<string | undefine
 }
 
 /** Generates the token on first use. A link publishes it whole, and only once when processes race. */
-export async function keepAdminToken(dataDir: string, workspaceId: string = randomUUID()): Promise<string> {
+export async function ensureAdminToken(dataDir: string, workspaceId: string = randomUUID()): Promise<string> {
   const kept = await readAdminToken(dataDir);
   if (kept !== undefined) return kept;
   await mkdir(dataDir, { recursive: true, mode: 0o700 });
-  const draft = `${adminTokenPath(dataDir)}.${randomUUID()}`;
-  await writeFile(draft, `${generate(workspaceId)}\n`, { mode: 0o600, flush: true });
+  const temporary = `${adminTokenPath(dataDir)}.${randomUUID()}`;
+  await writeFile(temporary, `${generate(workspaceId)}\n`, { mode: 0o600, flush: true });
   try {
-    await link(draft, adminTokenPath(dataDir));
+    await link(temporary, adminTokenPath(dataDir));
   } catch (error) {
     if ((await readAdminToken(dataDir)) === undefined) throw error;
   } finally {
-    await rm(draft);
+    await rm(temporary);
   }
-  return keepAdminToken(dataDir, workspaceId);
+  return ensureAdminToken(dataDir, workspaceId);
 }
 
 /** In the shape of a static token, since clients read the workspace's id out of it. */

@@ -2,9 +2,9 @@ import { LRUCache } from 'lru-cache';
 import { GatewayError } from '../base/error.js';
 import { ADMIN_GRANT, type Grant, PREVIOUS_ADMIN_GRANT } from './grant.js';
 import {
+  checkValidityPeriod,
   type IdentityProvider,
   type JwtTrust,
-  refuseOutOfTime,
   type VerifiedJwt,
   verifyJwt,
 } from './jwt/verify-jwt.js';
@@ -54,7 +54,7 @@ export class Authenticator {
       claims = await verifyJwt(token, this.trust);
       this.verified.set(token, claims);
     }
-    refuseOutOfTime(claims);
+    checkValidityPeriod(claims);
     return claims.grant;
   }
 }

@@ -9,13 +9,13 @@ import type { WriteGate } from '../tables/write-gate.js';
 import { type Alteration, ApiChanges } from './api/api-changes.js';
 import { applyFolder, type FolderOptions } from './apply/apply-folder.js';
 import {
-  Changes,
-  type ChangesOptions,
+  Coordinator,
+  type CoordinatorOptions,
   definitionOf,
   filesFingerprint,
-  type Turn,
-  unrecorded,
-} from './apply/changes.js';
+  initialDefinition,
+  type Session,
+} from './apply/coordinator.js';
 import type { DirectWrites } from './apply/direct-writes.js';
 import type { Listener } from './apply/live-project.js';
 import type { RowSwap } from './apply/rollout.js';
@@ -30,7 +30,7 @@ import {
 } from './history/deployment-log.js';
 import { failOnErrors } from './problems.js';
 
-export interface DeployerOptions extends ChangesOptions {
+export interface DeployerOptions extends CoordinatorOptions {
   readonly guard: Pick<SqlGuard, 'select'>;
 }
 
@@ -57,48 +57,43 @@ export class Deployer {
   readonly unrecordedGate: WriteGate;
   readonly directWrites: DirectWrites;
   readonly locks: Locks;
-  private readonly changes: Changes;
+  private readonly coordinator: Coordinator;
 
   constructor(private readonly options: DeployerOptions) {
-    this.changes = new Changes(options);
-    this.gate = this.changes.gate;
-    this.unrecordedGate = this.changes.unrecordedGate;
-    this.directWrites = this.changes.directWrites;
-    this.locks = this.changes.locks;
+    this.coordinator = new Coordinator(options);
+    this.gate = this.coordinator.gate;
+    this.unrecordedGate = this.coordinator.unrecordedGate;
+    this.directWrites = this.coordinator.directWrites;
+    this.locks = this.coordinator.locks;
   }
 
-  /** What the tables are like now, also before callers may see it. */
+  /** The project that the tables match now. It is set before requests are served. */
   get current(): Project | undefined {
-    return this.changes.live.version?.project;
+    return this.coordinator.live.version?.project;
   }
 
   get appliedAt(): Date {
-    return this.changes.live.appliedAt;
+    return this.coordinator.live.appliedAt;
   }
 
   /** It throws 503 until a project is applied. */
   project(): Project {
-    return this.changes.live.served().project;
+    return this.coordinator.live.served().project;
   }
 
-  /** The live deployment's datafiles by path, less those of datasources that were made through the API. */
-  liveFiles(): ReadonlyMap<string, string> {
-    return this.changes.live.served().written.files;
-  }
-
-  /** Told of each project that this gateway serves, the first too, whichever gateway deployed it. */
+  /** Called with each project that this gateway serves, the first too, whichever gateway deployed it. */
   onChange(listener: Listener): void {
-    this.changes.live.onChange(listener);
+    this.coordinator.live.onChange(listener);
   }
 
   /** Runs `work` once more if ClickHouse refuses it because a deployment changed the tables meanwhile. */
   read<Result>(work: (project: Project) => Promise<Result>): Promise<Result> {
-    return this.changes.live.read(work);
+    return this.coordinator.live.read(work);
   }
 
   /** Swaps shadow tables in, all or none. It waits for a deployment under way, since both write the log. */
   swapRows(swap: RowSwap): Promise<void> {
-    return this.changes.takeTurn((turn) => turn.swapRows(swap));
+    return this.coordinator.withSession((session) => session.swapRows(swap));
   }
 
   /**
@@ -110,12 +105,12 @@ export class Deployer {
     signal: AbortSignal | undefined,
     work: (confirm: Confirm) => Promise<Result>,
   ): Promise<Result> {
-    return this.changes.withTables(tables, signal, work);
+    return this.coordinator.withTables(tables, signal, work);
   }
 
   /** Runs `work` while nothing writes to any datasource or changes it. */
   pauseAll(work: () => Promise<void>): Promise<void> {
-    return this.changes.takeTurn(() => {
+    return this.coordinator.withSession(() => {
       const names = [...this.project().datasources.keys()];
       return this.locks.withLock(names.map(tableLock), undefined, () => this.gate.hold(names, work));
     });
@@ -123,15 +118,15 @@ export class Deployer {
 
   /** Deploys a folder's project and serves it, or throws a `ProjectError`. It is never destructive. */
   async apply(project: Project, { prepare, ...options }: ApplyOptions = {}): Promise<void> {
-    const warnings = await applyFolder(this.changes, project, options);
+    const warnings = await applyFolder(this.coordinator, project, options);
     for (const warning of warnings) this.options.log.warn(formatProblem(warning));
     await prepare?.(this.current ?? project);
-    await this.changes.live.announce();
+    await this.coordinator.live.publish();
   }
 
   /** Files that are refused, or fail on the way, give a deployment that is `failed` and says why in its feedback. */
   deploy(files: ReadonlyMap<string, string>, options: DeployOptions = {}): Promise<Deployment> {
-    return this.change((turn) => this.attempt(turn, files, options));
+    return this.change((session) => this.attempt(session, files, options));
   }
 
   /** Newest first. */
@@ -141,14 +136,19 @@ export class Deployer {
 
   /** Makes a waiting deployment live. It is planned again, against the tables as they are now. */
   promote(id: string, { onBegun }: Pick<DeployOptions, 'onBegun'> = {}): Promise<Deployment> {
-    return this.change(async (turn) => {
+    return this.change(async (session) => {
       const deployment = await this.find(id);
       if (deployment.live) return deployment;
       const staged = await this.lastEntry(id);
       const { state, definition, allowDestructive } = staged;
       if (state !== 'staged')
         throw new GatewayError('deployment_conflict', `Deployment ${id} is not waiting to be promoted`);
-      const outcome = await this.attempt(turn, new Map(definition.files), { allowDestructive, onBegun }, id);
+      const outcome = await this.attempt(
+        session,
+        new Map(definition.files),
+        { allowDestructive, onBegun },
+        id,
+      );
       if (outcome.id !== '') return outcome;
       const report = { ...staged.report, feedback: outcome.feedback };
       await appendEntry(this.options.engine, 'failed', { ...staged, report });
@@ -168,18 +168,18 @@ export class Deployer {
   /** Deploys anew the files of a deployment that was once live: by default, the one before the present. */
   restore(id?: string, options: DeployOptions = {}): Promise<Deployment> {
     const { engine } = this.options;
-    return this.change(async (turn) => {
+    return this.change(async (session) => {
       const entry =
         id === undefined
           ? await findPrevious(engine)
           : (await findEntries(engine, id)).find(({ state }) => state === 'live');
       if (!entry)
         throw new GatewayError('deployment_not_found', 'There is no such earlier deployment to restore');
-      return this.attempt(turn, new Map(entry.definition.files), options);
+      return this.attempt(session, new Map(entry.definition.files), options);
     });
   }
 
-  /** 409 when the name is taken. `datafile` counts as a stranger's text; `writeDatafile` makes it from a request. */
+  /** 409 when the name is taken. `datafile` is untrusted text; `writeDatafile` makes it from a request. */
   createDatasource(name: string, datafile: string): Promise<Datasource> {
     return this.changeByApi((api) => api.create(name, datafile));
   }
@@ -198,49 +198,57 @@ export class Deployer {
   }
 
   async close(): Promise<void> {
-    await this.changes.close();
+    await this.coordinator.close();
     this.options.leases.close();
   }
 
-  private async change<Result>(work: (turn: Turn) => Promise<Result>): Promise<Result> {
+  private async change<Result>(work: (session: Session) => Promise<Result>): Promise<Result> {
     this.project();
-    const result = await this.changes.takeTurn(work);
-    await this.changes.live.announce();
+    const result = await this.coordinator.withSession(work);
+    await this.coordinator.live.publish();
     return result;
   }
 
   private changeByApi<Result>(work: (api: ApiChanges) => Promise<Result>): Promise<Result> {
-    return this.change((turn) => work(new ApiChanges(this.changes, turn, this.options.guard)));
+    return this.change((session) => work(new ApiChanges(this.coordinator, session, this.options.guard)));
   }
 
   private async attempt(
-    turn: Turn,
+    session: Session,
     files: ReadonlyMap<string, string>,
     { check = false, allowDestructive = false, promote = true, onBegun }: DeployOptions,
     stagedId?: string,
   ): Promise<Deployment> {
     const { engine, projectOptions } = this.options;
-    const before = this.changes.live.served().written;
+    const before = this.coordinator.live.served().written;
     const { project: written, problems } = buildProject(files, projectOptions);
-    const definition = definitionOf(written, turn.definition ?? unrecorded(before));
+    const definition = definitionOf(written, session.definition ?? initialDefinition(before));
     let id = '';
     try {
-      const draft = await turn.draft({ written, definition, allowDestructive }, failOnErrors(problems));
+      const prepared = await session.prepare(
+        { written, definition, allowDestructive },
+        failOnErrors(problems),
+      );
       const isSame =
-        draft.report.plan.length === 0 && filesFingerprint(files) === filesFingerprint(before.files);
+        prepared.report.plan.length === 0 && filesFingerprint(files) === filesFingerprint(before.files);
       if (isSame && stagedId === undefined) {
         const live = (await this.deployments()).find((each) => each.live);
-        return { ...unlisted('data_ready', draft.report), id: live?.id ?? '', live: true, unchanged: true };
+        return {
+          ...unsavedDeployment('data_ready', prepared.report),
+          id: live?.id ?? '',
+          live: true,
+          unchanged: true,
+        };
       }
-      if (check) return unlisted('data_ready', draft.report);
+      if (check) return unsavedDeployment('data_ready', prepared.report);
       id = stagedId ?? (await nextId(engine));
-      if (promote) await draft.carryOut(id, () => onBegun?.(id));
-      else await appendEntry(engine, 'staged', draft.changeWith(id));
+      if (promote) await prepared.apply(id, () => onBegun?.(id));
+      else await appendEntry(engine, 'staged', prepared.changeWith(id));
     } catch (error) {
       const failed = id === '' ? undefined : (await this.deployments()).find((each) => each.id === id);
       if (failed?.status === 'failed') return failed;
       if (!(error instanceof ProjectError)) throw error;
-      return unlisted('failed', {
+      return unsavedDeployment('failed', {
         plan: [],
         feedback: feedbackOf(error.problems),
         ...compareProjects(before, written),
@@ -262,7 +270,7 @@ export class Deployer {
   }
 }
 
-function unlisted(status: Deployment['status'], report: Report): Deployment {
+function unsavedDeployment(status: Deployment['status'], report: Report): Deployment {
   return { id: '', status, live: false, createdAt: new Date().toISOString(), unchanged: false, ...report };
 }
 

@@ -14,7 +14,7 @@ export interface ReadParts {
   readonly warnRarely: WarnRarely;
 }
 
-/** Plans a read, and answers it from the cache or from ClickHouse. The plan is left in the state. */
+/** Plans a read, and answers it from the cache or from ClickHouse. The plan is left in the request state. */
 export async function answerRead(
   context: RequestContext,
   parts: ReadParts,
@@ -48,7 +48,7 @@ export function noteRead(state: RequestState, record: ReadRecord & { plan: Plan 
   }
 }
 
-/** Notes the answer in the state, and says whether the caller's If-None-Match shows that it has it already. */
+/** Notes the answer in the request state, and says whether the caller's If-None-Match shows that it has it already. */
 export function holdsAnswer(
   { headers, read }: RequestState,
   { etag, resultRows }: Answer,

@@ -4,7 +4,7 @@ import type { Project } from '../project/project.js';
 import type { Plan } from '../query/plan/plan.js';
 import type { Parameters } from '../template/parameters.js';
 
-/** A GET of a cached endpoint, and what it came to. It holds for as long as its project and grant do. */
+/** The plan of a GET of a cached endpoint. It is valid for as long as its project and grant do. */
 export interface CachedPlan {
   readonly path: string;
   readonly token: string | undefined;

@@ -15,8 +15,8 @@ export class Promotions {
   ) {}
 
   /**
-   * The deployment as it stands once it has ended, or else `seconds` after it has begun. A caller is never left
-   * to poll one that has not begun, which nothing would end if this gateway died.
+   * The deployment as it stands once it has ended, or else `seconds` after it has begun. It never returns one that has
+   * not begun: if this gateway died then, the caller would poll for it forever.
    */
   async follow(
     start: (onBegun: (id: string) => void) => Promise<Deployment>,

@@ -45,7 +45,7 @@ export interface RouteRequest<Resource = unknown, Values = unknown> {
 }
 
 interface RouteDefinition<Resource, Query extends ParameterReaders, Body extends ParameterReaders>
-  extends Omit<Route, 'answer'> {
+  extends Pick<Route, 'skipIf'> {
   /** From `auth/`. It is checked before the body is read. */
   readonly access: Permission<Resource>;
   /** The name that `access` is given. By default it is `:name` in the path. */
@@ -66,17 +66,11 @@ type None = Record<never, never>;
 
 /** Checks the token, its rate, its access and the parameters, in that order, and then calls the handler. */
 export function route<Resource, Query extends ParameterReaders = None, Body extends ParameterReaders = None>(
+  method: Route['method'],
+  path: Route['path'],
   definition: RouteDefinition<Resource, Query, Body>,
 ): Route {
-  const {
-    method,
-    path,
-    skipIf,
-    access,
-    query,
-    errorDetails,
-    readParameters: read = readParameters,
-  } = definition;
+  const { skipIf, access, query, errorDetails, readParameters: read = readParameters } = definition;
   const { nameOf = (context: RequestContext): string => context.req.param('name') ?? '' } = definition;
 
   async function answer(context: RequestContext, parts: RouterParts): Promise<Reply> {

@@ -1,6 +1,5 @@
 import { GatewayError } from '../base/error.js';
 import type { Engine } from '../engine/engine.js';
-import { readRows } from '../engine/read-rows.js';
 import type { ServiceLog } from '../observe/service-log.js';
 import { existingDatasource } from '../project/find.js';
 import type { CopyRole, Datasource, Pipe, Project } from '../project/project.js';
@@ -8,6 +7,7 @@ import type { Expansion } from '../query/plan/expand.js';
 import type { Requester } from '../query/plan/planner.js';
 import type { TableName } from '../sql/table-name.js';
 import { countTableRows, insertSelect } from '../tables/insert-select.js';
+import { describeQuery } from '../tables/live-tables.js';
 import type { Parameters } from '../template/parameters.js';
 import type { PipeJob, PipeJobs } from './pipe-jobs.js';
 import type { Job } from './queue/job.js';
@@ -80,7 +80,7 @@ export class Copies {
   ): Promise<number> {
     const { engine } = this.options;
     const { sql, secrets, maxThreads } = expansion;
-    const given = await readRows<{ name: string }>(engine, `DESCRIBE (\n${sql}\n)`, { secrets, signal });
+    const given = await describeQuery(engine, sql, { secrets, signal });
     const columns = given.map(({ name }) => name);
     if (!target.columns.some(({ name }) => columns.includes(name)))
       throw new GatewayError(

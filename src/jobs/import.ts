@@ -104,7 +104,7 @@ async function replace(
     );
   const fill = async (staging: TableName): Promise<void> => {
     await ingestor.appendFile(datasource, file, { ...plan, staging });
-    // It is likelier to be the wrong file than a wish to empty the table.
+    // It is likelier to be the wrong file than an attempt to empty the table.
     if (tally.successfulRows === 0 && tally.quarantinedRows > 0) {
       throw new GatewayError(
         'invalid_data',

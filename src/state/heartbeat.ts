@@ -24,7 +24,7 @@ export class Heartbeat {
     this.heartbeats = new StateTable(engine, HEARTBEATS);
   }
 
-  /** Beats until the returned function is called. */
+  /** Writes heartbeats until the returned function is called. */
   async enter(): Promise<() => void> {
     if (this.peers === 'none') return () => {};
     await this.beat();
@@ -35,7 +35,7 @@ export class Heartbeat {
     };
   }
 
-  /** Those that were silent at the previous call too: after an outage of ClickHouse, all are silent for a moment. */
+  /** Those that had no recent heartbeat at the previous call either: after an outage of ClickHouse, none has one for a moment. */
   async findDead(gateways: readonly string[]): Promise<Set<string>> {
     const others = gateways.filter((gateway) => gateway !== this.gateway);
     if (this.peers === 'none') return new Set(others);

@@ -7,15 +7,15 @@ export class LockError extends GatewayError {
   }
 }
 
-/** What a writer learns at the gate. */
+/** The answer to a writer who asks to enter a name. */
 export type Admission =
   | { readonly kind: 'held' }
   /** `epoch` differs after each hold that another gateway may have had on the name. */
   | { readonly kind: 'entered'; readonly epoch: string }
-  /** The other gateways cannot be told of this write. */
+  /** Redis is away, so other gateways cannot wait for this write. */
   | { readonly kind: 'unseen' };
 
-/** Who has which name: one holder, or any number of writers. What a dead gateway had runs out by itself. */
+/** Who has which name: one holder, or any number of writers. The leases of a dead gateway expire. */
 export interface Leases {
   /** Takes all of the names, unless one has another holder. It keeps new writers out. */
   take(names: readonly string[], id: string): Promise<boolean>;

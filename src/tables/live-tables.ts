@@ -1,5 +1,5 @@
 import { GatewayError } from '../base/error.js';
-import type { Engine } from '../engine/engine.js';
+import type { Engine, Statement } from '../engine/engine.js';
 import { readRows } from '../engine/read-rows.js';
 import { stateDatabase } from '../engine/state.js';
 import { isMergeTree, readEngineClauses, withBareName } from '../sql/engine-clauses.js';
@@ -21,9 +21,12 @@ export interface LiveTable extends TableName {
   readonly views: readonly (readonly [database: string, table: string])[];
 }
 
-export interface ColumnShape {
+export interface TypedColumn {
   readonly name: string;
   readonly type: string;
+}
+
+export interface ColumnShape extends TypedColumn {
   /** `DEFAULT`, `MATERIALIZED` or empty. */
   readonly defaultKind: string;
   readonly defaultExpression: string;
@@ -77,4 +80,18 @@ export function requireOurs(live: LiveTable): LiveTable {
 export function whyRowsMayBeMissing({ table, engine, engineFull }: LiveTable): string | undefined {
   if (!isMergeTree(engine)) return `"${table}" is a ${engine} table`;
   return readEngineClauses(engineFull).has('TTL') ? `rows expire from "${table}"` : undefined;
+}
+
+/** The columns of a query's result. ClickHouse analyses the query, and runs only its scalar subqueries. */
+export async function describeQuery(
+  engine: Engine,
+  sql: string,
+  options?: Omit<Statement, 'sql'>,
+): Promise<TypedColumn[]> {
+  const rows = await readRows<TypedColumn>(
+    engine,
+    `DESCRIBE (\n${sql}\n) SETTINGS print_pretty_type_names = 0`,
+    options,
+  );
+  return rows.map(({ name, type }) => ({ name, type }));
 }

@@ -9,7 +9,7 @@ const markSchema = z.discriminatedUnion('pipegate', [
 
 /**
  * The comment of a table or view that we created. It is written by the statement that creates the table, and
- * after the last one that changes it, so it tells the next start how far an interrupted one came.
+ * after the last one that changes it, so it tells the next start whether a change was interrupted.
  */
 export type Mark = z.infer<typeof markSchema>;
 

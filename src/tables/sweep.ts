@@ -8,7 +8,7 @@ import type { TableContext } from './temporary-tables.js';
 
 const UNOWNED_LIFETIME_SECONDS = 3600;
 
-export interface SweepContext extends Required<TableContext> {
+interface SweepContext extends Required<TableContext> {
   /** This gateway is starting, so none of its own work is under way. */
   readonly isStarting: boolean;
 }

@@ -69,7 +69,7 @@ function readScope(scope: JsonValue): Scope {
   return { type: 'PIPES:READ', resource, fixedParameters: mergeFixed(resource, fixed) };
 }
 
-/** A null or empty filter is more likely a tenant that was never filled in than a wish to show every row. */
+/** A null or empty filter is more likely a tenant that was never filled in than a request for every row. */
 function readFilter(resource: string, scope: Members): string | undefined {
   const filter = scope.get('filter');
   if (filter === undefined || (typeof filter === 'string' && filter.trim() !== '')) return filter;

@@ -28,7 +28,7 @@ export class KeySet {
     return this.reloader.age < TRUSTED_MILLISECONDS ? this.loaded?.keys : undefined;
   }
 
-  /** Any stranger can name an unknown key, so one attempt answers for several seconds. */
+  /** Any caller can name an unknown key, so the result of one attempt is reused for several seconds. */
   async reload(): Promise<PublicKeys> {
     if (!this.attempt || performance.now() - this.attempt.began > COOLDOWN_MILLISECONDS)
       this.attempt = { began: performance.now(), outcome: this.reloader.reload() };

@@ -27,7 +27,7 @@ export interface VerifiedJwt extends Claims {
 
 const PUBLIC_ALGORITHMS = ['RS256', 'ES256', 'EdDSA'];
 
-/** Checks the signature and the claims, but not the time: `refuseOutOfTime` does, on every use. */
+/** Checks the signature and the claims, but not the time: `checkValidityPeriod` does, on every use. */
 export async function verifyJwt(token: string, trust: JwtTrust): Promise<VerifiedJwt> {
   try {
     const { alg = '' } = decodeProtectedHeader(token);
@@ -43,7 +43,7 @@ export async function verifyJwt(token: string, trust: JwtTrust): Promise<Verifie
   }
 }
 
-export function refuseOutOfTime(claims: Claims): void {
+export function checkValidityPeriod(claims: Claims): void {
   const now = Date.now() / 1000;
   if (now >= claims.expires) throw invalidToken('it has expired');
   if (now < claims.notBefore) throw invalidToken('it is not valid yet');

@@ -7,12 +7,12 @@ import { scopeText } from './scope-text.js';
  * What `token` has that `holder` lacks, in words. A holder may see, make and change only tokens for which
  * this is undefined.
  */
-export function excessOf(
+export function findEscalation(
   token: Pick<Grant, 'scopes' | 'requestsPerSecond'>,
   holder: Grant,
   project: Project,
 ): string | undefined {
-  // ADMIN would lead the outgoing admin token to its successor.
+  // With ADMIN, the previous admin token could read the new one.
   if (holder === PREVIOUS_ADMIN_GRANT && token.scopes.some(({ type }) => type === 'ADMIN'))
     return 'the scope ADMIN';
   if (isAdmin(holder)) return undefined;

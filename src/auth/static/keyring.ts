@@ -17,7 +17,7 @@ export interface TokenKey {
 
 /**
  * The keys that values derive from. A value keeps the key that it was made with, so a rotation stores the older
- * keys sealed under the new admin token. No seal leads from an older admin token to a newer key.
+ * keys sealed under the new admin token. An older admin token can never unseal a newer key.
  */
 export class Keyring {
   private constructor(

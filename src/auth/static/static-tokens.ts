@@ -25,7 +25,7 @@ const TRUSTED_MILLISECONDS = 30_000;
 export class StaticTokens {
   private readonly log: TokenLog;
   private readonly reloader = new Reloader(() => this.load());
-  /** Digests of values that were ours, and that the state was asked about in vain. */
+  /** Digests of values that we once issued, and that a fresh read of the state did not find. */
   private readonly revoked = new LRUCache<string, true>({ max: 10_000 });
 
   private readonly hasPeers: boolean;

@@ -3,7 +3,7 @@ import { GatewayError } from '../../base/error.js';
 import type { Project } from '../../project/project.js';
 import { forbidden } from '../forbidden.js';
 import { ADMIN_GRANT, type Grant, type Scope } from '../grant.js';
-import { excessOf } from './delegation.js';
+import { findEscalation } from './delegation.js';
 import { scopeText } from './scope-text.js';
 import type { StaticTokens } from './static-tokens.js';
 import type { StaticToken, TokenIndex } from './token-index.js';
@@ -39,7 +39,7 @@ export class TokenApi {
     const { description, scopes = [], rps = this.holder.requestsPerSecond } = changes;
     const id = randomUUID();
     const written = await this.tokens.write((index) => {
-      this.refuseExcess({ scopes, requestsPerSecond: index.rateOf(rps) });
+      this.refuseEscalation({ scopes, requestsPerSecond: index.rateOf(rps) });
       this.refuseTakenName(index, name);
       const definition = { name, description, scopes: scopes.map(scopeText), rps, seed: index.newSeed() };
       return { kind: 'add', id, definition };
@@ -54,7 +54,7 @@ export class TokenApi {
         throw forbidden("This token's name and scopes come from TOKEN lines. Change them in the datafiles.");
       if (isRenamed) this.refuseTakenName(index, name);
       const requestsPerSecond = rps === undefined ? grant.requestsPerSecond : index.rateOf(rps);
-      this.refuseExcess({ scopes: scopes ?? grant.scopes, requestsPerSecond });
+      this.refuseEscalation({ scopes: scopes ?? grant.scopes, requestsPerSecond });
       return { name, description, scopes: scopes?.map(scopeText), rps };
     });
   }
@@ -96,7 +96,9 @@ export class TokenApi {
   }
 
   private visible(index: TokenIndex): StaticToken[] {
-    return this.all(index).filter(({ grant }) => excessOf(grant, this.holder, this.project) === undefined);
+    return this.all(index).filter(
+      ({ grant }) => findEscalation(grant, this.holder, this.project) === undefined,
+    );
   }
 
   /** The error leaves the reference out, since it may be a value. */
@@ -123,8 +125,8 @@ export class TokenApi {
       throw new GatewayError('name_taken', `A token named "${name}" already exists`);
   }
 
-  private refuseExcess(token: Pick<Grant, 'scopes' | 'requestsPerSecond'>): void {
-    const excess = excessOf(token, this.holder, this.project);
+  private refuseEscalation(token: Pick<Grant, 'scopes' | 'requestsPerSecond'>): void {
+    const excess = findEscalation(token, this.holder, this.project);
     if (excess) throw forbidden(`This token cannot hand out ${excess}`);
   }
 }

@@ -48,7 +48,7 @@ export class TokenIndex {
     return (rps ?? this.defaults.requestsPerSecond) || undefined;
   }
 
-  /** What the state must learn of the TOKEN lines and of a rotation. */
+  /** The log entries that are still missing for the TOKEN lines and for a key rotation. */
   unrecorded(): TokenLogEntry[] {
     const { definitions } = this.stored;
     const { missingSeal } = this.keyring;

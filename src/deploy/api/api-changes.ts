@@ -4,7 +4,12 @@ import { ProjectError } from '../../project/problem.js';
 import type { Datasource, Project } from '../../project/project.js';
 import type { SqlGuard } from '../../query/guard/guard.js';
 import { listProjectTables } from '../../tables/swap.js';
-import { type Changes, type Draft, type Turn, unrecorded } from '../apply/changes.js';
+import {
+  type Coordinator,
+  initialDefinition,
+  type PreparedChange,
+  type Session,
+} from '../apply/coordinator.js';
 import type { DesiredState } from '../plan/proposal.js';
 import { writeDatafile } from './api-datafile.js';
 import { checkApiDatafile, checkName, instructionsOf } from './api-datasource.js';
@@ -23,18 +28,18 @@ export class ApiChanges {
   private readonly project: Project;
 
   constructor(
-    private readonly changes: Changes,
-    private readonly turn: Turn,
+    private readonly coordinator: Coordinator,
+    private readonly session: Session,
     private readonly guard: Pick<SqlGuard, 'select'>,
   ) {
-    this.files = new Map(turn.definition?.apiFiles);
-    this.project = changes.live.served().project;
+    this.files = new Map(session.definition?.apiFiles);
+    this.project = coordinator.live.served().project;
   }
 
   async create(name: string, datafile: string): Promise<Datasource> {
     await this.checkFree(name);
     await this.put(name, datafile);
-    await (await this.draft()).carryOut('');
+    await (await this.prepare()).apply('');
     return this.result(name);
   }
 
@@ -44,20 +49,20 @@ export class ApiChanges {
     const values = new Map(
       instructionsOf(name, this.files.get(name) ?? '').map(({ keyword, value }) => [keyword, value]),
     );
-    // A key that was picked for lack of one must not move to a new column.
+    // A sorting key that we chose by default is written out, or a new column could become the default.
     if (engine.name === 'MergeTree') values.set('ENGINE_SORTING_KEY', engine.sortingKey ?? 'tuple()');
     for (const [key, value] of Object.entries(rest))
       if (value !== undefined) values.set(key.toUpperCase(), value);
     await this.put(name, writeDatafile(values));
-    let draft = await this.draft();
+    let prepared = await this.prepare();
     if (ttl !== undefined) {
-      // The rest has been found to lose nothing, and a TTL is asked for in order to remove rows.
+      // The other changes passed without the destructive flag. A TTL is meant to remove rows, so it gets the flag.
       await this.put(name, writeDatafile(values.set('ENGINE_TTL', ttl)));
-      draft = await this.draft({ allowDestructive: true });
+      prepared = await this.prepare({ allowDestructive: true });
     }
-    if (!dryRun) await draft.carryOut('');
-    const isDescribed = draft.proposal.project.datasources.get(name)?.description !== description;
-    return [...draft.proposal.alterations, ...(isDescribed ? ['MODIFY DESCRIPTION'] : [])];
+    if (!dryRun) await prepared.apply('');
+    const isDescribed = prepared.proposal.project.datasources.get(name)?.description !== description;
+    return [...prepared.proposal.alterations, ...(isDescribed ? ['MODIFY DESCRIPTION'] : [])];
   }
 
   async rename(asked: string, to: string): Promise<Datasource> {
@@ -71,20 +76,20 @@ export class ApiChanges {
 
   async drop(asked: string): Promise<void> {
     const { name } = this.own(asked, 'dropped');
-    // Leave to destroy must cover nothing else, such as a TTL that a variable has shortened.
-    await this.draft();
+    // Plan without the destructive flag first, so that the flag allows only this drop, and not, say, a shortened TTL.
+    await this.prepare();
     await this.remove(name, 'dropped', { allowDestructive: true });
   }
 
   private async remove(name: string, verb: string, desired: Partial<DesiredState>): Promise<void> {
     this.files.delete(name);
-    const draft = await this.draft(desired).catch((error: unknown) => {
+    const prepared = await this.prepare(desired).catch((error: unknown) => {
       if (!(error instanceof ProjectError)) throw error;
       const files = [...new Set(error.problems.map(({ file }) => file))].join(', ');
       const message = `"${name}" cannot be ${verb} while these depend on it: ${files}`;
       throw new GatewayError('resource_in_use', message, { adminMessage: `${message}\n${error.message}` });
     });
-    await draft.carryOut('');
+    await prepared.apply('');
   }
 
   private own(name: string, verb: string): Datasource {
@@ -98,7 +103,7 @@ export class ApiChanges {
   private async checkFree(name: string): Promise<void> {
     checkName(name);
     const { datasources, pipes, aliases } = this.project;
-    const tables = await listProjectTables(this.changes.engine);
+    const tables = await listProjectTables(this.coordinator.engine);
     const isTaken =
       [datasources, pipes, aliases].some((names) => names.has(name) || names.has(`${name}_quarantine`)) ||
       tables.some(({ table }) => table === name || table === `${name}_quarantine`);
@@ -111,13 +116,16 @@ export class ApiChanges {
     this.files.set(name, datafile);
   }
 
-  private draft(desired: Partial<DesiredState> = {}): Promise<Draft> {
-    const { written } = this.changes.live.served();
-    const definition = { ...(this.turn.definition ?? unrecorded(written)), apiFiles: [...this.files] };
-    return this.turn.draft({ written, definition, allowDestructive: false, ...desired });
+  private prepare(desired: Partial<DesiredState> = {}): Promise<PreparedChange> {
+    const { written } = this.coordinator.live.served();
+    const definition = {
+      ...(this.session.definition ?? initialDefinition(written)),
+      apiFiles: [...this.files],
+    };
+    return this.session.prepare({ written, definition, allowDestructive: false, ...desired });
   }
 
   private result(name: string): Datasource {
-    return existingDatasource(this.changes.live.served().project, name);
+    return existingDatasource(this.coordinator.live.served().project, name);
   }
 }

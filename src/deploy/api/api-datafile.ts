@@ -5,7 +5,7 @@ export const API_KEYWORDS = ['DESCRIPTION', 'SCHEMA', 'INDEXES', ...ENGINE_KEYWO
 
 /**
  * The datafile that a request's `schema`, `indexes`, `description`, `engine` and `engine_*` parameters describe.
- * Other parameters are passed over. Each value is an indented block, so none can start a line of its own.
+ * Other parameters are ignored. Each value is an indented block, so none can start a line of its own.
  * `createDatasource` checks what the values say.
  */
 export function writeDatafile(parameters: Iterable<readonly [string, string]>): string {

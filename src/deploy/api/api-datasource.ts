@@ -61,7 +61,7 @@ export function instructionsOf(name: string, text: string): Instruction[] {
   return instructions;
 }
 
-/** Refuses a stranger's datafile unless it defines one table, whose expressions read only its own row. */
+/** Refuses an untrusted datafile unless it defines one table, whose expressions read only its own row. */
 export async function checkApiDatafile(
   name: string,
   text: string,

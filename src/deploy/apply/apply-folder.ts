@@ -2,7 +2,7 @@ import { formatProblem, ProjectError } from '../../project/problem.js';
 import type { Problem, Project } from '../../project/project.js';
 import { type Definition, isUnfinished, nextId, readLog } from '../history/deployment-log.js';
 import { type DesiredState, isUpToDate, snapshotSchema } from '../plan/proposal.js';
-import { type Changes, definitionOf, filesFingerprint } from './changes.js';
+import { type Coordinator, definitionOf, filesFingerprint } from './coordinator.js';
 
 export interface FolderOptions {
   /** Keeps old rows, so that fixtures do not expire. */
@@ -13,60 +13,61 @@ export interface FolderOptions {
 
 /** Makes a folder's project the live one, never destructively, and gives the warnings. */
 export async function applyFolder(
-  changes: Changes,
+  coordinator: Coordinator,
   written: Project,
   options: FolderOptions,
 ): Promise<readonly Problem[]> {
   try {
     return (
-      (await adoptIfUpToDate(changes, written, options)) ?? (await deployFolder(changes, written, options))
+      (await adoptIfUpToDate(coordinator, written, options)) ??
+      (await deployFolder(coordinator, written, options))
     );
   } catch (error) {
     if (!options.resume || !(error instanceof ProjectError)) throw error;
-    const log = await readLog(changes.engine);
+    const log = await readLog(coordinator.engine);
     if (!log.live || log.last?.state === 'switching') throw error;
-    for (const problem of error.problems) changes.log.error(formatProblem(problem));
-    changes.log.error('The folder was not deployed, so the last deployment is served');
-    changes.live.adopt(await changes.live.versionOf(log.live));
+    for (const problem of error.problems) coordinator.log.error(formatProblem(problem));
+    coordinator.log.error('The folder was not deployed, so the last deployment is served');
+    coordinator.live.adopt(await coordinator.live.versionOf(log.live));
     return [];
   }
 }
 
 /** An unchanged start takes no lock and writes nothing, so it needs no Redis and waits for no rebuild. */
 async function adoptIfUpToDate(
-  changes: Changes,
+  coordinator: Coordinator,
   written: Project,
   options: FolderOptions,
 ): Promise<Problem[] | undefined> {
-  const { engine, live, secrets } = changes;
+  const { engine, live, secrets } = coordinator;
   const log = await readLog(engine);
-  const desired = desiredStateOf(changes, written, log.live?.definition, options);
+  const desired = desiredStateOf(coordinator, written, log.live?.definition, options);
   if (log.last?.state === 'switching' || (log.live && !isSame(desired.definition, log.live.definition)))
     return undefined;
   const snapshot = await snapshotSchema(engine, desired, log.live?.past, secrets);
   const { project, catalogue } = snapshot.schema;
   if (log.live ? !isUpToDate(snapshot, engine.database) : project.datasources.size > 0) return undefined;
   live.adopt({ sequence: log.live?.sequence ?? 0, written: desired.written, project });
-  if (isUnfinished(log) || catalogue.hasWork) await changes.recoverIfFree();
+  if (isUnfinished(log) || catalogue.hasWork) await coordinator.recoverIfFree();
   return snapshot.warnings;
 }
 
 function deployFolder(
-  changes: Changes,
+  coordinator: Coordinator,
   written: Project,
   options: FolderOptions,
 ): Promise<readonly Problem[]> {
-  return changes.takeFirstTurn(async (turn) => {
-    const desired = desiredStateOf(changes, written, turn.definition, options);
-    const draft = await turn.draft(desired);
-    const isRepair = turn.definition !== undefined && isSame(desired.definition, turn.definition);
-    await draft.carryOut(isRepair ? '' : await nextId(changes.engine));
-    return draft.proposal.warnings;
+  return coordinator.withStartupSession(async (session) => {
+    const desired = desiredStateOf(coordinator, written, session.definition, options);
+    const prepared = await session.prepare(desired);
+    const isRepair = session.definition !== undefined && isSame(desired.definition, session.definition);
+    await prepared.apply(isRepair ? '' : await nextId(coordinator.engine));
+    return prepared.proposal.warnings;
   });
 }
 
 function desiredStateOf(
-  changes: Changes,
+  coordinator: Coordinator,
   written: Project,
   live: Definition | undefined,
   options: FolderOptions,
@@ -74,7 +75,7 @@ function desiredStateOf(
   const folder = filesFingerprint(written.files);
   const safely = { allowDestructive: false, keepsRemoved: true };
   if (options.resume && live?.folder === folder && filesFingerprint(live.files) !== folder)
-    return { ...safely, written: changes.live.build(live), definition: live };
+    return { ...safely, written: coordinator.live.build(live), definition: live };
   const rest = { folder, apiFiles: live?.apiFiles ?? [], ignoreTtl: options.ignoreTtl ?? false };
   return { ...safely, written, definition: definitionOf(written, rest) };
 }

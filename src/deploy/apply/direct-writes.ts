@@ -5,7 +5,7 @@ import { StateTable } from '../../state/state-table.js';
 import { DIRECT_WRITES } from '../../state/tables.js';
 import type { GateSchema } from '../../tables/write-gate.js';
 
-/** Which datasources may hold rows that no view made, so that working them out again would lose those. */
+/** Which datasources may hold rows that no view made, which a recompute would lose. */
 export class DirectWrites {
   private readonly table: StateTable;
   private readonly recorded = new Map<string, { readonly epoch: string; readonly done: Promise<void> }>();
@@ -20,12 +20,12 @@ export class DirectWrites {
     return rows.map(({ datasource }) => datasource);
   }
 
-  /** Comes before the rows. */
+  /** Call it before the rows are written. */
   record(datasource: string): Promise<void> {
     return this.table.write([{ datasource, is_written: true }]);
   }
 
-  /** Comes after the rows are gone, while their writers are still held. */
+  /** Call it after the rows are gone, while their writers are still held. */
   async forget(datasources: readonly string[]): Promise<void> {
     for (const name of datasources) this.recorded.delete(name);
     if (datasources.length > 0)
@@ -58,7 +58,7 @@ export class DirectWrites {
   }
 }
 
-/** While Redis is away there is no telling, so each second counts as one. */
+/** While Redis is away the epoch is unknown, so each second counts as a new one. */
 function epochOf(entry: Admission): string {
   return entry.kind === 'entered' ? entry.epoch : `unseen ${Math.floor(performance.now() / 1000)}`;
 }

@@ -53,7 +53,7 @@ export class LiveProject implements GateSchema {
   private isServing = false;
   private isUncertain = false;
   private logState: LogState = EMPTY_LOG;
-  private announced: Promise<unknown> = Promise.resolve();
+  private published: Promise<unknown> = Promise.resolve();
   private readonly listeners: Listener[] = [];
   private readonly epochs = new Map<string, string>();
   private readonly reloader = new Reloader(() => this.load());
@@ -91,19 +91,19 @@ export class LiveProject implements GateSchema {
     this.version = version;
     this.appliedAt = new Date();
     if (!this.isServing) return;
-    this.announced = this.announced
-      .then(() => this.tell(version.project))
+    this.published = this.published
+      .then(() => this.notify(version.project))
       .catch((error) =>
         this.options.log.warn({ error: describeError(error) }, 'Could not follow the project'),
       );
   }
 
   /** Resolves once the listeners know the adopted project, and callers see it. */
-  async announce(): Promise<void> {
-    await this.announced;
+  async publish(): Promise<void> {
+    await this.published;
     while (!this.isServing && this.version) {
       const { version } = this;
-      await this.tell(version.project);
+      await this.notify(version.project);
       this.isServing = version === this.version;
     }
   }
@@ -114,7 +114,7 @@ export class LiveProject implements GateSchema {
   }
 
   /** No change is under way, and the caller holds the lock. */
-  async settled(): Promise<void> {
+  async markRecovered(): Promise<void> {
     if (this.version) await this.reloader.reload();
     this.isUncertain = false;
   }
@@ -140,7 +140,7 @@ export class LiveProject implements GateSchema {
     if (!this.isUncertain && epoch === (this.epochs.get(name) ?? '')) return true;
     if (epoch !== undefined) await this.replicas.reload();
     await this.reloader.reload();
-    // A write that the others cannot see must stay clear of a whole rebuild.
+    // Without Redis, other gateways cannot wait for this write, so it is refused until the deployment has ended.
     if (epoch === undefined) return !isUnfinished(this.logState);
     if (this.logState.last?.state === 'switching') return false;
     this.epochs.set(name, epoch);
@@ -163,14 +163,14 @@ export class LiveProject implements GateSchema {
       if (!isRefusal(error)) throw error;
       const waited = await this.waitForSwitch().catch(() => false);
       if (!waited && this.version === version) throw error;
-      await this.announced;
+      await this.published;
       return work(this.served().project);
     }
   }
 
   async close(): Promise<void> {
     clearInterval(this.timer);
-    await this.announced;
+    await this.published;
   }
 
   private async waitForSwitch(): Promise<boolean> {
@@ -213,7 +213,7 @@ export class LiveProject implements GateSchema {
     return { sequence, written, project: schema.project };
   }
 
-  private async tell(project: Project): Promise<void> {
+  private async notify(project: Project): Promise<void> {
     for (const listener of this.listeners) await listener(project);
   }
 }

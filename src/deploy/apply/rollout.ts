@@ -56,14 +56,14 @@ export interface RowSwap {
   readonly retire: () => Promise<void>;
 }
 
-/** Carries out changes, and settles those that were cut short. It lives as long as the deployment lock is held. */
+/** Applies changes, and recovers from those that were interrupted. It lives as long as the deployment lock is held. */
 export class Rollout {
   constructor(
     private readonly context: RolloutContext,
     private readonly confirmLock: Confirm,
   ) {}
 
-  /** If it rejects, the change was undone, or will be settled once ClickHouse and Redis answer. */
+  /** If it rejects, the change was undone, or will be recovered once ClickHouse and Redis answer. */
   run(desired: DesiredState, proposal: Proposal, change: Change, onBegun?: () => void): Promise<void> {
     const { locks, stopping } = this.context;
     const { holds, rebuild } = proposal.plan;
@@ -104,18 +104,18 @@ export class Rollout {
     const { engine, live } = this.context;
     await catchUpWithLog(engine);
     const log = await readLog(engine);
-    let settled: LogEntry | undefined;
+    let outcome: LogEntry | undefined;
     if (log.last && isUnfinished(log)) {
       const { last } = log;
       await this.confirmLock();
-      settled =
+      outcome =
         last.state === 'filling'
           ? await this.fail(last, cause)
           : await this.holdAll((confirm) => this.recoverSwitch(last, log.live, confirm));
     }
-    await live.settled();
+    await live.markRecovered();
     await this.dropSwapTables();
-    return settled;
+    return outcome;
   }
 
   private async withRecovery(work: () => Promise<void>): Promise<void> {
@@ -123,14 +123,14 @@ export class Rollout {
       await work();
     } catch (error) {
       this.context.live.markUncertain();
-      const settled = await this.recover(error).catch((cause: unknown) => {
+      const outcome = await this.recover(error).catch((cause: unknown) => {
         this.context.log.warn({ error: describeError(cause) }, 'A deployment is not settled yet');
       });
-      if (!settled || settled.state === 'failed') throw error;
+      if (!outcome || outcome.state === 'failed') throw error;
     }
   }
 
-  /** Writers must learn of a failure before their hold ends. */
+  /** Marks the failure while writers are still held, so that they read the log before they go on. */
   private markingFailure(switching: Promise<void>): Promise<void> {
     return switching.catch((error: unknown) => {
       this.context.live.markUncertain();
@@ -138,7 +138,7 @@ export class Rollout {
     });
   }
 
-  /** The change is done, and what is left of it does no harm. */
+  /** The change has succeeded by now, so a failed clean-up is only logged. */
   private cleanUp(work: Promise<void>): Promise<void> {
     return work.catch((error: unknown) => {
       this.context.log.warn({ error: describeError(error) }, 'Could not clear up after the swap');

@@ -11,7 +11,7 @@ import { errorAt, refusalReason, warningAt } from '../problems.js';
 import type { ViewContext } from '../schema/view-definition.js';
 import { findNodeReads } from './node-reads.js';
 
-/** These make their rows up. Any other may reach out as soon as it is analysed. */
+/** These generate their rows. Any other may open a file or a connection as soon as it is analysed. */
 const LOCAL_TABLE_FUNCTIONS = /^(?:(?:numbers|zeros)(?:_mt)?|values|null|generate_?(?:random|series))$/i;
 
 /** Faults that no value of a parameter causes. */
@@ -40,7 +40,7 @@ export function staysLocal(tableFunctions: readonly string[]): boolean {
   return tableFunctions.every((name) => LOCAL_TABLE_FUNCTIONS.test(name));
 }
 
-/** Has ClickHouse analyse pipes over empty tables, and lays each fault at the node that causes it. */
+/** Has ClickHouse analyse pipes over empty tables, and reports each fault at the node that causes it. */
 export class Analysis {
   private readonly failures = new Map<PipeNode, Failure | undefined>();
 
@@ -56,21 +56,21 @@ export class Analysis {
     const read = new Set(
       pipe.nodes.flatMap((node) => this.sourcesOf(pipe, node).map((source) => source.node)),
     );
-    const problems = await this.blame(pipe, pipe.output);
+    const problems = await this.findFaults(pipe, pipe.output);
     for (const node of pipe.nodes.filter((each) => each !== pipe.output && !read.has(each))) {
-      const found = await this.blame(pipe, node);
+      const found = await this.findFaults(pipe, node);
       const isNew = ({ message }: Problem): boolean => !problems.some((each) => each.message === message);
       problems.push(...found.filter(isNew).map((problem) => warningAt(problem, problem.message)));
     }
     return problems;
   }
 
-  private async blame(pipe: Pipe, node: PipeNode): Promise<Problem[]> {
+  private async findFaults(pipe: Pipe, node: PipeNode): Promise<Problem[]> {
     if (!this.failures.has(node)) this.failures.set(node, await this.analyse(pipe, node));
     const failure = this.failures.get(node);
     if (!failure) return [];
     for (const source of this.sourcesOf(pipe, node)) {
-      const upstream = await this.blame(source.pipe, source.node);
+      const upstream = await this.findFaults(source.pipe, source.node);
       if (upstream.length > 0) return upstream;
     }
     const culprit = /[`'(]([\w.]+)[`')]/.exec(failure.reason)?.[1]?.split('.').at(-1);

@@ -34,13 +34,13 @@ export async function checkProject(
     tableExists: (name) => name === 'system' || (options.outsideTables ? undefined : false),
   });
   const secrets = withBlankSecrets(written, options.secrets);
-  const unlearned = [...findDerivedTargets(written).values()].map((pipe) => deriveTarget(pipe, []));
-  const draft = withDatasources(written, unlearned);
-  const { views, problems: viewProblems } = defineViews({ project: draft, database, secrets });
-  const dryRun = await createEmpty(engine, draft, views);
+  const emptyTargets = [...findDerivedTargets(written).values()].map((pipe) => deriveTarget(pipe, []));
+  const withEmptyTargets = withDatasources(written, emptyTargets);
+  const { views, problems: viewProblems } = defineViews({ project: withEmptyTargets, database, secrets });
+  const dryRun = await createEmpty(engine, withEmptyTargets, views);
 
   await createStateTables(engine, SERVICE_DATASOURCES);
-  const project = withDatasources(draft, dryRun.derived);
+  const project = withDatasources(withEmptyTargets, dryRun.derived);
   const analysis = new Analysis(engine, { project, database, secrets }, dryRun.created);
   const analysed: Problem[] = [];
   for (const pipe of project.pipes.values()) analysed.push(...(await analysis.checkPipe(pipe)));

@@ -1,8 +1,9 @@
 import type { Engine } from '../../engine/engine.js';
-import { EngineError } from '../../engine/engine-error.js';
+import { hasException } from '../../engine/engine-error.js';
 import { readRows } from '../../engine/read-rows.js';
 import { literal } from '../../sql/quote.js';
-import type { TypedColumn } from '../schema/catalogue.js';
+import type { TypedColumn } from '../../tables/live-tables.js';
+import { isRefusal } from '../problems.js';
 import type { TableDefinition } from '../schema/table-definition.js';
 
 /** Other failures come from the value tried, such as an empty string for a date. */
@@ -28,7 +29,7 @@ async function converts(engine: Engine, from: string, to: string): Promise<boole
     await readRows(engine, `SELECT ignore(CAST(defaultValueOfTypeName(${literal(from)}), ${literal(to)}))`);
     return true;
   } catch (error) {
-    if (!(error instanceof EngineError && error.failure === 'failed')) throw error;
-    return !NO_CONVERSION.includes(error.exception?.name ?? '');
+    if (!isRefusal(error)) throw error;
+    return !hasException(error, ...NO_CONVERSION);
   }
 }

@@ -17,10 +17,10 @@ export interface Definition {
   readonly ignoreTtl: boolean;
 }
 
-/** What later plans must know of the rows' past. */
-export interface Past {
+/** Where the stored rows came from, which later plans need to judge whether a recompute loses any. */
+export interface RowHistory {
   readonly datasources: readonly string[];
-  /** Each pair that a view has joined since its target was last recomputed. */
+  /** The source and target of each view that has written since its target was last recomputed. */
   readonly feeds: readonly (readonly [source: string, target: string])[];
   /** The fingerprint of each FORWARD_QUERY that was ever live. */
   readonly forwardQueries: readonly string[];
@@ -34,7 +34,7 @@ export interface Change {
   readonly id: string;
   readonly definition: Definition;
   readonly report: Report;
-  readonly past: Past;
+  readonly past: RowHistory;
   readonly allowDestructive: boolean;
   readonly moves: readonly Move[];
   readonly dropped: readonly string[];
@@ -42,7 +42,7 @@ export interface Change {
   readonly isOnlyRows?: boolean;
 }
 
-/** Tables with other rows take the places of tables with the same definitions. */
+/** The log entry of a swap that changes rows but no definition, such as a replace. */
 export function changeOfRows(moves: readonly Move[]): Change {
   const none = { new: [], changed: [], deleted: [] };
   return {

@@ -6,9 +6,9 @@ import { identifier, tableName } from '../../sql/quote.js';
 import { significantTokens } from '../../sql/tokenize.js';
 import { namesIn } from '../../sql/unquote.js';
 import { selectColumns } from '../../tables/insert-select.js';
+import type { TypedColumn } from '../../tables/live-tables.js';
+import { describeQuery } from '../../tables/live-tables.js';
 import { fingerprintOf } from '../../tables/mark.js';
-import { describeQuery } from '../describe-query.js';
-import type { TypedColumn } from '../schema/catalogue.js';
 import type { TableChange } from './table-change.js';
 import { isNumber } from './widening.js';
 

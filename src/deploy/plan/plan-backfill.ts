@@ -54,7 +54,7 @@ function findNeed(
   if (input.tables.find(({ name }) => name === view.target)?.skipBackfill) return undefined;
   const [source, target] = [sourceOf(view, input), targetOf(view.target, input)];
   const hasOldRows = isSourceRefilled || (source !== undefined && !isNull(source));
-  // The rows of a view that is gone would count twice beside those of its successor.
+  // The rows of a view that is gone would count twice beside those of the view that replaces it.
   const hasFed = input.feeds.some(([from, to]) => from === view.mark.source && to === view.target);
   const replaces = hasFed && !input.views.some((other) => kept.has(other) && isParallel(view, other));
   if (!kept.has(view) && !(target && replaces)) return hasOldRows ? 'add' : undefined;
@@ -130,7 +130,7 @@ function skipAdvice(target: string): string {
   return `To keep the rows of "${target}" and compute only new ones, add BACKFILL skip to its datafile.`;
 }
 
-/** A Null table stands for the rows that it passed on. */
+/** A Null table counts as having rows, since the tables downstream of it may. */
 function mayHaveRows(table: ExistingTable | undefined): boolean {
   return table !== undefined && (table.hasRows || isNull(table));
 }

@@ -8,7 +8,7 @@ import { type BackfillPlan, planBackfill, sourceOf } from './plan-backfill.js';
 import { existingTables, type KeptViews, type PlanInput } from './step.js';
 import type { TableChange } from './table-change.js';
 
-/** New tables that are filled out of sight, and then take the place of the real ones. */
+/** Shadow tables, which are filled and then take the place of the real ones. */
 export interface Rebuild {
   readonly tables: readonly RebuiltTable[];
   /** In the order in which they are read. */
@@ -23,7 +23,7 @@ export interface RebuiltTable {
   readonly isRecomputed: boolean;
 }
 
-/** A real table whose rows, old and arriving, go to its successor or to views. */
+/** A real table whose rows, old and arriving, go to its shadow table or to views. */
 export interface RebuildSource {
   readonly place: TableName;
   /** What the project says of it, if it is ours. */

@@ -4,7 +4,7 @@ import { planTables } from './plan-tables.js';
 import { changeViews, createViews, dropViews, matchViews, renameViews, viewMarks } from './plan-views.js';
 import type { PlanInput, Step } from './step.js';
 
-/** The way from the database to what the project says, in the order in which it runs. */
+/** The steps that bring the database to what the project says, in order. */
 export interface Plan {
   /** Slow statements that change no result. */
   readonly preparations: readonly Step[];

@@ -7,7 +7,7 @@ import type { Move } from '../../tables/swap.js';
 import { TemporaryTables } from '../../tables/temporary-tables.js';
 import { withApiDatasources } from '../api/api-datasource.js';
 import { DirectWrites } from '../apply/direct-writes.js';
-import type { Definition, Past } from '../history/deployment-log.js';
+import type { Definition, RowHistory } from '../history/deployment-log.js';
 import { failOnErrors } from '../problems.js';
 import { findDerivedTargets } from '../schema/derived-target.js';
 import { type Dialect, readDialect, readStatementSettings } from '../schema/dialect.js';
@@ -36,7 +36,7 @@ export interface SchemaSnapshot {
   readonly warnings: Problem[];
 }
 
-/** A desired that ClickHouse has rehearsed, with the way to it. */
+/** A desired state that has passed its dry run, with the plan that reaches it. */
 export interface Proposal {
   /** With its API datasources and Classic targets. */
   readonly project: Project;
@@ -44,8 +44,8 @@ export interface Proposal {
   readonly dialect: Dialect;
   readonly moves: readonly Omit<Move, 'uuid'>[];
   readonly dropped: readonly string[];
-  /** What will be so once it is live. */
-  readonly past: Past;
+  /** The history as it will be once this is live. */
+  readonly past: RowHistory;
   /** The in-place changes of tables, as SQL. */
   readonly alterations: readonly string[];
   readonly warnings: readonly Problem[];
@@ -53,11 +53,11 @@ export interface Proposal {
 
 export type Secrets = ReadonlyMap<string, string>;
 
-/** Only reads. It throws a `ProjectError` for a name that leads nowhere. */
+/** Only reads. It throws a `ProjectError` for an unknown name. */
 export async function snapshotSchema(
   engine: Engine,
   desired: DesiredState,
-  past: Past | undefined,
+  past: RowHistory | undefined,
   secrets: Secrets,
 ): Promise<SchemaSnapshot> {
   const { written, definition, rename } = desired;
@@ -86,7 +86,7 @@ export function isUpToDate({ schema, dropped }: SchemaSnapshot, database: string
 export async function propose(
   engine: Engine,
   desired: DesiredState,
-  past: Past | undefined,
+  past: RowHistory | undefined,
   secrets: Secrets,
 ): Promise<Proposal> {
   const { schema, dropped, warnings } = await snapshotSchema(engine, desired, past, secrets);
@@ -138,7 +138,7 @@ function renamesOf({ rename }: DesiredState): Map<string, string> {
   return new Map(rename ? ['', '_quarantine'].map((suffix) => [rename[0] + suffix, rename[1] + suffix]) : []);
 }
 
-/** The signs that a datafile gives of rows which no view made. */
+/** The datasources whose datafiles suggest direct writes: copy targets, connectors, APPEND tokens and JSONPaths. */
 function findDirectlyWritten(project: Project): string[] {
   const copied = [...project.pipes.values()].flatMap(({ role }) =>
     role.type === 'copy' ? (findDatasource(project, role.target)?.name ?? []) : [],
@@ -153,11 +153,11 @@ function findDirectlyWritten(project: Project): string[] {
 }
 
 function pastAfter(
-  past: Past | undefined,
+  past: RowHistory | undefined,
   { project, views }: Schema,
   plan: Plan,
   dropped: readonly string[],
-): Past {
+): RowHistory {
   const emptied = [
     ...dropped,
     ...plan.rebuild.tables.flatMap(({ table, isRecomputed }) => (isRecomputed ? table.name : [])),

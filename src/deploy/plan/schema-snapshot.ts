@@ -17,7 +17,7 @@ export interface InspectOptions {
   readonly renames?: ReadonlyMap<string, string>;
 }
 
-/** Holds a project against the catalogue, and only reads. Classic targets take the columns that they have now. */
+/** Checks a project against the tables in ClickHouse, and only reads. Classic targets take the columns that they have now. */
 export async function inspectProject(
   engine: Engine,
   written: Project,

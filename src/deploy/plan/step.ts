@@ -1,5 +1,5 @@
 import type { Location } from '../../project/project.js';
-import type { Past } from '../history/deployment-log.js';
+import type { RowHistory } from '../history/deployment-log.js';
 import type { Catalogue, ExistingTable } from '../schema/catalogue.js';
 import type { Dialect } from '../schema/dialect.js';
 import type { TableDefinition } from '../schema/table-definition.js';
@@ -18,7 +18,7 @@ export interface PlanInput {
   /** For each datasource whose table is ours and has another fingerprint. */
   readonly changes: ReadonlyMap<string, readonly TableChange[]>;
   readonly forwardQueries: ReadonlyMap<string, ForwardQuery>;
-  readonly feeds: Past['feeds'];
+  readonly feeds: RowHistory['feeds'];
   /** The datasources that take rows other than through a view. */
   readonly directlyWritten: ReadonlySet<string>;
   /** Datasources to drop. */
@@ -28,12 +28,12 @@ export interface PlanInput {
   readonly swapped?: readonly string[];
 }
 
-/** Each view of the project that goes on from one in ClickHouse, and the name that it has there. */
+/** Each view of the project that already exists, with its view in ClickHouse, which may have an older name. */
 export type KeptViews = ReadonlyMap<ViewDefinition, ExistingTable>;
 
 /** Stopping in or after any step leaves a state from which the next plan finishes the work. */
 export interface Step {
-  /** In plain words, such as `create table "events"`. Empty for upkeep that is not worth telling. */
+  /** In plain words, such as `create table "events"`. Empty for a step that is not shown to the user. */
   readonly description: string;
   /** Where to report a failure. */
   readonly location: Location;

@@ -7,8 +7,7 @@ import {
   withoutReplication,
 } from '../../sql/engine-clauses.js';
 import { identifier, literal } from '../../sql/quote.js';
-import type { ColumnShape } from '../../tables/live-tables.js';
-import type { TypedColumn } from '../schema/catalogue.js';
+import type { ColumnShape, TypedColumn } from '../../tables/live-tables.js';
 import { columnSql, type TableDefinition } from '../schema/table-definition.js';
 import type { TableShape } from '../schema/table-shape.js';
 import { keepsRowsAsLong } from './ttl.js';
@@ -72,7 +71,7 @@ export function byRebuilding({ commands: _, preparation: __, ...change }: TableC
 export function compareQuarantines(table: TableDefinition, before: readonly TypedColumn[]): TableChange[] {
   const has = (name: string): boolean => before.some((column) => column.name === name);
   const [timeBefore, timeAfter] = [before.at(-1)?.name ?? '', table.columns.at(-1)?.name ?? ''];
-  // The time column makes way when the datasource gains a column of its name.
+  // The time column is renamed when the datasource gains a column of its name.
   const renames = timeBefore === 'insertion_date' && timeAfter !== timeBefore;
   const commands = table.columns.flatMap((column, index) => {
     const previous = table.columns[index - 1]?.name;

@@ -10,7 +10,7 @@ import type { Expansion } from '../../query/plan/expand.js';
 import type { Planner } from '../../query/plan/planner.js';
 import type { Caller, QueryRunner } from '../../query/run/runner.js';
 import type { Parameters } from '../../template/parameters.js';
-import { refusalReason } from '../problems.js';
+import { isRefusal, refusalReason } from '../problems.js';
 import {
   changedEndpoints,
   changingTables,
@@ -127,12 +127,7 @@ class Replay {
   }
 
   private compareFailures(old: Outcome, next: Outcome): Finding {
-    if (
-      'error' in next &&
-      next.expansion &&
-      next.error instanceof EngineError &&
-      next.error.failure === 'failed'
-    ) {
+    if ('error' in next && next.expansion && isRefusal(next.error)) {
       const missing = missingSchema(this.request, next.expansion).join(', ');
       const detail = `not compared: the new definition needs a schema that does not exist yet (${missing})`;
       if (missing) return { kinds: ['schema'], details: [detail] };
@@ -151,11 +146,11 @@ class Replay {
   private reasonOf(error: GatewayError): string {
     const isFromEngine = error instanceof EngineError;
     if (seesEverything(this.request.grant))
-      return isFromEngine && error.failure === 'failed' ? refusalReason(error) : describeError(error);
+      return isRefusal(error) ? refusalReason(error) : describeError(error);
     return isFromEngine || this.showsRequests ? error.message : `status ${error.status}`;
   }
 
-  /** It passes the result cache by. The recorded parameters hold what the caller's token fixed. */
+  /** It bypasses the result cache. The recorded parameters hold what the caller's token fixed. */
   private async run(project: Project, name: string, parameters: Parameters): Promise<Outcome> {
     const { runner, planner } = this.services;
     let expansion: Expansion | undefined;

@@ -2,13 +2,9 @@ import type { Engine } from '../../engine/engine.js';
 import { readRows } from '../../engine/read-rows.js';
 import { withBareName } from '../../sql/engine-clauses.js';
 import { literal } from '../../sql/quote.js';
+import type { TypedColumn } from '../../tables/live-tables.js';
 import { type Mark, readMark } from '../../tables/mark.js';
 import { isSwapName } from '../../tables/names.js';
-
-export interface TypedColumn {
-  readonly name: string;
-  readonly type: string;
-}
 
 export interface ExistingTable {
   readonly name: string;

@@ -1,6 +1,6 @@
 import { deriveId } from '../../project/build/resource.js';
 import type { Datasource, Pipe, Project } from '../../project/project.js';
-import type { TypedColumn } from './catalogue.js';
+import type { TypedColumn } from '../../tables/live-tables.js';
 
 /** The pipe that defines each Classic target which has no file, by the target's name. */
 export function findDerivedTargets(project: Project): Map<string, Pipe> {

@@ -24,7 +24,7 @@ const MISSING = ['UNKNOWN_TABLE', 'UNKNOWN_DATABASE', 'ACCESS_DENIED'];
 
 /**
  * Counts a finished request, and notes it for the service datasources. Only names that the project has become
- * labels, and only callers with a valid token leave rows, so strangers can fill neither.
+ * labels, and only callers with a valid token leave rows, so anonymous callers cannot flood either.
  */
 export function recordRequest(
   state: RequestState,

@@ -14,7 +14,7 @@ const STAGE: Readonly<Record<JobStatus, number>> = {
   error: 4,
   cancelled: 4,
 };
-/** What a job's own gateway says of its end counts for more than another's guess. */
+/** Below the final stages, so that the end which its own gateway records wins over one that the sweep presumed. */
 const PRESUMED_END = 3;
 const LISTED_JOBS = 100;
 
@@ -67,8 +67,8 @@ export class JobStore {
     return this.read(`WHERE ${isAmong('status', UNFINISHED)}`);
   }
 
-  /** Those of these jobs that a cancel or a presumed end has overtaken. */
-  overtaken(ids: readonly string[]): Promise<Job[]> {
+  /** Those of these jobs that another gateway has cancelled, or has ended because it took this one for dead. */
+  stoppedElsewhere(ids: readonly string[]): Promise<Job[]> {
     return this.read(`WHERE ${isAmong('job_id', ids)} AND status NOT IN ('waiting', 'working')`);
   }
 

@@ -153,7 +153,7 @@ export class Jobs {
     return { status: 'error', error: this.hide(publicMessage(error)) };
   }
 
-  /** `stored` is what overtook the job: a cancel, or an end that another gateway presumed. */
+  /** `stored` says why it stops: a cancel, or an end that another gateway presumed. */
   private stop(entry: QueuedJob, stored: Job): void {
     if (!UNFINISHED.includes(entry.job.status) || entry.controller.signal.aborted) return;
     if (stored.status === 'cancelling') update(entry, { status: 'cancelling' });
@@ -179,7 +179,9 @@ export class Jobs {
       await sleep(TICK_MS, undefined, { ref: false });
       for (const entry of this.entries.values()) if (entry.job !== entry.saved) await this.save(entry);
       if (this.options.heartbeat.peers === 'none' || this.entries.size === 0) continue;
-      for (const stored of await this.options.store.overtaken([...this.entries.keys()]).catch(() => [])) {
+      for (const stored of await this.options.store
+        .stoppedElsewhere([...this.entries.keys()])
+        .catch(() => [])) {
         const entry = this.entries.get(stored.id);
         if (entry) this.stop(entry, stored);
       }

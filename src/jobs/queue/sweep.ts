@@ -1,18 +1,62 @@
-import type { SweepContext } from '../../tables/sweep.js';
+import type { Logger } from 'pino';
+import { describeError } from '../../base/error.js';
+import type { Project } from '../../project/project.js';
 import { sweepDeadGateways } from '../../tables/sweep.js';
+import type { TableContext } from '../../tables/temporary-tables.js';
 import type { Job } from './job.js';
 import type { JobStore } from './job-store.js';
 import { gatewayStopped } from './jobs.js';
 
-/** Drops the temporary tables of dead gateways, and ends their jobs. */
-export async function sweep(context: SweepContext, store: JobStore): Promise<void> {
-  const jobs = await store.unfinished();
-  const dead = await sweepDeadGateways(
-    context,
-    jobs.map(({ gateway }) => gateway),
-  );
-  const interrupted = jobs.filter(({ gateway }) => dead.has(gateway));
-  if (interrupted.length > 0) await store.savePresumedEnds(interrupted.map(endOf));
+const SWEEP_MS = 5000;
+
+/** Drops the temporary tables of dead gateways and ends their jobs: for each new project, and often among peers. */
+export class Sweeper {
+  private running: Promise<void> | undefined;
+  private timer: NodeJS.Timeout | undefined;
+  private isStarting = true;
+
+  constructor(
+    private readonly context: Required<TableContext>,
+    private readonly store: JobStore,
+    private readonly log: Logger,
+  ) {}
+
+  /** Never rejects. */
+  async follow(project: Project): Promise<void> {
+    // Without a datasource nothing is written, and the ClickHouse user may have no right to the state.
+    if (project.datasources.size > 0) {
+      if (this.context.heartbeat.peers !== 'none')
+        this.timer ??= setInterval(() => this.sweepOnce(), SWEEP_MS).unref();
+      await this.sweepOnce();
+    }
+    this.isStarting = false;
+  }
+
+  stop(): void {
+    clearInterval(this.timer);
+  }
+
+  /** Sweeps do not queue up: two in quick succession would take a briefly silent gateway for dead. */
+  private sweepOnce(): Promise<void> {
+    this.running ??= this.sweep()
+      .catch((error: unknown) =>
+        this.log.debug({ error: describeError(error) }, 'Could not look for interrupted jobs'),
+      )
+      .finally(() => {
+        this.running = undefined;
+      });
+    return this.running;
+  }
+
+  private async sweep(): Promise<void> {
+    const jobs = await this.store.unfinished();
+    const dead = await sweepDeadGateways(
+      { ...this.context, isStarting: this.isStarting },
+      jobs.map(({ gateway }) => gateway),
+    );
+    const interrupted = jobs.filter(({ gateway }) => dead.has(gateway));
+    if (interrupted.length > 0) await this.store.savePresumedEnds(interrupted.map(endOf));
+  }
 }
 
 function endOf(job: Job): Job {

@@ -20,11 +20,11 @@ export interface Replacement {
   readonly fill: Fill;
 }
 
-/** Replaces a datasource's rows, and works out again what its materialized views hold. */
+/** Replaces a datasource's rows, and recomputes its materialized views. */
 export class Replacer {
   constructor(private readonly changes: RowChanges) {}
 
-  /** It tells the result cache. The caller calls `refuseFilteredToken` first, and records the operation. */
+  /** It invalidates the result cache. The caller checks `changeableDatasource` first, and records the operation. */
   replace({ name }: Pick<Datasource, 'name'>, { condition, signal, fill }: Replacement): Promise<void> {
     return this.changes.run(name, signal, async (change) => {
       const { flow, backfill } = change;

@@ -48,7 +48,7 @@ export function rowsLock(table: string): string {
   return `rows:${table}`;
 }
 
-/** Gives each change its locks and its temporary tables, and stops one that a deployment has overtaken. */
+/** Gives each change its locks and its temporary tables, and stops one whose tables a deployment has changed. */
 export class RowChanges {
   private settings: Settings | undefined;
 
@@ -74,8 +74,8 @@ export class RowChanges {
         const tables = await readLive();
         const check = async (): Promise<void> => {
           if (!isDeepStrictEqual([marksOf(flow), tables], [marksOf(this.flowFrom(table)), await readLive()]))
-            throw overtaken(`A deployment changed "${table}", or what is downstream of it`);
-          if (!(await temporary.allExist())) throw overtaken('The staging tables were removed');
+            throw concurrentChange(`A deployment changed "${table}", or what is downstream of it`);
+          if (!(await temporary.allExist())) throw concurrentChange('The staging tables were removed');
           await confirm();
           signal?.throwIfAborted();
         };
@@ -158,6 +158,6 @@ function marksOf({ inner, incoming }: Flow): ViewMark[] {
   return [...inner, ...incoming].map(({ mark }) => mark);
 }
 
-function overtaken(cause: string): GatewayError {
+function concurrentChange(cause: string): GatewayError {
   return new GatewayError('concurrent_change', `${cause} meanwhile. No row was changed; try again`);
 }

@@ -9,9 +9,7 @@ import { route } from '../../route.js';
 /** A running gateway has the data folder locked, so only it can make a backup. */
 export function backupRoute({ engine, deployer }: { engine: Engine; deployer: Deployer }): Route {
   const archive = (): Promise<SpooledBody> => backUp(engine, (work) => deployer.pauseAll(work));
-  return route({
-    method: 'POST',
-    path: '/v0/backup',
+  return route('POST', '/v0/backup', {
     access: mayBackUp,
     async handle({ context, viewer }) {
       return reply(

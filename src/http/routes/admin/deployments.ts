@@ -49,10 +49,8 @@ export function deploymentRoutes(parts: DeploymentParts): Route[] {
   const { deployer } = parts;
   const promotions = new Promotions(deployer, parts.log);
   return [
-    route({
+    route('POST', '/v1/deploy', {
       ...DEPLOYER,
-      method: 'POST',
-      path: '/v1/deploy',
       query: { ...OPTIONS, auto_promote: flag, replay: flag },
       async handle(request) {
         const { context, values } = request;
@@ -73,16 +71,12 @@ export function deploymentRoutes(parts: DeploymentParts): Route[] {
         };
       },
     }),
-    route({
+    route('GET', '/v1/deployments', {
       ...DEPLOYER,
-      method: 'GET',
-      path: '/v1/deployments',
       handle: async () => ({ deployments: (await promotions.list()).map(describeDeployment) }),
     }),
-    route({
+    route('GET', '/v1/deployments/:id', {
       ...DEPLOYER,
-      method: 'GET',
-      path: '/v1/deployments/:id',
       query: { from: text },
       async handle({ context, values }) {
         const deployment = await promotions.find(idOf(context));
@@ -91,20 +85,16 @@ export function deploymentRoutes(parts: DeploymentParts): Route[] {
         return { deployment: { ...describeDeployment(deployment), ...(isGone && { status: 'deleted' }) } };
       },
     }),
-    route({
+    route('DELETE', '/v1/deployments/:id', {
       ...DEPLOYER,
-      method: 'DELETE',
-      path: '/v1/deployments/:id',
       async handle({ context }) {
         await promotions.refuseWhileBusy();
         await deployer.discard(idOf(context));
         return { result: 'success' };
       },
     }),
-    route({
+    route('POST', '/v1/deployments/:id/set-live', {
       ...DEPLOYER,
-      method: 'POST',
-      path: '/v1/deployments/:id/set-live',
       query: { wait_seconds: readWait },
       async handle({ context, values }) {
         const deployment = await promotions.find(idOf(context));
@@ -122,10 +112,8 @@ export function deploymentRoutes(parts: DeploymentParts): Route[] {
         );
       },
     }),
-    route({
+    route('POST', '/v1/deployments/:id/restore', {
       ...DEPLOYER,
-      method: 'POST',
-      path: '/v1/deployments/:id/restore',
       query: OPTIONS,
       async handle({ context, values }) {
         const id = idOf(context) === 'previous' ? undefined : idOf(context);
@@ -136,19 +124,15 @@ export function deploymentRoutes(parts: DeploymentParts): Route[] {
         return replyOutcome(context, deployment);
       },
     }),
-    route({
+    route('GET', '/v1/datafiles', {
       ...DEPLOYER,
-      method: 'GET',
-      path: '/v1/datafiles',
       handle({ viewer }) {
         const files = [...viewer.project.files].map(([path, content]) => ({ path, content }));
         for (const { path, content } of files) hideCredentials(viewer, path, [content], 'pull');
         return { files };
       },
     }),
-    route({
-      method: 'ALL',
-      path: UNSUPPORTED_PATHS,
+    route('ALL', UNSUPPORTED_PATHS, {
       access: anyToken,
       handle: () =>
         Promise.reject(new GatewayError('not_implemented', UNSUPPORTED, { details: DEPLOYER.errorDetails })),

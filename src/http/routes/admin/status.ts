@@ -29,9 +29,7 @@ export function statusRoutes(parts: StatusParts): Route[] {
       project();
       return { status: 'ok', engine: engine.kind };
     }),
-    route({
-      method: 'GET',
-      path: ['/v0/metrics', '/metrics'],
+    route('GET', ['/v0/metrics', '/metrics'], {
       access: mayReadMetrics,
       async handle({ context }) {
         const { text, contentType } = await metrics.scrape({
@@ -44,9 +42,7 @@ export function statusRoutes(parts: StatusParts): Route[] {
       },
     }),
     // A gateway is one workspace, with no users and no branches.
-    route({
-      method: 'GET',
-      path: ['/v0/workspace', '/v1/workspace'],
+    route('GET', ['/v0/workspace', '/v1/workspace'], {
       access: mayReadWorkspace,
       handle: ({ grant }) => ({
         id: parts.workspaceId,

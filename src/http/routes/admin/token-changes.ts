@@ -17,14 +17,14 @@ export async function readTokenChanges(
 ): Promise<TokenChanges> {
   const misplaced = JWT_PARAMETERS.find((key) => parameters.has(key));
   if (misplaced) {
-    throw badParameter(
+    throw badTokenParameter(
       misplaced,
       'is not for a static token, which takes scope=KIND:ACTION:resource:filter. To mint a JWT, POST with expiration_time.',
     );
   }
   const name = textOf(parameters, 'name');
   if (name !== undefined && !(NAME.test(name) && name.isWellFormed() && /[^\s.]/.test(name)))
-    throw badParameter('name', 'must be 1 to 200 characters on one line');
+    throw badTokenParameter('name', 'must be 1 to 200 characters on one line');
   const texts = scopeTexts(parameters);
   const scopes = texts && (await checkScopes(texts.map(parseScope), grantor));
   return { name, description: textOf(parameters, 'description'), scopes, rps: readRate(parameters) };
@@ -42,14 +42,15 @@ function scopeTexts(parameters: RequestParameters): string[] | undefined {
 /** From `rps`, or from `limits.rps` as a JWT has it. */
 function readRate(parameters: RequestParameters): number | null | undefined {
   const limits = parameters.get('limits') ?? new Map();
-  if (!(limits instanceof Map)) throw badParameter('limits', 'must be a JSON object, such as {"rps": 10}');
+  if (!(limits instanceof Map))
+    throw badTokenParameter('limits', 'must be a JSON object, such as {"rps": 10}');
   const text = textOf(parameters, 'rps') ?? textOf(limits, 'rps');
   if (text === undefined) return undefined;
   if (text === 'default') return null;
   if (/^\d{1,9}(\.\d{1,9})?$/.test(text)) return Number(text);
-  throw badParameter('rps', 'must be a number of requests a second, 0 for no limit, or "default"');
+  throw badTokenParameter('rps', 'must be a number of requests a second, 0 for no limit, or "default"');
 }
 
-function badParameter(parameter: string, fault: string): GatewayError {
+function badTokenParameter(parameter: string, fault: string): GatewayError {
   return invalidParameter(parameter, `"${parameter}" ${fault}`);
 }

@@ -31,9 +31,7 @@ type Handler = (tokens: TokenApi, reference: string, request: RouteRequest) => P
 export function tokenRoutes(parts: TokenParts): Route[] {
   const { engine, planner, staticTokens, adminToken } = parts;
   const tokenRoute = (method: Route['method'], path: string, handle: Handler): Route =>
-    route({
-      method,
-      path,
+    route(method, path, {
       access: mayManageTokens,
       parameters: {},
       handle(request) {

@@ -15,9 +15,7 @@ export function connectorRoutes({ connectors }: { readonly connectors: Connector
       .filter((report) => report.role === role)
       .map(describeReport);
   return [
-    route({
-      method: 'GET',
-      path: '/v0/connectors',
+    route('GET', '/v0/connectors', {
       access: mayReadConnectors,
       // Tinybird's clients fetch a file for each of `connectors`, so sources and sinks are listed apart.
       handle: ({ viewer: { project, grant } }) => ({
@@ -26,9 +24,7 @@ export function connectorRoutes({ connectors }: { readonly connectors: Connector
         sinks: seesDefinitions(grant, 'PIPES') ? listed('sink') : [],
       }),
     }),
-    route({
-      method: 'GET',
-      path: '/v0/connectors/:name',
+    route('GET', '/v0/connectors/:name', {
       access: mayReadConnectors,
       handle({ context, viewer }) {
         const name = context.req.param('name')?.replace(/\.connection$/, '') ?? '';

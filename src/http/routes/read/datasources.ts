@@ -10,9 +10,7 @@ import { route } from '../../route.js';
 
 export function datasourceRoutes(parts: MetadataParts): Route[] {
   return [
-    route({
-      method: 'GET',
-      path: '/v0/datasources',
+    route('GET', '/v0/datasources', {
       access: anyToken,
       async handle({ viewer }) {
         const visible = [...viewer.project.datasources.values()].filter(({ name }) =>
@@ -21,9 +19,7 @@ export function datasourceRoutes(parts: MetadataParts): Route[] {
         return { datasources: await listedDatasources(visible, viewer, parts) };
       },
     }),
-    route({
-      method: 'GET',
-      path: '/v0/datasources/:name',
+    route('GET', '/v0/datasources/:name', {
       access(holder, asked) {
         // A datasource's own name may hold dots.
         const name = findDatasource(holder.project, asked) ? asked : asked.replace(/\.datasource$/, '');

@@ -20,9 +20,7 @@ interface EndpointParts extends ReadParts {
 export function endpointRoutes(parts: EndpointParts): Route[] {
   const { deployer } = parts;
   return [
-    route({
-      method: ['GET', 'POST'],
-      path: '/v0/pipes/:file{[^/]+\\.[^/]*}',
+    route(['GET', 'POST'], '/v0/pipes/:file{[^/]+\\.[^/]*}', {
       access: readableEndpoint,
       nameOf: (context) => fileOf(context).name,
       parameters: { q: optionalText },
@@ -48,9 +46,7 @@ export function endpointRoutes(parts: EndpointParts): Route[] {
           return response;
         }),
     }),
-    route({
-      method: ['GET', 'POST'],
-      path: '/v0/sql',
+    route(['GET', 'POST'], '/v0/sql', {
       access: anyToken,
       parameters: { q: optionalText, pipeline: text },
       handle: ({ context, grant, parameters, values: { q, pipeline } }) =>

@@ -4,9 +4,7 @@ import type { Route } from '../../route.js';
 import { route } from '../../route.js';
 
 export function mcpRoute(parts: McpParts): Route {
-  return route({
-    method: 'POST',
-    path: '/mcp',
+  return route('POST', '/mcp', {
     access: anyToken,
     // So that a handshake is free, and a call counts once, in the route that does the work.
     countsItself: true,

@@ -23,18 +23,14 @@ import { route } from '../../route.js';
 export function pipeRoutes(parts: MetadataParts & { readonly deployer: Deployer }): Route[] {
   const rows = new RowSchemas(parts);
   const explaining = (path: string, access: Permission<Pipe>): Route =>
-    route({
-      method: ['GET', 'POST'],
-      path,
+    route(['GET', 'POST'], path, {
       access,
       parameters: {},
       handle: ({ context, resource, parameters, viewer }) =>
         explain(resource, context.req.param('node'), parameters, viewer, parts),
     });
   return [
-    route({
-      method: 'GET',
-      path: '/v0/pipes',
+    route('GET', '/v0/pipes', {
       access: anyToken,
       query: { dependencies: lenientFlag },
       async handle({ context, viewer, values }) {
@@ -52,24 +48,18 @@ export function pipeRoutes(parts: MetadataParts & { readonly deployer: Deployer 
         return { pipes };
       },
     }),
-    route({
-      method: 'GET',
-      path: '/v0/pipes/:name{[^/.]+}',
+    route('GET', '/v0/pipes/:name{[^/.]+}', {
       access: visiblePipe,
       handle: ({ resource, viewer }) => detailedPipe(resource, viewer, parts),
     }),
-    route({
-      method: 'GET',
-      path: '/v0/pipes/:file{[^/]+\\.pipe}',
+    route('GET', '/v0/pipes/:file{[^/]+\\.pipe}', {
       access: visiblePipe,
       nameOf: ({ req }) => req.param('file')?.replace(/\.pipe$/, '') ?? '',
       handle: ({ context, resource, viewer }) => replyText(context, datafileOf(viewer, resource)),
     }),
     explaining('/v0/pipes/:name/explain', explainablePipe),
     explaining('/v0/pipes/:name/nodes/:node/explain', pipeWithExplainableNodes),
-    route({
-      method: 'GET',
-      path: '/v0/pipes/openapi.json',
+    route('GET', '/v0/pipes/openapi.json', {
       access: anyToken,
       skipIf: () => parts.deployer.current?.pipes.get('openapi')?.role.type === 'endpoint',
       handle: ({ viewer }) => openApiDocument(viewer, viewer.origin, rows),

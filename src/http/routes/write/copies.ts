@@ -22,9 +22,7 @@ interface CopyParts {
 
 export function copyRoutes({ copies, schedules, populator, planner }: CopyParts): Route[] {
   const switching = (action: string, status: 'paused' | 'running'): Route =>
-    route({
-      method: 'POST',
-      path: `/v0/pipes/:name/copy/${action}`,
+    route('POST', `/v0/pipes/:name/copy/${action}`, {
       access: manageablePipe,
       async handle({ resource: pipe }) {
         const cron = copyRoleOf(pipe).schedule;
@@ -40,9 +38,7 @@ export function copyRoutes({ copies, schedules, populator, planner }: CopyParts)
       },
     });
   return [
-    route({
-      method: 'POST',
-      path: '/v0/pipes/:name/copy',
+    route('POST', '/v0/pipes/:name/copy', {
       access: visiblePipe,
       parameters: { _mode: readMode },
       async handle({ viewer, resource: pipe, parameters, values }) {
@@ -55,9 +51,7 @@ export function copyRoutes({ copies, schedules, populator, planner }: CopyParts)
     }),
     switching('pause', 'paused'),
     switching('resume', 'running'),
-    route({
-      method: 'POST',
-      path: '/v0/pipes/:name/nodes/:node/population',
+    route('POST', '/v0/pipes/:name/nodes/:node/population', {
       access: manageablePipe,
       parameters: {
         populate_condition: optionalText,

@@ -18,9 +18,7 @@ const ALTERABLE = { schema: text, description: text, ttl: removable, indexes: re
 export function datasourceChangeRoutes(parts: MetadataParts & { readonly deployer: Deployer }): Route[] {
   const { deployer } = parts;
   return [
-    route({
-      method: 'POST',
-      path: '/v0/datasources/:name/alter',
+    route('POST', '/v0/datasources/:name/alter', {
       access: changeableDatasource,
       parameters: { ...ALTERABLE, dry: flag },
       async handle({ resource, parameters, values: { dry, ...alteration } }) {
@@ -32,9 +30,7 @@ export function datasourceChangeRoutes(parts: MetadataParts & { readonly deploye
         return { operations: await deployer.alterDatasource(resource.name, alteration, dry) };
       },
     }),
-    route({
-      method: 'PUT',
-      path: '/v0/datasources/:name',
+    route('PUT', '/v0/datasources/:name', {
       access: changeableDatasource,
       parameters: { name: required('Give the new name, as in ?name=trades') },
       async handle({ viewer, resource, values }) {
@@ -43,9 +39,7 @@ export function datasourceChangeRoutes(parts: MetadataParts & { readonly deploye
         return detailedDatasource(datasource, { ...viewer, project: deployer.project() }, parts);
       },
     }),
-    route({
-      method: 'DELETE',
-      path: '/v0/datasources/:name',
+    route('DELETE', '/v0/datasources/:name', {
       access: droppableDatasource,
       handle: ({ context, resource }) =>
         deployer.dropDatasource(resource.name).then(() => replyEmpty(context, 204)),

@@ -26,9 +26,7 @@ export function eventsRoute({
   limits: BodyLimits;
 }): Route {
   const budget = new BodyBudget(limits.bufferedEventsBytes);
-  return route({
-    method: 'POST',
-    path: '/v0/events',
+  return route('POST', '/v0/events', {
     access: appendableOrNew,
     nameOf: (context) => readName(context.get('state').query.get('name') ?? undefined, 'name'),
     query: { name: readName, format: readFormat, wait: lenientFlag },

@@ -37,9 +37,7 @@ export function importRoutes(parts: ImportParts): Route[] {
   const slots = new UploadSlots();
   const analysisSlots = new UploadSlots();
   return [
-    route({
-      method: 'POST',
-      path: '/v0/datasources',
+    route('POST', '/v0/datasources', {
       access: mayUpload,
       handle({ context, grant, viewer }) {
         if (context.req.header('idempotency-key') !== undefined)
@@ -50,9 +48,7 @@ export function importRoutes(parts: ImportParts): Route[] {
         return slots.within(grant, () => answer(context, viewer, parts));
       },
     }),
-    route({
-      method: 'POST',
-      path: '/v0/analyze',
+    route('POST', '/v0/analyze', {
       access: mayCreate,
       handle: ({ context, grant }) =>
         analysisSlots.within(grant, async () =>

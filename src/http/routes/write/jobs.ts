@@ -18,9 +18,7 @@ export function jobRoutes({ jobs }: { readonly jobs: Jobs }): Route[] {
     return (await jobs.list({ equal: { job_id: req.param('id') ?? '' }, visible }))[0];
   }
   return [
-    route({
-      method: 'GET',
-      path: '/v0/jobs',
+    route('GET', '/v0/jobs', {
       access: listedJobs,
       query: {
         kind: optionalText,
@@ -46,9 +44,7 @@ export function jobRoutes({ jobs }: { readonly jobs: Jobs }): Route[] {
         return { jobs: found.map((job) => describeJob(job, viewer.origin)) };
       },
     }),
-    route({
-      method: 'GET',
-      path: '/v0/jobs/:id',
+    route('GET', '/v0/jobs/:id', {
       access: visibleJobs,
       async handle({ context, viewer, resource: visible }) {
         const job = await find(context, visible);
@@ -56,9 +52,7 @@ export function jobRoutes({ jobs }: { readonly jobs: Jobs }): Route[] {
         return describeJob(job, viewer.origin);
       },
     }),
-    route({
-      method: 'POST',
-      path: '/v0/jobs/:id/cancel',
+    route('POST', '/v0/jobs/:id/cancel', {
       access: cancellableJobs,
       async handle({ context, viewer, resource: cancellable }) {
         const job = await find(context, cancellable);

@@ -25,9 +25,7 @@ const readCondition: ParameterReader<string> = (given, name) =>
 
 export function rowChangeRoutes({ remover, planner }: { remover: Remover; planner: Planner }): Route[] {
   return [
-    route({
-      method: 'POST',
-      path: '/v0/datasources/:name/truncate',
+    route('POST', '/v0/datasources/:name/truncate', {
       access(holder, name) {
         const quarantined = findDatasource(holder.project, name)
           ? undefined
@@ -42,9 +40,7 @@ export function rowChangeRoutes({ remover, planner }: { remover: Remover; planne
         return replyEmpty(context, 205);
       },
     }),
-    route({
-      method: 'POST',
-      path: '/v0/datasources/:name/delete',
+    route('POST', '/v0/datasources/:name/delete', {
       access: changeableDatasource,
       parameters: { delete_condition: readCondition, dry_run: flag },
       readParameters: readDeleteParameters,

@@ -17,9 +17,7 @@ export function sinkRoutes({
   bucketImports: BucketImports;
 }): Route[] {
   return [
-    route({
-      method: 'POST',
-      path: '/v0/pipes/:name/sink',
+    route('POST', '/v0/pipes/:name/sink', {
       access: runnableSink,
       parameters: Object.fromEntries(OVERRIDES.map((name) => [name, text])),
       async handle({ viewer, resource: pipe, parameters, values }) {
@@ -32,9 +30,7 @@ export function sinkRoutes({
         return { ...started, id: pipe.output.id, name: pipe.output.name, node_type: 'sink' };
       },
     }),
-    route({
-      method: 'POST',
-      path: '/v0/datasources/:name/scheduling/runs',
+    route('POST', '/v0/datasources/:name/scheduling/runs', {
       access: importableDatasource,
       parameters: { reimport: flag },
       async handle({ viewer, resource, values }) {

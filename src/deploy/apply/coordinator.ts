@@ -12,7 +12,7 @@ import type { Peers } from '../../state/peers.js';
 import { fingerprintOf } from '../../tables/mark.js';
 import { WriteGate } from '../../tables/write-gate.js';
 import { compareProjects, feedbackOf, type Report } from '../history/deployment.js';
-import { type Change, type Definition, type Past, readLog } from '../history/deployment-log.js';
+import { type Change, type Definition, type RowHistory, readLog } from '../history/deployment-log.js';
 import { describePlan } from '../plan/plan.js';
 import { type DesiredState, type Proposal, propose, type Secrets } from '../plan/proposal.js';
 import { DirectWrites } from './direct-writes.js';
@@ -22,7 +22,7 @@ import { Rollout, type RolloutContext, type RowSwap } from './rollout.js';
 const LOCK = 'deploy';
 const SWITCH_POLL_MS = 100;
 
-export interface ChangesOptions {
+export interface CoordinatorOptions {
   readonly engine: Engine;
   readonly peers: Peers;
   readonly leases: Leases;
@@ -30,26 +30,26 @@ export interface ChangesOptions {
   readonly projectOptions: ProjectOptions;
 }
 
-/** The right to change the schema, with what is live while it lasts. */
-export interface Turn {
+/** What the holder of the deployment lock can do. */
+export interface Session {
   /** Absent when nothing was ever deployed. */
   readonly definition?: Definition;
   /** `known` are warnings to report beside those of the plan. */
-  draft(desired: DesiredState, known?: readonly Problem[]): Promise<Draft>;
+  prepare(desired: DesiredState, known?: readonly Problem[]): Promise<PreparedChange>;
   swapRows(swap: RowSwap): Promise<void>;
 }
 
-export interface Draft {
+export interface PreparedChange {
   readonly proposal: Proposal;
   readonly report: Report;
-  /** What the log would say of it. */
+  /** Its entry for the deployment log. */
   changeWith(id: string): Change;
   /** `onBegun` is called once the log has it as unfinished. A change of no table goes live with no such call. */
-  carryOut(id: string, onBegun?: () => void): Promise<void>;
+  apply(id: string, onBegun?: () => void): Promise<void>;
 }
 
-/** Lets changes of the schema take turns, among all gateways. */
-export class Changes implements RolloutContext {
+/** Runs one schema change at a time, among all gateways. */
+export class Coordinator implements RolloutContext {
   readonly engine: Engine;
 
   readonly log: Logger;
@@ -63,7 +63,7 @@ export class Changes implements RolloutContext {
   readonly stopping: AbortSignal = this.stop.signal;
   private readonly running = new Set<Promise<unknown>>();
 
-  constructor({ engine, peers, leases, log, projectOptions }: ChangesOptions) {
+  constructor({ engine, peers, leases, log, projectOptions }: CoordinatorOptions) {
     this.engine = engine;
     this.log = log;
     this.secrets = projectOptions.secrets ?? new Map();
@@ -75,20 +75,20 @@ export class Changes implements RolloutContext {
     this.locks = new Locks(leases);
   }
 
-  /** Waits for the lock, and first settles what its last holder left. */
-  takeTurn<Result>(work: (turn: Turn) => Promise<Result>): Promise<Result> {
+  /** Waits for the lock, and first recovers any change that its last holder left unfinished. */
+  withSession<Result>(work: (session: Session) => Promise<Result>): Promise<Result> {
     return this.locks.withLock(LOCK, this.stopping, (confirm) =>
-      this.runTurn(new Rollout(this, confirm), work),
+      this.runSession(new Rollout(this, confirm), work),
     );
   }
 
   /** A gateway can start while Redis is away: before the first deployment, no gateway has a table to write to. */
-  takeFirstTurn<Result>(work: (turn: Turn) => Promise<Result>): Promise<Result> {
-    return this.takeTurn(work).catch(async (error: unknown) => {
+  withStartupSession<Result>(work: (session: Session) => Promise<Result>): Promise<Result> {
+    return this.withSession(work).catch(async (error: unknown) => {
       if (!(error instanceof LockError) || (await readLog(this.engine)).last) throw error;
       const leases = new LocalLeases();
       const alone = { ...this, gate: new WriteGate(leases, this.live), locks: new Locks(leases) };
-      return this.runTurn(new Rollout(alone, async () => {}), work);
+      return this.runSession(new Rollout(alone, async () => {}), work);
     });
   }
 
@@ -129,22 +129,23 @@ export class Changes implements RolloutContext {
     await this.live.close();
   }
 
-  private runTurn<Result>(rollout: Rollout, work: (turn: Turn) => Promise<Result>): Promise<Result> {
+  private runSession<Result>(rollout: Rollout, work: (session: Session) => Promise<Result>): Promise<Result> {
     return this.track(async () => {
       this.stopping.throwIfAborted();
       await rollout.recover();
       const { live } = await readLog(this.engine);
-      const draft: Turn['draft'] = (desired, known = []) => this.draft(desired, live?.past, known, rollout);
-      return work({ definition: live?.definition, draft, swapRows: (swap) => rollout.swapRows(swap) });
+      const prepare: Session['prepare'] = (desired, known = []) =>
+        this.prepare(desired, live?.past, known, rollout);
+      return work({ definition: live?.definition, prepare, swapRows: (swap) => rollout.swapRows(swap) });
     });
   }
 
-  private async draft(
+  private async prepare(
     desired: DesiredState,
-    past: Past | undefined,
+    past: RowHistory | undefined,
     known: readonly Problem[],
     rollout: Rollout,
-  ): Promise<Draft> {
+  ): Promise<PreparedChange> {
     const proposal = await propose(this.engine, desired, past, this.secrets);
     const report = {
       plan: describePlan(proposal.plan),
@@ -168,7 +169,7 @@ export class Changes implements RolloutContext {
       proposal,
       report,
       changeWith,
-      carryOut: (id, onBegun) => {
+      apply: (id, onBegun) => {
         for (const step of report.plan) this.log.info(`Schema: ${step}`);
         return rollout.run(desired, proposal, changeWith(id), onBegun);
       },
@@ -193,6 +194,6 @@ export function definitionOf(written: Project, before: Omit<Definition, 'files'>
 }
 
 /** What a gateway serves when nothing was ever deployed: a folder with no datasource. */
-export function unrecorded({ files }: Project): Definition {
+export function initialDefinition({ files }: Project): Definition {
   return { files: [...files], apiFiles: [], folder: filesFingerprint(files), ignoreTtl: false };
 }
