@@ -36,7 +36,7 @@ onBothEngines('deployments', (open) => {
       live: true,
     });
     expect(await deployer.deploy(filesOf(later))).toMatchObject({ id: '2', unchanged: true });
-    expect(deployer.liveFiles()).toEqual(filesOf(later));
+    expect(deployer.project().files).toEqual(filesOf(later));
 
     const refused = await deployer.deploy(filesOf({ ...later, 'c.pipe': 'NODES' }));
     expect(refused.feedback[0]).toMatchObject({ level: 'ERROR', resource: 'c.pipe', line: 1 });
