@@ -5,9 +5,9 @@ import type { ConnectorSettings, Project } from '../project/project.js';
 import {
   connectionNameOf,
   type ResolvedSettings,
-  resolveSettings,
   SettingsError,
   serviceOf,
+  tryResolveSettings,
 } from './settings.js';
 import { type ConnectorIdentity, type ConnectorReport, ConnectorStatus } from './status.js';
 
@@ -56,7 +56,7 @@ export class Connectors {
     const earlier = this.connectors;
     this.connectors = new Map();
     for (const [identity, written] of this.wantedBy(project)) {
-      const settings = this.resolve(project, written);
+      const settings = tryResolveSettings(project, written, this.options.secrets);
       const detail = settings instanceof SettingsError ? settings.message : [...settings.values];
       const fingerprint = JSON.stringify([identity, detail]);
       const known = earlier.get(identity.name);
@@ -117,29 +117,19 @@ export class Connectors {
     }
   }
 
-  private resolve(project: Project, written: ConnectorSettings): Connector['settings'] {
-    try {
-      return resolveSettings(project, written, this.options.secrets);
-    } catch (error) {
-      if (error instanceof SettingsError) return error;
-      throw error;
-    }
-  }
-
   private start(
     identity: ConnectorIdentity,
     settings: Connector['settings'],
     fingerprint: string,
   ): Connector {
     const { log, secrets, sources } = this.options;
-    const status = new ConnectorStatus(identity, log, [...secrets.values()]);
+    const hidden = settings instanceof SettingsError ? [] : settings.hidden;
+    const status = new ConnectorStatus(identity, log, [...hidden, ...secrets.values()]);
     const stop = new AbortController();
     const source = identity.role === 'source' ? sources.get(identity.service) : undefined;
     if (settings instanceof SettingsError) status.failed(settings);
-    else {
-      status.hide(settings.hidden);
-      if (source) this.launch(source, { datasource: identity.name, settings, status, signal: stop.signal });
-    }
+    else if (source)
+      this.launch(source, { datasource: identity.name, settings, status, signal: stop.signal });
     return { fingerprint, settings, status, stop };
   }
 

@@ -2,24 +2,15 @@ import { invalidParameter } from '../base/error.js';
 import type { Deployer } from '../deploy/deployer.js';
 import type { Engine } from '../engine/engine.js';
 import type { Ingestor } from '../ingest/ingestor.js';
-import type { JobRun } from '../jobs/queue/jobs.js';
 import type { ConnectorTypeName } from '../project/connector-types.js';
-import type { Confirm } from '../state/locks.js';
 import type { SourceReader } from './connectors.js';
-import { exportMessages } from './kafka/export-messages.js';
 import { exportFiles } from './s3/export-files.js';
-import type { Overrides } from './s3/sink-settings.js';
-import { readBucketSink } from './s3/sink-settings.js';
+import { type Overrides, readBucketSink } from './s3/sink-settings.js';
 import type { ResolvedSettings } from './settings.js';
-import type { SinkResult } from './sink-result.js';
+import type { SinkRun } from './sink-result.js';
 
-/** Sends one run of a sink to its destination. `variables` are for a file template. */
-export type Export = (run: {
-  result: SinkResult;
-  variables: ReadonlyMap<string, string>;
-  job: JobRun;
-  confirm: Confirm;
-}) => Promise<void>;
+/** Sends one run of a sink to its destination. */
+export type Export = (run: SinkRun) => Promise<void>;
 
 /** What runs for one type of connection. A part that is not built is `undefined`. */
 export interface ConnectorDriver {
@@ -48,7 +39,7 @@ export function createDrivers({
     source: watchBucket,
     sink(pipe, settings, overrides) {
       const sink = readBucketSink(pipe, settings, overrides);
-      return (run) => exportFiles({ ...run, engine, sink });
+      return (run) => exportFiles(engine, sink, run);
     },
   };
   const kafka: ConnectorDriver = {
@@ -60,10 +51,7 @@ export function createDrivers({
       settings.require('EXPORT_KAFKA_TOPIC');
       const [given] = Object.keys(overrides);
       if (given) throw invalidParameter(given, `The parameter "${given}" does not apply to a Kafka sink`);
-      return async ({ result, job }) => {
-        const writer = await (await import('./kafka/topic-writer.js')).openTopicWriter(settings);
-        await exportMessages(result, writer, job).finally(() => writer.close());
-      };
+      return async (run) => (await import('./kafka/export-messages.js')).exportMessages(settings, run);
     },
   };
   return { s3: bucket, gcs: bucket, kafka, dynamodb: { source: undefined, sink: undefined } };

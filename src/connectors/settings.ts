@@ -22,8 +22,9 @@ export class ResolvedSettings {
     readonly hidden: readonly string[],
   ) {}
 
-  get(keyword: string): string | undefined {
-    return this.values.get(keyword);
+  /** The value of the first of these keywords that is set. */
+  get(...keywords: string[]): string | undefined {
+    return keywords.map((keyword) => this.values.get(keyword)).find(Boolean);
   }
 
   require(keyword: string): string {
@@ -62,7 +63,7 @@ export function serviceOf(project: Project, written: ConnectorSettings): string 
 export function resolveSettings(
   project: Project,
   written: ConnectorSettings,
-  secrets: ReadonlyMap<string, string> | undefined,
+  secrets: ReadonlyMap<string, string>,
 ): ResolvedSettings {
   const values = new Map<string, string>();
   for (const [keyword, text] of new Map([...connectionOf(project, written), ...written])) {
@@ -74,6 +75,20 @@ export function resolveSettings(
   }
   const hidden = [...values].flatMap(([keyword, value]) => (isSecretKeyword(keyword) ? [value] : []));
   return new ResolvedSettings(values, hidden);
+}
+
+/** As `resolveSettings`, but it returns the `SettingsError`. */
+export function tryResolveSettings(
+  project: Project,
+  written: ConnectorSettings,
+  secrets: ReadonlyMap<string, string>,
+): ResolvedSettings | SettingsError {
+  try {
+    return resolveSettings(project, written, secrets);
+  } catch (error) {
+    if (error instanceof SettingsError) return error;
+    throw error;
+  }
 }
 
 /** Classic defines a connection inside one datasource, and the others only name it. */

@@ -2,10 +2,12 @@ import { Readable } from 'node:stream';
 import type { Engine, Settings } from '../engine/engine.js';
 import { readRows } from '../engine/read-rows.js';
 import type { Chunks } from '../ingest/file/chunks.js';
+import type { JobRun } from '../jobs/queue/jobs.js';
 import type { Expansion } from '../query/plan/expand.js';
 import { identifier, literal } from '../sql/quote.js';
 import { quoted } from '../sql/table-name.js';
 import type { Heartbeat } from '../state/heartbeat.js';
+import type { Confirm } from '../state/locks.js';
 import { TemporaryTables } from '../tables/temporary-tables.js';
 
 const GROUP = '__sink_group';
@@ -14,7 +16,16 @@ export const ROW_NUMBER = '__sink_row';
 const MAX_READ_SECONDS = 3600;
 const ANY_TYPE: Settings = { allow_suspicious_low_cardinality_types: 1, flatten_nested: 0 };
 
-export interface ResultOptions {
+/** One run of a sink, as its exporter gets it. */
+export interface SinkRun {
+  readonly result: SinkResult;
+  /** For a file template. */
+  readonly variables: ReadonlyMap<string, string>;
+  readonly job: JobRun;
+  readonly confirm: Confirm;
+}
+
+interface ResultOptions {
   readonly engine: Engine;
   readonly expansion: Expansion;
   readonly heartbeat: Heartbeat;

@@ -1,5 +1,4 @@
 import { isUtf8 } from 'node:buffer';
-import { GatewayError } from '../base/error.js';
 import { suggest } from '../base/suggest.js';
 import { identifier, literal } from '../sql/quote.js';
 import { SettingsError } from './settings.js';
@@ -76,10 +75,7 @@ function valueSql({ name, timeFormat }: Placeholder, { columns, variables }: Tem
   const variable = variables.get(name);
   if (!columns.includes(name) && variable === undefined) {
     const hint = suggest(name, [...columns, ...variables.keys()]);
-    throw new GatewayError(
-      'invalid_connector',
-      `The file template names "${name}", which is no column and no parameter.${hint}`,
-    );
+    throw new SettingsError(`The file template names "${name}", which is no column and no parameter.${hint}`);
   }
   const value = columns.includes(name) ? identifier(name) : literal(variable ?? '');
   if (timeFormat === undefined) return value;
@@ -102,10 +98,7 @@ function checkName(written: string): string {
       'The file template must give a path with no empty, "." or ".." part, no backslash and no control character',
     );
   if (Buffer.byteLength(name) > MAX_KEY_BYTES)
-    throw new GatewayError(
-      'invalid_connector',
-      `The file template gives a name of more than ${MAX_KEY_BYTES} bytes`,
-    );
+    throw new SettingsError(`The file template gives a name of more than ${MAX_KEY_BYTES} bytes`);
   return name;
 }
 

@@ -3,12 +3,11 @@ import { describeError, GatewayError } from '../base/error.js';
 import type { Engine } from '../engine/engine.js';
 import type { PipeJob, PipeJobs } from '../jobs/pipe-jobs.js';
 import type { Job } from '../jobs/queue/job.js';
-import type { ConnectorSettings, Pipe, Project } from '../project/project.js';
+import type { Pipe, Project } from '../project/project.js';
 import { resolveSecrets } from '../project/secrets.js';
 import type { Requester } from '../query/plan/planner.js';
 import type { Heartbeat } from '../state/heartbeat.js';
-import type { Parameters } from '../template/parameters.js';
-import { Repeated } from '../template/parameters.js';
+import { type Parameters, Repeated } from '../template/parameters.js';
 import type { Connectors } from './connectors.js';
 import type { ConnectorDriver, Export } from './registry.js';
 import type { Overrides } from './s3/sink-settings.js';
@@ -32,13 +31,10 @@ export class Sinks {
 
   /** Refuses whatever can be seen to be wrong without asking ClickHouse or the other side. */
   start(pipe: Pipe, overrides: Overrides, requester: Requester, parameters: Parameters): Promise<Job> {
-    const send = this.exportOf(pipe, requester.project, overrides);
-    return this.options.pipeJobs.start(
-      pipe,
-      this.jobOf(pipe, () => send),
-      requester,
-      parameters,
-    );
+    const { project } = requester;
+    // Throws if the settings are wrong, so that no job starts.
+    this.exportOf(pipe, project, overrides);
+    return this.options.pipeJobs.start(pipe, this.jobOf(pipe, project, overrides), requester, parameters);
   }
 
   /** Sets the project's schedules, and warns of sinks that could not run. */
@@ -55,7 +51,7 @@ export class Sinks {
       'sink',
       project,
       (pipe) => this.cronOf(pipe),
-      (pipe) => this.jobOf(pipe, () => this.exportOf(pipe, project)),
+      (pipe) => this.jobOf(pipe, project),
     );
   }
 
@@ -65,21 +61,22 @@ export class Sinks {
     return /^(@on-demand|@once|none)?$/i.test(cron) ? undefined : cron;
   }
 
-  private exportOf(pipe: Pipe, project: Project, overrides: Overrides = {}): Export {
+  private exportOf({ name, role }: Pipe, project: Project, overrides: Overrides = {}): Export {
+    if (role.type !== 'sink')
+      throw new GatewayError('wrong_resource_type', `The pipe '${name}' is not a sink pipe`);
     const { drivers, secrets } = this.options;
-    const written = settingsOf(pipe);
-    const settings = resolveSettings(project, written, secrets);
-    const sink = drivers.get(serviceOf(project, written) ?? '')?.sink;
-    if (sink) return sink(pipe.name, settings, overrides);
+    const settings = resolveSettings(project, role.settings, secrets);
+    const sink = drivers.get(serviceOf(project, role.settings) ?? '')?.sink;
+    if (sink) return sink(name, settings, overrides);
     const types = [...drivers].flatMap(([type, driver]) => (driver.sink ? type : []));
     throw new SettingsError(
       `A sink needs a connection of TYPE ${types.slice(0, -1).join(', ')} or ${types.at(-1)}`,
     );
   }
 
-  private jobOf(pipe: Pipe, exportOf: () => Export): PipeJob {
+  private jobOf(pipe: Pipe, project: Project, overrides?: Overrides): PipeJob {
     const run: PipeJob['run'] = async (render, job, confirm) => {
-      const send = exportOf();
+      const send = this.exportOf(pipe, project, overrides);
       const { expansion, parameters, time } = await render().catch(withoutSql);
       const variables = new Map([
         ['date', time.slice(0, 10)],
@@ -93,11 +90,6 @@ export class Sinks {
     };
     return { kind: 'sink', run: (...given) => this.options.connectors.use(pipe.name, () => run(...given)) };
   }
-}
-
-function settingsOf({ name, role }: Pipe): ConnectorSettings {
-  if (role.type === 'sink') return role.settings;
-  throw new GatewayError('wrong_resource_type', `The pipe '${name}' is not a sink pipe`);
 }
 
 function textsOf(parameters: Parameters): [string, string][] {

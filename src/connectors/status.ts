@@ -33,7 +33,6 @@ export class ConnectorStatus {
   private errors = 0;
   private lastError: ConnectorReport['lastError'];
   private lastSuccessAt: Date | undefined;
-  private hidden: readonly string[] = [];
 
   constructor(
     private readonly identity: ConnectorIdentity,
@@ -48,14 +47,9 @@ export class ConnectorStatus {
     return { ...identity, state, lag, errors, lastError, lastSuccessAt };
   }
 
-  /** Keeps these out of messages, beside the gateway's own secrets. */
-  hide(values: readonly string[]): void {
-    this.hidden = values;
-  }
-
   /** An error's words, with no secret in them. */
   describe(error: unknown): string {
-    return createRedactor([...this.hidden, ...this.secrets])(describeError(error));
+    return createRedactor(this.secrets)(describeError(error));
   }
 
   /** The other side answered, and what it gave is stored. It also resets the back-off. */

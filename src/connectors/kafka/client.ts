@@ -1,6 +1,6 @@
 import { connect, isIP, type Socket } from 'node:net';
-import { type ConnectionOptions, connect as connectTls } from 'node:tls';
-import kafkajs, { type ISocketFactoryArgs, type Kafka, type SASLOptions } from 'kafkajs';
+import { connect as connectTls } from 'node:tls';
+import kafkajs, { type ISocketFactoryArgs, type Kafka, type KafkaConfig, type SASLOptions } from 'kafkajs';
 import { describeError } from '../../base/error.js';
 import { pause } from '../../base/retry.js';
 import { type ResolvedSettings, SettingsError } from '../settings.js';
@@ -34,9 +34,9 @@ export class KafkaClient {
   }
 
   async close(...parts: { disconnect(): Promise<void> }[]): Promise<void> {
-    const disconnect = (): Promise<unknown> => Promise.allSettled(parts.map((part) => part.disconnect()));
+    const disconnected = Promise.allSettled(parts.map((part) => part.disconnect()));
     const done = new AbortController();
-    await Promise.race([disconnect(), pause(DISCONNECT_TIMEOUT_MS, done.signal)]);
+    await Promise.race([disconnected, pause(DISCONNECT_TIMEOUT_MS, done.signal)]);
     done.abort();
     this.isClosed = true;
     for (const socket of this.sockets) socket.destroy(new Error('The client was closed'));
@@ -53,11 +53,7 @@ export class KafkaClient {
   }
 }
 
-function connectionOf(settings: ResolvedSettings): {
-  brokers: string[];
-  ssl?: ConnectionOptions;
-  sasl?: SASLOptions;
-} {
+function connectionOf(settings: ResolvedSettings): Pick<KafkaConfig, 'brokers' | 'ssl' | 'sasl'> {
   const protocol = settings.choice('KAFKA_SECURITY_PROTOCOL', [
     'SASL_SSL',
     'SASL_PLAINTEXT',

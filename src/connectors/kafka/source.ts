@@ -3,7 +3,7 @@ import type { Ingestor } from '../../ingest/ingestor.js';
 import { existingDatasource } from '../../project/find.js';
 import type { Project } from '../../project/project.js';
 import type { SourceRun } from '../connectors.js';
-import { type ResolvedSettings, resolveSettings, SettingsError } from '../settings.js';
+import { SettingsError, tryResolveSettings } from '../settings.js';
 import { registerCodecs } from './codecs.js';
 import { messageFormatOf, messageRows } from './message-rows.js';
 import { TopicReader } from './reader.js';
@@ -35,13 +35,8 @@ export async function readTopic(run: SourceRun, options: KafkaSourceOptions): Pr
 function refuseRival(run: SourceRun, { project, secrets }: KafkaSourceOptions): void {
   for (const { name, connector } of project.datasources.values()) {
     if (name === run.datasource) continue;
-    let other: ResolvedSettings;
-    try {
-      other = resolveSettings(project, connector, secrets);
-    } catch (error) {
-      if (error instanceof SettingsError) continue;
-      throw error;
-    }
+    const other = tryResolveSettings(project, connector, secrets);
+    if (other instanceof SettingsError) continue;
     if (SUBSCRIPTION.every((keyword) => other.get(keyword) === run.settings.get(keyword)))
       throw new Error(
         `"${name}" has the same topic and group, so each would get only some messages. Change a KAFKA_GROUP_ID`,

@@ -31,10 +31,8 @@ export async function openBucket(access: BucketAccess, signal: AbortSignal): Pro
 }
 
 function readKeys(settings: ResolvedSettings): Pick<BucketAccess, 'accessKeyId' | 'secretAccessKey'> {
-  const first = (...keywords: string[]): string | undefined =>
-    keywords.map((keyword) => settings.get(keyword)).find(Boolean);
-  const accessKeyId = first('S3_ACCESS_KEY', 'GCS_HMAC_ACCESS_ID', 'GCS_ACCESS_ID');
-  const secretAccessKey = first('S3_SECRET', 'GCS_HMAC_SECRET', 'GCS_SECRET');
+  const accessKeyId = settings.get('S3_ACCESS_KEY', 'GCS_HMAC_ACCESS_ID', 'GCS_ACCESS_ID');
+  const secretAccessKey = settings.get('S3_SECRET', 'GCS_HMAC_SECRET', 'GCS_SECRET');
   if (accessKeyId && secretAccessKey) return { accessKeyId, secretAccessKey };
   if (settings.get('S3_ARN'))
     throw new SettingsError('S3_ARN is not supported: no role is assumed. Set S3_ACCESS_KEY and S3_SECRET');

@@ -1,11 +1,9 @@
 import { pipeline, Readable } from 'node:stream';
-import { GatewayError } from '../../base/error.js';
 import type { Engine } from '../../engine/engine.js';
 import { readRows } from '../../engine/read-rows.js';
 import type { Chunks } from '../../ingest/file/chunks.js';
-import type { JobRun } from '../../jobs/queue/jobs.js';
-import type { Confirm } from '../../state/locks.js';
-import type { SinkResult } from '../sink-result.js';
+import { SettingsError } from '../settings.js';
+import type { SinkRun } from '../sink-result.js';
 import { openBucket } from './access.js';
 import type { Bucket } from './bucket.js';
 import type { BucketSink } from './sink-settings.js';
@@ -13,26 +11,17 @@ import type { BucketSink } from './sink-settings.js';
 const MAX_FILES = 10_000;
 const SHOWN_FILES = 100;
 
-export interface FileExport {
-  readonly engine: Engine;
-  readonly sink: BucketSink;
-  readonly result: SinkResult;
-  readonly variables: ReadonlyMap<string, string>;
-  readonly job: JobRun;
-  readonly confirm: Confirm;
-}
-
 interface PlannedFile {
   readonly groups: string[];
   rows: number;
 }
 
 /** Runs a sink's pipe, and writes its files one after another. The job's details say how far it got. */
-export async function exportFiles(run: FileExport): Promise<void> {
-  const { sink, result, job } = run;
+export async function exportFiles(engine: Engine, sink: BucketSink, run: SinkRun): Promise<void> {
+  const { result, job } = run;
   const bucket = await openBucket(sink.access, job.signal);
   const done = { rows: 0, bytes: 0, file_count: 0, files: [] as string[] };
-  const planned = await planFiles(run);
+  const planned = await planFiles(engine, sink, run);
   job.progress(done);
   for (const [stem, { groups, rows }] of planned) {
     await run.confirm();
@@ -47,22 +36,17 @@ export async function exportFiles(run: FileExport): Promise<void> {
 }
 
 /** By key, less its ending. Every name is checked before the first file is written. */
-async function planFiles({
-  engine,
-  sink,
-  result,
-  variables,
-  job,
-}: FileExport): Promise<Map<string, PlannedFile>> {
+async function planFiles(
+  engine: Engine,
+  sink: BucketSink,
+  { result, variables, job }: SinkRun,
+): Promise<Map<string, PlannedFile>> {
   const scope = { columns: result.columns, variables };
   const groupSql = sink.template.groupSql(scope);
   await result.fill(groupSql);
   let groups = await result.groups(MAX_FILES + 1);
   if (groups.length > MAX_FILES)
-    throw new GatewayError(
-      'invalid_connector',
-      `The file template makes more than ${MAX_FILES} files, so none was written`,
-    );
+    throw new SettingsError(`The file template makes more than ${MAX_FILES} files, so none was written`);
   // An empty result still takes the place of the last run's file.
   if (groups.length === 0 && !sink.template.splitsRows(scope))
     groups = await readRows(engine, `SELECT ${groupSql} AS \`group\`, 0 AS rows`, { signal: job.signal });

@@ -61,8 +61,7 @@ export function readBucketSink(pipe: string, settings: ResolvedSettings, overrid
     overrides.format ?? settings.get('EXPORT_FORMAT') ?? formatEnding ?? 'csv',
   );
   const compression = overrides.compression ?? settings.get('EXPORT_COMPRESSION') ?? packingEnding ?? 'none';
-  const strategy =
-    overrides.write_strategy ?? settings.get('EXPORT_WRITE_STRATEGY') ?? settings.get('EXPORT_STRATEGY');
+  const strategy = overrides.write_strategy ?? settings.get('EXPORT_WRITE_STRATEGY', 'EXPORT_STRATEGY');
   // Parquet is compressed inside the file.
   const codec = format === PARQUET ? pick('compression of parquet', PARQUET_CODECS, compression) : undefined;
   const packing = codec ? undefined : pick(`compression of ${format.name}`, PACKINGS, compression);

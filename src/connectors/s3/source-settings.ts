@@ -47,7 +47,7 @@ function readSchedule(text: string): BucketSource['schedule'] {
 }
 
 function readFrom(settings: ResolvedSettings): number {
-  const text = settings.get('IMPORT_FROM_TIMESTAMP') ?? settings.get('IMPORT_FROM_DATETIME');
+  const text = settings.get('IMPORT_FROM_TIMESTAMP', 'IMPORT_FROM_DATETIME');
   if (text === undefined) return 0;
   const [, date, time = '00:00', zone = 'Z'] = TIME.exec(text) ?? [];
   const from = date ? Date.parse(`${date}T${time}${zone}`) : Number.NaN;

@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
 import type { Logger } from 'pino';
 import { GatewayError, isTemporary } from '../../base/error.js';
 import type { Deployer } from '../../deploy/deployer.js';
@@ -77,12 +77,10 @@ export class Sync {
   }
 
   private async attempt({ object, entry }: Pending): Promise<void> {
-    const { source, bucket, ledger, job, status, confirm } = this.run;
+    const { source, bucket, ledger, job, confirm } = this.run;
     const datasource = existingDatasource(this.parts.deployer.project(), this.run.datasource);
-    const importId = createHash('sha256')
-      .update(JSON.stringify([entry.generation, entry.object, entry.etag]))
-      .digest('hex')
-      .slice(0, 32);
+    const version = JSON.stringify([entry.generation, entry.object, entry.etag]);
+    const importId = hash('sha256', version, 'hex').slice(0, 32);
     const [tally, startedAt] = [new Tally(), Date.now()];
     let { rows } = entry;
     const beforePortion = async (ahead: number): Promise<void> => {
@@ -124,13 +122,13 @@ export class Sync {
       await bucket.check(source.pattern.prefix);
       const retryAt = Date.now() + Math.min(FIRST_RETRY_MS * 2 ** entry.failures, MAX_RETRY_MS);
       await ledger.saveEntry({ ...entry, rows, failures: entry.failures + 1, retryAt });
-      this.noteFailure(entry.object, error, status);
+      this.noteFailure(entry.object, error);
     }
     this.report();
   }
 
-  private noteFailure(file: string, error: unknown, status: ConnectorStatus): void {
-    const { datasource } = this.run;
+  private noteFailure(file: string, error: unknown): void {
+    const { datasource, status } = this.run;
     this.parts.log.warn(
       { datasource, file, error: status.describe(error) },
       'An object could not be imported',
