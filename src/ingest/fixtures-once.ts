@@ -6,12 +6,9 @@ import { StateTable } from '../state/state-table.js';
 import { LOADED_FIXTURES } from '../state/tables.js';
 import { findFixtures, loadFixture } from './fixtures.js';
 import type { Ingestor } from './ingestor.js';
+import type { RowCounts } from './tally.js';
 
-export interface LoadedFixture {
-  readonly datasource: string;
-  readonly successfulRows: number;
-  readonly quarantinedRows: number;
-}
+type LoadedFixture = RowCounts & { readonly datasource: string };
 
 /** Loads each fixture once in the life of a database, and never into a datasource that already has rows. */
 export async function loadFixturesOnce(

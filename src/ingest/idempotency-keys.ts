@@ -13,10 +13,6 @@ export interface RequestIdentity {
   readonly body: string;
 }
 
-interface FinishedRequest extends RowCounts {
-  readonly body: string;
-}
-
 /** The requests with an idempotency key that were stored in full. They outlast ClickHouse's own window. */
 export class IdempotencyKeys {
   private readonly table: StateTable;
@@ -30,10 +26,15 @@ export class IdempotencyKeys {
 
   /** The first answer to this request, if it has one. Fails if the key was used for another body. */
   async find({ key, body }: RequestIdentity): Promise<RowCounts | undefined> {
-    const earlier = await this.read(key);
+    const earlier = await this.table.readIfExists<RowCounts & { body: string }>(
+      'body, successful_rows AS successfulRows, quarantined_rows AS quarantinedRows',
+      `WHERE key = ${literal(key)} AND finished_at > now() - ${IDEMPOTENCY_KEY_LIFETIME}`,
+    );
+    // `add` goes through the batcher, which creates no table.
+    if (!earlier) await this.table.create();
+    if (!earlier?.length) return undefined;
     const same = earlier.find((request) => request.body === body);
     if (same) return { successfulRows: same.successfulRows, quarantinedRows: same.quarantinedRows };
-    if (earlier.length === 0) return undefined;
     throw new GatewayError(
       'idempotency_key_reused',
       'This Idempotency-Key was already used with another body, so nothing was stored. Use a new key',
@@ -46,15 +47,5 @@ export class IdempotencyKeys {
       columns: ['key', 'body', 'successful_rows', 'quarantined_rows'],
       lines: [JSON.stringify([key, body, counts.successfulRows, counts.quarantinedRows])],
     });
-  }
-
-  private async read(key: string): Promise<FinishedRequest[]> {
-    const found = await this.table.readIfExists<FinishedRequest>(
-      'body, successful_rows AS successfulRows, quarantined_rows AS quarantinedRows',
-      `WHERE key = ${literal(key)} AND finished_at > now() - ${IDEMPOTENCY_KEY_LIFETIME}`,
-    );
-    // `add` goes through the batcher, which creates no table.
-    if (!found) await this.table.create();
-    return found ?? [];
   }
 }

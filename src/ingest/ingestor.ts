@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { createHash, hash } from 'node:crypto';
 import type { Logger } from 'pino';
 import { describeError, GatewayError, isTemporary } from '../base/error.js';
 import type { Engine } from '../engine/engine.js';
@@ -24,7 +24,6 @@ const REQUEST_OVERHEAD_BYTES = 4096;
 export interface IngestorOptions {
   readonly engine: Engine;
   readonly log: Logger;
-
   readonly gate?: WriteGate;
   /** Rows are mapped by this definition, which may be newer than the one that the caller looked up. */
   readonly liveDatasource?: (name: string) => Datasource | undefined;
@@ -94,12 +93,9 @@ export class Ingestor {
       throw new GatewayError('ingest_overloaded', message);
     }
     this.bufferedBytes += cost;
-    const work = this.throughGate(datasource, (live) => this.appendOnce(live, input));
-    this.running.add(work);
     try {
-      return await work;
+      return await this.track(this.throughGate(datasource, (live) => this.appendOnce(live, input)));
     } finally {
-      this.running.delete(work);
       this.bufferedBytes -= cost;
     }
   }
@@ -156,7 +152,7 @@ export class Ingestor {
     while (this.running.size > 0) await Promise.allSettled(this.running);
   }
 
-  private track(work: Promise<void>): Promise<void> {
+  private track<Result>(work: Promise<Result>): Promise<Result> {
     this.running.add(work);
     return work.finally(() => this.running.delete(work));
   }
@@ -258,14 +254,12 @@ async function loadMapper(engine: Engine, datasource: Datasource): Promise<Mappe
 /** Other columns sort the same rows otherwise into table and quarantine, so an earlier token must not cover them. */
 function tokenFor(rows: string, { columns }: Datasource): string {
   const described = columns.map((column) => ({ ...column, location: undefined, comment: undefined }));
-  return `${rows}:${createHash('sha256').update(JSON.stringify(described)).digest('base64url').slice(0, 12)}`;
+  return `${rows}:${hash('sha256', JSON.stringify(described), 'base64url').slice(0, 12)}`;
 }
 
 function identify(datasource: Datasource, { idempotencyKey, format, body }: AppendInput): RequestIdentity {
   return {
-    key: createHash('sha256')
-      .update(JSON.stringify([datasource.name, idempotencyKey]))
-      .digest('base64url'),
+    key: hash('sha256', JSON.stringify([datasource.name, idempotencyKey]), 'base64url'),
     body: createHash('sha256').update(`${format}:`).update(body).digest('base64url'),
   };
 }

@@ -22,9 +22,6 @@ export interface Operation {
   readonly pipe?: Pick<Resource, 'id' | 'name'>;
   readonly rows?: number;
   readonly quarantinedRows?: number;
-  readonly rowsRead?: number;
-  readonly bytesRead?: number;
-  readonly bytesWritten?: number;
 }
 
 /** What the caller was told. Readers of the service datasources need not be admins. */
@@ -50,10 +47,10 @@ export function operationLine(operation: Operation, context: RowContext): string
     operation.jobId,
     operation.rows,
     operation.quarantinedRows,
-    operation.rowsRead,
-    operation.bytesRead,
+    null, // read_rows
+    null, // read_bytes
     operation.rows,
-    operation.bytesWritten,
+    null, // written_bytes
     pipe?.id ?? '',
     pipe?.name ?? '',
     datasource.tags,

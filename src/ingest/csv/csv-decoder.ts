@@ -4,7 +4,7 @@ import { ConversionError } from '../map/encoder.js';
 import type { Field } from '../map/fields.js';
 import { type CsvOptions, type Dialect, detectDialect, layoutOf, type Sample } from './dialect.js';
 import type { Layout } from './header.js';
-import { PlainRows } from './plain-rows.js';
+import { compileFastPath, type FastPath } from './plain-rows.js';
 import { type CsvRecord, isEmpty, RecordReader, sampleRecords } from './records.js';
 import { kindOf, learnSpellings, type Spelling } from './spelling.js';
 
@@ -16,7 +16,7 @@ export class CsvDecoder {
   private readonly layout: Layout;
   private readonly spellings: ReadonlyMap<string, Spelling>;
   private readonly records: RecordReader;
-  private readonly plain: PlainRows | undefined;
+  private readonly fastPath: FastPath | undefined;
   /** Joining files leaves their headers between the rows. */
   private readonly repeatedHeader: string | undefined;
 
@@ -31,7 +31,7 @@ export class CsvDecoder {
     this.layout = layoutOf(dialect, options, columns);
     this.spellings = this.learn(sample, options);
     this.records = new RecordReader(dialect);
-    this.plain = PlainRows.compile(fields, this.layout, dialect, this.spellings);
+    this.fastPath = compileFastPath(fields, this.layout, dialect, this.spellings);
     this.repeatedHeader = dialect.width > 1 ? dialect.header?.line.trim() : undefined;
   }
 
@@ -39,10 +39,10 @@ export class CsvDecoder {
   read(text: string, isLast: boolean): { rows: FileRow[]; end: number } {
     const rows: FileRow[] = [];
     const hasHeader = this.repeatedHeader !== undefined && text.includes(this.repeatedHeader);
-    const plain = hasHeader ? undefined : this.plain;
+    const fastPath = hasHeader ? undefined : this.fastPath;
     let at = 0;
     while (at < text.length) {
-      const proven = plain?.read(text, at);
+      const proven = fastPath?.(text, at);
       if (proven) {
         rows.push({ kind: 'proven', ...proven, prover: this });
         at += proven.text.length;
@@ -103,7 +103,7 @@ export class CsvDecoder {
       ({ cells }) => this.fits(cells),
     );
     const columns = this.fields.flatMap(({ name, type }) => {
-      const kind = kindOf(type.name);
+      const kind = kindOf(type);
       const at = this.layout.indexOf(name);
       if (!kind || at < 0) return [];
       return {

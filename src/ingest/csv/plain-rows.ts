@@ -1,7 +1,7 @@
 import type { ColumnType } from '../../sql/column-type.js';
 import { integerOf } from '../../sql/type-families.js';
 import { BLANK, type ProvenRows } from '../decode/row.js';
-import type { Field } from '../map/fields.js';
+import { absentJson, type Field } from '../map/fields.js';
 import type { Layout } from './header.js';
 import { LineWriter, type Slot } from './line-writer.js';
 import { patternOf, type Syntax } from './records.js';
@@ -24,66 +24,55 @@ interface Plain {
   readonly isNumber?: boolean;
 }
 
+/** Reads the consecutive rows from `start` that the fast path can encode, if there are any. */
+export type FastPath = (
+  source: string,
+  start: number,
+) => Pick<ProvenRows, 'count' | 'text' | 'lines'> | undefined;
+
 /**
  * The fast path. One pattern proves every cell of a row valid for its column, and the cells then go into the
  * line as they are. It proves less than the mapper accepts, never more: other rows take the general path.
+ * Undefined when a column has no plain form.
  */
-export class PlainRows {
-  /** Nothing when a column has no plain form. */
-  static compile(
-    fields: readonly Field[],
-    layout: Layout,
-    syntax: Syntax,
-    spellings: ReadonlyMap<string, Spelling>,
-  ): PlainRows | undefined {
-    if (syntax.padded || !/[,;\t|]/.test(syntax.delimiter) || layout.length > MAX_COLUMNS) return undefined;
-    if (![undefined, '\\'].includes(syntax.escape)) return undefined;
-    const delimiter = patternOf(syntax.delimiter);
-    const patterns = layout.map(() => cellPattern(plainText(delimiter), true));
-    const slots: Slot[] = [];
-    for (const field of fields) {
-      const position = layout.indexOf(field.column.name);
-      const plain = plainOf(field.type, delimiter, spellings.get(field.name)?.convention === '.');
-      const whenBlank = position < 0 ? absentJson(field) : blankJson(field);
-      if (position < 0 ? whenBlank === undefined : !plain) return undefined;
-      if (plain && position >= 0) patterns[position] = cellPattern(plain, whenBlank !== undefined);
-      slots.push({ position, isQuoted: !plain?.isNumber, whenBlank: Buffer.from(whenBlank ?? '') });
-    }
-    const notEmpty = `(?![${delimiter}\\s]*?[\\r\\n])`;
-    const row = {
-      width: layout.length,
-      delimiter: syntax.delimiter.charCodeAt(0),
-      quotesAll: syntax.quotesAll ?? false,
-    };
-    return new PlainRows(
-      new RegExp(`${notEmpty}${patterns.join(delimiter)}\\r?\\n`, 'y'),
-      new LineWriter(slots, row),
-    );
+export function compileFastPath(
+  fields: readonly Field[],
+  layout: Layout,
+  syntax: Syntax,
+  spellings: ReadonlyMap<string, Spelling>,
+): FastPath | undefined {
+  if (syntax.padded || !/[,;\t|]/.test(syntax.delimiter) || layout.length > MAX_COLUMNS) return undefined;
+  if (![undefined, '\\'].includes(syntax.escape)) return undefined;
+  const delimiter = patternOf(syntax.delimiter);
+  const patterns = layout.map(() => cellPattern(plainText(delimiter), true));
+  const slots: Slot[] = [];
+  for (const field of fields) {
+    const position = layout.indexOf(field.column.name);
+    const plain = plainOf(field.type, delimiter, spellings.get(field.name)?.convention === '.');
+    const whenBlank = position < 0 ? absentJson(field) : blankJson(field);
+    if (position < 0 ? whenBlank === undefined : !plain) return undefined;
+    if (plain && position >= 0) patterns[position] = cellPattern(plain, whenBlank !== undefined);
+    slots.push({ position, isQuoted: !plain?.isNumber, whenBlank: Buffer.from(whenBlank ?? '') });
   }
-
-  private constructor(
-    private readonly pattern: RegExp,
-    private readonly writer: LineWriter,
-  ) {}
-
-  /** The plain rows that follow one another from `start`, if there are any. */
-  read(source: string, start: number): Pick<ProvenRows, 'count' | 'text' | 'lines'> | undefined {
-    const { pattern } = this;
+  const notEmpty = `(?![${delimiter}\\s]*?[\\r\\n])`;
+  const pattern = new RegExp(`${notEmpty}${patterns.join(delimiter)}\\r?\\n`, 'y');
+  const writer = new LineWriter(slots, {
+    width: layout.length,
+    delimiter: syntax.delimiter.charCodeAt(0),
+    quotesAll: syntax.quotesAll ?? false,
+  });
+  return (source, start) => {
     let count = 0;
     let end = start;
     for (pattern.lastIndex = start; pattern.test(source); count++) end = pattern.lastIndex;
     if (count === 0) return undefined;
     const text = source.slice(start, end);
-    return { count, text, lines: this.writer.write(text, count) };
-  }
+    return { count, text, lines: writer.write(text, count) };
+  };
 }
 
 function cellPattern({ bare, quoted = bare }: Plain, mayBeBlank: boolean): string {
   return `(?:"(?:${quoted})"|${bare}${mayBeBlank ? '|' : ''})`;
-}
-
-function absentJson({ whenAbsent }: Field): string | undefined {
-  return typeof whenAbsent === 'string' ? undefined : whenAbsent.json;
 }
 
 function blankJson(field: Field): string | undefined {

@@ -1,4 +1,5 @@
 import { GatewayError } from '../../base/error.js';
+import type { ColumnType } from '../../sql/column-type.js';
 import { familyOf, isNumeric } from '../../sql/type-families.js';
 import { BLANK, type Cell } from '../decode/row.js';
 import { ConversionError } from '../map/encoder.js';
@@ -44,7 +45,10 @@ export class Spelling {
     if (/^(true|false)$/i.test(text)) return text.toLowerCase();
     const readings = READERS[this.column.kind](text);
     const [only, other] = Object.values(readings);
-    if (only === undefined) return this.withoutReading(cell);
+    if (only === undefined) {
+      const isShort = this.column.kind === 'date' && SHORT_YEAR.test(text);
+      return isShort ? this.fault(cell, 'has a year of two digits. Save the dates with four') : cell;
+    }
     if (this.convention === undefined)
       return other === undefined ? only : this.fault(text, this.doubt(readings));
     return (
@@ -62,11 +66,6 @@ export class Spelling {
       if (Object.keys(readings).length > 1)
         throw new GatewayError('invalid_data', this.say(text, this.doubt(readings)));
     }
-  }
-
-  private withoutReading(text: string): Cell | ConversionError {
-    const isShort = this.column.kind === 'date' && SHORT_YEAR.test(text.trim());
-    return isShort ? this.fault(text, 'has a year of two digits. Save the dates with four') : text;
   }
 
   private doubt(readings: Readings): string {
@@ -123,7 +122,7 @@ function customary({ kind, texts }: SampledColumn, delimiter: string): string | 
   return delimiter === ';' || texts.some((text) => text.includes(',')) ? undefined : '.';
 }
 
-export function kindOf(typeName: string): Kind | undefined {
-  if (familyOf({ name: typeName })?.isDate) return 'date';
-  return isNumeric({ name: typeName }) ? 'number' : undefined;
+export function kindOf(type: ColumnType): Kind | undefined {
+  if (familyOf(type)?.isDate) return 'date';
+  return isNumeric(type) ? 'number' : undefined;
 }

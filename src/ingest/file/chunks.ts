@@ -25,12 +25,12 @@ export interface Peeked {
 export async function peek(source: Chunks, bytes: number): Promise<Peeked> {
   const rest = source[Symbol.asyncIterator]();
   const seen: Buffer[] = [];
-  let whole = false;
-  for (let length = 0; length < bytes && !whole; ) {
+  let length = 0;
+  while (length < bytes) {
     const next = await rest.next();
-    whole = next.done === true;
-    if (!next.done) seen.push(next.value);
-    length += next.done ? 0 : next.value.length;
+    if (next.done) break;
+    seen.push(next.value);
+    length += next.value.length;
   }
   const head = Buffer.concat(seen);
   async function* chunks(): Chunks {
@@ -41,7 +41,7 @@ export async function peek(source: Chunks, bytes: number): Promise<Peeked> {
       await rest.return?.();
     }
   }
-  return { head, whole, chunks: chunks() };
+  return { head, whole: length < bytes, chunks: chunks() };
 }
 
 /** The file's own bytes. Gzip is known by its first bytes, whatever the file is called. */

@@ -36,11 +36,8 @@ export async function permittedAddresses(
   url: URL,
   allowedNetworks: readonly string[],
 ): Promise<LookupAddress[]> {
-  const addresses = await lookup(url.hostname.replace(/^\[|\]$/g, ''), { all: true }).catch(
-    (error: unknown) => {
-      throw unreachable(url, error);
-    },
-  );
+  const host = url.hostname.replace(/^\[|\]$/g, '');
+  const addresses = await lookup(host, { all: true }).catch((error) => throwUnreachable(url, error));
   const { mayDial } = await import('./address-guard.js');
   if (addresses.every(({ address }) => mayDial(address, allowedNetworks))) return addresses;
   throw new GatewayError(
@@ -92,12 +89,10 @@ async function request(url: URL, { allowedNetworks, signal }: DownloadOptions): 
     const timer = setTimeout(() => sent.destroy(new Error('timed out')), ANSWER_MS);
     sent.on('error', reject);
     for (const event of ['response', 'close']) sent.once(event, () => clearTimeout(timer));
-  }).catch((error: unknown) => {
-    throw unreachable(url, error);
-  });
+  }).catch((error) => throwUnreachable(url, error));
 }
 
-function unreachable(url: URL, error: unknown): GatewayError {
+function throwUnreachable(url: URL, error: unknown): never {
   const reason = systemCode(error) ?? 'no answer';
-  return new GatewayError('download_failed', `Cannot reach ${url.host} (${reason})`);
+  throw new GatewayError('download_failed', `Cannot reach ${url.host} (${reason})`);
 }

@@ -6,8 +6,8 @@ export const FORMATS = ['csv', 'ndjson', 'json', 'parquet'] as const;
 export type Format = (typeof FORMATS)[number];
 
 /** Rows that took a moment to read, and about how many characters they hold. */
-export interface Piece {
-  readonly rows: readonly FileRow[];
+export interface Piece<Kind extends FileRow = FileRow> {
+  readonly rows: readonly Kind[];
   readonly size: number;
 }
 

@@ -45,11 +45,7 @@ function parquetFile(file: AsyncBuffer, metadata: FileMetaData): ImportFile {
   const options = { file, metadata: withRawDecimals(metadata), compressors, parsers: PARSERS, utf8: false };
   refuseLargeGroups(metadata);
 
-  async function* readGroup(
-    rowStart: number,
-    count: number,
-    rowBytes: number,
-  ): AsyncGenerator<Piece & { rows: Row[] }> {
+  async function* readGroup(rowStart: number, count: number, rowBytes: number): AsyncGenerator<Piece<Row>> {
     const decoded = [];
     for (const column of columns) {
       const { name } = column.element;
@@ -72,7 +68,7 @@ function parquetFile(file: AsyncBuffer, metadata: FileMetaData): ImportFile {
     }
   }
 
-  async function* read(): AsyncGenerator<Piece & { rows: Row[] }> {
+  async function* read(): AsyncGenerator<Piece<Row>> {
     let rowStart = 0;
     for (const group of metadata.row_groups) {
       const count = Number(group.num_rows);

@@ -64,13 +64,8 @@ export function ndjsonFile({ sample, rest, decoding }: OpenText): ImportFile {
   const lineEnd = sample.text.includes('\r') && !sample.text.includes('\n') ? '\r' : '\n';
   const readLines = (text: string, isLast: boolean): { rows: Row[]; end: number } => {
     const end = isLast ? text.length : text.lastIndexOf(lineEnd) + 1;
-    return {
-      rows: text
-        .slice(0, end)
-        .split(lineEnd)
-        .flatMap((line) => decodeLine(line) ?? []),
-      end,
-    };
+    const lines = text.slice(0, end).split(lineEnd);
+    return { rows: lines.flatMap((line) => decodeLine(line) ?? []), end };
   };
   return {
     format: 'ndjson',

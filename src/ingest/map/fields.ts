@@ -105,6 +105,11 @@ function absentRule(column: Column, nullable: boolean, encode: Encoder): Field['
   return encode(literal) === json ? { json } : 'omit';
 }
 
+/** The JSON for a missing value. Undefined when the column must be left out, or the row refused. */
+export function absentJson({ whenAbsent }: Field): string | undefined {
+  return typeof whenAbsent === 'string' ? undefined : whenAbsent.json;
+}
+
 export function eventReader({ path, orWholeEvent }: Column): (event: Value) => Value {
   const read = pathReader(path);
   return orWholeEvent ? (event) => read(event) ?? event : read;

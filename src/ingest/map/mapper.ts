@@ -3,7 +3,7 @@ import { quarantineColumns } from '../../project/quarantine.js';
 import { BLANK, type Row } from '../decode/row.js';
 import { isObject, jsonText, plainText, type Value } from '../decode/value.js';
 import type { ConversionError } from './encoder.js';
-import { compileFields, eventReader, type Field, pathReader } from './fields.js';
+import { absentJson, compileFields, eventReader, type Field, pathReader } from './fields.js';
 
 const MAX_QUOTED_VALUE_LENGTH = 200;
 
@@ -95,10 +95,6 @@ function sentText(column: Column, row: Row): string | null {
   const value = sentValue(column, row);
   if (value === BLANK) return '';
   return value === null ? null : escapeSurrogates(plainText(value));
-}
-
-function absentJson({ whenAbsent }: Field): string | undefined {
-  return typeof whenAbsent === 'string' ? undefined : whenAbsent.json;
 }
 
 function absentReason({ column }: Field): string {

@@ -22,13 +22,8 @@ export async function findFaults(
 ): Promise<void> {
   const [first] = shares;
   if (first && shares.length === 1) return findFaultyLines(insert, table, first);
-  if (
-    !(await attempt(
-      insert,
-      shares.flatMap(({ lines }) => lines),
-    ))
-  )
-    return;
+  const lines = shares.flatMap((share) => share.lines);
+  if (!(await attempt(insert, lines))) return;
   const middle = shares.length >> 1;
   await findFaults(insert, table, shares.slice(0, middle));
   await findFaults(insert, table, shares.slice(middle));

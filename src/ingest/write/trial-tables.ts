@@ -1,13 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { redirectTables } from '../../sql/replace-tables.js';
-import type { TableName } from '../../sql/table-name.js';
-import { isSameTable, quoted } from '../../sql/table-name.js';
+import { isSameTable, quoted, type TableName } from '../../sql/table-name.js';
 import { significantTokens } from '../../sql/tokenize.js';
 import { unquote } from '../../sql/unquote.js';
 import { readLiveTable } from '../../tables/live-tables.js';
 import type { TemporaryTables } from '../../tables/temporary-tables.js';
-import type { Table } from './insert-once.js';
-import { insertOnce } from './insert-once.js';
+import { insertOnce, type Table } from './insert-once.js';
 
 /** A clone with any other engine could write to something outside itself. */
 const LOCAL_ENGINE = /^(?!Replicated|Shared)\w*MergeTree$/;
