@@ -34,14 +34,14 @@ export interface ConnectorsOptions {
 }
 
 interface Connector {
-  /** Changes when the connector has to start anew. */
+  /** Changes when the connector has to restart. */
   readonly fingerprint: string;
   readonly settings: ResolvedSettings | SettingsError;
   readonly status: ConnectorStatus;
   readonly stop: AbortController;
 }
 
-/** The sources and sinks of the served project. Nothing here waits for a broker or a bucket, but `close`. */
+/** The sources and sinks of the served project. Only `close` waits for a broker or a bucket. */
 export class Connectors {
   private connectors = new Map<string, Connector>();
   /** The latest run of each source, until it has settled. */
@@ -55,8 +55,8 @@ export class Connectors {
     if (this.isClosed) return;
     const earlier = this.connectors;
     this.connectors = new Map();
-    for (const [identity, written] of this.wantedBy(project)) {
-      const settings = tryResolveSettings(project, written, this.options.secrets);
+    for (const [identity, declared] of this.connectorsOf(project)) {
+      const settings = tryResolveSettings(project, declared, this.options.secrets);
       const detail = settings instanceof SettingsError ? settings.message : [...settings.values];
       const fingerprint = JSON.stringify([identity, detail]);
       const known = earlier.get(identity.name);
@@ -97,14 +97,14 @@ export class Connectors {
     }
   }
 
-  /** For good: later calls of `follow` do nothing. */
+  /** Final: later calls of `follow` do nothing. */
   async close(): Promise<void> {
     this.isClosed = true;
     for (const { stop } of this.connectors.values()) stop.abort();
     await Promise.all(this.runs.values());
   }
 
-  private *wantedBy(project: Project): Generator<[ConnectorIdentity, ConnectorSettings]> {
+  private *connectorsOf(project: Project): Generator<[ConnectorIdentity, ConnectorSettings]> {
     for (const { name, connector } of project.datasources.values()) {
       const service = serviceOf(project, connector);
       if (service !== undefined && this.options.sources.has(service))

@@ -10,13 +10,13 @@ import type { ResolvedSettings } from './settings.js';
 import type { SinkRun } from './sink-result.js';
 
 /** Sends one run of a sink to its destination. */
-export type Export = (run: SinkRun) => Promise<void>;
+export type Exporter = (run: SinkRun) => Promise<void>;
 
 /** What runs for one type of connection. A part that is not built is `undefined`. */
 export interface ConnectorDriver {
   readonly source: SourceReader | undefined;
-  /** Refuses settings that can be seen to be wrong without asking the other side. */
-  readonly sink: ((pipe: string, settings: ResolvedSettings, overrides: Overrides) => Export) | undefined;
+  /** Validates the settings, as far as it can without contacting the destination. */
+  readonly sink: ((pipe: string, settings: ResolvedSettings, overrides: Overrides) => Exporter) | undefined;
 }
 
 export interface DriverParts {

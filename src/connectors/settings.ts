@@ -6,7 +6,8 @@ import { resolveSecrets } from '../project/secrets.js';
 
 const NAME_KEYWORDS = ['KAFKA_CONNECTION_NAME', 'IMPORT_CONNECTION_NAME', 'EXPORT_CONNECTION_NAME'];
 const SERVICE_KEYWORDS = ['IMPORT_SERVICE', 'EXPORT_SERVICE'];
-/** A fault in the datafiles or the secrets. Trying again will not mend it. */
+
+/** A mistake in the datafiles or the secrets. It is not retryable. */
 export class SettingsError extends GatewayError {
   constructor(message: string) {
     super('invalid_connector', message);
@@ -42,19 +43,19 @@ export class ResolvedSettings {
   }
 }
 
-export function connectionNameOf(written: ConnectorSettings): string | undefined {
-  return NAME_KEYWORDS.map((keyword) => written.get(keyword)?.trim()).find(Boolean);
+export function connectionNameOf(declared: ConnectorSettings): string | undefined {
+  return NAME_KEYWORDS.map((keyword) => declared.get(keyword)?.trim()).find(Boolean);
 }
 
 /** In lower case, such as `kafka`, `s3`, `gcs` or `bigquery`. Undefined when there is no connector. */
-export function serviceOf(project: Project, written: ConnectorSettings): string | undefined {
+export function serviceOf(project: Project, declared: ConnectorSettings): string | undefined {
   for (const [type, { impliedBy }] of CONNECTOR_TYPES)
-    if ([...written.keys()].some((keyword) => impliedBy?.test(keyword))) return type;
-  const named = SERVICE_KEYWORDS.map((keyword) => written.get(keyword)?.trim()).find(Boolean);
-  const service = named ?? project.connections.get(connectionNameOf(written) ?? '')?.type;
-  // Classic names the way of signing in as well: s3_iamrole, gcs_hmac.
+    if ([...declared.keys()].some((keyword) => impliedBy?.test(keyword))) return type;
+  const named = SERVICE_KEYWORDS.map((keyword) => declared.get(keyword)?.trim()).find(Boolean);
+  const service = named ?? project.connections.get(connectionNameOf(declared) ?? '')?.type;
+  // Classic names the authentication method as well: s3_iamrole, gcs_hmac.
   if (service) return service.toLowerCase().replace(/^(s3|gcs)_.*/, '$1');
-  const bucket = written.get('IMPORT_BUCKET_URI') ?? written.get('EXPORT_BUCKET_URI');
+  const bucket = declared.get('IMPORT_BUCKET_URI') ?? declared.get('EXPORT_BUCKET_URI');
   if (bucket === undefined) return undefined;
   return /^\s*gc?s:/i.test(bucket) ? 'gcs' : 's3';
 }
@@ -62,11 +63,11 @@ export function serviceOf(project: Project, written: ConnectorSettings): string 
 /** Throws a `SettingsError` when the connection or a secret is missing. */
 export function resolveSettings(
   project: Project,
-  written: ConnectorSettings,
+  declared: ConnectorSettings,
   secrets: ReadonlyMap<string, string>,
 ): ResolvedSettings {
   const values = new Map<string, string>();
-  for (const [keyword, text] of new Map([...connectionOf(project, written), ...written])) {
+  for (const [keyword, text] of new Map([...connectionOf(project, declared), ...declared])) {
     const { value, missing } = resolveSecrets(text.trim(), secrets);
     const [name] = missing;
     if (name !== undefined)
@@ -80,11 +81,11 @@ export function resolveSettings(
 /** As `resolveSettings`, but it returns the `SettingsError`. */
 export function tryResolveSettings(
   project: Project,
-  written: ConnectorSettings,
+  declared: ConnectorSettings,
   secrets: ReadonlyMap<string, string>,
 ): ResolvedSettings | SettingsError {
   try {
-    return resolveSettings(project, written, secrets);
+    return resolveSettings(project, declared, secrets);
   } catch (error) {
     if (error instanceof SettingsError) return error;
     throw error;
@@ -92,11 +93,11 @@ export function tryResolveSettings(
 }
 
 /** Classic defines a connection inside one datasource, and the others only name it. */
-function connectionOf(project: Project, written: ConnectorSettings): Iterable<[string, string]> {
-  const name = connectionNameOf(written);
+function connectionOf(project: Project, declared: ConnectorSettings): Iterable<[string, string]> {
+  const name = connectionNameOf(declared);
   const file = project.connections.get(name ?? '');
   if (file) return file.settings;
-  if (name === undefined || inlineConnection(written).length > 0) return [];
+  if (name === undefined || inlineConnection(declared).length > 0) return [];
   const inline = [...project.datasources.values()]
     .filter(({ connector }) => connectionNameOf(connector) === name)
     .map(({ connector }) => inlineConnection(connector))
@@ -106,6 +107,6 @@ function connectionOf(project: Project, written: ConnectorSettings): Iterable<[s
   throw new SettingsError(`There is no connection "${name}".${hint}`);
 }
 
-function inlineConnection(written: ConnectorSettings): [string, string][] {
-  return [...written].filter(([keyword]) => CONNECTION_KEYWORDS.has(keyword));
+function inlineConnection(declared: ConnectorSettings): [string, string][] {
+  return [...declared].filter(([keyword]) => CONNECTION_KEYWORDS.has(keyword));
 }

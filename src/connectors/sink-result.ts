@@ -84,14 +84,14 @@ export class SinkResult {
     });
   }
 
-  groups(most: number): Promise<{ group: string; rows: number }[]> {
+  groups(max: number): Promise<{ group: string; rows: number }[]> {
     const { engine, signal } = this.options;
     const sql = `SELECT ${GROUP} AS \`group\`, count() AS rows FROM (SELECT ${GROUP} FROM ${this.table})
-      GROUP BY 1 ORDER BY 1 LIMIT ${most}`;
+      GROUP BY 1 ORDER BY 1 LIMIT ${max}`;
     return readRows(engine, sql, { signal });
   }
 
-  /** The groups' rows in a ClickHouse format, each group in the pipe's order. Past 4 MB they wait on disk. */
+  /** The groups' rows in a ClickHouse format, each group in the pipe's order. Past 4 MB they are spooled to disk. */
   async read<Result>(
     groups: readonly string[],
     output: { readonly format: string; readonly settings?: Settings },

@@ -9,7 +9,7 @@ import type { Requester } from '../query/plan/planner.js';
 import type { Heartbeat } from '../state/heartbeat.js';
 import { type Parameters, Repeated } from '../template/parameters.js';
 import type { Connectors } from './connectors.js';
-import type { ConnectorDriver, Export } from './registry.js';
+import type { ConnectorDriver, Exporter } from './registry.js';
 import type { Overrides } from './s3/sink-settings.js';
 import { resolveSettings, SettingsError, serviceOf } from './settings.js';
 import { SinkResult } from './sink-result.js';
@@ -29,11 +29,11 @@ export interface SinksOptions {
 export class Sinks {
   constructor(private readonly options: SinksOptions) {}
 
-  /** Refuses whatever can be seen to be wrong without asking ClickHouse or the other side. */
+  /** Validates whatever it can without contacting ClickHouse or the destination. */
   start(pipe: Pipe, overrides: Overrides, requester: Requester, parameters: Parameters): Promise<Job> {
     const { project } = requester;
     // Throws if the settings are wrong, so that no job starts.
-    this.exportOf(pipe, project, overrides);
+    this.exporterOf(pipe, project, overrides);
     return this.options.pipeJobs.start(pipe, this.jobOf(pipe, project, overrides), requester, parameters);
   }
 
@@ -42,7 +42,7 @@ export class Sinks {
     const { pipeJobs, log } = this.options;
     for (const pipe of project.pipes.values()) {
       try {
-        if (pipe.role.type === 'sink') this.exportOf(pipe, project);
+        if (pipe.role.type === 'sink') this.exporterOf(pipe, project);
       } catch (error) {
         log.warn({ pipe: pipe.name, error: describeError(error) }, 'A sink cannot run');
       }
@@ -61,7 +61,7 @@ export class Sinks {
     return /^(@on-demand|@once|none)?$/i.test(cron) ? undefined : cron;
   }
 
-  private exportOf({ name, role }: Pipe, project: Project, overrides: Overrides = {}): Export {
+  private exporterOf({ name, role }: Pipe, project: Project, overrides: Overrides = {}): Exporter {
     if (role.type !== 'sink')
       throw new GatewayError('wrong_resource_type', `The pipe '${name}' is not a sink pipe`);
     const { drivers, secrets } = this.options;
@@ -76,7 +76,7 @@ export class Sinks {
 
   private jobOf(pipe: Pipe, project: Project, overrides?: Overrides): PipeJob {
     const run: PipeJob['run'] = async (render, job, confirm) => {
-      const send = this.exportOf(pipe, project, overrides);
+      const send = this.exporterOf(pipe, project, overrides);
       const { expansion, parameters, time } = await render().catch(withoutSql);
       const variables = new Map([
         ['date', time.slice(0, 10)],

@@ -3,7 +3,7 @@ import { describeError } from '../base/error.js';
 import { createRedactor } from '../observe/redact.js';
 import { SettingsError } from './settings.js';
 
-/** `retrying` mends itself once the other side is back. `failed` waits for a change of settings, or a sink's next run. */
+/** `retrying` recovers once the other side is back. `failed` waits for a change of settings, or a sink's next run. */
 export type ConnectorState = 'starting' | 'running' | 'idle' | 'retrying' | 'failed';
 
 export interface ConnectorIdentity {
@@ -47,7 +47,7 @@ export class ConnectorStatus {
     return { ...identity, state, lag, errors, lastError, lastSuccessAt };
   }
 
-  /** An error's words, with no secret in them. */
+  /** An error's message, with secrets redacted. */
   describe(error: unknown): string {
     return createRedactor(this.secrets)(describeError(error));
   }

@@ -4,11 +4,11 @@ import type { ClickHouseException } from '../engine/engine-error.js';
 import type { Datasource } from '../project/project.js';
 import { quarantineName } from '../project/quarantine.js';
 import type { TableName } from '../sql/table-name.js';
-import { countRows, type FileRow, type ProvenRows, type Row, singleRows } from './decode/row.js';
+import { countRows, type EncodedRows, type FileRow, type Row, singleRows } from './decode/row.js';
 import type { Fault, MappedRow, Mapper } from './map/mapper.js';
 import type { Tally } from './tally.js';
 import { BATCH_LIMITS, type Batcher, sameColumns } from './write/batcher.js';
-import type { Table } from './write/insert-once.js';
+import type { InsertTarget } from './write/insert-once.js';
 
 const ROWS_BETWEEN_CLOCK_READS = 64;
 const MAX_TURN_MS = 10;
@@ -22,26 +22,26 @@ export interface AppendPlan {
   readonly batcher: Batcher;
   readonly importId: string;
   readonly tally: Tally;
-  /** Takes the good rows in place of the datasource's table. */
+  /** If given, the good rows go here and not to the datasource's table. */
   readonly staging?: TableName;
-  /** The same for every attempt of a request with an idempotency key. */
+  /** The prefix of each insert's deduplication token. Every attempt of a request must give the same one. */
   readonly token?: string;
-  /** Told of each change in the size of the lines that wait to be written. */
+  /** Called with each change in the size of the buffered lines. */
   readonly onBuffered: (characters: number) => void;
 }
 
 /** Rows that fill the same columns. */
-interface Run {
+interface InsertGroup {
   readonly columns: readonly string[];
   readonly lines: string[];
   readonly rows: FileRow[];
 }
 
-/** One request's rows on their way to a datasource and its quarantine, a bounded portion at a time. */
+/** Maps one request's rows, and writes them to a datasource and its quarantine in batches of bounded size. */
 export class Append {
-  private readonly runs: Run[] = [];
+  private readonly groups: InsertGroup[] = [];
   private readonly quarantine: string[] = [];
-  private portion = { number: 0, rows: 0, characters: 0, reported: 0 };
+  private batch = { number: 0, rows: 0, characters: 0, reported: 0 };
 
   constructor(private readonly plan: AppendPlan) {}
 
@@ -49,13 +49,13 @@ export class Append {
     try {
       let turnStarted = performance.now();
       for (const row of rows) {
-        if (row.kind === 'proven') this.addProven(row);
+        if (row.kind === 'encoded') this.addEncoded(row);
         else this.add(row);
-        const { portion } = this;
-        if (portion.rows >= BATCH_LIMITS.rows || portion.characters >= BATCH_LIMITS.characters)
+        const { batch } = this;
+        if (batch.rows >= BATCH_LIMITS.rows || batch.characters >= BATCH_LIMITS.characters)
           await this.flush();
         if (
-          (row.kind === 'proven' || portion.rows % ROWS_BETWEEN_CLOCK_READS === 0) &&
+          (row.kind === 'encoded' || batch.rows % ROWS_BETWEEN_CLOCK_READS === 0) &&
           performance.now() - turnStarted > MAX_TURN_MS
         ) {
           this.reportBuffered();
@@ -65,70 +65,70 @@ export class Append {
       }
       await this.flush();
     } finally {
-      this.plan.onBuffered(-this.portion.reported);
+      this.plan.onBuffered(-this.batch.reported);
     }
   }
 
-  private addProven(proven: ProvenRows): void {
+  private addEncoded(encoded: EncodedRows): void {
     const { mapper } = this.plan;
-    // The datasource has changed since they were proven.
-    if (proven.prover.fields !== mapper.fields) {
-      for (const row of singleRows(proven)) this.add(row);
+    // The datasource has changed since they were encoded.
+    if (encoded.decoder.fields !== mapper.fields) {
+      for (const row of singleRows(encoded)) this.add(row);
       return;
     }
-    const run = this.runFor(mapper);
-    run.lines.push(proven.lines);
-    run.rows.push(proven);
-    this.portion.rows += proven.count;
-    this.portion.characters += proven.lines.length;
+    const group = this.groupFor(mapper);
+    group.lines.push(encoded.lines);
+    group.rows.push(encoded);
+    this.batch.rows += encoded.count;
+    this.batch.characters += encoded.lines.length;
   }
 
   private add(row: Row): void {
     const mapped = this.plan.mapper.map(row);
-    this.portion.rows++;
+    this.batch.rows++;
     if (Array.isArray(mapped)) {
       this.addToQuarantine(row, mapped);
       return;
     }
-    const run = this.runFor(mapped);
-    run.lines.push(mapped.line);
-    run.rows.push(row);
-    this.portion.characters += mapped.line.length;
+    const group = this.groupFor(mapped);
+    group.lines.push(mapped.line);
+    group.rows.push(row);
+    this.batch.characters += mapped.line.length;
   }
 
-  private runFor({ columns }: Pick<MappedRow, 'columns'>): Run {
-    const last = this.runs.at(-1);
+  private groupFor({ columns }: Pick<MappedRow, 'columns'>): InsertGroup {
+    const last = this.groups.at(-1);
     if (last && sameColumns(last.columns, columns)) return last;
     const mayReorder = !ORDER_MATTERS.test(this.plan.datasource.engine.name);
-    const earlier = mayReorder && this.runs.find((run) => sameColumns(run.columns, columns));
+    const earlier = mayReorder && this.groups.find((group) => sameColumns(group.columns, columns));
     if (earlier) return earlier;
-    const run = { columns, lines: [], rows: [] };
-    this.runs.push(run);
-    return run;
+    const group = { columns, lines: [], rows: [] };
+    this.groups.push(group);
+    return group;
   }
 
   private addToQuarantine(row: Row, faults: readonly Fault[]): void {
     const { mapper, importId } = this.plan;
     const line = mapper.quarantineLine(row, faults, importId);
     this.quarantine.push(line);
-    // Each attempt has an import id of its own, and all must end their portions at the same rows.
-    this.portion.characters += line.length - JSON.stringify(importId).length;
-    this.plan.tally.note(faults);
+    // The import id is not counted: it differs between attempts, which must all cut their batches at the same rows.
+    this.batch.characters += line.length - JSON.stringify(importId).length;
+    this.plan.tally.addFaults(faults);
   }
 
   private async flush(): Promise<void> {
     const { batcher, database, datasource, mapper, staging, tally } = this.plan;
     this.reportBuffered();
-    const table: Table = staging
+    const table: InsertTarget = staging
       ? { database: staging.database, name: staging.table, deduplicates: false }
       : { database, name: datasource.name, deduplicates: deduplicates(datasource) };
-    for (const [at, { columns, lines, rows }] of this.runs.splice(0).entries()) {
+    for (const [at, { columns, lines, rows }] of this.groups.splice(0).entries()) {
       const refused = await batcher.write({ table, columns, lines, token: this.tokenFor(at) });
       tally.successfulRows += countRows(rows) - refused.size;
       const singles = refused.size > 0 ? rows.flatMap(singleRows) : [];
-      for (const [position, complaint] of refused) {
+      for (const [position, exception] of refused) {
         const row = singles[position];
-        if (row) this.addToQuarantine(row, [engineFault(complaint, columns)]);
+        if (row) this.addToQuarantine(row, [engineFault(exception, columns)]);
       }
     }
     const lines = this.quarantine.splice(0);
@@ -144,17 +144,17 @@ export class Append {
       if (refused.size > 0)
         throw new GatewayError('internal_error', `"${quarantine.name}" refused ${refused.size} rows`);
     }
-    this.plan.onBuffered(-this.portion.reported);
-    this.portion = { number: this.portion.number + 1, rows: 0, characters: 0, reported: 0 };
+    this.plan.onBuffered(-this.batch.reported);
+    this.batch = { number: this.batch.number + 1, rows: 0, characters: 0, reported: 0 };
   }
 
   private reportBuffered(): void {
-    this.plan.onBuffered(this.portion.characters - this.portion.reported);
-    this.portion.reported = this.portion.characters;
+    this.plan.onBuffered(this.batch.characters - this.batch.reported);
+    this.batch.reported = this.batch.characters;
   }
 
   private tokenFor(part: number | 'quarantine'): string | undefined {
-    return this.plan.token && `${this.plan.token}:${this.portion.number}:${part}`;
+    return this.plan.token && `${this.plan.token}:${this.batch.number}:${part}`;
   }
 }
 

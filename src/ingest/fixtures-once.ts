@@ -19,10 +19,10 @@ export async function loadFixturesOnce(
 ): Promise<LoadedFixture[]> {
   const fixtures = await findFixtures(folder, project);
   if (fixtures.length === 0) return [];
-  const ledger = new StateTable(engine, LOADED_FIXTURES);
+  const table = new StateTable(engine, LOADED_FIXTURES);
   const withRows = `SELECT name FROM system.tables WHERE database = ${literal(engine.database)} AND total_rows > 0`;
   const done = [
-    ...(await ledger.read<{ name: string }>('name')),
+    ...(await table.read<{ name: string }>('name')),
     ...(await readRows<{ name: string }>(engine, withRows)),
   ];
   const loaded: LoadedFixture[] = [];
@@ -30,7 +30,7 @@ export async function loadFixturesOnce(
     const { name } = fixture.datasource;
     if (done.some((row) => row.name === name)) continue;
     loaded.push({ datasource: name, ...(await loadFixture(ingestor, fixture)) });
-    await ledger.write([{ name }]);
+    await table.write([{ name }]);
   }
   return loaded;
 }

@@ -13,7 +13,7 @@ export interface RequestIdentity {
   readonly body: string;
 }
 
-/** The requests with an idempotency key that were stored in full. They outlast ClickHouse's own window. */
+/** The requests with an idempotency key that were stored in full. They outlast ClickHouse's deduplication window. */
 export class IdempotencyKeys {
   private readonly table: StateTable;
 

@@ -9,8 +9,8 @@ import { Append, type AppendPlan } from './append.js';
 import { decodeJson, decodeNdjson } from './decode/json.js';
 import { countRows, type FileRow, singleRows } from './decode/row.js';
 import { toUtf8 } from './decode/unicode.js';
+import { forEachBatch, partialImportError } from './file/batches.js';
 import type { ImportFile } from './file/import-file.js';
-import { stoppedMidway, storePortions } from './file/store-portions.js';
 import { IdempotencyKeys, type RequestIdentity } from './idempotency-keys.js';
 import { Mapper } from './map/mapper.js';
 import { type RowCounts, Tally } from './tally.js';
@@ -28,9 +28,9 @@ export interface IngestorOptions {
   /** Rows are mapped by this definition, which may be newer than the one that the caller looked up. */
   readonly liveDatasource?: (name: string) => Datasource | undefined;
   readonly limits?: {
-    /** Bodies and mapped rows held at once. A request that is alone may pass it. */
+    /** Bodies and mapped rows held at once. A request may exceed it if no other is running. */
     readonly bufferedBytes?: number;
-    /** How long an insert whose outcome is in doubt is sent again. */
+    /** How long to retry an insert whose outcome is unknown. */
     readonly retryMs?: number;
   };
   /** Called before an append settles, also one that fails but may have stored rows. Counts are confirmed rows. */
@@ -52,7 +52,7 @@ export interface AppendInput {
 type WritePlan = Pick<AppendPlan, 'importId' | 'tally' | 'staging' | 'token'>;
 
 export interface FilePlan extends Omit<WritePlan, 'token'> {
-  /** Stops it between two portions. */
+  /** Checked between batches. */
   readonly signal?: AbortSignal;
   /** Called each time that the tally has grown. */
   readonly onProgress?: () => void;
@@ -60,17 +60,17 @@ export interface FilePlan extends Omit<WritePlan, 'token'> {
 }
 
 /**
- * Lets an attempt take over from another with the same `importId`. The same bytes are always cut into the same
- * portions, and each has a deduplication token of its own, so the one that was under way is not stored twice.
+ * Resumes an earlier attempt with the same `importId`. The same bytes are always cut into the same batches, each
+ * with its own deduplication token, so the batch that was in flight is not stored twice.
  */
 interface Resumption {
   /** The leading rows that earlier attempts are known to have stored. */
   readonly storedRows: number;
-  /** Awaited before each portion, with the number of rows ahead of it. */
-  readonly beforePortion: (rows: number) => Promise<void>;
+  /** Awaited before each batch, with the number of rows that precede it. */
+  readonly beforeBatch: (rows: number) => Promise<void>;
 }
 
-/** The way of every row: decode, map to columns, quarantine, batch, engine. */
+/** Every row is written through here: decoded, mapped to columns or quarantined, batched and inserted. */
 export class Ingestor {
   private readonly batcher: Batcher;
   private readonly idempotencyKeys: IdempotencyKeys;
@@ -100,21 +100,21 @@ export class Ingestor {
     }
   }
 
-  /** Stores a file of any size a portion at a time. The tally holds what was stored, also after a failure. */
+  /** Stores a file of any size in batches. The tally holds what was stored, also after a failure. */
   async appendFile(datasource: Datasource, file: ImportFile, plan: FilePlan): Promise<void> {
     const { importId, tally, staging, signal, resumption } = plan;
     const { fields } = await this.mapperFor(datasource);
     let [seen, leadingRows] = [0, 0];
     try {
-      await storePortions(file.read(fields), async (portion) => {
+      await forEachBatch(file.read(fields), async (batch) => {
         signal?.throwIfAborted();
         const start = seen;
-        seen += countRows(portion);
+        seen += countRows(batch);
         const first = Math.max(start, resumption?.storedRows ?? 0);
         if (first >= seen) return;
-        // They differ only if another release cut the earlier portions.
-        const rows = first === start ? portion : portion.flatMap(singleRows).slice(first - start);
-        await resumption?.beforePortion(first);
+        // `first` is inside a batch only if another release, which cuts batches differently, stored the earlier rows.
+        const rows = first === start ? batch : batch.flatMap(singleRows).slice(first - start);
+        await resumption?.beforeBatch(first);
         const write = (live: Datasource): Promise<void> => {
           const token = resumption && tokenFor(`${importId}:${first}`, live);
           return this.write(live, rows, { importId, tally, staging, token });
@@ -125,7 +125,7 @@ export class Ingestor {
       });
     } catch (error) {
       if (staging || resumption || tally.rows === 0) throw error;
-      throw stoppedMidway(tally, leadingRows === tally.rows, error);
+      throw partialImportError(tally, leadingRows === tally.rows, error);
     } finally {
       this.warnOfQuarantine(datasource, importId, tally);
     }
@@ -175,7 +175,7 @@ export class Ingestor {
       return earlier;
     }
     const counts = await this.store(datasource, input, `${identity.key}:${identity.body}`);
-    // The rows are stored, and ClickHouse's window still guards a retry, so the request has not failed.
+    // The rows are stored, and ClickHouse's deduplication window still guards a retry, so the request has not failed.
     await this.idempotencyKeys.add(identity, counts).catch((error) => {
       this.options.log.warn(
         { datasource: datasource.name, error: describeError(error) },
@@ -213,16 +213,16 @@ export class Ingestor {
         this.bufferedBytes += characters;
       },
     });
-    let isInDoubt = false;
+    let isOutcomeUnknown = false;
     try {
       await append.run(rows);
     } catch (error) {
-      isInDoubt = !isTemporary(error);
+      isOutcomeUnknown = !isTemporary(error);
       throw error;
     } finally {
       const stored = tally.successfulRows - before.successfulRows;
       const quarantined = tally.quarantinedRows - before.quarantinedRows;
-      if (isInDoubt || stored + quarantined > 0)
+      if (isOutcomeUnknown || stored + quarantined > 0)
         onWrite?.({ datasource: datasource.name, rows: stored, quarantined });
     }
   }
@@ -251,7 +251,7 @@ async function loadMapper(engine: Engine, datasource: Datasource): Promise<Mappe
   return new Mapper(datasource, new Map(columns.map(({ name, type }) => [name, type])));
 }
 
-/** Other columns sort the same rows otherwise into table and quarantine, so an earlier token must not cover them. */
+/** Includes a hash of the columns: after a schema change, the same rows split differently into table and quarantine. */
 function tokenFor(rows: string, { columns }: Datasource): string {
   const described = columns.map((column) => ({ ...column, location: undefined, comment: undefined }));
   return `${rows}:${hash('sha256', JSON.stringify(described), 'base64url').slice(0, 12)}`;

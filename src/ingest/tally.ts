@@ -14,7 +14,7 @@ export interface Reason {
   readonly example: string;
 }
 
-/** What has become of one request's rows. It counts those that ClickHouse has confirmed. */
+/** Counts the stored and quarantined rows of one request, once ClickHouse has confirmed them. */
 export class Tally {
   successfulRows = 0;
   quarantinedRows = 0;
@@ -32,7 +32,7 @@ export class Tally {
     return [...this.byColumn.values()];
   }
 
-  note(faults: readonly Fault[]): void {
+  addFaults(faults: readonly Fault[]): void {
     for (const { column, reason } of faults) {
       const known = this.byColumn.get(column);
       if (known) known.rows++;

@@ -1,16 +1,16 @@
 export type RouteLabel = 'endpoint' | 'sql' | 'events' | 'other';
 
-/** What other parts know at the moment of a scrape. */
-export interface Readings {
+/** Figures that other components supply at each scrape. */
+export interface ScrapeInput {
   readonly running: number;
   readonly waiting: number;
   readonly cacheBytes: number;
   readonly cacheEntries: number;
   readonly serviceRows: { readonly written: number; readonly dropped: number };
-  readonly connectors: readonly ConnectorReading[];
+  readonly connectors: readonly ConnectorFigures[];
 }
 
-interface ConnectorReading {
+interface ConnectorFigures {
   readonly name: string;
   readonly service: string;
   readonly state: string;
@@ -38,9 +38,9 @@ interface Requests {
 const BOUNDS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, Infinity];
 const DURATION = 'pipegate_request_duration_seconds';
 
-/** Plain counters, which prom-client sees only at a scrape. Every name given must be one of the project's. */
+/** Plain counters, which prom-client sees only at a scrape. Pass only the project's names, to bound the series. */
 export class Metrics {
-  /** By the pipe's name, or else by the route behind a space. */
+  /** By the pipe's name, or else by a space and the route. */
   private readonly requests = new Map<string, Requests>();
   private readonly rows = new Map<string, { ingested: number; quarantined: number }>();
 
@@ -68,16 +68,11 @@ export class Metrics {
     this.rows.set(write.datasource, counts);
   }
 
-  async scrape(readings: Readings): Promise<{ text: string; contentType: string }> {
+  async scrape(input: ScrapeInput): Promise<{ text: string; contentType: string }> {
     const { AggregatorRegistry } = await import('prom-client');
     // The one way in which prom-client takes a histogram that is counted already.
     const registry = AggregatorRegistry.aggregate([
-      [
-        ...this.requestMetrics(),
-        ...this.rowMetrics(),
-        ...readingMetrics(readings),
-        ...connectorMetrics(readings),
-      ],
+      [...this.requestMetrics(), ...this.rowMetrics(), ...gatewayMetrics(input), ...connectorMetrics(input)],
     ]);
     return { text: await registry.metrics(), contentType: registry.contentType };
   }
@@ -132,7 +127,7 @@ export class Metrics {
   }
 }
 
-function readingMetrics({ running, waiting, cacheBytes, cacheEntries, serviceRows }: Readings): object[] {
+function gatewayMetrics({ running, waiting, cacheBytes, cacheEntries, serviceRows }: ScrapeInput): object[] {
   const one = (value: number): Sample[] => [{ labels: {}, value }];
   const { user, system } = process.cpuUsage();
   const written = Object.entries(serviceRows).map(([result, value]) => ({ labels: { result }, value }));
@@ -147,9 +142,9 @@ function readingMetrics({ running, waiting, cacheBytes, cacheEntries, serviceRow
   ];
 }
 
-function connectorMetrics({ connectors }: Readings): object[] {
+function connectorMetrics({ connectors }: ScrapeInput): object[] {
   if (connectors.length === 0) return [];
-  const samples = (read: (connector: ConnectorReading) => number | undefined): Sample[] =>
+  const samples = (read: (connector: ConnectorFigures) => number | undefined): Sample[] =>
     connectors.flatMap((connector) => {
       const value = read(connector);
       return value === undefined

@@ -3,7 +3,7 @@ import { createRedactor } from './redact.js';
 import { ServiceLog, type ServiceLogOptions } from './service-log.js';
 import { createWarnRarely, type WarnRarely } from './warn-rarely.js';
 
-/** What shows the operator the gateway's work, beside its log. */
+/** The gateway's observability, apart from its logger. */
 export interface Observers {
   readonly warnRarely: WarnRarely;
   readonly redact: (text: string) => string;

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { GatewayError } from '../base/error.js';
 import type { Resource } from '../project/project.js';
-import { type RowContext, storable } from './request-row.js';
+import { type RowContext, sanitize } from './request-row.js';
 
 /** Something done to a datasource, for `datasources_ops_log`. Leave out a figure that was not measured. */
 export interface Operation {
@@ -39,7 +39,7 @@ export function operationLine(operation: Operation, context: RowContext): string
     datasource.name,
     error === undefined ? 'ok' : 'error',
     operation.seconds,
-    error === undefined ? null : storable(publicMessage(error), context),
+    error === undefined ? null : sanitize(publicMessage(error), context),
     randomUUID(),
     operation.requestId ?? '',
     operation.requests ?? 1,
@@ -58,7 +58,7 @@ export function operationLine(operation: Operation, context: RowContext): string
   ]);
 }
 
-/** One operation that stands for both. It keeps the first's time, ids and error, and the longer duration. */
+/** Merges two operations into one row. It keeps the first's time, ids and error, and the longer duration. */
 export function combine(first: Operation, next: Operation): Operation {
   const sum = (a?: number, b?: number): number | undefined => (a === undefined ? b : a + (b ?? 0));
   return {

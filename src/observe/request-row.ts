@@ -39,25 +39,25 @@ export const QUERY_API = 'query_api';
 const MAX_PARAMETERS = 100;
 const MAX_PARAMETER_CHARACTERS = 8000;
 
-/** Lines for `pipe_stats_rt`. Who asked what is the costly part, so repeats of one question share its text. */
+/** Lines for `pipe_stats_rt`. The token and parameters are costly to serialise, so equal requests share that text. */
 export function requestLines(reads: readonly ServedRead[], context: RowContext): string[] {
   const known = new Map<Parameters | undefined, { read: ServedRead; text: string }>();
   return reads.map((read) => {
-    let question = known.get(read.parameters);
-    if (!question || !isSameQuestion(question.read, read)) {
-      question = { read, text: questionText(read, context) };
-      known.set(read.parameters, question);
+    let request = known.get(read.parameters);
+    if (!request || !isSameRequest(request.read, read)) {
+      request = { read, text: requestText(read, context) };
+      known.set(read.parameters, request);
     }
-    return `[${outcomeText(read, context)},${question.text}]`;
+    return `[${outcomeText(read, context)},${request.text}]`;
   });
 }
 
-/** A caller's text, fit to be stored. Cutting it short may have split a surrogate pair. */
-export function storable(text: string, { redact }: RowContext): string {
+/** Redacts untrusted text for storage. Cutting it short may have split a surrogate pair. */
+export function sanitize(text: string, { redact }: RowContext): string {
   return redact(text).toWellFormed();
 }
 
-function isSameQuestion(first: ServedRead, second: ServedRead): boolean {
+function isSameRequest(first: ServedRead, second: ServedRead): boolean {
   return (
     first.grant === second.grant &&
     first.pipe === second.pipe &&
@@ -71,14 +71,14 @@ function isSameQuestion(first: ServedRead, second: ServedRead): boolean {
 function outcomeText(read: ServedRead, context: RowContext): string {
   const { id, status, error, rowsRead = null, bytesRead = null, resultRows = null } = read;
   const timing = `${Math.floor(read.startedAt / 1000)},"${id}",${Math.round(read.seconds * 1e6)}e-6`;
-  const failure = error === undefined ? '0,null' : `1,${JSON.stringify(storable(error, context))}`;
+  const failure = error === undefined ? '0,null' : `1,${JSON.stringify(sanitize(error, context))}`;
   return `${timing},${status},${failure},${rowsRead},${bytesRead},${resultRows},null,null,${read.isCacheHit ? 1 : 0}`;
 }
 
-function questionText(read: ServedRead, context: RowContext): string {
+function requestText(read: ServedRead, context: RowContext): string {
   const { pipe, grant, userAgent } = read;
-  const query = storablePairs(new URLSearchParams(read.query), context);
-  const path = storable(read.path, context);
+  const query = sanitizePairs(new URLSearchParams(read.query), context);
+  const path = sanitize(read.path, context);
   const fixed = fixedFor(read);
   const parameters = new Map<string, ParameterValue>([...fixed, ...(read.parameters ?? query), ...fixed]);
   return JSON.stringify([
@@ -86,10 +86,10 @@ function questionText(read: ServedRead, context: RowContext): string {
     pipe?.name ?? QUERY_API,
     read.method,
     query.length === 0 ? path : `${path}?${new URLSearchParams(query)}`,
-    Object.fromEntries(storablePairs(parameters, context)),
-    storable(grant.id, context),
-    storable(grant.name, context),
-    userAgent === undefined ? null : storable(userAgent, context),
+    Object.fromEntries(sanitizePairs(parameters, context)),
+    sanitize(grant.id, context),
+    sanitize(grant.name, context),
+    userAgent === undefined ? null : sanitize(userAgent, context),
     '',
     pipe?.tags ?? [],
     context.workspaceId,
@@ -107,12 +107,12 @@ function fixedFor({ grant, project, pipe }: ServedRead): Parameters {
 }
 
 /** Secrets are looked for in the decoded text, since a URL has many ways to spell one. */
-function storablePairs(pairs: Iterable<[string, ParameterValue]>, context: RowContext): [string, string][] {
+function sanitizePairs(pairs: Iterable<[string, ParameterValue]>, context: RowContext): [string, string][] {
   const kept: [string, string][] = [];
   let characters = 0;
   for (const [name, value] of pairs) {
     if (name.toLowerCase() === 'token') continue;
-    const pair: [string, string] = [storable(name, context), storable(textOf(value), context)];
+    const pair: [string, string] = [sanitize(name, context), sanitize(textOf(value), context)];
     kept.push(pair);
     characters += pair[0].length + pair[1].length;
     if (kept.length === MAX_PARAMETERS || characters > MAX_PARAMETER_CHARACTERS) break;

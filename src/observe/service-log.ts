@@ -13,8 +13,8 @@ export interface ServiceLogOptions extends WriterOptions, RowContext {
 const FLUSH_MS = 1000;
 const LAST_FLUSH_MS = 5000;
 /**
- * Requests become text a slice at a time, which keeps each pause short and lets go of their bodies soon. The text
- * of 512 rows costs several times as much a row to allocate.
+ * Requests are serialised a slice at a time, which keeps each pause short and frees their bodies soon. With slices
+ * of 512 rows, allocating the text costs several times as much for each row.
  */
 const SLICE_ROWS = 128;
 const SLICE_BODIES = 16;
@@ -33,7 +33,7 @@ export class ServiceLog {
     this.writer = new ServiceWriter(options);
   }
 
-  /** Rows stored and rows given up, since the start. */
+  /** Rows stored and rows dropped, since the start. */
   get counts(): Readonly<ServiceWriter['counts']> {
     return this.writer.counts;
   }

@@ -29,7 +29,7 @@ const REFUSED_PAUSE_MS = 300_000;
 export class ServiceWriter {
   readonly counts = { written: 0, dropped: 0 };
   private backlog: Slice[] = [];
-  /** The backlog's, and those of the insert under way. */
+  /** Of the backlog and the insert in flight. */
   private heldBytes = 0;
   private hasTables = false;
   private hasWarned = false;
@@ -58,7 +58,7 @@ export class ServiceWriter {
     try {
       if (!this.isRefused()) await this.ensureTables();
     } catch (error) {
-      this.notice(error);
+      this.handleFailure(error);
     }
   }
 
@@ -93,7 +93,7 @@ export class ServiceWriter {
       return 'written';
     } catch (error) {
       const isUnsent = !this.hasTables || (error instanceof EngineError && error.failure === 'unavailable');
-      this.notice(error);
+      this.handleFailure(error);
       return isUnsent && !this.isRefused() ? 'unsent' : 'dropped';
     }
   }
@@ -111,8 +111,8 @@ export class ServiceWriter {
   }
 
   /** Warns once, until a write has succeeded again. */
-  private notice(error: unknown): void {
-    // Whatever answers next may have lost the tables.
+  private handleFailure(error: unknown): void {
+    // The server that answers next may not have the tables.
     this.hasTables = false;
     const isRefusal = hasException(error, 'ACCESS_DENIED', 'READONLY');
     if (isRefusal) this.pausedUntil = performance.now() + REFUSED_PAUSE_MS;

@@ -8,7 +8,7 @@ import { startTcpProxy } from '../support/tcp-proxy.js';
 import { childrenOf, freezeBetweenCommits, isRunning } from './engine-child.js';
 import { brokenPromises, files, post, startWriters, until } from './ledger.js';
 
-/** `pipegate serve` under writers that follow it from one life to the next. */
+/** `pipegate serve` under writers that keep posting across its restarts. */
 async function serveUnderLoad({ env, kinds } = {}) {
   const folder = writeFolder(files);
   const start = () => startServing(['serve', folder], { env });
@@ -106,7 +106,7 @@ describe.skipIf(lacks('cc'))('on a server', () => {
     await progress();
 
     // A server that is killed between logging a token and committing its part drops the retry, and only
-    // the embedded engine can mend that. So the inserts in doubt end first, and are retried after the kill.
+    // the embedded engine can repair that. So the inserts in doubt end first, and are retried after the kill.
     await proxy.cut();
     const inserts = "SELECT count() FROM system.processes WHERE query_kind = 'Insert'";
     await until(async () => (await server.sql(inserts)) === '0\n');

@@ -102,7 +102,7 @@ describe('CSV as people save it', () => {
     ]);
   });
 
-  test('reads rows and characters that pieces of the file cut', async () => {
+  test('reads rows and characters that span two chunks', async () => {
     const rows = Array.from({ length: 60_000 }, (_, at) => [at % 200, `${at}é😀\r\n€`]);
     const text = rows.map(([id, name]) => `${id},"${name}"`).join('\r\n');
     for (const encoding of ['utf8', 'utf16le']) {
@@ -121,7 +121,7 @@ describe('CSV as people save it', () => {
   });
 });
 
-describe('what is in doubt names the option that settles it', () => {
+describe('an ambiguous file is refused with the option to give', () => {
   const pair = { id: 'String', name: 'String' };
 
   test('day or month first', async () => {

@@ -266,7 +266,7 @@ describe.each(engines)('on the $name engine', ({ skip, start }) => {
     const totals =
       'SELECT (SELECT count() FROM @events), (SELECT count() FROM @copy), (SELECT count() FROM @events_quarantine)';
 
-    test('stores a body once, on two gateways at once and after the window has moved on', async () => {
+    test('stores a body once, on two gateways at once and after the deduplication window has passed', async () => {
       const { send, gateway, engine, select } = await open(withCopy());
       const rows = [...ids(2), { id: -1 }];
       expect(await outcomes([send(rows, key), gateway().send(rows, key)])).toEqual([

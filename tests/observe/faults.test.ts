@@ -39,7 +39,7 @@ describe.skipIf(lacks('cc'))('keeping service datasources on a server', () => {
     expect(await server.sql('EXISTS DATABASE shop__pipegate')).toBe('0\n');
   });
 
-  test('rows arrive unasked, and the last ones at shutdown', async () => {
+  test('rows are flushed in the background, and the last ones at shutdown', async () => {
     const { call, stop } = await start({ CLICKHOUSE_DATABASE: 'default' });
     const count = () => server.sql('SELECT count() FROM default__pipegate.pipe_stats_rt');
     await call('/v0/pipes/one.json');

@@ -11,7 +11,7 @@ beforeAll(async () => {
 });
 afterAll(() => running.stop());
 
-test.each(['/metrics', '/v0/metrics'])('%s is for an admin, not for a tenant or a stranger', async (path) => {
+test.each(['/metrics', '/v0/metrics'])('%s is for admins, not tenants or anonymous callers', async (path) => {
   expect((await running.call(path)).headers.get('content-type')).toContain('text/plain; version=0.0.4');
   expect((await running.call(path, { token: null })).status).toBe(403);
   expect((await running.call(path, { token: sign([reads('cached')]) })).status).toBe(403);

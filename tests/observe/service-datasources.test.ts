@@ -83,7 +83,7 @@ for (const { engine, skip } of engineKinds) {
     });
 
     test.each([
-      ['a stranger', '/v0/pipes/above.json', 'wrong'],
+      ['an invalid token', '/v0/pipes/above.json', 'wrong'],
       ['a made-up pipe', '/v0/pipes/made_up.json', undefined],
       ['a read in SQL', '/v0/sql?q=SELECT+count()+FROM+tinybird.pipe_stats', undefined],
       ['a read by a pipe', '/v0/pipes/callers.json', undefined],

@@ -5,7 +5,7 @@ const NAME = 'roundrobin';
 const NO_DATA = Buffer.alloc(0);
 
 /**
- * Deals each topic's partitions to the members that asked for it. kafkajs's own assigner takes all members to
+ * Assigns each topic's partitions to the members that subscribed to it. kafkajs's own assigner assumes that all
  * read the leader's topics, but datasources with different topics often share a group.
  */
 export const assignByTopic: PartitionAssigner = ({ cluster }) => ({

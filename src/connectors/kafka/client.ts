@@ -4,24 +4,24 @@ import kafkajs, { type ISocketFactoryArgs, type Kafka, type KafkaConfig, type SA
 import { describeError } from '../../base/error.js';
 import { pause } from '../../base/retry.js';
 import { type ResolvedSettings, SettingsError } from '../settings.js';
-import './quiet-queue.js';
+import './patch-request-queue.js';
 
 const DEFAULT_PORT = 9092;
 const CONNECT_MS = 10_000;
 const KEEP_ALIVE_MS = 60_000;
 const DISCONNECT_TIMEOUT_MS = 3000;
 
-/** Enough for a change of leader. Longer outages are the caller's to report and outwait. */
+/** Enough for a change of leader. The caller reports and retries longer outages. */
 export const RETRY = { retries: 3, initialRetryTime: 200 };
 
-/** A kafkajs client whose sockets can be cut, since its own `disconnect` waits for a broker that hangs. */
+/** A kafkajs client whose sockets can be destroyed, since its own `disconnect` waits for a broker that hangs. */
 export class KafkaClient {
   readonly kafka: Kafka;
   private readonly sockets = new Set<Socket>();
   private isClosed = false;
 
-  /** `onComplaint` hears of errors that kafkajs handles by itself. */
-  constructor(settings: ResolvedSettings, onComplaint: (message: string) => void = () => {}) {
+  /** `onError` is called for errors that kafkajs handles by itself. */
+  constructor(settings: ResolvedSettings, onError: (message: string) => void = () => {}) {
     this.kafka = new kafkajs.Kafka({
       ...connectionOf(settings),
       clientId: 'pipegate',
@@ -29,7 +29,7 @@ export class KafkaClient {
       retry: RETRY,
       socketFactory: (target) => this.openSocket(target),
       logLevel: kafkajs.logLevel.ERROR,
-      logCreator: () => (entry) => onComplaint(entry.log.message),
+      logCreator: () => (entry) => onError(entry.log.message),
     });
   }
 
@@ -62,7 +62,7 @@ function connectionOf(settings: ResolvedSettings): Pick<KafkaConfig, 'brokers' |
   ]);
   return {
     brokers: brokersOf(settings),
-    ssl: protocol.endsWith('SSL') ? { ca: authorityOf(settings) } : undefined,
+    ssl: protocol.endsWith('SSL') ? { ca: caCertificateOf(settings) } : undefined,
     sasl: protocol.startsWith('SASL') ? saslOf(settings) : undefined,
   };
 }
@@ -78,7 +78,7 @@ function brokersOf(settings: ResolvedSettings): string[] {
 }
 
 /** A variable often holds its line breaks as `\n`. */
-function authorityOf(settings: ResolvedSettings): string | undefined {
+function caCertificateOf(settings: ResolvedSettings): string | undefined {
   const pem = settings.get('KAFKA_SSL_CA_PEM')?.replaceAll('\\n', '\n');
   if (pem === undefined || pem.includes('-----BEGIN CERTIFICATE-----')) return pem;
   throw new SettingsError('KAFKA_SSL_CA_PEM must hold a certificate in PEM form, not the name of a file');
@@ -93,7 +93,7 @@ function saslOf(settings: ResolvedSettings): SASLOptions {
   );
 }
 
-/** kafkajs wraps the telling error in others, such as "number of retries exceeded". */
+/** kafkajs wraps the root cause in others, such as "number of retries exceeded". */
 export function describeKafkaError(error: unknown): string {
   if (error instanceof Error && error.cause instanceof Error) return describeKafkaError(error.cause);
   return `Kafka: ${describeError(error)}`;

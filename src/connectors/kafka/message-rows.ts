@@ -63,12 +63,12 @@ export function* messageRows(batch: Messages, datasource: Datasource, format: Me
   const storesValue = format.storesValue || !(readsJson || isBare);
   for (const message of batch.messages) {
     const value = withoutSchema(message.value, format.valueHasSchema);
-    const given = givenBy(batch, message, format);
-    if (isBare) for (const name of BARE_COLUMNS) given.set(name, given.get(`__${name}`) ?? null);
-    if (isBare) given.set('value', textOf(value));
-    given.set('__value', storesValue ? textOf(value) : '');
-    if (!readsJson) yield { kind: 'event', value: {}, given };
-    else for (const row of decodeValue(value)) yield { ...row, given };
+    const overrides = messageColumnsOf(batch, message, format);
+    if (isBare) for (const name of BARE_COLUMNS) overrides.set(name, overrides.get(`__${name}`) ?? null);
+    if (isBare) overrides.set('value', textOf(value));
+    overrides.set('__value', storesValue ? textOf(value) : '');
+    if (!readsJson) yield { kind: 'event', value: {}, overrides };
+    else for (const row of decodeValue(value)) yield { ...row, overrides };
   }
 }
 
@@ -78,7 +78,7 @@ function readsPayload(column: Column): boolean {
   return !(first?.kind === 'key' && MESSAGE_COLUMNS.includes(first.key));
 }
 
-function givenBy(
+function messageColumnsOf(
   { topic, partition }: Messages,
   { offset, timestamp, key, headers = {} }: KafkaMessage,
   format: MessageFormat,

@@ -3,7 +3,7 @@ import type { KafkaMessage } from 'kafkajs';
 
 const NOTE = /^pipegate:(\d+):([\w-]+)$/;
 
-/** A group's place in a partition, as the broker keeps it. An offset below zero means none. */
+/** A group's committed offset in a partition, as the broker keeps it. An offset below zero means none. */
 export interface Position {
   readonly offset: string;
   readonly metadata: string | null;
@@ -19,8 +19,8 @@ export interface PartitionSteps {
 /**
  * Stores one partition's messages once each. Before an insert, its last offset and a random token are noted
  * in the metadata of the committed offset, which itself stays. The commit after the insert removes the note.
- * So whoever finds a note repeats that very insert, however its own fetches are cut, and ClickHouse drops it
- * if the first attempt got through. A group that is rewound has no note, and so is stored anew.
+ * So a consumer that finds a note repeats exactly that insert, whatever it has fetched, and ClickHouse drops it
+ * if the first attempt got through. A group that is rewound has no note, and so is stored again.
  */
 export class Partition {
   /** The start of a noted insert, while the rest of it is still to be fetched. */
@@ -41,12 +41,12 @@ export class Partition {
       await storeAndCommit(noted, token, steps);
       waiting = waiting.slice(noted.length);
     }
-    await storeAnew(waiting, steps);
+    await storeNew(waiting, steps);
     this.held = [];
   }
 }
 
-async function storeAnew(messages: readonly KafkaMessage[], steps: PartitionSteps): Promise<void> {
+async function storeNew(messages: readonly KafkaMessage[], steps: PartitionSteps): Promise<void> {
   const [first, last] = [messages[0], messages.at(-1)];
   if (!first || !last) return;
   const token = randomUUID();

@@ -24,7 +24,7 @@ const CONSUMER = {
 
 export type Store = (batch: Messages, token: string) => Promise<unknown>;
 
-/** One stay in a consumer group. It ends when the run is stopped, or fails when the broker does. */
+/** One membership of a consumer group. It ends when the run is stopped, or fails when the broker does. */
 export class TopicReader {
   private readonly topic: string;
   private readonly groupId: string;
@@ -90,7 +90,7 @@ export class TopicReader {
       await this.measureLag();
       await pause(LAG_CHECK_MS, signal);
     }
-    // It may have joined only after the first goodbye.
+    // It may have joined only after `read` disconnected it.
     await consumer.disconnect();
   }
 
@@ -112,7 +112,7 @@ export class TopicReader {
     });
   }
 
-  /** Until a group has committed, `latest` would mean a later place after each restart, and skip messages. */
+  /** Until a group has committed, `latest` would mean a later offset after each restart, and skip messages. */
   private async pinStart(): Promise<void> {
     const { admin, topic, assigned } = this;
     if (this.fromBeginning) return;
@@ -145,7 +145,7 @@ export class TopicReader {
     const { topic, partition } = batch;
     const state = this.partitions.get(partition) ?? new Partition();
     this.partitions.set(partition, state);
-    // kafkajs sends no heartbeat while a batch is at work.
+    // kafkajs sends no heartbeat while a batch is being handled.
     const left = new AbortController();
     const timer = setInterval(() => heartbeat().catch((error) => left.abort(error)), HEARTBEAT_MS);
     const leave = (): void => left.abort();

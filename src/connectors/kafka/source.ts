@@ -26,13 +26,13 @@ export async function readTopic(run: SourceRun, options: KafkaSourceOptions): Pr
       token,
     }),
   );
-  refuseRival(run, options);
+  refuseSharedGroup(run, options);
   registerCodecs();
   await reader.read();
 }
 
-/** No `SettingsError`, because a change to the other datasource mends it. */
-function refuseRival(run: SourceRun, { project, secrets }: KafkaSourceOptions): void {
+/** The error is retryable, not a `SettingsError`, because a change to the other datasource can fix it. */
+function refuseSharedGroup(run: SourceRun, { project, secrets }: KafkaSourceOptions): void {
   for (const { name, connector } of project.datasources.values()) {
     if (name === run.datasource) continue;
     const other = tryResolveSettings(project, connector, secrets);

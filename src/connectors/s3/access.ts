@@ -4,15 +4,15 @@ import type { Bucket, BucketAccess } from './bucket.js';
 const URI = /^(s3|gs|gcs):\/\/([a-z\d][\w.-]*)(?:\/(.*))?$/is;
 const GCS_ENDPOINT = 'https://storage.googleapis.com';
 
-/** A place in a bucket, and the way in. */
-export interface BucketPlace {
+/** A path in a bucket, with the bucket's address and credentials. */
+export interface BucketLocation {
   readonly access: BucketAccess;
   /** What follows the bucket's name in the URI. */
   readonly path: string;
 }
 
 /** `keyword` is the setting that holds the URI. The keys come from the settings and from nowhere else. */
-export function readPlace(settings: ResolvedSettings, keyword: string): BucketPlace {
+export function readLocation(settings: ResolvedSettings, keyword: string): BucketLocation {
   const [, scheme, name, path = ''] = URI.exec(settings.require(keyword)) ?? [];
   if (!scheme || !name)
     throw new SettingsError(`${keyword} must look like s3://bucket/path or gs://bucket/path`);

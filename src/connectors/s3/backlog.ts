@@ -1,9 +1,9 @@
 import type { Bucket } from './bucket.js';
-import type { Ledger, ObjectProgress } from './ledger.js';
 import type { BucketObject } from './replies.js';
 import type { BucketSource } from './source-settings.js';
+import type { ObjectProgress, SyncStore } from './sync-store.js';
 
-/** Bounds what is held of a bucket of any size. */
+/** Bounds memory, however large the bucket is. */
 const OBJECTS_IN_A_BATCH = 10_000;
 
 export interface Pending {
@@ -20,7 +20,7 @@ export class Backlog {
   constructor(
     private readonly source: BucketSource,
     private readonly bucket: Bucket,
-    private readonly ledger: Ledger,
+    private readonly syncStore: SyncStore,
     private readonly generation: string,
   ) {}
 
@@ -55,7 +55,7 @@ export class Backlog {
   private async withEntries(objects: readonly BucketObject[]): Promise<Pending[]> {
     const { generation } = this;
     const uriOf = ({ key }: BucketObject): string => `${this.source.access.uri}/${key}`;
-    const entries = await this.ledger.entries(generation, objects.map(uriOf));
+    const entries = await this.syncStore.entries(generation, objects.map(uriOf));
     const known = new Map(entries.map((entry) => [`${entry.etag} ${entry.object}`, entry]));
     const untouched = { generation, isDone: false, rows: 0, failures: 0, retryAt: 0 };
     return objects.map((object) => {

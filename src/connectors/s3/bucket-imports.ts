@@ -9,16 +9,16 @@ import { resolveSettings, serviceOf } from '../settings.js';
 import type { ConnectorStatus } from '../status.js';
 import { openBucket } from './access.js';
 import { Backlog } from './backlog.js';
-import { Ledger, type SyncRecord } from './ledger.js';
 import { type BucketSource, readSource } from './source-settings.js';
 import { Sync, type SyncParts } from './sync.js';
+import { type SyncRecord, SyncStore } from './sync-store.js';
 
 const BUCKET_SERVICES = ['s3', 'gcs'];
 
 const TICK_MS = 5000;
 const JOB_POLL_MS = 500;
 /** Listings are paid for by the page, so `@auto` looks at a large bucket less often. */
-const AUTO = { perPageMs: 10_000, longestMs: 60_000 };
+const AUTO = { perPageMs: 10_000, maxMs: 60_000 };
 
 export interface BucketImportsOptions extends SyncParts {
   readonly jobs: Jobs;
@@ -32,17 +32,17 @@ interface Watch extends SourceRun {
   listAt: number;
 }
 
-type Occasion = 'schedule' | 'request' | 'reimport';
+type Trigger = 'schedule' | 'request' | 'reimport';
 
 /** Imports from buckets as jobs, when a datasource's schedule or a caller asks. */
 export class BucketImports {
-  private readonly ledger: Ledger;
+  private readonly syncStore: SyncStore;
 
   constructor(private readonly options: BucketImportsOptions) {
-    this.ledger = new Ledger(options.engine);
+    this.syncStore = new SyncStore(options.engine);
   }
 
-  /** The `Source` of a bucket. It starts a job only when there is something to import. */
+  /** The `SourceReader` of a bucket. It starts a job only when there is something to import. */
   async watch(run: SourceRun): Promise<void> {
     const { datasource, signal, status } = run;
     const watch: Watch = { ...run, source: readSource(run.settings), listAt: 0 };
@@ -70,7 +70,7 @@ export class BucketImports {
 
   private async hasWork(watch: Watch): Promise<boolean> {
     const { datasource, source, signal, status } = watch;
-    const last = await this.ledger.lastSync(datasource);
+    const last = await this.syncStore.lastSync(datasource);
     const bucket = await openBucket(source.access, signal);
     if (last?.isFinished === false) {
       // While the bucket is away, each attempt would leave a failed job.
@@ -78,52 +78,53 @@ export class BucketImports {
       return true;
     }
     if (!isDue(watch, last)) return false;
-    const record = this.ledger.nextSync(source.uri, last);
-    const backlog = new Backlog(source, bucket, this.ledger, record.generation);
+    const record = this.syncStore.nextSync(source.uri, last);
+    const backlog = new Backlog(source, bucket, this.syncStore, record.generation);
     const isEmpty = await backlog.isEmpty();
-    watch.listAt = Date.now() + Math.min(backlog.pages * AUTO.perPageMs, AUTO.longestMs);
+    watch.listAt = Date.now() + Math.min(backlog.pages * AUTO.perPageMs, AUTO.maxMs);
     if (!isEmpty) return true;
-    if (source.schedule !== '@auto') await this.ledger.saveSync(datasource, { ...record, isFinished: true });
+    if (source.schedule !== '@auto')
+      await this.syncStore.saveSync(datasource, { ...record, isFinished: true });
     status.lag = backlog.postponed;
     status.succeeded();
     return false;
   }
 
-  private startJob(name: string, source: BucketSource, occasion: Occasion): Promise<Job> {
+  private startJob(name: string, source: BucketSource, trigger: Trigger): Promise<Job> {
     const { jobs, connectors, deployer } = this.options;
     return jobs.start({
       kind: 'import',
       datasource: existingDatasource(deployer.project(), name),
-      details: { mode: 'append', url: source.uri, scheduled: occasion === 'schedule' },
+      details: { mode: 'append', url: source.uri, scheduled: trigger === 'schedule' },
       run: (job) =>
         connectors.use(name, (settings, status) =>
-          this.sync(name, readSource(settings), occasion, job, status),
+          this.sync(name, readSource(settings), trigger, job, status),
         ),
     });
   }
 
-  /** A sync that is not recorded as finished is taken up again, by any gateway. */
+  /** A sync that is not recorded as finished is resumed, by any gateway. */
   private sync(
     datasource: string,
     source: BucketSource,
-    occasion: Occasion,
+    trigger: Trigger,
     job: JobRun,
     status: ConnectorStatus,
   ): Promise<JobDetails> {
-    const { ledger, options } = this;
+    const { syncStore, options } = this;
     return options.deployer.locks.withLock(lockOf(datasource), job.signal, async (confirm) => {
-      const last = occasion === 'reimport' ? undefined : await ledger.lastSync(datasource);
-      const record = ledger.nextSync(source.uri, last);
-      const finish = (): Promise<void> => ledger.saveSync(datasource, { ...record, isFinished: true });
-      await ledger.saveSync(datasource, record);
+      const last = trigger === 'reimport' ? undefined : await syncStore.lastSync(datasource);
+      const record = syncStore.nextSync(source.uri, last);
+      const finish = (): Promise<void> => syncStore.saveSync(datasource, { ...record, isFinished: true });
+      await syncStore.saveSync(datasource, record);
       const bucket = await openBucket(source.access, job.signal);
       const { generation } = record;
       const sync = new Sync(
-        { datasource, source, bucket, ledger, generation, status, job, confirm },
+        { datasource, source, bucket, syncStore, generation, status, job, confirm },
         options,
       );
       const failure = await sync
-        .importAll(occasion === 'schedule' ? Date.now() : Number.POSITIVE_INFINITY)
+        .importAll(trigger === 'schedule' ? Date.now() : Number.POSITIVE_INFINITY)
         .catch(async (error: unknown) => {
           if (job.signal.reason?.code === 'cancelled') await finish();
           throw error;

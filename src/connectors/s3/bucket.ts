@@ -3,14 +3,14 @@ import { AwsV4Signer } from 'aws4fetch';
 import { type Dispatcher, request } from 'undici';
 import { describeError, GatewayError, isTemporary } from '../../base/error.js';
 import { backOffMs, retry } from '../../base/retry.js';
-import { type Chunks, evenly, peek, withStallTimeout } from '../../ingest/file/chunks.js';
+import { type Chunks, fixedSizeChunks, peek, withStallTimeout } from '../../ingest/file/chunks.js';
 import { type BucketObject, readFailure, readListing, readUploadId } from './replies.js';
 
 const ATTEMPTS = 3;
 const TIMEOUT_MS = 60_000;
 /** A file may have 10,000 parts, and R2 wants them all of one size. */
 const PART_BYTES = 8 * 1024 * 1024;
-const ABANDON_MS = 3000;
+const ABORT_UPLOAD_TIMEOUT_MS = 3000;
 /** Without it GCS unpacks a gzipped object. It goes unsigned, because proxies rewrite it. */
 const AS_STORED = { 'accept-encoding': 'gzip' };
 
@@ -33,7 +33,7 @@ interface Call {
   readonly signal?: AbortSignal;
 }
 
-/** One bucket, for as long as the signal lasts. It follows no redirect, and fails with a `GatewayError`. */
+/** A client for one bucket, until the signal aborts. It follows no redirect, and fails with a `GatewayError`. */
 export class Bucket {
   constructor(
     private readonly access: BucketAccess,
@@ -57,7 +57,7 @@ export class Bucket {
     }
   }
 
-  /** Gives `work` the bytes of the version that was listed, and hangs up afterwards. */
+  /** Gives `work` the bytes of the version that was listed, and closes the connection afterwards. */
   async read<Result>({ key, etag }: BucketObject, work: (bytes: Chunks) => Promise<Result>): Promise<Result> {
     const { body, headers } = await this.send({ method: 'GET', key });
     body.on('error', () => {});
@@ -82,7 +82,7 @@ export class Bucket {
     try {
       return await this.writeParts(key, uploadId, chunks);
     } catch (error) {
-      const signal = AbortSignal.timeout(ABANDON_MS);
+      const signal = AbortSignal.timeout(ABORT_UPLOAD_TIMEOUT_MS);
       await this.text({ method: 'DELETE', key, query: { uploadId }, signal }).catch(() => {});
       throw error;
     }
@@ -91,7 +91,7 @@ export class Bucket {
   private async writeParts(key: string, uploadId: string, bytes: Chunks): Promise<number> {
     const parts: string[] = [];
     let size = 0;
-    for await (const body of evenly(bytes, PART_BYTES)) {
+    for await (const body of fixedSizeChunks(bytes, PART_BYTES)) {
       const partNumber = String(parts.length + 1);
       const reply = await this.send({ method: 'PUT', key, query: { partNumber, uploadId }, body });
       await reply.body.dump();
@@ -118,7 +118,7 @@ export class Bucket {
     return retry(() => this.sendOnce(call, signal), options);
   }
 
-  /** It fails with 503 when another attempt may do better. */
+  /** It fails with 503 when the error is retryable. */
   private async sendOnce(call: Call, signal: AbortSignal): Promise<Dispatcher.ResponseData> {
     const { method, body } = call;
     const url = this.urlOf(call);
@@ -136,9 +136,9 @@ export class Bucket {
       const { statusCode } = reply;
       if (statusCode < 300) return reply;
       const answer = [statusCode, readFailure(await reply.body.text())].filter(Boolean).join(' ');
-      const isPassing = statusCode >= 500 || statusCode === 429;
+      const isRetryable = statusCode >= 500 || statusCode === 429;
       throw new GatewayError(
-        isPassing ? 'upstream_unavailable' : 'upstream_failed',
+        isRetryable ? 'upstream_unavailable' : 'upstream_failed',
         `${this.access.uri} answered ${answer}`,
       );
     } catch (error) {
@@ -167,7 +167,7 @@ export class Bucket {
   }
 }
 
-/** As the signature spells it. */
+/** Percent-encodes as AWS Signature Version 4 does. */
 function encode(text: string): string {
   return encodeURIComponent(text).replace(
     /[!'()*]/g,

@@ -35,7 +35,7 @@ export async function exportFiles(engine: Engine, sink: BucketSink, run: SinkRun
   }
 }
 
-/** By key, less its ending. Every name is checked before the first file is written. */
+/** By key, without its extension. Every name is checked before the first file is written. */
 async function planFiles(
   engine: Engine,
   sink: BucketSink,
@@ -47,7 +47,7 @@ async function planFiles(
   let groups = await result.groups(MAX_FILES + 1);
   if (groups.length > MAX_FILES)
     throw new SettingsError(`The file template makes more than ${MAX_FILES} files, so none was written`);
-  // An empty result still takes the place of the last run's file.
+  // An empty result still replaces the last run's file.
   if (groups.length === 0 && !sink.template.splitsRows(scope))
     groups = await readRows(engine, `SELECT ${groupSql} AS \`group\`, 0 AS rows`, { signal: job.signal });
   const files = new Map<string, PlannedFile>();

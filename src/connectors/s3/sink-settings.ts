@@ -3,7 +3,7 @@ import { constants, createBrotliCompress, createGzip } from 'node:zlib';
 import type { Settings } from '../../engine/engine.js';
 import { type ResolvedSettings, SettingsError } from '../settings.js';
 import { FileTemplate } from '../sink-template.js';
-import { readPlace } from './access.js';
+import { readLocation } from './access.js';
 import type { BucketAccess } from './bucket.js';
 
 /** The parameters with which a caller overrides a sink's settings for one run. */
@@ -22,7 +22,7 @@ const BROTLI = {
   // The default quality manages about a megabyte a second.
   create: (): Transform => createBrotliCompress({ params: { [constants.BROTLI_PARAM_QUALITY]: 4 } }),
 };
-const PACKINGS = { none: undefined, gz: GZIP, gzip: GZIP, br: BROTLI, brotli: BROTLI };
+const COMPRESSORS = { none: undefined, gz: GZIP, gzip: GZIP, br: BROTLI, brotli: BROTLI };
 const PARQUET_CODECS = {
   none: 'none',
   gz: 'gzip',
@@ -52,31 +52,32 @@ export interface BucketSink {
 }
 
 export function readBucketSink(pipe: string, settings: ResolvedSettings, overrides: Overrides): BucketSink {
-  const { access, path } = readPlace(settings, 'EXPORT_BUCKET_URI');
+  const { access, path } = readLocation(settings, 'EXPORT_BUCKET_URI');
   const template = overrides.file_template ?? settings.get('EXPORT_FILE_TEMPLATE') ?? pipe;
-  const [, formatEnding, packingEnding] = ENDING.exec(template) ?? [];
+  const [, formatEnding, compressionEnding] = ENDING.exec(template) ?? [];
   const format = pick(
     'format',
     FORMATS,
     overrides.format ?? settings.get('EXPORT_FORMAT') ?? formatEnding ?? 'csv',
   );
-  const compression = overrides.compression ?? settings.get('EXPORT_COMPRESSION') ?? packingEnding ?? 'none';
+  const compression =
+    overrides.compression ?? settings.get('EXPORT_COMPRESSION') ?? compressionEnding ?? 'none';
   const strategy = overrides.write_strategy ?? settings.get('EXPORT_WRITE_STRATEGY', 'EXPORT_STRATEGY');
   // Parquet is compressed inside the file.
   const codec = format === PARQUET ? pick('compression of parquet', PARQUET_CODECS, compression) : undefined;
-  const packing = codec ? undefined : pick(`compression of ${format.name}`, PACKINGS, compression);
+  const compressor = codec ? undefined : pick(`compression of ${format.name}`, COMPRESSORS, compression);
   const keepsEnding = formatEnding !== undefined && pick('format', FORMATS, formatEnding) === format;
   return {
     access,
     prefix: path.replace(/\/*$/, '/').replace(/^\/+/, ''),
     template: new FileTemplate(template.replace(ENDING, '')),
-    ending: `.${keepsEnding ? formatEnding : format.name}${packing?.ending ?? ''}`,
-    contentType: packing?.type ?? format.type,
+    ending: `.${keepsEnding ? formatEnding : format.name}${compressor?.ending ?? ''}`,
+    contentType: compressor?.type ?? format.type,
     output: {
       format: format.clickHouse,
       settings: codec ? { output_format_parquet_compression_method: codec } : {},
     },
-    compress: packing?.create,
+    compress: compressor?.create,
     replaces: pick('write strategy', REPLACES, strategy ?? 'new'),
   };
 }

@@ -1,6 +1,6 @@
 import { Cron } from 'croner';
 import { type ResolvedSettings, SettingsError } from '../settings.js';
-import { readPlace } from './access.js';
+import { readLocation } from './access.js';
 import type { BucketAccess } from './bucket.js';
 import { type KeyPattern, keyPattern } from './key-pattern.js';
 
@@ -19,7 +19,7 @@ export interface BucketSource {
 }
 
 export function readSource(settings: ResolvedSettings): BucketSource {
-  const { access, path } = readPlace(settings, 'IMPORT_BUCKET_URI');
+  const { access, path } = readLocation(settings, 'IMPORT_BUCKET_URI');
   if (!/^@?append$/i.test(settings.get('IMPORT_STRATEGY') ?? 'append'))
     throw new SettingsError('IMPORT_STRATEGY must be append for a bucket');
   const schedule = readSchedule(settings.get('IMPORT_SCHEDULE') ?? '@auto');

@@ -16,8 +16,8 @@ import type { Confirm } from '../../state/locks.js';
 import type { ConnectorStatus } from '../status.js';
 import { Backlog, type Pending } from './backlog.js';
 import type { Bucket } from './bucket.js';
-import type { Ledger } from './ledger.js';
 import type { BucketSource } from './source-settings.js';
+import type { SyncStore } from './sync-store.js';
 
 const FIRST_RETRY_MS = 60_000;
 const MAX_RETRY_MS = 6 * 3_600_000;
@@ -37,11 +37,11 @@ export interface SyncRun {
   readonly datasource: string;
   readonly source: BucketSource;
   readonly bucket: Bucket;
-  readonly ledger: Ledger;
+  readonly syncStore: SyncStore;
   readonly generation: string;
   readonly status: ConnectorStatus;
   readonly job: JobRun;
-  /** Of the datasource's lock. */
+  /** Fails if the datasource's lock was lost. */
   readonly confirm: Confirm;
 }
 
@@ -55,10 +55,10 @@ export class Sync {
     private readonly parts: SyncParts,
   ) {}
 
-  /** Rejects when it cannot go on at all. Objects that failed by themselves are told of by the result. */
+  /** Rejects when it cannot go on at all. If only some objects failed, it returns an error that sums them up. */
   async importAll(dueBy: number): Promise<GatewayError | undefined> {
-    const { source, bucket, ledger, generation, status } = this.run;
-    const backlog = new Backlog(source, bucket, ledger, generation);
+    const { source, bucket, syncStore, generation, status } = this.run;
+    const backlog = new Backlog(source, bucket, syncStore, generation);
     const showLag = (waiting: number): void => {
       status.lag = waiting + backlog.postponed + this.totals.failed_files;
     };
@@ -77,20 +77,20 @@ export class Sync {
   }
 
   private async attempt({ object, entry }: Pending): Promise<void> {
-    const { source, bucket, ledger, job, confirm } = this.run;
+    const { source, bucket, syncStore, job, confirm } = this.run;
     const datasource = existingDatasource(this.parts.deployer.project(), this.run.datasource);
     const version = JSON.stringify([entry.generation, entry.object, entry.etag]);
     const importId = hash('sha256', version, 'hex').slice(0, 32);
     const [tally, startedAt] = [new Tally(), Date.now()];
     let { rows } = entry;
-    const beforePortion = async (ahead: number): Promise<void> => {
+    const beforeBatch = async (ahead: number): Promise<void> => {
       await confirm();
-      if (ahead > rows) await ledger.saveEntry({ ...entry, rows: ahead });
+      if (ahead > rows) await syncStore.saveEntry({ ...entry, rows: ahead });
       rows = ahead;
       job.signal.throwIfAborted();
       this.report(tally);
     };
-    const plan = { importId, tally, resumption: { storedRows: entry.rows, beforePortion } };
+    const plan = { importId, tally, resumption: { storedRows: entry.rows, beforeBatch } };
     const options = { format: formatOfName(object.key), maxBytes: this.parts.maxBytes };
     const error = await bucket
       .read(object, (bytes) =>
@@ -112,7 +112,7 @@ export class Sync {
     this.totals.successful_rows += successfulRows;
     this.totals.quarantined_rows += quarantinedRows;
     if (error === undefined) {
-      await ledger.saveEntry({ ...entry, isDone: true, rows: entry.rows + tally.rows });
+      await syncStore.saveEntry({ ...entry, isDone: true, rows: entry.rows + tally.rows });
       this.totals.imported_files++;
     } else {
       // The object is to blame only if the job, the lock, the bucket and ClickHouse are all still there.
@@ -121,7 +121,7 @@ export class Sync {
       await confirm();
       await bucket.check(source.pattern.prefix);
       const retryAt = Date.now() + Math.min(FIRST_RETRY_MS * 2 ** entry.failures, MAX_RETRY_MS);
-      await ledger.saveEntry({ ...entry, rows, failures: entry.failures + 1, retryAt });
+      await syncStore.saveEntry({ ...entry, rows, failures: entry.failures + 1, retryAt });
       this.noteFailure(entry.object, error);
     }
     this.report();
@@ -137,7 +137,7 @@ export class Sync {
       this.failures.push({ file, error: status.describe(publicMessage(error)) });
   }
 
-  /** `current` counts the object that is under way. */
+  /** `current` counts the object that is being imported. */
   private report(current = new Tally()): void {
     const { totals, failures } = this;
     this.run.job.progress({

@@ -1,27 +1,27 @@
-import { BLANK, type Cell, type FileRow, type Row } from '../decode/row.js';
+import { BLANK, type CsvCell, type FileRow, type Row } from '../decode/row.js';
 import { unreadable } from '../decode/unicode.js';
 import { ConversionError } from '../map/encoder.js';
-import type { Field } from '../map/fields.js';
-import { type CsvOptions, type Dialect, detectDialect, layoutOf, type Sample } from './dialect.js';
+import type { TableField } from '../map/fields.js';
+import { type ColumnFormat, detectFormats, kindOf } from './column-format.js';
+import { type CsvDialect, type CsvOptions, detectDialect, layoutOf, type Sample } from './dialect.js';
+import { compileFastPath, type FastPath } from './fast-path.js';
 import type { Layout } from './header.js';
-import { compileFastPath, type FastPath } from './plain-rows.js';
 import { type CsvRecord, isEmpty, RecordReader, sampleRecords } from './records.js';
-import { kindOf, learnSpellings, type Spelling } from './spelling.js';
 
 export const SAMPLED_ROWS = 20_000;
 
-/** Reads one CSV file for one datasource, in the way that the file's start shows. */
+/** Reads one CSV file for one datasource, in the dialect and formats detected from a sample. */
 export class CsvDecoder {
-  readonly dialect: Dialect;
+  readonly dialect: CsvDialect;
   private readonly layout: Layout;
-  private readonly spellings: ReadonlyMap<string, Spelling>;
+  private readonly formats: ReadonlyMap<string, ColumnFormat>;
   private readonly records: RecordReader;
   private readonly fastPath: FastPath | undefined;
   /** Joining files leaves their headers between the rows. */
   private readonly repeatedHeader: string | undefined;
 
   constructor(
-    readonly fields: readonly Field[],
+    readonly fields: readonly TableField[],
     sample: Sample,
     options: CsvOptions,
   ) {
@@ -29,9 +29,9 @@ export class CsvDecoder {
     const dialect = detectDialect(sample, options, columns);
     this.dialect = dialect;
     this.layout = layoutOf(dialect, options, columns);
-    this.spellings = this.learn(sample, options);
+    this.formats = this.detectColumnFormats(sample, options);
     this.records = new RecordReader(dialect);
-    this.fastPath = compileFastPath(fields, this.layout, dialect, this.spellings);
+    this.fastPath = compileFastPath(fields, this.layout, dialect, this.formats);
     this.repeatedHeader = dialect.width > 1 ? dialect.header?.line.trim() : undefined;
   }
 
@@ -42,10 +42,10 @@ export class CsvDecoder {
     const fastPath = hasHeader ? undefined : this.fastPath;
     let at = 0;
     while (at < text.length) {
-      const proven = fastPath?.(text, at);
-      if (proven) {
-        rows.push({ kind: 'proven', ...proven, prover: this });
-        at += proven.text.length;
+      const encoded = fastPath?.(text, at);
+      if (encoded) {
+        rows.push({ kind: 'encoded', ...encoded, decoder: this });
+        at += encoded.text.length;
         continue;
       }
       const record = this.records.read(text, at, isLast);
@@ -58,7 +58,7 @@ export class CsvDecoder {
     return { rows, end: at };
   }
 
-  /** Proven rows, by the general path. Each has a line of its own. */
+  /** Decodes rows that the fast path encoded, by the general path. Each has a line of its own. */
   decode(text: string): Row[] {
     return text
       .split('\n')
@@ -75,11 +75,11 @@ export class CsvDecoder {
         `Expected ${this.layout.length} values separated by ${delimiter}, but the row has ${cells.length}`,
       );
     }
-    const byColumn = new Map<string, Cell>();
+    const byColumn = new Map<string, CsvCell>();
     for (const [at, name] of this.layout.entries()) {
       if (name === undefined) continue;
-      const spelling = this.spellings.get(name);
-      const cell = spelling ? spelling.respell(cells[at] ?? null) : (cells[at] ?? null);
+      const format = this.formats.get(name);
+      const cell = format ? format.normalize(cells[at] ?? null) : (cells[at] ?? null);
       if (cell instanceof ConversionError) return unreadable(written, cell.detail ?? '');
       byColumn.set(name, cell);
     }
@@ -87,7 +87,7 @@ export class CsvDecoder {
   }
 
   /** Spreadsheets add empty cells to every row when one row is longer. */
-  private fits(cells: readonly Cell[]): boolean {
+  private fits(cells: readonly CsvCell[]): boolean {
     const { length } = this.layout;
     if (cells.length === length) return true;
     return (
@@ -97,7 +97,7 @@ export class CsvDecoder {
     );
   }
 
-  private learn({ text, isWhole }: Sample, options: CsvOptions): Map<string, Spelling> {
+  private detectColumnFormats({ text, isWhole }: Sample, options: CsvOptions): Map<string, ColumnFormat> {
     const { dialect } = this;
     const rows = sampleRecords(dialect, text.slice(dialect.start), isWhole, SAMPLED_ROWS).filter(
       ({ cells }) => this.fits(cells),
@@ -112,6 +112,6 @@ export class CsvDecoder {
         texts: rows.map(({ cells }) => cells[at]).filter((cell) => typeof cell === 'string'),
       };
     });
-    return learnSpellings(columns, options, dialect.delimiter);
+    return detectFormats(columns, options, dialect.delimiter);
   }
 }

@@ -1,25 +1,25 @@
 import { GatewayError } from '../../base/error.js';
-import type { Cell } from '../decode/row.js';
+import type { CsvCell } from '../decode/row.js';
 import { looksLike, looksTyped } from '../guess/text-type.js';
+import type { FormatOptions } from './column-format.js';
 import { type Layout, namesColumns, namesSomeColumns, readHeader, titlesOf } from './header.js';
 import { type SampledRecord, type Syntax, sampleRecords } from './records.js';
-import type { SpellingOptions } from './spelling.js';
 
 const DELIMITERS = [',', ';', '\t', '|'];
 const SAMPLED_RECORDS = 200;
-const MAX_TITLE_LINES = 20;
+const MAX_PREAMBLE_LINES = 20;
 const MAX_CELLS = 2000;
 /** Excel's way to name the delimiter. */
 const SEPARATOR_LINE = /^"?sep=(.)"?(?:\r\n?|\n)/i;
 
-export interface CsvOptions extends SpellingOptions {
+export interface CsvOptions extends FormatOptions {
   readonly delimiter?: string;
   readonly escape?: string;
   /** `skip` drops the header unread, and fills the columns in order. */
   readonly header?: 'true' | 'false' | 'skip';
 }
 
-export interface Dialect extends Syntax {
+export interface CsvDialect extends Syntax {
   readonly header?: SampledRecord;
   /** Where in the text the rows start. */
   readonly start: number;
@@ -33,16 +33,16 @@ export interface Sample {
   readonly isWhole: boolean;
 }
 
-interface Reading {
-  readonly dialect: Dialect;
+interface ScoredDialect {
+  readonly dialect: CsvDialect;
   readonly score: number;
 }
 
 /** `columns` are the datasource's, and absent when its schema is yet to be guessed. */
-export function detectDialect(sample: Sample, options: CsvOptions, columns?: readonly string[]): Dialect {
+export function detectDialect(sample: Sample, options: CsvOptions, columns?: readonly string[]): CsvDialect {
   const [line = '', declared] = SEPARATOR_LINE.exec(sample.text) ?? [];
   const given = options.delimiter ?? declared;
-  // Blank lines keep every position as it is.
+  // The `sep=` line is replaced with as many line feeds, so that no offset changes.
   const rest = { ...sample, text: '\n'.repeat(line.length) + sample.text.slice(line.length) };
   const [best, next] = (given ? [given] : DELIMITERS)
     .map((delimiter) => readWith(delimiter, rest, options, columns))
@@ -60,7 +60,7 @@ export function detectDialect(sample: Sample, options: CsvOptions, columns?: rea
   return { ...dialect, start: Math.max(dialect.start, line.length) };
 }
 
-export function layoutOf({ header }: Dialect, options: CsvOptions, columns: readonly string[]): Layout {
+export function layoutOf({ header }: CsvDialect, options: CsvOptions, columns: readonly string[]): Layout {
   return header && options.header !== 'skip' ? readHeader(header.cells, columns) : columns;
 }
 
@@ -69,10 +69,10 @@ function readWith(
   sample: Sample,
   options: CsvOptions,
   columns?: readonly string[],
-): Reading {
+): ScoredDialect {
   const syntax = { delimiter, escape: options.escape };
   const records = sampleRecords(syntax, sample.text, sample.isWhole, SAMPLED_RECORDS);
-  if (records.slice(0, MAX_TITLE_LINES).some(({ cells }) => cells.length > MAX_CELLS))
+  if (records.slice(0, MAX_PREAMBLE_LINES).some(({ cells }) => cells.length > MAX_CELLS))
     throw new GatewayError('invalid_data', `A CSV row may have at most ${MAX_CELLS} cells`);
   const width = commonest(records.map(({ cells }) => cells.length));
   const header = findHeader(records, width, options, columns);
@@ -104,16 +104,16 @@ function findHeader(
   columns?: readonly string[],
 ): SampledRecord | undefined {
   if (header === 'false') return undefined;
-  const candidates = afterTitles(records.slice(0, MAX_TITLE_LINES), width);
+  const candidates = throughPreamble(records.slice(0, MAX_PREAMBLE_LINES), width);
   const last = candidates.at(-1);
   const named = columns && candidates.find(({ cells }) => namesColumns(cells, columns));
   if (named || header !== undefined || !last) return named ?? last;
   if (columns) return namesSomeColumns(last.cells, columns) ? last : undefined;
-  return readsAsTitles(last, records.slice(candidates.length)) ? last : undefined;
+  return looksLikeHeader(last, records.slice(candidates.length)) ? last : undefined;
 }
 
-/** Words are titles. A few numbers among them, such as years, are too, if a word stands above numbers or dates. */
-function readsAsTitles({ cells }: SampledRecord, below: readonly SampledRecord[]): boolean {
+/** A row of words is a header. So is one with some numbers, such as years, if a word stands above numbers or dates. */
+function looksLikeHeader({ cells }: SampledRecord, below: readonly SampledRecord[]): boolean {
   const titles = titlesOf(cells);
   if (!titles.some(looksTyped)) return true;
   const rows = below.map((record) => titlesOf(record.cells));
@@ -125,18 +125,18 @@ function readsAsTitles({ cells }: SampledRecord, below: readonly SampledRecord[]
   );
 }
 
-/** The records up to the first that cannot be a title. A title is shorter than a row, or fills few of its cells. */
-function afterTitles(records: readonly SampledRecord[], width: number): SampledRecord[] {
+/** The records up to the first that is not preamble. A preamble line is shorter than a row, or fills few cells. */
+function throughPreamble(records: readonly SampledRecord[], width: number): SampledRecord[] {
   const first = records.findIndex(({ cells, line }) => {
     const filled = titlesOf(cells).filter(Boolean);
     const isSparse = filled.length === 1 || (filled.length * 2 <= width && !filled.some(looksTyped));
-    const isTitle = cells.length < width || (width > 1 && isSparse) || /^#\s/.test(line);
-    return !isTitle;
+    const isPreamble = cells.length < width || (width > 1 && isSparse) || /^#\s/.test(line);
+    return !isPreamble;
   });
   return records.slice(0, Math.max(first, 0) + 1);
 }
 
-/** Whether a space follows every delimiter. One row alone does not show a habit. */
+/** Whether a space follows every delimiter. One row is too little to tell. */
 function isPadded(records: readonly SampledRecord[]): boolean {
   const later = records.flatMap(({ cells }) => cells.slice(1)).filter((cell) => typeof cell === 'string');
   const padded = later.filter((cell) => cell.startsWith(' ')).length;
@@ -144,7 +144,7 @@ function isPadded(records: readonly SampledRecord[]): boolean {
 }
 
 function quotesAll(records: readonly SampledRecord[], delimiter: string): boolean {
-  const quoted = (cell: Cell): string => `"${String(cell).replaceAll('"', '""')}"`;
+  const quoted = (cell: CsvCell): string => `"${String(cell).replaceAll('"', '""')}"`;
   return (
     records.every(({ cells, line }) => line.trim() === cells.map(quoted).join(delimiter)) &&
     records.some(({ cells }) => titlesOf(cells).some((text) => looksLike('number', text)))
@@ -166,7 +166,7 @@ function refuseBackslashes(syntax: Syntax, { text, isWhole }: Sample): void {
     );
 }
 
-/** The greater, of two that are as common. */
+/** Of two that are equally common, the greater. */
 function commonest(numbers: readonly number[]): number {
   const count = (wanted: number): number => numbers.filter((number) => number === wanted).length;
   return [...new Set(numbers)].sort((one, other) => count(other) - count(one) || other - one)[0] ?? 0;

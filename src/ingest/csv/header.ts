@@ -1,17 +1,17 @@
 import { GatewayError } from '../../base/error.js';
 import { suggest } from '../../base/suggest.js';
-import type { Cell } from '../decode/row.js';
+import type { CsvCell } from '../decode/row.js';
 import { columnNames } from '../guess/column-names.js';
 
 /** The column that each position fills, if any. */
 export type Layout = readonly (string | undefined)[];
 
-export function titlesOf(cells: readonly Cell[]): string[] {
+export function titlesOf(cells: readonly CsvCell[]): string[] {
   return cells.map((cell) => (typeof cell === 'string' ? cell.trim() : ''));
 }
 
 /** A row is a header when it names every column, or when most of its cells name one. */
-export function namesColumns(cells: readonly Cell[], columns: readonly string[]): boolean {
+export function namesColumns(cells: readonly CsvCell[], columns: readonly string[]): boolean {
   const titles = titlesOf(cells);
   const named = new Set(
     matchTitles(titles, columns).filter((name, at) => name !== undefined && titles[at] !== ''),
@@ -20,13 +20,13 @@ export function namesColumns(cells: readonly Cell[], columns: readonly string[])
 }
 
 /** Also a header: one that names some columns, in a row that is all words. It is refused, not read as data. */
-export function namesSomeColumns(cells: readonly Cell[], columns: readonly string[]): boolean {
+export function namesSomeColumns(cells: readonly CsvCell[], columns: readonly string[]): boolean {
   const titles = titlesOf(cells);
   const named = new Set(matchTitles(titles, columns).filter((name) => name !== undefined));
   return named.size > 1 && titles.every((title) => /^\p{L}/u.test(title));
 }
 
-export function readHeader(cells: readonly Cell[], columns: readonly string[]): Layout {
+export function readHeader(cells: readonly CsvCell[], columns: readonly string[]): Layout {
   const titles = titlesOf(cells);
   const layout = matchTitles(titles, columns);
   const repeated = layout.find((name, at) => name !== undefined && layout.indexOf(name) < at);

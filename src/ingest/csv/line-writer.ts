@@ -10,14 +10,14 @@ export interface Slot {
 }
 
 /**
- * Copies the cells of proven rows into lines of JSONCompactEachRow, making no string for a row or a cell. It counts
- * on the proof: each row ends with a line feed, and no cell holds a quote or anything else that JSON escapes.
+ * Copies the cells of validated rows into lines of JSONCompactEachRow, making no string for a row or a cell. It relies
+ * on the fast path's pattern: each row ends with a line feed, and no cell holds a character that JSON escapes.
  */
 export class LineWriter {
   /** Where each cell of the current row starts and ends. A blank one starts at -1. */
   private readonly starts: Int32Array;
   private readonly ends: Int32Array;
-  private readonly mostAddedBytes: number;
+  private readonly maxAddedBytes: number;
 
   constructor(
     private readonly slots: readonly Slot[],
@@ -25,7 +25,7 @@ export class LineWriter {
   ) {
     this.starts = new Int32Array(row.width);
     this.ends = new Int32Array(row.width);
-    this.mostAddedBytes = slots.reduce(
+    this.maxAddedBytes = slots.reduce(
       (sum, { whenBlank }) => sum + whenBlank.length + '"",'.length,
       '[]'.length,
     );
@@ -34,7 +34,7 @@ export class LineWriter {
   /** The lines, with a line feed between them. */
   write(text: string, count: number): string {
     const input = Buffer.from(text);
-    const output = Buffer.allocUnsafe(input.length + count * this.mostAddedBytes);
+    const output = Buffer.allocUnsafe(input.length + count * this.maxAddedBytes);
     let written = 0;
     for (let at = 0; at < input.length; ) {
       at = this.findCells(input, at);

@@ -1,10 +1,10 @@
-import { BLANK, type Cell } from '../decode/row.js';
+import { BLANK, type CsvCell } from '../decode/row.js';
 
 export interface Syntax {
   readonly delimiter: string;
-  /** Inside quotes, it makes the next character plain. */
+  /** Inside quotes, it makes the next character literal. */
   readonly escape?: string;
-  /** Spaces around cells are layout, as in `a, b`. */
+  /** Spaces around cells are padding, as in `a, b`. */
   readonly padded?: boolean;
   /** Even numbers are quoted, so `""` is the only way in which the file can leave a cell blank. */
   readonly quotesAll?: boolean;
@@ -12,19 +12,19 @@ export interface Syntax {
 
 export interface CsvRecord {
   /** Absent when a quote never closes. */
-  readonly cells?: Cell[];
+  readonly cells?: CsvCell[];
   /** Where the next record starts. */
   readonly end: number;
 }
 
 /** For use in a regular expression, inside a class too. */
-export function patternOf(text: string): string {
+export function escapeRegExp(text: string): string {
   return text.replace(/\W/g, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`);
 }
 
 /**
  * RFC 4180, with any line ending. It reads one record at any place in a text, which a streaming parser
- * cannot, so that it can take turns with the reader of plain rows.
+ * cannot, so that it can take turns with the fast path.
  */
 export class RecordReader {
   private readonly bare: RegExp;
@@ -32,14 +32,14 @@ export class RecordReader {
   private readonly quoteOrEscape: RegExp;
 
   constructor(private readonly syntax: Syntax) {
-    this.bare = new RegExp(`[^${patternOf(syntax.delimiter)}\\r\\n]*`, 'y');
+    this.bare = new RegExp(`[^${escapeRegExp(syntax.delimiter)}\\r\\n]*`, 'y');
     this.opening = syntax.delimiter === ' ' ? /"/y : / *"/y;
-    this.quoteOrEscape = new RegExp(`["${patternOf(syntax.escape ?? '')}]`, 'g');
+    this.quoteOrEscape = new RegExp(`["${escapeRegExp(syntax.escape ?? '')}]`, 'g');
   }
 
   /** The record at `start`, or nothing when it may go on past the end of `text`. */
   read(text: string, start: number, isLast: boolean): CsvRecord | undefined {
-    const cells: Cell[] = [];
+    const cells: CsvCell[] = [];
     for (let at = start; ; at++) {
       at = this.readCell(text, at, cells);
       if (at < 0) return isLast ? { end: lineEnd(text, start) } : undefined;
@@ -50,7 +50,7 @@ export class RecordReader {
   }
 
   /** Adds the cell at `start`, and gives its end, or -1 when its quote does not close. */
-  private readCell(text: string, start: number, cells: Cell[]): number {
+  private readCell(text: string, start: number, cells: CsvCell[]): number {
     this.opening.lastIndex = start;
     if (!this.opening.test(text)) return this.readBare(text, start, cells);
     let value = '';
@@ -71,7 +71,7 @@ export class RecordReader {
     }
   }
 
-  private readBare(text: string, start: number, cells: Cell[]): number {
+  private readBare(text: string, start: number, cells: CsvCell[]): number {
     const end = this.bareEnd(text, start);
     const written = text.slice(start, end);
     const value = this.syntax.padded ? written.trim() : written;
@@ -101,16 +101,16 @@ export function isEmpty({ cells }: CsvRecord, line: string): boolean {
 }
 
 export interface SampledRecord {
-  readonly cells: readonly Cell[];
+  readonly cells: readonly CsvCell[];
   readonly line: string;
   readonly end: number;
 }
 
 /** The first records that hold anything. */
-export function sampleRecords(syntax: Syntax, text: string, isWhole: boolean, most: number): SampledRecord[] {
+export function sampleRecords(syntax: Syntax, text: string, isWhole: boolean, max: number): SampledRecord[] {
   const reader = new RecordReader(syntax);
   const found: SampledRecord[] = [];
-  for (let at = 0; at < text.length && found.length < most; ) {
+  for (let at = 0; at < text.length && found.length < max; ) {
     const record = reader.read(text, at, isWhole);
     if (!record) break;
     const line = text.slice(at, record.end);

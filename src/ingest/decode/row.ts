@@ -1,38 +1,38 @@
 import type { Value } from './value.js';
 
-/** What a decoder finds, before any column's type has a say. */
+/** A decoded row, before its values are converted to column types. */
 export type Row = Decoded & {
-  /** What a connector knows of the row, by column name. It wins over anything that the row itself says. */
-  readonly given?: Map<string, Value>;
+  /** Values from a connector by column name, such as Kafka's `__offset`. They override the row's own. */
+  readonly overrides?: Map<string, Value>;
 };
 
 type Decoded =
   | { readonly kind: 'event'; readonly value: Value }
   /** By column name. A column without a cell is absent. */
-  | { readonly kind: 'cells'; readonly cells: ReadonlyMap<string, Cell> }
+  | { readonly kind: 'cells'; readonly cells: ReadonlyMap<string, CsvCell> }
   | { readonly kind: 'unreadable'; readonly reason: string; readonly text: string };
 
-/** Rows whose lines were made without the mapper. The lines hold only for the fields that they were proven for. */
-export interface ProvenRows {
-  readonly kind: 'proven';
+/** Rows that the CSV fast path encoded without the mapper. `lines` is valid only for `decoder.fields`. */
+export interface EncodedRows {
+  readonly kind: 'encoded';
   readonly count: number;
   /** With a line feed between them. */
   readonly lines: string;
   /** As the file has them. */
   readonly text: string;
-  readonly prover: { readonly fields: unknown; decode(text: string): Row[] };
+  readonly decoder: { readonly fields: unknown; decode(text: string): Row[] };
 }
 
-export type FileRow = Row | ProvenRows;
+export type FileRow = Row | EncodedRows;
 
 export function countRows(rows: readonly FileRow[]): number {
-  return rows.reduce((sum, row) => sum + (row.kind === 'proven' ? row.count : 1), 0);
+  return rows.reduce((sum, row) => sum + (row.kind === 'encoded' ? row.count : 1), 0);
 }
 
 export function singleRows(row: FileRow): Row[] {
-  return row.kind === 'proven' ? row.prover.decode(row.text) : [row];
+  return row.kind === 'encoded' ? row.decoder.decode(row.text) : [row];
 }
 
 /** Nothing between the commas: null or the empty string, as suits the column. */
 export const BLANK = Symbol('blank');
-export type Cell = string | null | typeof BLANK;
+export type CsvCell = string | null | typeof BLANK;

@@ -4,7 +4,7 @@ import ipaddr from 'ipaddr.js';
 const GLOBAL_IPV6 = ipaddr.parseCIDR('2000::/3');
 
 /** Whether an import may connect to this IP address: it is public, or in one of the operator's networks. */
-export function mayDial(address: string, allowedNetworks: readonly string[]): boolean {
+export function isAllowedAddress(address: string, allowedNetworks: readonly string[]): boolean {
   if (!ipaddr.isValid(address)) return false;
   const ip = ipaddr.process(address);
   const isAllowed = allowedNetworks.some((network) => {

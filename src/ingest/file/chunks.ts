@@ -6,7 +6,7 @@ export type Chunks = AsyncIterable<Buffer>;
 
 const STALL_TIMEOUT_SECONDS = 120;
 const GZIP_MAGIC = '1f8b';
-const OTHER_PACKINGS: readonly (readonly [magic: RegExp, name: string])[] = [
+const UNSUPPORTED_FORMATS: readonly (readonly [magic: RegExp, name: string])[] = [
   [/^504b0304/, 'a zip archive or an Excel workbook'],
   [/^d0cf11e0/, 'an Excel workbook'],
   [/^28b52ffd/, 'compressed with zstd'],
@@ -15,7 +15,7 @@ const OTHER_PACKINGS: readonly (readonly [magic: RegExp, name: string])[] = [
 ];
 
 export interface Peeked {
-  /** At least the bytes that were asked for, unless it is `whole`. */
+  /** At least the bytes that were asked for, unless the source ended first. Then `whole` is true. */
   readonly head: Buffer;
   readonly whole: boolean;
   /** Every byte, the head's too. */
@@ -44,17 +44,17 @@ export async function peek(source: Chunks, bytes: number): Promise<Peeked> {
   return { head, whole: length < bytes, chunks: chunks() };
 }
 
-/** The file's own bytes. Gzip is known by its first bytes, whatever the file is called. */
-export async function* unpack(source: Chunks, limit: number): Chunks {
-  const { head, chunks } = await peek(within(source, limit), 8);
+/** Gzip is detected by its first bytes, not by the file's name. `limit` applies before and after gunzipping. */
+export async function* decompress(source: Chunks, limit: number): Chunks {
+  const { head, chunks } = await peek(limitSize(source, limit), 8);
   const magic = head.toString('hex', 0, 8);
-  const [, packing] = OTHER_PACKINGS.find(([pattern]) => pattern.test(magic)) ?? [];
-  if (packing)
+  const [, unsupported] = UNSUPPORTED_FORMATS.find(([pattern]) => pattern.test(magic)) ?? [];
+  if (unsupported)
     throw new GatewayError(
       'invalid_data',
-      `The file is ${packing}. Send CSV, NDJSON or Parquet, plain or gzipped`,
+      `The file is ${unsupported}. Send CSV, NDJSON or Parquet, plain or gzipped`,
     );
-  yield* magic.startsWith(GZIP_MAGIC) ? within(gunzip(chunks), limit) : chunks;
+  yield* magic.startsWith(GZIP_MAGIC) ? limitSize(gunzip(chunks), limit) : chunks;
 }
 
 async function* gunzip(source: Chunks): Chunks {
@@ -71,7 +71,7 @@ async function* gunzip(source: Chunks): Chunks {
   }
 }
 
-async function* within(source: Chunks, limit: number): Chunks {
+async function* limitSize(source: Chunks, limit: number): Chunks {
   let length = 0;
   for await (const chunk of source) {
     length += chunk.length;
@@ -87,8 +87,8 @@ export function fileTooLarge(limit: number): GatewayError {
   );
 }
 
-/** The same bytes in pieces of `size`, so that what is made of them does not depend on how they arrived. */
-export async function* evenly(source: Chunks, size: number): Chunks {
+/** The same bytes in chunks of `size`, so that later stages do not depend on how they arrived. */
+export async function* fixedSizeChunks(source: Chunks, size: number): Chunks {
   let held: Buffer[] = [];
   let length = 0;
   for await (const chunk of source) {
@@ -103,7 +103,7 @@ export async function* evenly(source: Chunks, size: number): Chunks {
   if (length > 0) yield Buffer.concat(held);
 }
 
-/** Bytes from the network, for as long as they keep coming. Only time spent waiting for them counts. */
+/** Fails when the network sends nothing for too long. Time that the consumer takes does not count. */
 export async function* withStallTimeout(source: AsyncIterable<Uint8Array>, subject: string): Chunks {
   const chunks = source[Symbol.asyncIterator]();
   for (;;) {

@@ -8,7 +8,7 @@ import { type Chunks, withStallTimeout } from './chunks.js';
 
 const MAX_REDIRECTS = 5;
 const REDIRECTS = [301, 302, 303, 307, 308];
-const ANSWER_MS = 60_000;
+const RESPONSE_TIMEOUT_MS = 60_000;
 
 export interface DownloadOptions {
   readonly allowedNetworks: readonly string[];
@@ -31,15 +31,15 @@ export function shownUrl(url: URL): string {
   return url.origin + url.pathname;
 }
 
-/** The addresses of the URL's host, if every one may be dialled. */
+/** The addresses of the URL's host, or an error if any of them is not allowed. */
 export async function permittedAddresses(
   url: URL,
   allowedNetworks: readonly string[],
 ): Promise<LookupAddress[]> {
   const host = url.hostname.replace(/^\[|\]$/g, '');
   const addresses = await lookup(host, { all: true }).catch((error) => throwUnreachable(url, error));
-  const { mayDial } = await import('./address-guard.js');
-  if (addresses.every(({ address }) => mayDial(address, allowedNetworks))) return addresses;
+  const { isAllowedAddress } = await import('./address-guard.js');
+  if (addresses.every(({ address }) => isAllowedAddress(address, allowedNetworks))) return addresses;
   throw new GatewayError(
     'download_failed',
     `${url.hostname} is not a public address, so nothing is imported from it. The operator can allow it with PIPEGATE_IMPORT_NETWORKS`,
@@ -73,7 +73,7 @@ async function follow(first: URL, options: DownloadOptions): Promise<IncomingMes
 
 async function request(url: URL, { allowedNetworks, signal }: DownloadOptions): Promise<IncomingMessage> {
   const addresses = await permittedAddresses(url, allowedNetworks);
-  // The name is not looked up again, so the addresses that were checked are those that are dialled.
+  // The name is not looked up again, so the connection goes to an address that was checked.
   const checked: LookupFunction = (_, { all }, done) => {
     process.nextTick(() =>
       all ? done(null, addresses) : done(null, addresses[0]?.address ?? '', addresses[0]?.family),
@@ -86,7 +86,7 @@ async function request(url: URL, { allowedNetworks, signal }: DownloadOptions): 
       { agent: false, lookup: checked, signal, headers: { 'User-Agent': 'pipegate' } },
       resolve,
     );
-    const timer = setTimeout(() => sent.destroy(new Error('timed out')), ANSWER_MS);
+    const timer = setTimeout(() => sent.destroy(new Error('timed out')), RESPONSE_TIMEOUT_MS);
     sent.on('error', reject);
     for (const event of ['response', 'close']) sent.once(event, () => clearTimeout(timer));
   }).catch((error) => throwUnreachable(url, error));

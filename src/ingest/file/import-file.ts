@@ -1,12 +1,12 @@
 import type { FileRow } from '../decode/row.js';
 import type { GuessedColumn } from '../guess/guess.js';
-import type { Field } from '../map/fields.js';
+import type { TableField } from '../map/fields.js';
 
 export const FORMATS = ['csv', 'ndjson', 'json', 'parquet'] as const;
 export type Format = (typeof FORMATS)[number];
 
-/** Rows that took a moment to read, and about how many characters they hold. */
-export interface Piece<Kind extends FileRow = FileRow> {
+/** Rows that were decoded in one turn of the event loop, and about how many characters they hold. */
+export interface RowChunk<Kind extends FileRow = FileRow> {
   readonly rows: readonly Kind[];
   readonly size: number;
 }
@@ -15,12 +15,12 @@ export interface Piece<Kind extends FileRow = FileRow> {
 export interface ImportFile {
   readonly format: Format;
   readonly isEmpty: boolean;
-  /** How its text has been read so far. */
+  /** What has been detected about its text so far. */
   readonly reading: () => { encoding?: string; delimiter?: string; hasHeader?: boolean };
   /** The columns that its first rows suggest. */
   guess(): Promise<GuessedColumn[]>;
   /** Every row, for a datasource with these fields. It can be called once. */
-  read(fields: readonly Field[]): AsyncIterable<Piece>;
+  read(fields: readonly TableField[]): AsyncIterable<RowChunk>;
 }
 
 /** The format that a name such as `trades.csv.gz` states. Either kind of JSON may be called `.json`. */

@@ -15,14 +15,14 @@ import { SAMPLED_ROWS } from '../csv/csv-decoder.js';
 import type { Row } from '../decode/row.js';
 import { guessEvents } from '../guess/guess-events.js';
 import type { Chunks } from './chunks.js';
-import type { ImportFile, Piece } from './import-file.js';
+import type { ImportFile, RowChunk } from './import-file.js';
 import { declaredType, PARSERS, valueReader, withRawDecimals } from './parquet-values.js';
 
-const ROWS_IN_A_PIECE = 1000;
+const ROWS_PER_CHUNK = 1000;
 /** A row group is decoded whole, so these bound the memory. */
-const LARGEST_GROUP = { bytes: 512 * 1024 * 1024, values: 50_000_000 };
+const MAX_ROW_GROUP = { bytes: 512 * 1024 * 1024, values: 50_000_000 };
 
-/** Parquet keeps its index at the end, so the bytes wait in a temporary file. */
+/** Parquet keeps its index at the end, so the bytes are first written to a temporary file. */
 export async function withParquet<Result>(
   chunks: Chunks,
   work: (file: ImportFile) => Promise<Result>,
@@ -30,7 +30,7 @@ export async function withParquet<Result>(
   const path = join(tmpdir(), `pipegate-${randomUUID()}.parquet`);
   const handle = await open(path, 'wx+', 0o600);
   try {
-    // Without a name, it is freed even if the gateway is killed.
+    // Once unlinked, it is freed even if the gateway is killed.
     await rm(path);
     await writeFile(handle, chunks);
     const file = await bufferOf(handle);
@@ -45,7 +45,11 @@ function parquetFile(file: AsyncBuffer, metadata: FileMetaData): ImportFile {
   const options = { file, metadata: withRawDecimals(metadata), compressors, parsers: PARSERS, utf8: false };
   refuseLargeGroups(metadata);
 
-  async function* readGroup(rowStart: number, count: number, rowBytes: number): AsyncGenerator<Piece<Row>> {
+  async function* readGroup(
+    rowStart: number,
+    count: number,
+    rowBytes: number,
+  ): AsyncGenerator<RowChunk<Row>> {
     const decoded = [];
     for (const column of columns) {
       const { name } = column.element;
@@ -63,12 +67,12 @@ function parquetFile(file: AsyncBuffer, metadata: FileMetaData): ImportFile {
         kind: 'event',
         value: new Map(decoded.map(({ name, values, read }) => [name, read(values[at])])),
       });
-      if (rows.length === ROWS_IN_A_PIECE || at === count - 1)
+      if (rows.length === ROWS_PER_CHUNK || at === count - 1)
         yield { size: rows.length * rowBytes, rows: rows.splice(0) };
     }
   }
 
-  async function* read(): AsyncGenerator<Piece<Row>> {
+  async function* read(): AsyncGenerator<RowChunk<Row>> {
     let rowStart = 0;
     for (const group of metadata.row_groups) {
       const count = Number(group.num_rows);
@@ -97,7 +101,7 @@ function refuseLargeGroups({ row_groups: groups }: FileMetaData): void {
       (sum, { meta_data: meta }) => sum + Math.max(Number(meta?.num_values ?? 0), Number(rows)),
       0,
     );
-    if (bytes > LARGEST_GROUP.bytes || values > LARGEST_GROUP.values) {
+    if (bytes > MAX_ROW_GROUP.bytes || values > MAX_ROW_GROUP.values) {
       throw new GatewayError(
         'body_too_large',
         'A Parquet row group may have at most 512 MB and 50 million values. Save the file with smaller row groups',

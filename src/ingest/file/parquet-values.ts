@@ -5,7 +5,7 @@ import { ExactNumber, type Value } from '../decode/value.js';
 
 type ValueReader = (decoded: unknown) => Value;
 
-/** The library's own would cut times to milliseconds, round numbers in JSON, and hide bytes that are not UTF-8. */
+/** hyparquet's own parsers would cut times to milliseconds, round numbers in JSON, and hide bytes that are not UTF-8. */
 export const PARSERS: Partial<ParquetParsers> = {
   timestampFromMilliseconds: (ticks) => timestamp(ticks, 3),
   timestampFromMicroseconds: (ticks) => timestamp(ticks, 6),
@@ -15,7 +15,7 @@ export const PARSERS: Partial<ParquetParsers> = {
   jsonFromBytes: (bytes) => bytes && (parseEvent(textOf(bytes)) ?? textOf(bytes)),
 };
 
-/** The library would turn decimals into floats, so it is not told of them. */
+/** hyparquet would turn decimals into floats, so their logical type is removed from the metadata. */
 export function withRawDecimals(metadata: FileMetaData): FileMetaData {
   const schema = metadata.schema.map((element): SchemaElement => {
     if (scaleOf(element) === undefined) return element;

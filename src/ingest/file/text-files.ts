@@ -1,24 +1,24 @@
 import { GatewayError } from '../../base/error.js';
 import { CsvDecoder } from '../csv/csv-decoder.js';
-import { type CsvOptions, type Dialect, detectDialect, type Sample } from '../csv/dialect.js';
+import { type CsvDialect, type CsvOptions, detectDialect, type Sample } from '../csv/dialect.js';
 import { decodeJson, decodeLine } from '../decode/json.js';
 import type { FileRow, Row } from '../decode/row.js';
 import { guessCsv } from '../guess/guess-csv.js';
 import { guessEvents } from '../guess/guess-events.js';
-import type { ImportFile, Piece } from './import-file.js';
-import type { FileText } from './text.js';
+import type { ImportFile, RowChunk } from './import-file.js';
+import type { FileDecoder } from './text.js';
 
 const SAMPLE_CHARACTERS = 1024 * 1024;
-const PIECE_CHARACTERS = 64 * 1024;
+const CHUNK_CHARACTERS = 64 * 1024;
 const MAX_ROW_LENGTH = 16 * 1024 * 1024;
 const MAX_DOCUMENT_LENGTH = 100 * 1024 * 1024;
-const ROWS_IN_A_PIECE = 1000;
+const ROWS_PER_CHUNK = 1000;
 
 export interface OpenText {
   readonly sample: Sample;
   /** What follows the sample. */
   readonly rest: AsyncIterable<string>;
-  readonly decoding: FileText;
+  readonly fileDecoder: FileDecoder;
 }
 
 export async function takeSample(texts: AsyncGenerator<string>): Promise<Sample> {
@@ -31,14 +31,14 @@ export async function takeSample(texts: AsyncGenerator<string>): Promise<Sample>
   return { text, isWhole: false };
 }
 
-export function csvFile({ sample, rest, decoding }: OpenText, given: CsvOptions): ImportFile {
-  let dialect: Dialect | undefined;
+export function csvFile({ sample, rest, fileDecoder }: OpenText, given: CsvOptions): ImportFile {
+  let dialect: CsvDialect | undefined;
   let options = given;
   return {
     format: 'csv',
     isEmpty: isBlank(sample),
     reading: () => ({
-      encoding: decoding.encoding,
+      encoding: fileDecoder.encoding,
       delimiter: dialect?.delimiter,
       hasHeader: dialect?.header !== undefined,
     }),
@@ -55,12 +55,12 @@ export function csvFile({ sample, rest, decoding }: OpenText, given: CsvOptions)
     read(fields) {
       const decoder = new CsvDecoder(fields, sample, options);
       dialect = decoder.dialect;
-      return readPieces(sample.text.slice(dialect.start), rest, (text, isLast) => decoder.read(text, isLast));
+      return readChunks(sample.text.slice(dialect.start), rest, (text, isLast) => decoder.read(text, isLast));
     },
   };
 }
 
-export function ndjsonFile({ sample, rest, decoding }: OpenText): ImportFile {
+export function ndjsonFile({ sample, rest, fileDecoder }: OpenText): ImportFile {
   const lineEnd = sample.text.includes('\r') && !sample.text.includes('\n') ? '\r' : '\n';
   const readLines = (text: string, isLast: boolean): { rows: Row[]; end: number } => {
     const end = isLast ? text.length : text.lastIndexOf(lineEnd) + 1;
@@ -70,14 +70,14 @@ export function ndjsonFile({ sample, rest, decoding }: OpenText): ImportFile {
   return {
     format: 'ndjson',
     isEmpty: isBlank(sample),
-    reading: () => ({ encoding: decoding.encoding }),
+    reading: () => ({ encoding: fileDecoder.encoding }),
     guess: async () => guessEvents(readLines(sample.text, sample.isWhole).rows),
-    read: () => readPieces(sample.text, rest, readLines),
+    read: () => readChunks(sample.text, rest, readLines),
   };
 }
 
 /** One document, which is held whole. */
-export async function jsonFile({ sample, rest, decoding }: OpenText): Promise<ImportFile> {
+export async function jsonFile({ sample, rest, fileDecoder }: OpenText): Promise<ImportFile> {
   let { text } = sample;
   for await (const more of rest) {
     text += more;
@@ -96,13 +96,13 @@ export async function jsonFile({ sample, rest, decoding }: OpenText): Promise<Im
   return {
     format: 'json',
     isEmpty: isBlank(sample),
-    reading: () => ({ encoding: decoding.encoding }),
+    reading: () => ({ encoding: fileDecoder.encoding }),
     guess: async () => guessEvents(decodeJson(body)),
     async *read() {
       const rows: Row[] = [];
       // Append bounds what it holds by the size of the lines.
       for (const row of decodeJson(body))
-        if (rows.push(row) === ROWS_IN_A_PIECE) yield { rows: rows.splice(0), size: 0 };
+        if (rows.push(row) === ROWS_PER_CHUNK) yield { rows: rows.splice(0), size: 0 };
       yield { rows, size: 0 };
     },
   };
@@ -112,15 +112,15 @@ function isBlank({ text, isWhole }: Sample): boolean {
   return isWhole && text.trim() === '';
 }
 
-async function* readPieces(
+async function* readChunks(
   start: string,
   rest: AsyncIterable<string>,
   read: (text: string, isLast: boolean) => { rows: FileRow[]; end: number },
-): AsyncGenerator<Piece> {
+): AsyncGenerator<RowChunk> {
   let unread = '';
   let unfinished = 0;
   async function* texts(): AsyncGenerator<string> {
-    for (let at = 0; at < start.length; at += PIECE_CHARACTERS) yield start.slice(at, at + PIECE_CHARACTERS);
+    for (let at = 0; at < start.length; at += CHUNK_CHARACTERS) yield start.slice(at, at + CHUNK_CHARACTERS);
     yield* rest;
   }
   for await (const text of texts()) {

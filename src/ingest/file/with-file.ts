@@ -1,26 +1,26 @@
 import { GatewayError } from '../../base/error.js';
 import type { CsvOptions } from '../csv/dialect.js';
 import { parseEvent } from '../decode/parse-json.js';
-import { type Chunks, peek, unpack } from './chunks.js';
+import { type Chunks, decompress, peek } from './chunks.js';
 import type { Format, ImportFile } from './import-file.js';
-import { FileText } from './text.js';
+import { FileDecoder } from './text.js';
 import { csvFile, jsonFile, ndjsonFile, takeSample } from './text-files.js';
 
 export interface FileOptions extends CsvOptions {
-  /** Absent, it is known by the content. */
+  /** If absent, it is detected from the content. */
   readonly format?: Format;
   readonly encoding?: string;
-  /** Holds both before and after gunzipping. */
+  /** Applies both before and after gunzipping. */
   readonly maxBytes: number;
 }
 
-/** Opens a stream of bytes as rows, and lets go of it afterwards, however much was read. */
+/** Opens a stream of bytes as rows, and closes it afterwards, however much was read. */
 export async function withFile<Result>(
   source: Chunks,
   options: FileOptions,
   work: (file: ImportFile) => Promise<Result>,
 ): Promise<Result> {
-  const { head, chunks } = await peek(unpack(source, options.maxBytes), 64);
+  const { head, chunks } = await peek(decompress(source, options.maxBytes), 64);
   if (/^PAR[1E][^ -~]/.test(head.toString('latin1', 0, 5))) {
     return (await import('./parquet-file.js')).withParquet(chunks, work);
   }
@@ -28,11 +28,11 @@ export async function withFile<Result>(
     head.toString('latin1').replace(/[\0\xbb\xbf\xef\xfe\xff]/g, ''),
   );
   const format = options.format ?? (startsAsJson ? 'ndjson' : 'csv');
-  const decoding = new FileText(options.encoding, format === 'csv');
-  const texts = decoding.read(chunks);
+  const fileDecoder = new FileDecoder(options.encoding, format === 'csv');
+  const texts = fileDecoder.read(chunks);
   try {
     const sample = await takeSample(texts);
-    const text = { sample, rest: texts, decoding };
+    const text = { sample, rest: texts, fileDecoder };
     if (format === 'parquet')
       throw new GatewayError('invalid_data', 'The file is not Parquet: it does not start with PAR1');
     if (format === 'csv') return await work(csvFile(text, options));

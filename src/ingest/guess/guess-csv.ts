@@ -1,16 +1,20 @@
+import { type CellKind, type ColumnFormat, detectFormats } from '../csv/column-format.js';
 import { SAMPLED_ROWS } from '../csv/csv-decoder.js';
-import type { CsvOptions, Dialect, Sample } from '../csv/dialect.js';
+import type { CsvDialect, CsvOptions, Sample } from '../csv/dialect.js';
 import { titlesOf } from '../csv/header.js';
 import { sampleRecords } from '../csv/records.js';
-import { type Kind, learnSpellings, type Spelling } from '../csv/spelling.js';
 import { ExactNumber } from '../decode/value.js';
 import { columnNames } from './column-names.js';
-import { type GuessedColumn, widen } from './guess.js';
+import { type GuessedColumn, makeNullable } from './guess.js';
 import { dateType, looksLike, numberType } from './text-type.js';
 
-const KINDS: readonly Kind[] = ['number', 'date'];
+const KINDS: readonly CellKind[] = ['number', 'date'];
 
-export function guessCsv({ text, isWhole }: Sample, dialect: Dialect, options: CsvOptions): GuessedColumn[] {
+export function guessCsv(
+  { text, isWhole }: Sample,
+  dialect: CsvDialect,
+  options: CsvOptions,
+): GuessedColumn[] {
   const rows = sampleRecords(dialect, text.slice(dialect.start), isWhole, SAMPLED_ROWS).filter(
     ({ cells, line }) =>
       cells.length === dialect.width && line.isWellFormed() && line.trim() !== dialect.header?.line.trim(),
@@ -27,12 +31,12 @@ export function guessCsv({ text, isWhole }: Sample, dialect: Dialect, options: C
       return { name, cells, texts, kind };
     })
     .filter(({ texts }, at) => !header || titles[at] !== '' || texts.length > 0);
-  const spelt = columns.flatMap(({ name, kind, texts }) => (kind ? { name, kind, texts } : []));
-  const spellings = learnSpellings(spelt, options, dialect.delimiter);
-  return widen(
+  const formatted = columns.flatMap(({ name, kind, texts }) => (kind ? { name, kind, texts } : []));
+  const formats = detectFormats(formatted, options, dialect.delimiter);
+  return makeNullable(
     columns.map(({ name, cells, texts, kind }) => {
-      const spelling = spellings.get(name);
-      const typed = kind && spelling && typedColumn(kind, cells, spelling);
+      const format = formats.get(name);
+      const typed = kind && format && typedColumn(kind, cells, format);
       if (typed) return { name, ...typed };
       const isBoolean =
         texts.length > 0 &&
@@ -45,13 +49,13 @@ export function guessCsv({ text, isWhole }: Sample, dialect: Dialect, options: C
 }
 
 function typedColumn(
-  kind: Kind,
+  kind: CellKind,
   cells: readonly (string | null)[],
-  spelling: Spelling,
+  format: ColumnFormat,
 ): Omit<GuessedColumn, 'name'> | undefined {
-  const respelt = cells.map((cell) => spelling.respell(cell));
-  if (respelt.some((cell) => typeof cell === 'object' && cell !== null)) return undefined;
-  const values = respelt.map((cell) => (typeof cell === 'string' ? cell : null));
+  const normalized = cells.map((cell) => format.normalize(cell));
+  if (normalized.some((cell) => typeof cell === 'object' && cell !== null)) return undefined;
+  const values = normalized.map((cell) => (typeof cell === 'string' ? cell : null));
   const texts = values.filter((value) => value !== null);
   const type = kind === 'date' ? dateType(texts) : numberType(texts);
   if (type === 'String') return undefined;

@@ -3,12 +3,12 @@ import { SAMPLED_ROWS } from '../csv/csv-decoder.js';
 import type { Row } from '../decode/row.js';
 import { ExactNumber, entriesOf, isObject, memberOf, plainText, type Value } from '../decode/value.js';
 import { columnNames } from './column-names.js';
-import { type GuessedColumn, MAX_GUESSED_COLUMNS, tooManyColumns, widen } from './guess.js';
+import { type GuessedColumn, MAX_GUESSED_COLUMNS, makeNullable, tooManyColumns } from './guess.js';
 import { dateType, numberType } from './text-type.js';
 
 /** Deeper objects are kept as JSON text. */
 const MAX_PATH_DEPTH = 5;
-/** What would end a JSONPath in a datafile, or be filled in there. */
+/** What would end a JSONPath in a datafile, or be read there as a template or a variable. */
 const UNWRITABLE = /[`\\\p{Cc}\p{Surrogate}\u2028\u2029]|'.*"|".*'|\{[{%]|\$\{/u;
 
 interface Leaf {
@@ -29,7 +29,7 @@ export function guessEvents(
   const leaves: Leaf[] = [];
   addMembers({ keys: [], values: events }, leaves);
   const names = columnNames(leaves.map(({ keys }) => keys.join('_')));
-  return widen(
+  return makeNullable(
     leaves.map(({ keys, values }, at) => {
       const type = (keys.length === 1 && declared.get(keys[0] ?? '')) || typeOf(values);
       const jsonPath = `$${keys.map(pathStep).join('')}${type.startsWith('Array') ? '[:]' : ''}`;

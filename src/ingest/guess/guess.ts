@@ -14,10 +14,10 @@ export interface GuessedColumn {
 }
 
 /**
- * Rows that were not sampled may lack a value, so every column is made Nullable, except for the first time
- * that no sampled row lacks: the table is sorted by it.
+ * Rows that were not sampled may lack a value, so every column is made Nullable, except for the first DateTime
+ * column that every sampled row fills: the table is sorted by it.
  */
-export function widen(columns: readonly GuessedColumn[]): GuessedColumn[] {
+export function makeNullable(columns: readonly GuessedColumn[]): GuessedColumn[] {
   if (columns.length === 0)
     throw new GatewayError('invalid_data', 'There is no row to guess the columns from');
   if (columns.length > MAX_GUESSED_COLUMNS) throw tooManyColumns();

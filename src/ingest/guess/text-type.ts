@@ -1,4 +1,4 @@
-import { readDate, readNumber } from '../csv/written.js';
+import { readDate, readNumber } from '../csv/parse-cell.js';
 import { dateEncoder, dateTimeEncoder, RANGES } from '../map/dates.js';
 import type { Encoder } from '../map/encoder.js';
 import { floatEncoder, integerEncoder } from '../map/numbers.js';
@@ -17,7 +17,7 @@ export function looksLike(kind: 'number' | 'date', text: string): boolean {
   return !/^\d+$/.test(text) && Object.keys(readDate(text)).length > 0;
 }
 
-/** Never narrower than 64 bits, since rows that were not sampled must fit too. Text keeps what no number would. */
+/** Never narrower than 64 bits, since rows that were not sampled must fit too. String if no number type is exact. */
 export function numberType(texts: readonly string[]): string {
   if (texts.every((text) => /^-?\d+$/.test(text))) {
     return firstFit(texts, { Int64: integerEncoder(64, true), UInt64: integerEncoder(64, false) });
@@ -35,7 +35,7 @@ export function dateType(texts: readonly string[]): string {
   if (texts.every((text) => text.length === 10)) {
     return firstFit(texts, { Date: dateEncoder(RANGES.Date), Date32: dateEncoder(RANGES.Date32) });
   }
-  const digits = texts.reduce((most, text) => Math.max(most, /[.,](\d+)/.exec(text)?.[1]?.length ?? 0), 0);
+  const digits = texts.reduce((max, text) => Math.max(max, /[.,](\d+)/.exec(text)?.[1]?.length ?? 0), 0);
   const precision = [3, 6].find((enough) => digits <= enough) ?? 9;
   return firstFit(texts, {
     ...(digits === 0 && { DateTime: dateTimeEncoder(undefined) }),

@@ -36,8 +36,8 @@ export function tupleEncoder(members: readonly Encoder[], names: readonly string
 }
 
 function elementsByName(value: ObjectValue, names: readonly string[]): Value[] | ConversionError {
-  const stranger = entriesOf(value).find(([key]) => !names.includes(key));
-  if (stranger) return new ConversionError(`the tuple has no member ${JSON.stringify(stranger[0])}`);
+  const unknown = entriesOf(value).find(([key]) => !names.includes(key));
+  if (unknown) return new ConversionError(`the tuple has no member ${JSON.stringify(unknown[0])}`);
   return names.map((name) => memberOf(value, name));
 }
 

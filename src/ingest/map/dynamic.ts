@@ -10,9 +10,9 @@ const encodeFloat64 = floatEncoder(64);
 const encodeInt64 = integerEncoder(64, true);
 const encodeUInt64 = integerEncoder(64, false);
 
-/** ClickHouse infers the type. Values that it would refuse, or round to a float, are unfit. */
+/** ClickHouse infers the type. Values that it would refuse, or round to a float, are errors. */
 export function encodeDynamic(value: Value): string | ConversionError {
-  return findUnfit(value) ?? jsonText(value);
+  return findError(value) ?? jsonText(value);
 }
 
 /** Takes an object, or a string that holds one. `typedPaths` are those that the type declares. */
@@ -53,7 +53,7 @@ function escapeFirstCharacter(string: string): string {
   return `"\\u00${string.charCodeAt(1).toString(16)}${string.slice(2)}`;
 }
 
-function findUnfit(value: Value): ConversionError | undefined {
+function findError(value: Value): ConversionError | undefined {
   if (typeof value === 'string') return value.isWellFormed() ? undefined : LONE_SURROGATE;
   if (value instanceof ExactNumber) {
     const encodeInteger = value.text.startsWith('-') ? encodeInt64 : encodeUInt64;
@@ -67,8 +67,8 @@ function findUnfit(value: Value): ConversionError | undefined {
   }
   const inner = isObject(value) ? entriesOf(value).flat() : value;
   for (const member of Array.isArray(inner) ? inner : []) {
-    const unfit = findUnfit(member);
-    if (unfit) return unfit;
+    const error = findError(member);
+    if (error) return error;
   }
   return undefined;
 }

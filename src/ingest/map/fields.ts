@@ -5,7 +5,7 @@ import type { JsonShape } from '../../sql/type-families.js';
 import { familyOf, unwrap } from '../../sql/type-families.js';
 import { parseEvent } from '../decode/parse-json.js';
 import { parseLiteral } from '../decode/parse-literal.js';
-import { BLANK, type Cell } from '../decode/row.js';
+import { BLANK, type CsvCell } from '../decode/row.js';
 import { jsonText, memberOf, type Value } from '../decode/value.js';
 import type { Encoder } from './encoder.js';
 import { typeEncoder } from './type-encoder.js';
@@ -13,13 +13,13 @@ import { typeEncoder } from './type-encoder.js';
 const CONTAINERS: readonly JsonShape[] = ['list', 'map', 'tuple', 'nested'];
 
 /** One column of the table. A Nested column of the datafile has a field for each of its members. */
-export interface Field {
+export interface TableField {
   readonly name: string;
   readonly column: Column;
   /** Without Nullable and the other wrappers. */
   readonly type: ColumnType;
   readonly fromEvent: (event: Value) => Value;
-  readonly fromCell: (cell: Cell) => Value;
+  readonly fromCell: (cell: CsvCell) => Value;
   readonly encode: Encoder;
   readonly whenAbsent: { readonly json: string } | 'omit' | 'refuse';
 }
@@ -30,7 +30,7 @@ function writableColumns(datasource: Datasource): Column[] {
 }
 
 /** `tableTypes` are the table's own columns, so aliases and types left to a DEFAULT are already resolved. */
-export function compileFields(datasource: Datasource, tableTypes: ReadonlyMap<string, string>): Field[] {
+export function compileFields(datasource: Datasource, tableTypes: ReadonlyMap<string, string>): TableField[] {
   return writableColumns(datasource).flatMap((column) => {
     try {
       return fieldsOf(column, tableTypes);
@@ -42,7 +42,7 @@ export function compileFields(datasource: Datasource, tableTypes: ReadonlyMap<st
   });
 }
 
-function fieldsOf(column: Column, tableTypes: ReadonlyMap<string, string>): Field[] {
+function fieldsOf(column: Column, tableTypes: ReadonlyMap<string, string>): TableField[] {
   const type = tableTypes.get(column.name);
   if (type !== undefined) return [compileField(column, column.name, type)];
   const prefix = `${column.name}.`;
@@ -60,14 +60,14 @@ function fieldsOf(column: Column, tableTypes: ReadonlyMap<string, string>): Fiel
   });
 }
 
-/** A Nested value is an array of objects or of tuples. Anything else is passed on, to be found unfit. */
+/** A Nested value is an array of objects or of tuples. Anything else is passed on, for the encoder to reject. */
 function nestedMember(key: string, position: number, count: number): (value: Value) => Value {
   const pick = (element: Value): Value =>
     Array.isArray(element) && element.length === count ? (element[position] ?? null) : memberOf(element, key);
   return (value) => (Array.isArray(value) ? value.map(pick) : value);
 }
 
-function compileField(column: Column, name: string, typeText: string): Field {
+function compileField(column: Column, name: string, typeText: string): TableField {
   const type = parseColumnType(typeText);
   const { core, nullable } = unwrap(type);
   const encode = typeEncoder(type);
@@ -95,7 +95,7 @@ function readContainer(text: string): Value {
  * ClickHouse puts the default in place of a null, except in a Nullable column. There a literal default is
  * written out, and any other needs an insert that leaves the column out.
  */
-function absentRule(column: Column, nullable: boolean, encode: Encoder): Field['whenAbsent'] {
+function absentRule(column: Column, nullable: boolean, encode: Encoder): TableField['whenAbsent'] {
   if (!column.default) return nullable ? { json: 'null' } : 'refuse';
   if (!nullable) return { json: 'null' };
   const literal = parseLiteral(column.default.expression);
@@ -106,7 +106,7 @@ function absentRule(column: Column, nullable: boolean, encode: Encoder): Field['
 }
 
 /** The JSON for a missing value. Undefined when the column must be left out, or the row refused. */
-export function absentJson({ whenAbsent }: Field): string | undefined {
+export function absentJson({ whenAbsent }: TableField): string | undefined {
   return typeof whenAbsent === 'string' ? undefined : whenAbsent.json;
 }
 

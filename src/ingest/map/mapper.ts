@@ -3,7 +3,7 @@ import { quarantineColumns } from '../../project/quarantine.js';
 import { BLANK, type Row } from '../decode/row.js';
 import { isObject, jsonText, plainText, type Value } from '../decode/value.js';
 import type { ConversionError } from './encoder.js';
-import { absentJson, compileFields, eventReader, type Field, pathReader } from './fields.js';
+import { absentJson, compileFields, eventReader, pathReader, type TableField } from './fields.js';
 
 const MAX_QUOTED_VALUE_LENGTH = 200;
 
@@ -22,7 +22,7 @@ export interface MappedRow {
 /** Turns decoded rows into lines for one datasource or for its quarantine. It does no I/O. */
 export class Mapper {
   readonly quarantineColumns: readonly string[];
-  readonly fields: readonly Field[];
+  readonly fields: readonly TableField[];
   readonly columns: readonly string[];
   private readonly takesArrays: boolean;
 
@@ -50,7 +50,7 @@ export class Mapper {
       const encoded = value === null ? absentJson(field) : field.encode(value);
       if (typeof encoded === 'string') line += line === '' ? encoded : `,${encoded}`;
       else if (encoded)
-        faults.push({ column: field.column.name, reason: unfitReason(field, value, encoded) });
+        faults.push({ column: field.column.name, reason: conversionReason(field, value, encoded) });
       else if (field.whenAbsent === 'omit') columns = columns.filter((name) => name !== field.name);
       else faults.push({ column: field.column.name, reason: absentReason(field) });
     }
@@ -72,22 +72,22 @@ export class Mapper {
   }
 }
 
-function readValue(field: Field, row: Exclude<Row, { kind: 'unreadable' }>): Value {
-  const given = row.given && givenValue(field.column, row.given);
-  if (given !== undefined) return given;
+function readValue(field: TableField, row: Exclude<Row, { kind: 'unreadable' }>): Value {
+  const override = row.overrides && overrideOf(field.column, row.overrides);
+  if (override !== undefined) return override;
   if (row.kind === 'event') return field.fromEvent(row.value);
   return field.fromCell(row.cells.get(field.column.name) ?? null);
 }
 
 /** Also for a column whose JSONPath leads into such a value, as `$.__headers.origin` does. */
-function givenValue({ name, path }: Column, given: Map<string, Value>): Value | undefined {
-  if (given.has(name)) return given.get(name);
-  return path[0]?.kind === 'key' && given.has(path[0].key) ? pathReader(path)(given) : undefined;
+function overrideOf({ name, path }: Column, overrides: Map<string, Value>): Value | undefined {
+  if (overrides.has(name)) return overrides.get(name);
+  return path[0]?.kind === 'key' && overrides.has(path[0].key) ? pathReader(path)(overrides) : undefined;
 }
 
 function sentValue(column: Column, row: Row): Value | typeof BLANK {
-  const given = row.given && givenValue(column, row.given);
-  if (given !== undefined || row.kind === 'unreadable') return given ?? null;
+  const override = row.overrides && overrideOf(column, row.overrides);
+  if (override !== undefined || row.kind === 'unreadable') return override ?? null;
   return row.kind === 'event' ? eventReader(column)(row.value) : (row.cells.get(column.name) ?? null);
 }
 
@@ -97,11 +97,11 @@ function sentText(column: Column, row: Row): string | null {
   return value === null ? null : escapeSurrogates(plainText(value));
 }
 
-function absentReason({ column }: Field): string {
+function absentReason({ column }: TableField): string {
   return `Strict type checking failed. Object does not have column '${column.name}', which is not Nullable and has no DEFAULT`;
 }
 
-function unfitReason(field: Field, value: Value, { detail }: ConversionError): string {
+function conversionReason(field: TableField, value: Value, { detail }: ConversionError): string {
   const text = plainText(value);
   const shown = text.length > MAX_QUOTED_VALUE_LENGTH ? `${text.slice(0, MAX_QUOTED_VALUE_LENGTH)}...` : text;
   return `value '${shown}' on column '${field.name}' is not ${field.type.text}${detail ? `: ${detail}` : ''}`;

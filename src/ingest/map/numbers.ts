@@ -34,19 +34,19 @@ export function scaleNumber(
 }
 
 export function integerEncoder(bits: number, signed: boolean): Encoder {
-  const most = (1n << BigInt(signed ? bits - 1 : bits)) - 1n;
-  const least = signed ? -most - 1n : 0n;
-  const [roughLeast, roughMost] = [Number(least), Number(most)];
+  const max = (1n << BigInt(signed ? bits - 1 : bits)) - 1n;
+  const min = signed ? -max - 1n : 0n;
+  const [roughMin, roughMax] = [Number(min), Number(max)];
   return (value) => {
     if (typeof value === 'number' && Number.isSafeInteger(value)) {
-      return value >= roughLeast && value <= roughMost ? String(value) : OUT_OF_RANGE;
+      return value >= roughMin && value <= roughMax ? String(value) : OUT_OF_RANGE;
     }
     if (value === true || value === 'true') return '1';
     if (value === false || value === 'false') return '0';
     const scaled = scaleNumber(numberText(value), 0);
     if (scaled instanceof ConversionError) return scaled;
     if (!scaled.exact) return new ConversionError('it is not a whole number');
-    return scaled.units >= least && scaled.units <= most ? String(scaled.units) : OUT_OF_RANGE;
+    return scaled.units >= min && scaled.units <= max ? String(scaled.units) : OUT_OF_RANGE;
   };
 }
 

@@ -4,12 +4,12 @@ import { plainText, type Value } from '../decode/value.js';
 import { ConversionError, type Encoder, LONE_SURROGATE, WRONG_KIND } from './encoder.js';
 
 const UUID = /^(?:[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}|[\da-f]{32})$/i;
-const NEEDS_CARE = /["\\\p{Cc}\p{Surrogate}]/u;
+const NEEDS_ESCAPING = /["\\\p{Cc}\p{Surrogate}]/u;
 
 export function encodeString(value: Value): string | ConversionError {
   if (value === null) return WRONG_KIND;
   const text = plainText(value);
-  if (!NEEDS_CARE.test(text)) return `"${text}"`;
+  if (!NEEDS_ESCAPING.test(text)) return `"${text}"`;
   return text.isWellFormed() ? JSON.stringify(text) : LONE_SURROGATE;
 }
 

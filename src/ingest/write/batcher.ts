@@ -1,17 +1,17 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Share } from './find-faults.js';
-import type { Table } from './insert-once.js';
+import type { BatchEntry } from './find-faults.js';
+import type { InsertTarget } from './insert-once.js';
 import { storeBatch, type WriteContext } from './store-batch.js';
 
 /** Far below the size at which ClickHouse would cut an insert into several blocks. */
 export const BATCH_LIMITS = { rows: 100_000, characters: 8 * 1024 * 1024 };
-/** Each insert makes a part. While small writes compete, this gap keeps the parts few enough to merge. */
-const CROWDED_GAP_MS = 25;
+/** Each insert makes a part. While small writes compete, this interval keeps the parts few enough to merge. */
+const MIN_INSERT_INTERVAL_MS = 25;
 const SMALL_BATCH_ROWS = 1000;
 
 export interface Write {
-  readonly table: Table;
+  readonly table: InsertTarget;
   readonly columns: readonly string[];
   /** One string may hold several lines. Positions count the lines, not the strings. */
   readonly lines: readonly string[];
@@ -19,7 +19,7 @@ export interface Write {
   readonly token?: string;
 }
 
-interface Waiting extends Omit<Write, 'lines'>, Share {
+interface Waiting extends Omit<Write, 'lines'>, BatchEntry {
   readonly settle: () => void;
 }
 
@@ -29,30 +29,30 @@ export class Batcher {
 
   constructor(private readonly context: WriteContext) {}
 
-  /** Resolves once ClickHouse has every line but those returned, which it refuses. */
-  async write(write: Write): Promise<Share['refused']> {
-    const share = await new Promise<Share>((resolve) => {
+  /** Resolves once ClickHouse has the lines. It returns those that ClickHouse refused, by position. */
+  async write(write: Write): Promise<BatchEntry['refused']> {
+    const entry = await new Promise<BatchEntry>((resolve) => {
       const waiting: Waiting = { ...write, refused: new Map(), settle: () => resolve(waiting) };
       const key = JSON.stringify([write.table.database, write.table.name]);
       const queue = this.queues.get(key);
       if (queue) queue.push(waiting);
       else void this.work(key, [waiting]);
     });
-    if (share.failure) throw share.failure;
-    return share.refused;
+    if (entry.failure) throw entry.failure;
+    return entry.refused;
   }
 
   private async work(key: string, queue: Waiting[]): Promise<void> {
     this.queues.set(key, queue);
     for (let first = queue[0]; first; first = queue[0]) {
       const started = performance.now();
-      const shares = takeBatch(first, queue);
+      const entries = takeBatch(first, queue);
       const { table, columns, token = randomUUID() } = first;
-      await storeBatch(this.context, { table, columns, token, shares });
-      for (const share of shares) share.settle();
-      const rows = shares.reduce((sum, { lines }) => sum + lines.length, 0);
-      const rest = started + CROWDED_GAP_MS - performance.now();
-      if (shares.length > 1 && rows < SMALL_BATCH_ROWS && rest > 0) await sleep(rest);
+      await storeBatch(this.context, { table, columns, token, entries });
+      for (const entry of entries) entry.settle();
+      const rows = entries.reduce((sum, { lines }) => sum + lines.length, 0);
+      const rest = started + MIN_INSERT_INTERVAL_MS - performance.now();
+      if (entries.length > 1 && rows < SMALL_BATCH_ROWS && rest > 0) await sleep(rest);
     }
     this.queues.delete(key);
   }

@@ -1,45 +1,45 @@
 import { GatewayError } from '../../base/error.js';
 import type { ClickHouseException } from '../../engine/engine-error.js';
 import type { TrialInsert } from './trial-tables.js';
-import { complaintAboutRows, failedInView, viewFailure } from './write-error.js';
+import { failedInView, rowException, viewFailure } from './write-error.js';
 
 /** Bounds how long one request's bad rows hold up the table. It is enough for 500 rows that are all bad. */
 const MAX_TRIALS = 1000;
 
 /** One request's lines in a shared insert, and what became of them. */
-export interface Share {
+export interface BatchEntry {
   lines: readonly string[];
   /** The lines that ClickHouse will not take, by position. */
   readonly refused: Map<number, ClickHouseException>;
   failure?: unknown;
 }
 
-/** Marks the lines that the table refuses, and fails the shares that a view refuses. */
+/** Marks the lines that the table refuses, and fails the entries that a view refuses. */
 export async function findFaults(
   insert: TrialInsert,
   table: string,
-  shares: readonly Share[],
+  entries: readonly BatchEntry[],
 ): Promise<void> {
-  const [first] = shares;
-  if (first && shares.length === 1) return findFaultyLines(insert, table, first);
-  const lines = shares.flatMap((share) => share.lines);
+  const [first] = entries;
+  if (first && entries.length === 1) return findFaultyLines(insert, table, first);
+  const lines = entries.flatMap((entry) => entry.lines);
   if (!(await attempt(insert, lines))) return;
-  const middle = shares.length >> 1;
-  await findFaults(insert, table, shares.slice(0, middle));
-  await findFaults(insert, table, shares.slice(middle));
+  const middle = entries.length >> 1;
+  await findFaults(insert, table, entries.slice(0, middle));
+  await findFaults(insert, table, entries.slice(middle));
 }
 
-async function findFaultyLines(insert: TrialInsert, table: string, share: Share): Promise<void> {
-  const ranges: [start: number, end: number][] = [[0, share.lines.length]];
+async function findFaultyLines(insert: TrialInsert, table: string, entry: BatchEntry): Promise<void> {
+  const ranges: [start: number, end: number][] = [[0, entry.lines.length]];
   for (let trials = 1, range = ranges.pop(); range; trials++, range = ranges.pop()) {
     const [start, end] = range;
-    const refusal = await attempt(insert, share.lines.slice(start, end));
+    const refusal = await attempt(insert, entry.lines.slice(start, end));
     if (!refusal) continue;
-    if (failedInView(refusal.error)) share.failure = viewFailure(table, refusal.error);
-    else if (trials > MAX_TRIALS) share.failure = tooManyFaults(table, refusal.complaint);
-    if (share.failure) return;
+    if (failedInView(refusal.error)) entry.failure = viewFailure(table, refusal.error);
+    else if (trials > MAX_TRIALS) entry.failure = tooManyFaults(table, refusal.exception);
+    if (entry.failure) return;
     const middle = (start + end) >> 1;
-    if (middle === start) share.refused.set(start, refusal.complaint);
+    if (middle === start) entry.refused.set(start, refusal.exception);
     else ranges.push([middle, end], [start, middle]);
   }
 }
@@ -47,14 +47,14 @@ async function findFaultyLines(insert: TrialInsert, table: string, share: Share)
 async function attempt(
   insert: TrialInsert,
   lines: readonly string[],
-): Promise<{ error: unknown; complaint: ClickHouseException } | undefined> {
+): Promise<{ error: unknown; exception: ClickHouseException } | undefined> {
   try {
     await insert(lines);
     return undefined;
   } catch (error) {
-    const complaint = complaintAboutRows(error);
-    if (!complaint) throw error;
-    return { error, complaint };
+    const exception = rowException(error);
+    if (!exception) throw error;
+    return { error, exception };
   }
 }
 

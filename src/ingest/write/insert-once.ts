@@ -21,25 +21,25 @@ const SETTINGS: Settings = {
   max_partitions_per_insert_block: 1000,
 };
 
-export interface Table {
+export interface InsertTarget {
   readonly database: string;
   readonly name: string;
   /** Whether an insert that is sent twice with one token is stored once. */
   readonly deduplicates: boolean;
 }
 
-export interface Block {
-  readonly table: Table;
+export interface InsertBlock {
+  readonly table: InsertTarget;
   readonly columns: readonly string[];
   readonly lines: readonly string[];
   readonly token: string;
 }
 
 /**
- * Inserts a block, and for up to `retryMs` sends it again when its outcome is in doubt. It fails with 429
+ * Inserts a block, and for up to `retryMs` retries it while its outcome is unknown. It fails with 429
  * or 503 only when nothing was stored, and passes on ClickHouse's refusal of the block as it is.
  */
-export async function insertOnce(engine: Engine, block: Block, retryMs: number): Promise<void> {
+export async function insertOnce(engine: Engine, block: InsertBlock, retryMs: number): Promise<void> {
   const { table, columns, token } = block;
   const insert = {
     database: table.database,
@@ -50,17 +50,17 @@ export async function insertOnce(engine: Engine, block: Block, retryMs: number):
     repeatable: table.deduplicates,
     settings: SETTINGS,
   };
-  let isInDoubt = false;
+  let isOutcomeUnknown = false;
   const retryIf = (error: unknown): boolean => {
     if (isRefusal(error)) return false;
-    isInDoubt ||= !storedNothing(error);
-    return isInDoubt && error instanceof EngineError && table.deduplicates;
+    isOutcomeUnknown ||= !storedNothing(error);
+    return isOutcomeUnknown && error instanceof EngineError && table.deduplicates;
   };
   const delayMs = (attempts: number): number => Math.min(FIRST_PAUSE_MS * 2 ** (attempts - 1), MAX_PAUSE_MS);
   try {
     await retry(() => engine.insert(insert), { delayMs, timeoutMs: retryMs, retryIf });
   } catch (error) {
-    throw isInDoubt && !isRefusal(error) ? unknownOutcome(table.name, error) : error;
+    throw isOutcomeUnknown && !isRefusal(error) ? unknownOutcome(table.name, error) : error;
   }
 }
 

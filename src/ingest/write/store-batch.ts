@@ -1,13 +1,13 @@
 import type { Engine } from '../../engine/engine.js';
 import { EngineError } from '../../engine/engine-error.js';
 import { TemporaryTables } from '../../tables/temporary-tables.js';
-import { findFaults, type Share } from './find-faults.js';
-import { type Block, insertOnce } from './insert-once.js';
+import { type BatchEntry, findFaults } from './find-faults.js';
+import { type InsertBlock, insertOnce } from './insert-once.js';
 import { prepareTrial } from './trial-tables.js';
 import {
-  complaintAboutRows,
   failedInView,
   hasTooManyPartitions,
+  rowException,
   storedNothing,
   unknownOutcome,
   viewFailure,
@@ -18,31 +18,31 @@ export interface WriteContext {
   readonly retryMs: number;
 }
 
-type Batch = Omit<Block, 'lines'> & { readonly shares: readonly Share[] };
+type Batch = Omit<InsertBlock, 'lines'> & { readonly entries: readonly BatchEntry[] };
 
 /**
- * Stores the shares in one insert, and records in each what became of it. It never rejects.
+ * Stores the entries in one insert, and records the outcome in each. It never rejects.
  *
  * When ClickHouse refuses the insert, some partitions and views may already have their rows. The good rows
  * are then sent again under the same token, which fills only those that do not.
  */
 export async function storeBatch(context: WriteContext, batch: Batch): Promise<void> {
-  const { table, shares } = batch;
+  const { table, entries } = batch;
   let mayBeStored = false;
   try {
     try {
       return await insertGoodLines(context, batch);
     } catch (error) {
-      if (!complaintAboutRows(error) || (failedInView(error) && shares.length === 1)) throw error;
+      if (!rowException(error) || (failedInView(error) && entries.length === 1)) throw error;
       // A table that cannot deduplicate has the rows by the time that its view fails.
       if (failedInView(error) && !table.deduplicates) throw error;
     }
     mayBeStored = true;
-    for (const share of shares) share.lines = singleLines(share.lines);
+    for (const entry of entries) entry.lines = singleLines(entry.lines);
     await markFaults(context, batch);
     await insertGoodLines(context, batch);
   } catch (error) {
-    for (const share of shares) share.failure ??= explain(table.name, error, mayBeStored);
+    for (const entry of entries) entry.failure ??= explain(table.name, error, mayBeStored);
   }
 }
 
@@ -56,14 +56,14 @@ function explain(table: string, error: unknown, mayBeStored: boolean): unknown {
   return unknownOutcome(table, error);
 }
 
-function markFaults(context: WriteContext, { table, columns, shares }: Batch): Promise<void> {
+function markFaults(context: WriteContext, { table, columns, entries }: Batch): Promise<void> {
   return TemporaryTables.use(context, {}, async (temporary) =>
-    findFaults(await prepareTrial(temporary, table, columns), table.name, shares),
+    findFaults(await prepareTrial(temporary, table, columns), table.name, entries),
   );
 }
 
-async function insertGoodLines(context: WriteContext, { shares, ...block }: Batch): Promise<void> {
-  const lines = shares.flatMap(({ lines, refused, failure }) => {
+async function insertGoodLines(context: WriteContext, { entries, ...block }: Batch): Promise<void> {
+  const lines = entries.flatMap(({ lines, refused, failure }) => {
     if (failure) return [];
     return refused.size === 0 ? lines : lines.filter((_, at) => !refused.has(at));
   });
@@ -71,7 +71,7 @@ async function insertGoodLines(context: WriteContext, { shares, ...block }: Batc
 }
 
 /** ClickHouse counts a block's partitions before it writes any, so the halves can take new tokens. */
-async function insertInHalves(context: WriteContext, block: Block): Promise<void> {
+async function insertInHalves(context: WriteContext, block: InsertBlock): Promise<void> {
   try {
     return await insertOnce(context.engine, block, context.retryMs);
   } catch (error) {
@@ -83,7 +83,7 @@ async function insertInHalves(context: WriteContext, block: Block): Promise<void
     await insertInHalves(context, { ...block, lines: lines.slice(0, middle), token: `${block.token}<` });
     await insertInHalves(context, { ...block, lines: lines.slice(middle), token: `${block.token}>` });
   } catch (error) {
-    // Other rows would be halved at other places, so what is stored by now must not be sent again.
+    // Some halves may be stored. A retry with fewer rows would split elsewhere, and so store them twice.
     throw explain(block.table.name, error, true);
   }
 }

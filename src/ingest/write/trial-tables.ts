@@ -5,7 +5,7 @@ import { significantTokens } from '../../sql/tokenize.js';
 import { unquote } from '../../sql/unquote.js';
 import { readLiveTable } from '../../tables/live-tables.js';
 import type { TemporaryTables } from '../../tables/temporary-tables.js';
-import { insertOnce, type Table } from './insert-once.js';
+import { type InsertTarget, insertOnce } from './insert-once.js';
 
 /** A clone with any other engine could write to something outside itself. */
 const LOCAL_ENGINE = /^(?!Replicated|Shared)\w*MergeTree$/;
@@ -19,7 +19,7 @@ export type TrialInsert = (lines: readonly string[]) => Promise<void>;
  */
 export async function prepareTrial(
   temporary: TemporaryTables,
-  { database, name }: Table,
+  { database, name }: InsertTarget,
   columns: readonly string[],
 ): Promise<TrialInsert> {
   const clone = await cloneWithViews(temporary, { database, table: name }, new Map());

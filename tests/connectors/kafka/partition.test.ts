@@ -47,7 +47,7 @@ it('stores each message once, wherever a process dies and however fetches are cu
   await fc.assert(property, { seed: 1, numRuns: 300 });
 });
 
-it('stores messages anew when the group is rewound', async () => {
+it('stores messages again when the group is rewound', async () => {
   const world = createWorld();
   await world.read([30]);
   world.position = { offset: '0', metadata: '' };

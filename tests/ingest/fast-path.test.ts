@@ -61,11 +61,11 @@ test.each(Object.entries(CELLS))(
     const types = new Map(Object.entries({ id: 'UInt32', value: type }));
     const { fields } = new Mapper(workspace.project.datasources.get('events'), types);
     const decoder = new CsvDecoder(fields, { text: 'value,id\n', isWhole: true }, options);
-    const proven = (pad) =>
-      countRows(decoder.read(rows(pad), true).rows.filter(({ kind }) => kind === 'proven'));
-    expect(proven('')).toBeGreaterThan(50);
+    const encoded = (pad) =>
+      countRows(decoder.read(rows(pad), true).rows.filter(({ kind }) => kind === 'encoded'));
+    expect(encoded('')).toBeGreaterThan(50);
     // A leading zero in the id sends every row down the general path.
-    expect(proven('0')).toBe(0);
+    expect(encoded('0')).toBe(0);
 
     const stored = async (pad) => {
       await workspace.engine.command({ sql: `TRUNCATE TABLE ${workspace.engine.database}.events` });
@@ -91,7 +91,7 @@ test('columns that the file lacks, adds or leaves blank are filled as on the gen
   ]);
 });
 
-test('a plain row that ClickHouse refuses is quarantined alone', async () => {
+test('a fast-path row that ClickHouse refuses is quarantined alone', async () => {
   const { send, column } = await openWorkspace(running.engine, {
     'events.datasource': datasource('id UInt8, part UInt8 MATERIALIZED intDiv(10, id)'),
   });

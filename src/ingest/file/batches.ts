@@ -2,31 +2,31 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { describeError, GatewayError } from '../../base/error.js';
 import { countRows, type FileRow } from '../decode/row.js';
 import type { Tally } from '../tally.js';
-import type { Piece } from './import-file.js';
+import type { RowChunk } from './import-file.js';
 
-/** Small enough that a portion is usually one insert, and that two of them are little to hold. */
-const PORTION = { rows: 64_000, size: 4 * 1024 * 1024 };
+/** Small enough that a batch is usually one insert, and that two of them take little memory. */
+const BATCH_SIZE = { rows: 64_000, size: 4 * 1024 * 1024 };
 
-/** Reads the next portion while the last is stored. It settles only when no portion is being stored. */
-export async function storePortions(
-  pieces: AsyncIterable<Piece>,
+/** Reads the next batch while `store` runs for the previous one. It never settles while a `store` is running. */
+export async function forEachBatch(
+  chunks: AsyncIterable<RowChunk>,
   store: (rows: readonly FileRow[]) => Promise<void>,
 ): Promise<void> {
   let storing = Promise.resolve();
-  let portion: FileRow[] = [];
+  let batch: FileRow[] = [];
   let count = 0;
   let size = 0;
   try {
-    for await (const piece of pieces) {
-      for (const row of piece.rows) portion.push(row);
-      count += countRows(piece.rows);
-      size += piece.size;
-      if (count >= PORTION.rows || size >= PORTION.size) {
+    for await (const chunk of chunks) {
+      for (const row of chunk.rows) batch.push(row);
+      count += countRows(chunk.rows);
+      size += chunk.size;
+      if (count >= BATCH_SIZE.rows || size >= BATCH_SIZE.size) {
         await storing;
-        storing = store(portion);
+        storing = store(batch);
         // Its failure is thrown where it is awaited.
         storing.catch(() => {});
-        portion = [];
+        batch = [];
         count = 0;
         size = 0;
       }
@@ -35,11 +35,11 @@ export async function storePortions(
   } finally {
     await storing;
   }
-  if (portion.length > 0) await store(portion);
+  if (batch.length > 0) await store(batch);
 }
 
 /** Never 429 or 503, which tell a client that nothing was stored. */
-export function stoppedMidway(tally: Tally, areLeading: boolean, cause: unknown): GatewayError {
+export function partialImportError(tally: Tally, areLeading: boolean, cause: unknown): GatewayError {
   const known = cause instanceof GatewayError ? cause : undefined;
   const code = known && known.status < 429 ? known.code : 'partly_stored';
   const which = areLeading ? `, which are the first ${tally.rows} rows of the file` : '';

@@ -1,14 +1,14 @@
 import type { ColumnType } from '../../sql/column-type.js';
 import { integerOf } from '../../sql/type-families.js';
-import { BLANK, type ProvenRows } from '../decode/row.js';
-import { absentJson, type Field } from '../map/fields.js';
+import { BLANK, type EncodedRows } from '../decode/row.js';
+import { absentJson, type TableField } from '../map/fields.js';
+import type { ColumnFormat } from './column-format.js';
 import type { Layout } from './header.js';
 import { LineWriter, type Slot } from './line-writer.js';
-import { patternOf, type Syntax } from './records.js';
-import type { Spelling } from './spelling.js';
+import { escapeRegExp, type Syntax } from './records.js';
 
-/** Text that JSON holds as it is. Surrogates are left out, since a lone one marks a byte that is not valid. */
-const NEEDS_CARE = '"\\\\\\0-\\x1f\\ud800-\\udfff';
+/** Characters that JSON escapes, and surrogates, since a lone one marks a byte that is not valid. */
+const NEEDS_ESCAPING = '"\\\\\\0-\\x1f\\ud800-\\udfff';
 const YEAR = '(?:19[7-9]\\d|20\\d\\d)';
 const LEAP_DAY = '(?:19(?:7[26]|8[048]|9[26])|20(?:[02468][048]|[13579][26]))-02-29';
 const DATE = `(?:${YEAR}-(?:(?:0[1-9]|1[0-2])-(?:0[1-9]|1\\d|2[0-8])|(?:0[13-9]|1[0-2])-(?:29|30)|(?:0[13578]|1[02])-31)|${LEAP_DAY})`;
@@ -16,8 +16,8 @@ const CLOCK = '[ T](?:[01]\\d|2[0-3]):[0-5]\\d:[0-5]\\d';
 /** A wider pattern compiles slowly. */
 const MAX_COLUMNS = 500;
 
-/** The cells that ClickHouse reads exactly as the mapper would have it store them. */
-interface Plain {
+/** Matches the cells that ClickHouse can be sent unchanged, with the same result as through the mapper. */
+interface TypePattern {
   readonly bare: string;
   readonly quoted?: string;
   /** JSON takes it without quotes. */
@@ -28,31 +28,31 @@ interface Plain {
 export type FastPath = (
   source: string,
   start: number,
-) => Pick<ProvenRows, 'count' | 'text' | 'lines'> | undefined;
+) => Pick<EncodedRows, 'count' | 'text' | 'lines'> | undefined;
 
 /**
- * The fast path. One pattern proves every cell of a row valid for its column, and the cells then go into the
- * line as they are. It proves less than the mapper accepts, never more: other rows take the general path.
- * Undefined when a column has no plain form.
+ * One regular expression validates every cell of a row for its column, and the cells are then copied into the
+ * line unchanged. It accepts less than the mapper, never more: other rows take the general path.
+ * Undefined when a column has no such pattern.
  */
 export function compileFastPath(
-  fields: readonly Field[],
+  fields: readonly TableField[],
   layout: Layout,
   syntax: Syntax,
-  spellings: ReadonlyMap<string, Spelling>,
+  formats: ReadonlyMap<string, ColumnFormat>,
 ): FastPath | undefined {
   if (syntax.padded || !/[,;\t|]/.test(syntax.delimiter) || layout.length > MAX_COLUMNS) return undefined;
   if (![undefined, '\\'].includes(syntax.escape)) return undefined;
-  const delimiter = patternOf(syntax.delimiter);
-  const patterns = layout.map(() => cellPattern(plainText(delimiter), true));
+  const delimiter = escapeRegExp(syntax.delimiter);
+  const patterns = layout.map(() => cellPattern(textPattern(delimiter), true));
   const slots: Slot[] = [];
   for (const field of fields) {
     const position = layout.indexOf(field.column.name);
-    const plain = plainOf(field.type, delimiter, spellings.get(field.name)?.convention === '.');
+    const accepted = typePattern(field.type, delimiter, formats.get(field.name)?.convention === '.');
     const whenBlank = position < 0 ? absentJson(field) : blankJson(field);
-    if (position < 0 ? whenBlank === undefined : !plain) return undefined;
-    if (plain && position >= 0) patterns[position] = cellPattern(plain, whenBlank !== undefined);
-    slots.push({ position, isQuoted: !plain?.isNumber, whenBlank: Buffer.from(whenBlank ?? '') });
+    if (position < 0 ? whenBlank === undefined : !accepted) return undefined;
+    if (accepted && position >= 0) patterns[position] = cellPattern(accepted, whenBlank !== undefined);
+    slots.push({ position, isQuoted: !accepted?.isNumber, whenBlank: Buffer.from(whenBlank ?? '') });
   }
   const notEmpty = `(?![${delimiter}\\s]*?[\\r\\n])`;
   const pattern = new RegExp(`${notEmpty}${patterns.join(delimiter)}\\r?\\n`, 'y');
@@ -71,21 +71,21 @@ export function compileFastPath(
   };
 }
 
-function cellPattern({ bare, quoted = bare }: Plain, mayBeBlank: boolean): string {
+function cellPattern({ bare, quoted = bare }: TypePattern, mayBeBlank: boolean): string {
   return `(?:"(?:${quoted})"|${bare}${mayBeBlank ? '|' : ''})`;
 }
 
-function blankJson(field: Field): string | undefined {
+function blankJson(field: TableField): string | undefined {
   const value = field.fromCell(BLANK);
   const json = value === null ? absentJson(field) : field.encode(value);
   return typeof json === 'string' ? json : undefined;
 }
 
-function plainText(delimiter: string): Plain {
-  return { bare: `[^${NEEDS_CARE}${delimiter}]+`, quoted: `[^${NEEDS_CARE}]*` };
+function textPattern(delimiter: string): TypePattern {
+  return { bare: `[^${NEEDS_ESCAPING}${delimiter}]+`, quoted: `[^${NEEDS_ESCAPING}]*` };
 }
 
-function plainOf(type: ColumnType, delimiter: string, pointIsDecimal: boolean): Plain | undefined {
+function typePattern(type: ColumnType, delimiter: string, pointIsDecimal: boolean): TypePattern | undefined {
   const [first = 0, second = 0] = type.parameters.map(({ text }) => Number(text));
   const fraction = (digits: number): string => (digits > 0 ? `(?:\\.\\d{1,${digits}})?` : '');
   const decimals = (digits: number): string => fraction(pointIsDecimal ? digits : 0);
@@ -96,7 +96,7 @@ function plainOf(type: ColumnType, delimiter: string, pointIsDecimal: boolean): 
   }
   switch (type.name) {
     case 'String':
-      return plainText(delimiter);
+      return textPattern(delimiter);
     case 'Float64':
       // Fifteen digits or fewer are the shortest text of their float, which is what the mapper writes.
       return { bare: `-?(?![\\d.]{17}|\\d{16})(?:0|[1-9]\\d*)${decimals(14)}`, isNumber: true };
@@ -112,7 +112,7 @@ function plainOf(type: ColumnType, delimiter: string, pointIsDecimal: boolean): 
       return { bare: '[\\da-fA-F]{8}(?:-[\\da-fA-F]{4}){3}-[\\da-fA-F]{12}' };
     case 'Enum8':
     case 'Enum16':
-      return plainNames(type);
+      return enumPattern(type);
     case 'Date':
     case 'Date32':
       return { bare: DATE };
@@ -125,9 +125,9 @@ function plainOf(type: ColumnType, delimiter: string, pointIsDecimal: boolean): 
   }
 }
 
-function plainNames({ parameters }: ColumnType): Plain | undefined {
+function enumPattern({ parameters }: ColumnType): TypePattern | undefined {
   const names = parameters.map(({ text }) => text).filter((name) => /^\w[\w .-]*$/.test(name));
-  return names.length > 0 ? { bare: names.map(patternOf).join('|') } : undefined;
+  return names.length > 0 ? { bare: names.map(escapeRegExp).join('|') } : undefined;
 }
 
 /** Other zones skip some times, which only the mapper knows. */

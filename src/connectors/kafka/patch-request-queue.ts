@@ -6,8 +6,8 @@ interface RequestQueue {
 }
 
 /**
- * kafkajs 2.2.4 (pinned) looks at each connection's empty queue of requests every millisecond, for ever.
- * A request that is queued schedules a look by itself, so an empty queue needs none.
+ * kafkajs 2.2.4 (pinned) polls each connection's empty queue of requests every millisecond, for ever.
+ * A request that is queued schedules a check by itself, so an empty queue needs none.
  */
 const { prototype }: { prototype: RequestQueue } = createRequire(import.meta.url)(
   'kafkajs/src/network/requestQueue',

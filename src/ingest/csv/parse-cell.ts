@@ -1,5 +1,5 @@
 /** The values that a cell may stand for, by the convention that each assumes. `any` assumes none. */
-export type Readings = Readonly<Record<string, string>>;
+export type Candidates = Readonly<Record<string, string>>;
 
 const MONTHS = 'january february march april may june july august september october november december'.split(
   ' ',
@@ -15,7 +15,7 @@ const NAME_THEN_DAY = /^(?<month>[a-z]{3,9})\.?[- ](?<day>\d\d?)(?:st|nd|rd|th)?
 export const SHORT_YEAR = /^\d\d?([-/. ])(?:\d\d?|[a-z]{3,9})\1\d\d(?: |$)/i;
 
 /** A date with or without a time, as ISO text under `dmy`, `mdy` or `any`. */
-export function readDate(text: string): Readings {
+export function readDate(text: string): Candidates {
   const time = TIME.exec(text);
   const clock = time ? clockOf(time) : '';
   if (clock === undefined) return {};
@@ -56,7 +56,7 @@ const WITH_POINT = numberWith('.', ',');
 const WITH_COMMA = numberWith(',', '.');
 
 /** A number, perhaps with its thousands grouped, as plain digits under the decimal mark `.`, `,` or `any`. */
-export function readNumber(written: string): Readings {
+export function readNumber(written: string): Candidates {
   const text = written.replace(/^−/, '-');
   if (!/^[-+]?[.,]?\d/.test(text)) return {};
   const [point, comma] = [WITH_POINT, WITH_COMMA].map((pattern) => {

@@ -6,7 +6,7 @@ import { BUCKET_OBJECTS, BUCKET_SYNCS } from '../../state/tables.js';
 
 /** The latest sync of a datasource. */
 export interface SyncRecord {
-  /** What its objects are recorded under. A new one forgets them all. */
+  /** The key under which imported objects are recorded. With a new one, all objects are imported again. */
   readonly generation: string;
   readonly uri: string;
   readonly startedAt: number;
@@ -27,7 +27,7 @@ export interface ObjectProgress {
 }
 
 /** What has been imported from buckets, for all gateways. Write only with the datasource's lock. */
-export class Ledger {
+export class SyncStore {
   private readonly syncs: StateTable;
   private readonly objects: StateTable;
 

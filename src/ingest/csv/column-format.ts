@@ -1,13 +1,13 @@
 import { GatewayError } from '../../base/error.js';
 import type { ColumnType } from '../../sql/column-type.js';
 import { familyOf, isNumeric } from '../../sql/type-families.js';
-import { BLANK, type Cell } from '../decode/row.js';
+import { BLANK, type CsvCell } from '../decode/row.js';
 import { ConversionError } from '../map/encoder.js';
-import { type Readings, readDate, readNumber, SHORT_YEAR } from './written.js';
+import { type Candidates, readDate, readNumber, SHORT_YEAR } from './parse-cell.js';
 
-export type Kind = 'date' | 'number';
+export type CellKind = 'date' | 'number';
 
-export interface SpellingOptions {
+export interface FormatOptions {
   readonly dateOrder?: 'dmy' | 'mdy';
   readonly decimalMark?: '.' | ',';
 }
@@ -15,7 +15,7 @@ export interface SpellingOptions {
 /** A column of dates or numbers, with its cells in the sample. */
 export interface SampledColumn {
   readonly name: string;
-  readonly kind: Kind;
+  readonly kind: CellKind;
   readonly texts: readonly string[];
 }
 
@@ -24,80 +24,84 @@ const ADVICE = {
   date: 'Give date_order=dmy or date_order=mdy',
   number: 'Give decimal_mark=point or decimal_mark=comma',
 };
-/** What every convention reads alike, and the mapper as it is. */
+/** Text that means the same in every convention, and that the mapper takes unchanged. */
 const PLAIN = /^(?:-?\d{1,7}|\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d:\d\d)?)$/;
-/** A few stray values do not unsettle a convention. They are quarantined. */
+/** The share of values that must agree on a convention. The few that do not are quarantined. */
 const CLEAR_MAJORITY = 0.9;
 
 /** How one column writes its dates or numbers: which of day and month is first, or which mark is decimal. */
-export class Spelling {
+export class ColumnFormat {
   constructor(
     private readonly column: Pick<SampledColumn, 'name' | 'kind'>,
     readonly convention: string | undefined,
   ) {}
 
-  /** The cell as events spell it. What is no date or number is left for the mapper to judge. */
-  respell(cell: Cell): Cell | ConversionError {
+  /** Rewrites a cell as a JSON event would have it: `1.234,5` as `1234.5`. Other text is left for the mapper. */
+  normalize(cell: CsvCell): CsvCell | ConversionError {
     if (typeof cell !== 'string' || PLAIN.test(cell)) return cell;
     const text = cell.trim();
     if (text === '') return BLANK;
     if (/^null$/i.test(text)) return null;
     if (/^(true|false)$/i.test(text)) return text.toLowerCase();
-    const readings = READERS[this.column.kind](text);
-    const [only, other] = Object.values(readings);
+    const candidates = READERS[this.column.kind](text);
+    const [only, other] = Object.values(candidates);
     if (only === undefined) {
       const isShort = this.column.kind === 'date' && SHORT_YEAR.test(text);
       return isShort ? this.fault(cell, 'has a year of two digits. Save the dates with four') : cell;
     }
     if (this.convention === undefined)
-      return other === undefined ? only : this.fault(text, this.doubt(readings));
+      return other === undefined ? only : this.fault(text, this.ambiguity(candidates));
     return (
-      readings.any ??
-      readings[this.convention] ??
+      candidates.any ??
+      candidates[this.convention] ??
       this.fault(text, `is not written as the others are (${this.convention})`)
     );
   }
 
-  /** Refuses a sample with a value that has two readings. */
+  /** Refuses a sample with an ambiguous value, such as 03/04/2026. */
   check(texts: readonly string[]): void {
     if (this.convention !== undefined) return;
     for (const text of texts) {
-      const readings = PLAIN.test(text) ? {} : READERS[this.column.kind](text.trim());
-      if (Object.keys(readings).length > 1)
-        throw new GatewayError('invalid_data', this.say(text, this.doubt(readings)));
+      const candidates = PLAIN.test(text) ? {} : READERS[this.column.kind](text.trim());
+      if (Object.keys(candidates).length > 1)
+        throw new GatewayError('invalid_data', this.message(text, this.ambiguity(candidates)));
     }
   }
 
-  private doubt(readings: Readings): string {
-    return `may be ${Object.values(readings).join(' or ')}, and the start of the file does not settle which. ${ADVICE[this.column.kind]}`;
+  private ambiguity(candidates: Candidates): string {
+    return `may be ${Object.values(candidates).join(' or ')}, and the start of the file does not settle which. ${ADVICE[this.column.kind]}`;
   }
 
-  private fault(text: string, complaint: string): ConversionError {
-    return new ConversionError(this.say(text, complaint));
+  private fault(text: string, problem: string): ConversionError {
+    return new ConversionError(this.message(text, problem));
   }
 
-  private say(text: string, complaint: string): string {
-    return `"${text}" in the column "${this.column.name}" ${complaint}`;
+  private message(text: string, problem: string): string {
+    return `"${text}" in the column "${this.column.name}" ${problem}`;
   }
 }
 
-/** An option settles a column's convention; else its own values do; else the other columns'; else the delimiter. */
-export function learnSpellings(
+/** A column's convention comes from an option, or else its own values, the other columns' or the delimiter. */
+export function detectFormats(
   columns: readonly SampledColumn[],
-  options: SpellingOptions,
+  options: FormatOptions,
   delimiter: string,
-): Map<string, Spelling> {
+): Map<string, ColumnFormat> {
   const evidence = columns.map(evidenceOf);
-  const asked = { date: options.dateOrder, number: options.decimalMark };
-  const shown = (kind: Kind): string[] => evidence.filter((_, at) => columns[at]?.kind === kind).flat();
+  const requested = { date: options.dateOrder, number: options.decimalMark };
+  const shown = (kind: CellKind): string[] => evidence.filter((_, at) => columns[at]?.kind === kind).flat();
   const ofFile = { date: majority(shown('date')), number: majority(shown('number')) };
   return new Map(
     columns.map((column, at) => {
       const own = evidence[at] ?? [];
-      const learnt = own.length > 0 ? majority(own) : (ofFile[column.kind] ?? customary(column, delimiter));
-      const spelling = new Spelling({ name: column.name, kind: column.kind }, asked[column.kind] ?? learnt);
-      spelling.check(column.texts);
-      return [column.name, spelling];
+      const detected =
+        own.length > 0 ? majority(own) : (ofFile[column.kind] ?? defaultConvention(column, delimiter));
+      const format = new ColumnFormat(
+        { name: column.name, kind: column.kind },
+        requested[column.kind] ?? detected,
+      );
+      format.check(column.texts);
+      return [column.name, format];
     }),
   );
 }
@@ -116,13 +120,13 @@ function majority(votes: readonly string[]): string | undefined {
   );
 }
 
-/** Dates with dots put the day first. Semicolons separate cells where the comma is decimal, so they leave doubt. */
-function customary({ kind, texts }: SampledColumn, delimiter: string): string | undefined {
+/** Dates with dots put the day first. Semicolons are usual where the comma is decimal, so they give no default. */
+function defaultConvention({ kind, texts }: SampledColumn, delimiter: string): string | undefined {
   if (kind === 'date') return texts.some((text) => /^\s*\d\d?\. ?\d\d?\./.test(text)) ? 'dmy' : undefined;
   return delimiter === ';' || texts.some((text) => text.includes(',')) ? undefined : '.';
 }
 
-export function kindOf(type: ColumnType): Kind | undefined {
+export function kindOf(type: ColumnType): CellKind | undefined {
   if (familyOf(type)?.isDate) return 'date';
   return isNumeric(type) ? 'number' : undefined;
 }
