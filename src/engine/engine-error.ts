@@ -47,6 +47,10 @@ export class EngineError extends GatewayError {
   }
 }
 
+export function hasFailure(error: unknown, failure: EngineFailure): boolean {
+  return error instanceof EngineError && error.failure === failure;
+}
+
 /** Whether ClickHouse failed with an exception of one of these names. */
 export function hasException(error: unknown, ...names: string[]): boolean {
   return error instanceof EngineError && names.includes(error.exception?.name ?? '');

@@ -55,23 +55,12 @@ export function exceptionError(raw: string, statement: Pick<Query, 'secrets' | '
     name: NAME.exec(text.slice(-200))?.[1] ?? 'UNKNOWN_EXCEPTION',
     text: Object.values(statement.secrets ?? {}).reduce(hideSecret, text),
   };
-  const limitError = errorOfLimit(exception, statement);
-  if (limitError) return new EngineError(limitError.failure, limitError.message, exception);
-  const failure = FAULT_OF_THE_STATEMENT.test(text) ? undefined : FAILURES[exception.name];
-  return new EngineError(
-    failure ?? 'failed',
-    authorsMessage(exception) ?? plainMessage(exception),
-    exception,
-  );
-}
-
-function errorOfLimit(
-  { name, text }: ClickHouseException,
-  { limits }: Pick<Query, 'limits'>,
-): EngineError | undefined {
-  if (name === 'TIMEOUT_EXCEEDED' || name === 'TOO_SLOW') return timedOut(limits);
-  if (name === 'TOO_MANY_ROWS_OR_BYTES' && text.includes('Limit for result')) return tooLarge(limits);
-  return undefined;
+  const { name } = exception;
+  if (name === 'TIMEOUT_EXCEEDED' || name === 'TOO_SLOW') return timedOut(statement.limits, exception);
+  if (name === 'TOO_MANY_ROWS_OR_BYTES' && exception.text.includes('Limit for result'))
+    return tooLarge(statement.limits, exception);
+  const failure = FAULT_OF_THE_STATEMENT.test(text) ? 'failed' : (FAILURES[name] ?? 'failed');
+  return new EngineError(failure, authorsMessage(exception) ?? plainMessage(exception), exception);
 }
 
 function authorsMessage({ name, text }: ClickHouseException): string | undefined {

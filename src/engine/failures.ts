@@ -1,5 +1,5 @@
 import type { QueryLimits } from './engine.js';
-import { EngineError } from './engine-error.js';
+import { type ClickHouseException, EngineError } from './engine-error.js';
 
 // The failures that a driver notices itself, worded alike for both.
 
@@ -17,12 +17,13 @@ export function cancelled(): EngineError {
   return new EngineError('cancelled', 'The query was cancelled');
 }
 
-export function timedOut(limits: QueryLimits | undefined): EngineError {
+export function timedOut(limits: QueryLimits | undefined, exception?: ClickHouseException): EngineError {
   const limit = limits ? `${limits.timeoutSeconds} s` : "ClickHouse's time limit";
-  return new EngineError('timeout', `Timeout exceeded: the query ran for longer than ${limit}`);
+  return new EngineError('timeout', `Timeout exceeded: the query ran for longer than ${limit}`, exception);
 }
 
-export function tooLarge(limits: QueryLimits | undefined): EngineError {
+export function tooLarge(limits: QueryLimits | undefined, exception?: ClickHouseException): EngineError {
   const limit = limits ? `the limit of ${limits.resultBytes} bytes` : "ClickHouse's limit";
-  return new EngineError('too-large', `The result is larger than ${limit}. Ask for fewer rows or columns.`);
+  const message = `The result is larger than ${limit}. Ask for fewer rows or columns.`;
+  return new EngineError('too-large', message, exception);
 }

@@ -46,6 +46,9 @@ export const PINNED_SETTINGS: Settings = {
   input_format_allow_errors_ratio: 0,
 };
 
+/** A driver stops a query this long after its time limit, so that ClickHouse's own limit acts first. */
+export const TIMEOUT_GRACE_MS = 500;
+
 /** `max_result_bytes` is not among them: it counts memory, so the drivers count the output themselves. */
 export function limitSettings(limits: QueryLimits | undefined): Settings {
   if (limits === undefined) return {};

@@ -13,7 +13,7 @@ import { clearScratch, prepareDataFolder } from './data-folder.js';
 import { InsertJournal } from './insert-journal.js';
 import { Pool } from './pool.js';
 import { prepareStatement } from './prepare-statement.js';
-import type { Success } from './protocol.js';
+import type { Reply, Success } from './protocol.js';
 import { ResultFile } from './result-file.js';
 import { Supervisor } from './supervisor.js';
 import { Watchdog } from './watchdog.js';
@@ -173,7 +173,7 @@ class EmbeddedEngine implements Engine {
       signal,
       limits,
       resultBytes: () => slot.file.length(),
-      onStop: (reason) => onStop?.(reason),
+      onStop,
       kill: () => this.runControl(`KILL QUERY WHERE startsWith(query, ${literal(mark)}) ASYNC`),
       restartEngine: () => {
         this.log?.error(
@@ -195,18 +195,10 @@ class EmbeddedEngine implements Engine {
     }
   }
 
-  private runControl(sql: string): Promise<boolean> {
-    return this.control
-      .use(undefined, async ({ session, readonly }) => {
-        const reply = await this.supervisor.current?.run({
-          session,
-          readonly,
-          sql,
-          format: 'Null',
-          settings: {},
-        });
-        return reply !== undefined && !('exception' in reply);
-      })
-      .catch(() => false);
+  private async runControl(sql: string): Promise<boolean> {
+    const send = async ({ session, readonly }: Slot): Promise<Reply | undefined> =>
+      this.supervisor.current?.run({ session, readonly, sql, format: 'Null', settings: {} });
+    const reply = await this.control.use(undefined, send).catch(() => undefined);
+    return reply !== undefined && !('exception' in reply);
   }
 }

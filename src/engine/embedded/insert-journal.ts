@@ -6,7 +6,7 @@ import { describeError } from '../../base/error.js';
 import { retry } from '../../base/retry.js';
 import { literal } from '../../sql/quote.js';
 import type { Insert, Statement } from '../engine.js';
-import { EngineError } from '../engine-error.js';
+import { EngineError, hasFailure } from '../engine-error.js';
 import { unavailable } from '../failures.js';
 import { insertHead, insertSettings } from '../statement-text.js';
 
@@ -41,7 +41,7 @@ export class InsertJournal {
       if (insert.repeatable) await this.write(name + INTENT, JSON.stringify(intent));
       await this.run(intent);
     } catch (error) {
-      if (insert.repeatable && failureOf(error) === 'interrupted') void this.finish(name);
+      if (insert.repeatable && hasFailure(error, 'interrupted')) void this.finish(name);
       else await this.remove(name);
       throw error;
     }
@@ -71,7 +71,7 @@ export class InsertJournal {
     try {
       await retry(repeat, {
         delayMs: PAUSE_MS,
-        retryIf: (error) => failureOf(error) === 'unavailable',
+        retryIf: (error) => hasFailure(error, 'unavailable'),
         signal,
       });
     } catch (error) {
@@ -97,8 +97,4 @@ export class InsertJournal {
       this.log?.warn({ error: describeError(error) }, 'Could not remove the file of an insert');
     }
   }
-}
-
-function failureOf(error: unknown): string | undefined {
-  return error instanceof EngineError ? error.failure : undefined;
 }

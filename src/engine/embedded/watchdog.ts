@@ -1,10 +1,9 @@
 import type { QueryLimits } from '../engine.js';
 import type { EngineError } from '../engine-error.js';
 import { cancelled, timedOut, tooLarge } from '../failures.js';
+import { TIMEOUT_GRACE_MS } from '../pinned-settings.js';
 
 const CHECK_MS = 20;
-/** ClickHouse's own time limit gets this long to act first. */
-const TIMEOUT_GRACE_MS = 500;
 /** How long past its limit a query may ignore KILL. A restart interrupts every other statement. */
 const RESTART_GRACE_MS = 5000;
 
@@ -13,7 +12,7 @@ export interface Watched {
   readonly limits: QueryLimits | undefined;
   resultBytes(): number;
   /** Called once, as soon as the statement is given up. */
-  onStop(reason: EngineError): void;
+  onStop?(reason: EngineError): void;
   /** Never rejects. */
   kill(): Promise<unknown>;
   restartEngine(): void;
@@ -42,7 +41,7 @@ export class Watchdog {
     if (!this.reason) {
       this.reason = this.reasonToStop(overdueMs);
       if (!this.reason) return;
-      this.watched.onStop(this.reason);
+      this.watched.onStop?.(this.reason);
     }
     if (overdueMs > RESTART_GRACE_MS) {
       this.end();

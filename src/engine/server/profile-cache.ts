@@ -41,7 +41,6 @@ export class ProfileCache {
     try {
       const parameters = { default_format: query.format, wait_end_of_query: 1 };
       const response = await this.transport.read({ sql: query.sql, parameters, signal });
-      signal.addEventListener('abort', () => response.stream.destroy());
       const { body } = await readResponse(response, query);
       const { data } = JSON.parse((await bodyBytes(body)).toString());
       const profile = new Profile(data, headOf(response).exceptionTag !== undefined);

@@ -95,11 +95,8 @@ export class Profile {
     for (const [name, value] of Object.entries(settings)) {
       if (value === PINNED_SETTINGS[name]) continue;
       if (this.value(name) === String(value)) delete parameters[name];
-      else
-        Object.assign(
-          parameters,
-          name.startsWith('max_') ? this.allowed({ [name]: value }) : { [name]: value },
-        );
+      else if (name.startsWith('max_')) Object.assign(parameters, this.allowed({ [name]: value }));
+      else parameters[name] = value;
     }
     return parameters;
   }

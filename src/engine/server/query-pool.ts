@@ -2,13 +2,12 @@ import { Pool } from 'undici';
 import { literal } from '../../sql/quote.js';
 import type { Query, QueryResult, Settings } from '../engine.js';
 import { cancelled, timedOut, tooLarge } from '../failures.js';
+import { TIMEOUT_GRACE_MS } from '../pinned-settings.js';
 import type { Address } from './address.js';
-import { judgeResponse, type ResponseHead, showsFailure } from './response.js';
+import { judgeResponse, type ResponseHead, showsFailure, tryParseJson } from './response.js';
 import { Spool } from './spool.js';
 import { connectionFailure, isStaleSocket } from './transport.js';
 
-/** ClickHouse's own time limit gets this long to act first. */
-const TIMEOUT_GRACE_MS = 500;
 /** Less than the 3 s for which older servers keep an idle connection, unless the server announces more. */
 const KEEP_ALIVE_MS = 2500;
 
@@ -124,15 +123,7 @@ function readHead(status: number, raw: Buffer[]): ResponseHead {
     const name = raw[at]?.toString('latin1').toLowerCase();
     if (name === 'x-clickhouse-exception-tag') head.exceptionTag = raw[at + 1]?.toString();
     else if (name === 'x-clickhouse-exception-code') head.exceptionCode = raw[at + 1]?.toString();
-    else if (name === 'x-clickhouse-summary') head.summary = readSummary(String(raw[at + 1]));
+    else if (name === 'x-clickhouse-summary') head.summary = tryParseJson(String(raw[at + 1]));
   }
   return head;
-}
-
-function readSummary(text: string): ResponseHead['summary'] {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return undefined;
-  }
 }

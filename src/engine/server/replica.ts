@@ -4,7 +4,7 @@ import { describeError, GatewayError } from '../../base/error.js';
 import { identifier, literal, tableName } from '../../sql/quote.js';
 import { REPLICATED } from '../capabilities.js';
 import type { Engine, Insert, Query, QueryResult, Settings, Statement, Summary } from '../engine.js';
-import { EngineError, hasException } from '../engine-error.js';
+import { EngineError, hasException, hasFailure } from '../engine-error.js';
 import { cancelled, unavailable } from '../failures.js';
 import { readRows } from '../read-rows.js';
 import { ensureState, stateDatabase } from '../state.js';
@@ -201,7 +201,5 @@ function explainPlainDatabase(error: unknown): never {
 
 /** What was lost was a step of ours. The caller's own statement has not been sent. */
 function beforeSending(error: unknown): never {
-  throw error instanceof EngineError && error.failure === 'interrupted'
-    ? unavailable(describeError(error))
-    : error;
+  throw hasFailure(error, 'interrupted') ? unavailable(describeError(error)) : error;
 }

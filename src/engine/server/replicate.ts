@@ -1,3 +1,4 @@
+import { outermost } from '../../sql/engine-clauses.js';
 import { literal } from '../../sql/quote.js';
 import { significantTokens, type Token } from '../../sql/tokenize.js';
 import { unquote } from '../../sql/unquote.js';
@@ -41,13 +42,10 @@ function replicateDatabase(sql: string, tokens: readonly Token[]): string {
 
 /** Outside brackets, where no column or default can be taken for it, and before a view's query. */
 function findEngine(tokens: readonly Token[]): Token | undefined {
-  let depth = 0;
-  for (const [index, { text }] of tokens.entries()) {
-    if (text === '(') depth++;
-    if (text === ')') depth--;
-    if (depth > 0) continue;
+  const outer = outermost(tokens);
+  for (const [index, { text }] of outer.entries()) {
     if (/^(SELECT|WITH)$/i.test(text)) break;
-    if (text === 'ENGINE' && tokens[index + 1]?.text === '=') return tokens[index + 2];
+    if (text === 'ENGINE' && outer[index + 1]?.text === '=') return outer[index + 2];
   }
   return undefined;
 }

@@ -98,15 +98,16 @@ function announcedException(end: Buffer, code: string | undefined): string | und
   const text = end.toString();
   // Older servers write it into the output, as a last member or row.
   const member = /"exception": ?("Code: (?:[^"\\]|\\.)*")\s*\}\s*$/.exec(text)?.[1];
-  const message = member === undefined ? text : parseString(member);
+  const message = member === undefined ? text : (tryParseJson<string>(member) ?? member);
   const start = message.indexOf(`Code: ${code}. `);
   return start < 0 ? `Code: ${code}. ${message}` : message.slice(start);
 }
 
-function parseString(json: string): string {
+/** Undefined for malformed JSON. `Value` is not checked. */
+export function tryParseJson<Value>(text: string): Value | undefined {
   try {
-    return JSON.parse(json);
+    return JSON.parse(text);
   } catch {
-    return json;
+    return undefined;
   }
 }

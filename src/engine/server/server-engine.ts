@@ -1,10 +1,10 @@
 import { randomUUID } from 'node:crypto';
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
+import { poll } from '../../base/retry.js';
 import { literal } from '../../sql/quote.js';
 import { SINGLE_SERVER } from '../capabilities.js';
 import type { Engine, Insert, Query, QueryResult, Statement, Summary } from '../engine.js';
-import { EngineError } from '../engine-error.js';
+import { EngineError, hasException } from '../engine-error.js';
 import { cancelled } from '../failures.js';
 import { bodyBytes } from '../result-body.js';
 import { checkStatement, commandSettings, insertHead, insertSettings } from '../statement-text.js';
@@ -12,14 +12,14 @@ import { type Address, parseAddress, type ServerAddress } from './address.js';
 import { ProfileCache } from './profile-cache.js';
 import { QueryPool } from './query-pool.js';
 import { readResponse } from './response.js';
-import { type Request, Transport } from './transport.js';
+import { Transport } from './transport.js';
 
 export interface ServerOptions extends ServerAddress {
   readonly log?: Logger;
 }
 
 const CONTROL_MS = 3000;
-const KILL_PAUSE_MS = 100;
+const KILL_WAIT = { delayMs: 100, isBackground: true };
 /** How long a cancelled command is waited for, to learn whether it happened. */
 const COMMAND_STOP_MS = 10_000;
 const INSERT_MS = 300_000;
@@ -57,7 +57,8 @@ class ServerEngine implements Engine {
       return await this.queries.run(query, id, parameters);
     } catch (error) {
       const mayStillRun = error instanceof EngineError && !error.exception && error.failure !== 'unavailable';
-      if (mayStillRun) this.killAbandoned(id);
+      // Tried twice, because KILL can overtake the query.
+      if (mayStillRun) poll(() => this.kill(id), { ...KILL_WAIT, maxAttempts: 2 });
       throw this.noticed(error);
     }
   }
@@ -73,7 +74,7 @@ class ServerEngine implements Engine {
     signal?.addEventListener('abort', cancel);
     try {
       const request = { sql, id, secrets, parameters: profile.forWrite(query), signal: done.signal };
-      const { body, ...summary } = await this.exchange('write', request, query);
+      const { body, ...summary } = await readResponse(await this.transport.write(request), query);
       if (!Buffer.isBuffer(body)) body.discard();
       if (!profile.hasDatabase || /\bDROP\s+DATABASE\b/i.test(sql)) this.profiles.forget();
       return summary;
@@ -93,7 +94,8 @@ class ServerEngine implements Engine {
     const stop = new AbortController();
     const timer = setTimeout(() => stop.abort(), INSERT_MS);
     try {
-      await this.exchange('write', { sql, parameters, rows: insert.rows, signal: stop.signal }, query);
+      const request = { sql, parameters, rows: insert.rows, signal: stop.signal };
+      await readResponse(await this.transport.write(request), query);
     } catch (error) {
       throw this.noticed(error);
     } finally {
@@ -115,23 +117,10 @@ class ServerEngine implements Engine {
     await Promise.all([this.transport.close(), this.queries.close()]);
   }
 
-  private async exchange(purpose: 'read' | 'write', request: Request, query: Query): Promise<QueryResult> {
-    const response = await this.transport[purpose](request);
-    // The client stops listening to the signal once the headers are in.
-    const hangUp = (): unknown => response.stream.destroy();
-    if (request.signal?.aborted) hangUp();
-    request.signal?.addEventListener('abort', hangUp);
-    try {
-      return await readResponse(response, query);
-    } finally {
-      request.signal?.removeEventListener('abort', hangUp);
-    }
-  }
-
   private async control(sql: string): Promise<string> {
     const format = 'TabSeparated';
     const request = { sql, parameters: { default_format: format }, signal: AbortSignal.timeout(CONTROL_MS) };
-    const { body } = await this.exchange('read', request, { sql, format });
+    const { body } = await readResponse(await this.transport.read(request), { sql, format });
     return (await bodyBytes(body)).toString();
   }
 
@@ -140,8 +129,7 @@ class ServerEngine implements Engine {
     try {
       return (await this.control(`KILL QUERY WHERE query_id = ${literal(id)} ASYNC`)) !== '';
     } catch (error) {
-      const refused = error instanceof EngineError && error.exception?.name === 'ACCESS_DENIED';
-      if (refused && !this.reportedKillRefusal) {
+      if (hasException(error, 'ACCESS_DENIED') && !this.reportedKillRefusal) {
         this.reportedKillRefusal = true;
         this.log?.warn(
           'The ClickHouse user cannot stop its own queries, so abandoned ones may run on. Grant it SELECT ON system.processes.',
@@ -151,26 +139,16 @@ class ServerEngine implements Engine {
     }
   }
 
-  /** Tried twice, because KILL can overtake the query. */
-  private async killAbandoned(id: string): Promise<void> {
-    if (await this.kill(id)) return;
-    await sleep(KILL_PAUSE_MS, undefined, { ref: false });
-    await this.kill(id);
-  }
-
   private async killUntil(done: AbortController, id: string): Promise<void> {
-    const deadline = performance.now() + COMMAND_STOP_MS;
-    while (!done.signal.aborted && performance.now() < deadline) {
-      await this.kill(id);
-      await sleep(KILL_PAUSE_MS, undefined, { ref: false });
-    }
+    const kill = (): Promise<false> => this.kill(id).then(() => false);
+    await poll(kill, { ...KILL_WAIT, timeoutMs: COMMAND_STOP_MS, signal: done.signal });
     done.abort();
   }
 
   /** The server that answers next may be another version, or have lost our database. */
   private noticed(error: unknown): unknown {
-    if (!(error instanceof EngineError)) return error;
-    if (error.status === 503 || error.exception?.name === 'UNKNOWN_DATABASE') this.profiles.forget();
+    const isAway = error instanceof EngineError && error.status === 503;
+    if (isAway || hasException(error, 'UNKNOWN_DATABASE')) this.profiles.forget();
     return error;
   }
 }

@@ -18,7 +18,7 @@ const NEVER_CONNECTED =
 const STALE_SOCKET = /^(ECONNRESET|EPIPE|UND_ERR_SOCKET)$/;
 const MAX_TIMER_MS = 2 ** 31 - 1;
 
-/** Sends requests, and resolves when the response begins. */
+/** Sends requests, and resolves when the response begins. Aborting a request also ends its response. */
 export class Transport {
   private readonly pooled: ClickHouseClient;
   private readonly unpooled: ClickHouseClient;
@@ -53,13 +53,13 @@ export class Transport {
     await Promise.all([this.pooled.close(), this.unpooled.close()]);
   }
 
-  private send(
+  private async send(
     client: ClickHouseClient,
     { sql, id, secrets, signal, parameters, rows }: Request,
   ): Promise<Response> {
     if (this.closed) throw unavailable('the engine is closed');
     signal?.throwIfAborted();
-    return client.exec({
+    const response = await client.exec({
       query: sql,
       query_id: id,
       query_params: secrets,
@@ -68,17 +68,23 @@ export class Transport {
       ignore_error_response: true,
       ...(rows && { values: Readable.from([rows], { objectMode: false }) }),
     });
+    // The client stops listening to the signal once the headers are in.
+    const hangUp = (): unknown => response.stream.destroy();
+    if (signal?.aborted) hangUp();
+    signal?.addEventListener('abort', hangUp);
+    response.stream.once('close', () => signal?.removeEventListener('abort', hangUp));
+    return response;
   }
 }
 
 export function isStaleSocket(error: unknown): boolean {
-  return STALE_SOCKET.test(errorCode(error));
+  return STALE_SOCKET.test(systemCode(error) ?? '');
 }
 
 /** For a request that got no response: whether it can have been sent. */
 export function connectionFailure(error: unknown, address: Address): Error {
   if (error instanceof EngineError) return error;
-  const code = errorCode(error);
+  const code = systemCode(error) ?? '';
   const reason = `${address.origin}: ${code || describeError(error)}`;
   const whileConnecting = error instanceof Error && 'syscall' in error && error.syscall === 'connect';
   return whileConnecting || NEVER_CONNECTED.test(code) ? unavailable(reason) : interrupted(reason);
@@ -96,8 +102,4 @@ function connect({ origin, user, password }: Address, keepAlive: boolean): Click
     request_timeout: MAX_TIMER_MS,
     log: { level: ClickHouseLogLevel.OFF },
   });
-}
-
-function errorCode(error: unknown): string {
-  return systemCode(error) ?? '';
 }
