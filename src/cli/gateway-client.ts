@@ -2,7 +2,7 @@ import { isIPv6 } from 'node:net';
 import { Agent } from 'undici';
 import { z } from 'zod';
 import type { Settings } from '../app/settings.js';
-import { GatewayError } from '../base/error.js';
+import { describeError, GatewayError, systemCode } from '../base/error.js';
 import { adminTokenFor } from './admin-token.js';
 import { printable } from './printable.js';
 import { settingsFor } from './setting-flags.js';
@@ -46,6 +46,11 @@ export class GatewayClient {
     return this.readWhole(await this.send(path, request));
   }
 
+  /** As `call`, for a JSON reply that must fit `schema`. */
+  async json<Reply>(schema: z.ZodType<Reply>, path: string, request?: GatewayRequest): Promise<Reply> {
+    return schema.parse(JSON.parse((await this.call(path, request)).toString()));
+  }
+
   /** As `call`, for a body that may be long in coming and too large for memory. */
   async *download(path: string, request: GatewayRequest): AsyncIterable<Uint8Array> {
     const dispatcher = new Agent({ headersTimeout: 0 });
@@ -83,12 +88,10 @@ export class GatewayClient {
   }
 
   private async readWhole(response: Response): Promise<Buffer> {
-    const body = await response.arrayBuffer().then(
-      (bytes) => Buffer.from(bytes),
-      (error: unknown) => {
-        throw this.cutShort(error);
-      },
-    );
+    const bytes = await response.arrayBuffer().catch((error: unknown) => {
+      throw this.cutShort(error);
+    });
+    const body = Buffer.from(bytes);
     if (!response.ok) throw this.refusal(response.status, body.toString());
     return body;
   }
@@ -134,6 +137,5 @@ function readBase(text: string): string {
 
 function reasonOf(error: unknown): string {
   const cause = error instanceof Error && error.cause instanceof Error ? error.cause : error;
-  if (!(cause instanceof Error)) return String(cause);
-  return 'code' in cause ? String(cause.code) : cause.message;
+  return systemCode(cause) ?? describeError(cause);
 }

@@ -25,6 +25,7 @@ export interface DeploymentFlags {
 }
 
 const OUTCOME = z.object({ result: z.string(), deployment: DEPLOYMENT, replay: REPLAY.optional() });
+const LOOK_UP = z.object({ deployment: DEPLOYMENT });
 
 type Outcome = z.output<typeof OUTCOME>;
 type Say = (lines: readonly string[]) => void;
@@ -62,11 +63,8 @@ async function start(
 ): Promise<Outcome> {
   const query = `check=${check}&replay=${replay}&allow_destructive_operations=${allowDestructiveOperations}`;
   try {
-    const reply = await gateway.call(`${path}?${query}&auto_promote=true&wait_seconds=0`, {
-      method: 'POST',
-      body,
-    });
-    return OUTCOME.parse(JSON.parse(reply.toString()));
+    const url = `${path}?${query}&auto_promote=true&wait_seconds=0`;
+    return await gateway.json(OUTCOME, url, { method: 'POST', body });
   } catch (error) {
     const refusal = error instanceof GatewayError ? error.options.body : undefined;
     const { data } = OUTCOME.safeParse(JSON.parse(refusal ?? 'null'));
@@ -106,8 +104,7 @@ async function follow(gateway: GatewayClient, first: ListedDeployment, say: Say)
 /** Nothing while the gateway, or a proxy before it, is away or busy. */
 async function lookUp(gateway: GatewayClient, id: string): Promise<ListedDeployment | undefined> {
   try {
-    const reply = await gateway.call(`/v1/deployments/${encodeURIComponent(id)}`);
-    return DEPLOYMENT.parse(JSON.parse(reply.toString()).deployment);
+    return (await gateway.json(LOOK_UP, `/v1/deployments/${encodeURIComponent(id)}`)).deployment;
   } catch (error) {
     if (error instanceof GatewayError && [429, 502, 503, 504].includes(error.status)) return undefined;
     throw error;

@@ -1,5 +1,5 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
+import { pause } from '../base/retry.js';
 import { readProjectFiles } from '../project/files/read-files.js';
 
 const MIN_PAUSE_MILLISECONDS = 300;
@@ -19,11 +19,11 @@ export async function* savedChanges(
     const started = performance.now();
     // A folder that is being replaced is missing for a moment.
     const files = (await readProjectFiles(folder).catch(() => undefined))?.files ?? seen;
-    const pause = Math.max(MIN_PAUSE_MILLISECONDS, (performance.now() - started) * 20);
+    const delayMs = Math.max(MIN_PAUSE_MILLISECONDS, (performance.now() - started) * 20);
     if (!isDeepStrictEqual(files, seen)) {
       seen = files;
       yield;
     }
-    await sleep(pause, undefined, { ref: false });
+    await pause(delayMs, stopping);
   }
 }

@@ -12,7 +12,7 @@ type Flags = GatewayFlags & DeploymentFlags;
 
 export async function listDeployments(flags: Flags): Promise<void> {
   const gateway = await GatewayClient.open(flags);
-  const list = LIST.parse(JSON.parse((await gateway.call('/v1/deployments')).toString()));
+  const list = await gateway.json(LIST, '/v1/deployments');
   if (flags.json) console.log(printableLines(JSON.stringify(list, null, 2)));
   else if (list.deployments.length === 0) console.log('There are no deployments.');
   else for (const deployment of list.deployments) console.log(printable(lineOf(deployment)));

@@ -18,7 +18,7 @@ type PullFlags = Omit<GatewayFlags, 'dir'> & { readonly force?: boolean };
 export async function pull(dir: string, flags: PullFlags): Promise<void> {
   // A folder to pull into seldom has the data folder with the admin token.
   const gateway = await GatewayClient.open({ ...flags, dir: existsSync(join(dir, '.pipegate')) ? dir : '.' });
-  const { files } = REPLY.parse(JSON.parse((await gateway.call('/v1/datafiles')).toString()));
+  const { files } = await gateway.json(REPLY, '/v1/datafiles');
   checkProjectPaths(files.map(({ path }) => path));
   const wanted: Datafile[] = [];
   for (const file of files) if (!(await isThere(dir, file))) wanted.push(file);

@@ -1,10 +1,7 @@
-import { Gateway } from '../../app/gateway.js';
 import { openProject } from '../../app/open-project.js';
 import type { Settings } from '../../app/settings.js';
 import { describeError, GatewayError } from '../../base/error.js';
-import { createLog } from '../../observe/log.js';
 import { formatProblem } from '../../project/problem.js';
-import type { Project } from '../../project/project.js';
 import { TestClient } from '../project-tests/client.js';
 import { findTests } from '../project-tests/find-tests.js';
 import { loadFixtures } from '../project-tests/load-fixtures.js';
@@ -12,7 +9,7 @@ import { type Outcome, runFile } from '../project-tests/run-file.js';
 import { selectTests } from '../project-tests/select-tests.js';
 import type { TestFile } from '../project-tests/test-file.js';
 import { localSettingsFor } from '../setting-flags.js';
-import { withThrowawaySettings } from '../throwaway.js';
+import { withThrowawayGateway } from '../throwaway.js';
 
 interface TestFlags {
   readonly update?: boolean;
@@ -45,7 +42,15 @@ async function runProject(settings: Settings, names: string[], flags: TestFlags)
       'not_found',
       `${settings.projectDir} has no tests. Write them in tests/<pipe>.yaml.`,
     );
-  return withFixtures(settings, project, async (client) => {
+  return withThrowawayGateway(settings, async (gateway) => {
+    await gateway.apply(project, {
+      ignoreTtl: true,
+      prepare: async (applied) => {
+        for (const warning of await loadFixtures(gateway, settings.projectDir, applied))
+          console.error(warning);
+      },
+    });
+    const client = new TestClient(gateway);
     const outcomes: Outcome[] = [];
     for (const file of runnable) {
       const ofFile = await runFile(file, client, flags.update ?? false);
@@ -53,28 +58,6 @@ async function runProject(settings: Settings, names: string[], flags: TestFlags)
       outcomes.push(...ofFile);
     }
     return outcomes;
-  });
-}
-
-function withFixtures<Result>(
-  settings: Settings,
-  project: Project,
-  work: (client: TestClient) => Promise<Result>,
-): Promise<Result> {
-  return withThrowawaySettings(settings, async (throwaway) => {
-    const gateway = await Gateway.open(throwaway, { log: createLog('silent') });
-    try {
-      await gateway.apply(project, {
-        ignoreTtl: true,
-        prepare: async (applied) => {
-          for (const warning of await loadFixtures(gateway, settings.projectDir, applied))
-            console.error(warning);
-        },
-      });
-      return await work(new TestClient(gateway));
-    } finally {
-      await gateway.close();
-    }
   });
 }
 

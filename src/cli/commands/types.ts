@@ -1,15 +1,13 @@
 import { mkdir, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import type { Command } from 'commander';
-import { Gateway } from '../../app/gateway.js';
 import { openProject } from '../../app/open-project.js';
 import { GatewayError } from '../../base/error.js';
 import { suggest } from '../../base/suggest.js';
 import { withBlankSecrets } from '../../deploy/check/references.js';
-import { createLog } from '../../observe/log.js';
 import { GatewayClient, type GatewayFlags } from '../gateway-client.js';
 import { localSettingsFor } from '../setting-flags.js';
-import { withThrowawaySettings } from '../throwaway.js';
+import { withThrowawayGateway } from '../throwaway.js';
 import { type Endpoint, readDocument } from '../types/read-document.js';
 import { writeTypes } from '../types/write-types.js';
 
@@ -48,17 +46,12 @@ async function describeFolder(dir: string): Promise<string> {
       'The tables of this project are on a server. Name a running gateway with --url.',
     );
   const secrets = withBlankSecrets(project, settings.secrets);
-  return withThrowawaySettings({ ...settings, secrets }, async (throwaway) => {
-    const gateway = await Gateway.open(throwaway, { log: createLog('silent') });
-    try {
-      await gateway.apply(project, { ignoreTtl: true });
-      const query = new URLSearchParams({ token: gateway.services.adminToken });
-      const response = await gateway.app.request(`${DOCUMENT}?${query}`);
-      if (!response.ok) throw new GatewayError('remote_error', await response.text());
-      return await response.text();
-    } finally {
-      await gateway.close();
-    }
+  return withThrowawayGateway({ ...settings, secrets }, async (gateway) => {
+    await gateway.apply(project, { ignoreTtl: true });
+    const query = new URLSearchParams({ token: gateway.services.adminToken });
+    const response = await gateway.app.request(`${DOCUMENT}?${query}`);
+    if (!response.ok) throw new GatewayError('remote_error', await response.text());
+    return response.text();
   });
 }
 

@@ -9,7 +9,7 @@ export interface Answer {
   readonly text: string;
 }
 
-const FORMATS = { json: 'JSON', ndjson: 'JSONEachRow', csv: 'CSVWithNames' } as const;
+export const FORMATS = { json: 'JSON', ndjson: 'JSONEachRow', csv: 'CSVWithNames' } as const;
 
 export type Extension = keyof typeof FORMATS;
 

@@ -1,5 +1,5 @@
 import { GatewayError } from '../../base/error.js';
-import { bodyOf, type TestClient, withoutSemicolon } from './client.js';
+import { bodyOf, FORMATS, type TestClient, withoutSemicolon } from './client.js';
 import { readCommands } from './shell-words.js';
 
 export type PrintFormat = 'csv' | 'json' | 'human';
@@ -34,7 +34,7 @@ function pipeData({ subject, options }: Arguments): TbCommand {
   if (query === undefined)
     return { format, fetch: async (client) => bodyOf(await client.pipe(subject, format, options)) };
   options.set('pipeline', subject);
-  return { format, fetch: async (client) => bodyOf(await client.sql(query, engineFormat(format), options)) };
+  return { format, fetch: async (client) => bodyOf(await client.sql(query, FORMATS[format], options)) };
 }
 
 function sql({ subject, options }: Arguments): TbCommand {
@@ -43,11 +43,8 @@ function sql({ subject, options }: Arguments): TbCommand {
   if (!/^\d+$/.test(limit)) refuse('--rows_limit must be a whole number');
   for (const name of options.keys()) refuse(`tb sql --${name} is not supported`);
   const query = `SELECT * FROM (${withoutSemicolon(subject)}\n) LIMIT ${limit}`;
-  return { format, fetch: async (client) => bodyOf(await client.sql(query, engineFormat(format))) };
-}
-
-function engineFormat(format: PrintFormat): string {
-  return format === 'csv' ? 'CSVWithNames' : 'JSON';
+  const output = format === 'csv' ? FORMATS.csv : FORMATS.json;
+  return { format, fetch: async (client) => bodyOf(await client.sql(query, output)) };
 }
 
 function readArguments(words: readonly string[]): Arguments {
