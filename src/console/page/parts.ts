@@ -2,6 +2,13 @@ import { Refusal } from './api.js';
 import { button } from './controls.js';
 import { type Child, html } from './dom.js';
 
+export type Tone = 'good' | 'bad' | 'busy';
+
+export function brand(): HTMLElement {
+  const icon = html('img', { src: new URL('icon.svg', import.meta.url).href, alt: '' });
+  return html('span', { class: 'brand' }, icon, 'pipegate');
+}
+
 export function heading(title: string, description?: string | null, ...actions: Child[]): HTMLElement {
   return html(
     'header',
@@ -32,7 +39,7 @@ export function tiles(figures: Readonly<Record<string, string>>): HTMLElement {
   return html('dl', { class: 'tiles' }, ...items);
 }
 
-export function badge(text: string, tone?: 'good' | 'bad' | 'busy'): HTMLElement {
+export function badge(text: string, tone?: Tone): HTMLElement {
   return html('span', { class: 'badge', 'data-tone': tone }, text);
 }
 

@@ -1,7 +1,6 @@
-import { brand } from './brand.js';
 import { button } from './controls.js';
 import { fill, html } from './dom.js';
-import { badge, failure, loading, page } from './parts.js';
+import { badge, brand, failure, loading, page } from './parts.js';
 import { currentRoute, linkTo } from './route.js';
 import { findSection, sectionsFor } from './sections.js';
 import { forgetToken, type Session } from './session.js';

@@ -1,7 +1,6 @@
-import { brand } from './brand.js';
 import { onSubmit } from './controls.js';
 import { html } from './dom.js';
-import { failure } from './parts.js';
+import { brand, failure } from './parts.js';
 
 export function signInPage(error: unknown, signIn: (token: string) => void): HTMLElement {
   const token = html('input', { type: 'password', autocomplete: 'off', required: true });

@@ -11,7 +11,12 @@ export interface Header {
   readonly style?: 'number' | 'code' | 'prose';
 }
 
-export function table(headers: readonly Header[], rows: readonly (readonly Child[])[]): HTMLElement {
+/** A string stands for a header with only a name. */
+export function table(
+  columns: readonly (Header | string)[],
+  rows: readonly (readonly Child[])[],
+): HTMLElement {
+  const headers = columns.map((column): Header => (typeof column === 'string' ? { name: column } : column));
   const head = headers.map(({ name, type, style }) =>
     html('th', { scope: 'col', class: style }, name, type ? html('small', { title: type }, type) : null),
   );

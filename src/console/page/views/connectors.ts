@@ -1,20 +1,20 @@
 import type { Api } from '../api.js';
 import { type Child, html } from '../dom.js';
-import { liveCard } from '../live-card.js';
-import { badge, empty, heading, page } from '../parts.js';
-import { type Header, table } from '../table.js';
+import { liveTable } from '../live-table.js';
+import { badge, empty, heading, page, type Tone } from '../parts.js';
+import type { Header } from '../table.js';
 import type { View } from '../view.js';
 
-const TONES: Readonly<Record<string, 'good' | 'bad' | 'busy'>> = {
+const TONES: Readonly<Record<string, Tone>> = {
   running: 'good',
   starting: 'busy',
   retrying: 'bad',
   failed: 'bad',
 };
-const HEADERS: readonly Header[] = [
-  ...['Name', 'Kind', 'Connection', 'State'].map((name) => ({ name })),
+const HEADERS: readonly (Header | string)[] = [
+  ...['Name', 'Kind', 'Connection', 'State'],
   { name: 'Lag', style: 'number' },
-  { name: 'Last success' },
+  'Last success',
   { name: 'Last error', style: 'prose' },
 ];
 
@@ -31,17 +31,12 @@ interface Connector {
 
 export const connectorsView: View = async ({ api, signal }) => {
   const none = empty('No connectors', 'Kafka and S3 datasources, and sink pipes, show here.');
-  const card = await liveCard(
-    signal,
-    () => listConnectors(api),
-    (connectors) => (connectors.length > 0 ? table(HEADERS, connectors.map(rowOf)) : none),
-  );
   return page(
     heading(
       'Connectors',
       'As this gateway sees them. Lag counts the messages or objects that wait. Times are in UTC.',
     ),
-    card,
+    await liveTable(signal, () => listConnectors(api), HEADERS, rowOf, none),
   );
 };
 

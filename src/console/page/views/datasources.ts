@@ -41,18 +41,9 @@ function detailsOf(datasource: Datasource, api: Api): HTMLElement {
 }
 
 function schemaOf({ columns }: Datasource): HTMLElement {
-  const headers = ['Column', 'Type', 'JSON path', 'Default'].map(
-    (name, index): Header => ({ name, style: index > 0 ? 'code' : undefined }),
-  );
-  return table(
-    headers,
-    columns.map(({ name, type, jsonpath, default_value }) => [
-      name,
-      type,
-      jsonpath ?? '',
-      default_value ?? '',
-    ]),
-  );
+  const asCode = ['Type', 'JSON path', 'Default'].map((name): Header => ({ name, style: 'code' }));
+  const rows = columns.map((each) => [each.name, each.type, each.jsonpath ?? '', each.default_value ?? '']);
+  return table(['Column', ...asCode], rows);
 }
 
 function factsOf({ engine, used_by }: Datasource): HTMLElement {
@@ -76,8 +67,8 @@ function quarantineOf(name: string, quarantined: number, api: Api): HTMLElement 
       empty('No quarantined rows', 'A row that does not fit the schema shows here, with the reason.'),
     );
   const content = api.sql(QUARANTINED, { quarantine: `${name}_quarantine` }).then(({ columns, rows }) => {
-    const own = columns.slice(2).map((column) => ({ name: column.name }));
-    return table([{ name: 'Quarantined' }, { name: 'Reason', style: 'prose' }, ...own], rows);
+    const own = columns.slice(2).map((column) => column.name);
+    return table(['Quarantined', { name: 'Reason', style: 'prose' }, ...own], rows);
   });
   const title = quarantined > MAX_QUARANTINED ? `Quarantine: the newest ${MAX_QUARANTINED}` : 'Quarantine';
   return card(title, pending(content));

@@ -1,18 +1,13 @@
-import type { Api } from '../api.js';
 import { type Child, html } from '../dom.js';
 import { duration, secondsOf } from '../format.js';
-import { liveCard } from '../live-card.js';
-import { badge, empty, heading, page } from '../parts.js';
-import { type Header, table } from '../table.js';
+import { liveTable } from '../live-table.js';
+import { badge, empty, heading, page, type Tone } from '../parts.js';
+import type { Header } from '../table.js';
 import type { View } from '../view.js';
 
-const TONES: Readonly<Record<string, 'good' | 'bad' | 'busy'>> = {
-  done: 'good',
-  error: 'bad',
-  working: 'busy',
-};
-const HEADERS: readonly Header[] = [
-  ...['Created', 'Kind', 'Status', 'Pipe', 'Datasource'].map((name) => ({ name })),
+const TONES: Readonly<Record<string, Tone>> = { done: 'good', error: 'bad', working: 'busy' };
+const HEADERS: readonly (Header | string)[] = [
+  ...['Created', 'Kind', 'Status', 'Pipe', 'Datasource'],
   { name: 'Took', style: 'number' },
   { name: 'Id and error', style: 'prose' },
 ];
@@ -32,20 +27,12 @@ interface Job {
 
 export const jobsView: View = async ({ api, signal }) => {
   const none = empty('No jobs', 'Copies, imports, deletes and populates of the last 48 hours show here.');
-  const list = await liveCard(
-    signal,
-    () => listJobs(api),
-    (jobs) => (jobs.length > 0 ? table(HEADERS, jobs.map(rowOf)) : none),
-  );
+  const load = async (): Promise<Job[]> => (await api.get<{ jobs: Job[] }>('v0/jobs')).jobs;
   return page(
     heading('Jobs', 'The newest 100 of the last 48 hours, kept up to date. Times are in UTC.'),
-    list,
+    await liveTable(signal, load, HEADERS, rowOf, none),
   );
 };
-
-async function listJobs(api: Api): Promise<Job[]> {
-  return (await api.get<{ jobs: Job[] }>('v0/jobs')).jobs;
-}
 
 function rowOf(job: Job): Child[] {
   const { status, started_at: started, progress_percentage: progress } = job;

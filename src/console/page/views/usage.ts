@@ -92,26 +92,14 @@ function chartsOf({ rows }: Result, signal: AbortSignal): HTMLElement[] {
 function endpointTable(rows: Result['rows'], state: URLSearchParams): HTMLElement {
   const figures = ['Requests', 'Errors', 'Median', '95th percentile', 'Cache hits'];
   return table(
-    [{ name: 'Endpoint' }, ...figures.map((name): Header => ({ name, style: 'number' }))],
+    ['Endpoint', ...figures.map((name): Header => ({ name, style: 'number' }))],
     rows.map((row) => [html('a', { href: linkTo('usage', row[0] ?? '', state) }, row[0]), ...figuresOf(row)]),
   );
 }
 
 function errorTable({ rows }: Result): HTMLElement {
   return table(
-    [
-      { name: 'Time' },
-      { name: 'Endpoint' },
-      { name: 'Status' },
-      { name: 'Token' },
-      { name: 'Error', style: 'prose' },
-    ],
-    rows.map(([time, endpoint, status, token, message]) => [
-      time,
-      endpoint,
-      badge(status ?? '', 'bad'),
-      token,
-      message,
-    ]),
+    ['Time', 'Endpoint', 'Status', 'Token', { name: 'Error', style: 'prose' }],
+    rows.map(([time, endpoint, status, ...rest]) => [time, endpoint, badge(status ?? '', 'bad'), ...rest]),
   );
 }
