@@ -31,11 +31,11 @@ export interface ClickHouseException {
   readonly code: number;
   /** Such as `UNKNOWN_TABLE`. */
   readonly name: string;
-  /** ClickHouse's whole message, less any secret. It may quote SQL and values. */
+  /** ClickHouse's whole message, with secrets redacted. It may quote SQL and values. */
   readonly text: string;
 }
 
-/** `message` holds no SQL, row value, path or address. ClickHouse's own words are the admin's message. */
+/** `message` holds no SQL, row value, path or address. ClickHouse's own text goes in `adminMessage`. */
 export class EngineError extends GatewayError {
   constructor(
     readonly failure: EngineFailure,

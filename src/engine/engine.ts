@@ -9,9 +9,9 @@ export interface Engine {
   /** For display. Behaviour goes by `capabilities`. */
   readonly kind: 'embedded' | 'server';
   readonly capabilities: Capabilities;
-  /** The database of the project's tables. The caller qualifies table names; the engine may not have it yet. */
+  /** The database of the project's tables. It may not exist yet. The caller qualifies table names. */
   readonly database: string;
-  /** The embedded engine's folder for files on their way, such as a backup. */
+  /** The embedded engine's folder for temporary files, such as a backup. */
   readonly scratch?: string;
   /** Runs one read-only statement. It resolves only with a whole result: a late failure rejects. */
   query(query: Query): Promise<QueryResult>;
@@ -20,8 +20,8 @@ export interface Engine {
   /** Resolves once the table and its materialized views have the rows. */
   insert(insert: Insert): Promise<void>;
 
-  /** Waits until the server in use has the others' definitions, and their rows of the tables that matter. */
-  catchUp?(matters: (table: string) => boolean): Promise<void>;
+  /** Waits until this replica has the others' DDL, and their rows of the tables that `filter` accepts. */
+  catchUp?(filter: (table: string) => boolean): Promise<void>;
   /** Whether ClickHouse answers now. It never rejects, and never waits behind other queries. */
   ping(): Promise<boolean>;
   close(): Promise<void>;
@@ -47,7 +47,7 @@ export interface Statement {
 export interface Query extends Statement {
   /** A ClickHouse output format, such as `JSON`. */
   readonly format: string;
-  /** Absent for the gateway's own look-ups. */
+  /** Absent for the gateway's internal queries. */
   readonly limits?: QueryLimits;
 }
 

@@ -21,7 +21,7 @@ const FAILURES: Readonly<Record<string, EngineFailure>> = {
   TOO_MANY_PARTS: 'overloaded',
 };
 
-const PLAIN_WORDS: Readonly<Record<string, string>> = {
+const DESCRIPTIONS: Readonly<Record<string, string>> = {
   ACCESS_DENIED: 'the ClickHouse user lacks a right that it needs',
   AUTHENTICATION_FAILED: "ClickHouse refused the gateway's user or password",
   ILLEGAL_DIVISION: 'division by zero',
@@ -33,8 +33,8 @@ const PLAIN_WORDS: Readonly<Record<string, string>> = {
   UNKNOWN_IDENTIFIER: 'unknown column',
 };
 
-// These have the name of a passing overload, but a retry would fail again.
-const FAULT_OF_THE_STATEMENT = /Query memory limit|Memory limit \(for query\)|Too many partitions for single/;
+// These have the exception name of a temporary overload, but a retry would fail again.
+const NOT_RETRYABLE = /Query memory limit|Memory limit \(for query\)|Too many partitions for single/;
 const NAME = /\(([A-Z][A-Z\d_]*)\)(?: \(version .*\))?$/;
 const THROWN_MESSAGE = /^.*?(?=: (?:while executing|while processing|in scope) )/is;
 const MIN_SECRET_PREFIX_LENGTH = 6;
@@ -47,35 +47,35 @@ const ESCAPES: Readonly<Record<string, string>> = {
   '\t': '\\t',
 };
 
-/** Turns the text of a ClickHouse exception into an error whose message a stranger may read. */
+/** Turns the text of a ClickHouse exception into an error whose message is safe for an untrusted caller. */
 export function exceptionError(raw: string, statement: Pick<Query, 'secrets' | 'limits'>): EngineError {
   const text = raw.trim();
   const exception: ClickHouseException = {
     code: Number(/Code: (\d+)/.exec(text)?.[1] ?? 0),
     name: NAME.exec(text.slice(-200))?.[1] ?? 'UNKNOWN_EXCEPTION',
-    text: Object.values(statement.secrets ?? {}).reduce(hideSecret, text),
+    text: Object.values(statement.secrets ?? {}).reduce(redact, text),
   };
   const { name } = exception;
   if (name === 'TIMEOUT_EXCEEDED' || name === 'TOO_SLOW') return timedOut(statement.limits, exception);
   if (name === 'TOO_MANY_ROWS_OR_BYTES' && exception.text.includes('Limit for result'))
     return tooLarge(statement.limits, exception);
-  const failure = FAULT_OF_THE_STATEMENT.test(text) ? 'failed' : (FAILURES[name] ?? 'failed');
-  return new EngineError(failure, authorsMessage(exception) ?? plainMessage(exception), exception);
+  const failure = NOT_RETRYABLE.test(text) ? 'failed' : (FAILURES[name] ?? 'failed');
+  return new EngineError(failure, throwIfMessage(exception) ?? plainMessage(exception), exception);
 }
 
-function authorsMessage({ name, text }: ClickHouseException): string | undefined {
+function throwIfMessage({ name, text }: ClickHouseException): string | undefined {
   if (name !== 'FUNCTION_THROW_IF_VALUE_IS_NON_ZERO') return undefined;
   // A shard's exception comes wrapped in another that names the shard's address.
   return THROWN_MESSAGE.exec(text)?.[0].split('DB::Exception: ').at(-1);
 }
 
 function plainMessage({ code, name }: ClickHouseException): string {
-  const words = PLAIN_WORDS[name] ?? name.toLowerCase().replaceAll('_', ' ');
+  const words = DESCRIPTIONS[name] ?? name.toLowerCase().replaceAll('_', ' ');
   return `The query failed: ${words} (${name}, code ${code})`;
 }
 
 /** ClickHouse may escape a value, and often quotes only its first characters. */
-function hideSecret(text: string, secret: string): string {
+function redact(text: string, secret: string): string {
   if (secret === '') return text;
   const escaped = secret
     .replace(/['\\]/g, '\\$&')

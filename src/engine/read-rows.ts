@@ -1,7 +1,7 @@
 import type { Engine, Statement } from './engine.js';
 import { bodyBytes } from './result-body.js';
 
-/** For the gateway's own look-ups. `Row` is the caller's promise, and integers past 2^53 lose digits. */
+/** For the gateway's internal queries. `Row` is not checked, and integers past 2^53 lose digits. */
 export async function readRows<Row>(
   engine: Engine,
   sql: string,

@@ -27,7 +27,7 @@ export async function ensureState(
   await create({ sql: `CREATE DATABASE IF NOT EXISTS ${identifier(name)} COMMENT ${comment}` });
 }
 
-/** A database with no format of ours was made by an administrator ahead of us, and counts as format 1. */
+/** A database without our comment was created in advance by an administrator, and counts as format 1. */
 export function checkStateFormat(name: string, comment: string): void {
   if (!comment.startsWith(COMMENT_PREFIX)) return;
   const format = comment.slice(COMMENT_PREFIX.length);

@@ -12,7 +12,7 @@ export function firstKeyword(sql: string): string {
   return (PLAIN_START.exec(sql)?.[1] ?? significantTokens(sql)[0]?.text ?? '').toUpperCase();
 }
 
-/** Refuses what would outlast the statement or reach past it. This keeps calls apart; it is no sandbox. */
+/** Refuses SQL that could affect other calls, such as SET or a second statement. It is not a sandbox. */
 export function checkStatement(sql: string, purpose: 'read' | 'write'): void {
   const keyword = firstKeyword(sql);
   if (keyword === '') throw refusal('The statement is empty');

@@ -61,7 +61,7 @@ test('ends with the rows quarantined, and why', async () => {
   );
 });
 
-test('names the flag that settles a doubt, while much of the file is unsent', async () => {
+test('names the flag that resolves an ambiguity, while much of the file is unsent', async () => {
   const row = 'b,1,03/04/2026,X,buy,1,1\n';
   const { code, stderr } = await importTrades(HEADER + row.repeat(1_000_000));
   expect([code, stderr]).toEqual([1, expect.stringContaining('Give --date-order dmy or --date-order mdy')]);

@@ -104,7 +104,7 @@ for (const { name, skip, start } of engines) {
         await Promise.all([1, 2, 3, 4].map(caller));
       });
 
-      test('tell a stranger the kind, and only an admin the SQL', async () => {
+      test('tell an untrusted caller the kind, and only an admin the SQL', async () => {
         const error = await failure('SELECT private_column FROM private_table');
         expect(error.message).toBe('The query failed: unknown table (UNKNOWN_TABLE, code 60)');
         expect(error.exception).toMatchObject({ code: 60, name: 'UNKNOWN_TABLE' });

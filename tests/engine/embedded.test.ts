@@ -90,7 +90,7 @@ test.skipIf(lacks('mkfifo'))(
   },
 );
 
-test('queues queries past its readers, and serves look-ups, writes and pings meanwhile', async () => {
+test('queues queries past its readers, and serves internal queries, writes and pings meanwhile', async () => {
   const { engine } = await start({ readers: 1 });
   const [holder, leaver] = [new AbortController(), new AbortController()];
   const held = failureOf(textOf(engine, `${ENDLESS} AS holder`, { limits, signal: holder.signal }));
@@ -106,7 +106,7 @@ test('queues queries past its readers, and serves look-ups, writes and pings mea
   expect(await waiting).toBe('2\n');
 });
 
-test('does not outlive a killed gateway, though busy, and its successor clears up', async () => {
+test('does not outlive a killed gateway, though busy, and the next gateway cleans up', async () => {
   const dataDir = temporaryFolder();
   const { gateway } = await startBusyGateway(dataDir);
   gateway.kill('SIGKILL');

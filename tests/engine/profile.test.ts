@@ -6,7 +6,7 @@ import { limits } from './statements.js';
 const rowsOf = (values) => Object.entries(values).map(([name, value]) => [name, value, 0, null, null]);
 const query = { sql: 'SELECT 1', format: 'JSON', limits };
 
-test('only the settings that a server has, and has otherwise, are sent', () => {
+test('a setting is sent only if the server has it, with another value', () => {
   const rows = rowsOf({ readonly: '0', async_insert: '0', output_format_json_quote_64bit_integers: '1' });
   expect(new Profile(rows, true).forRead(query)).toEqual({
     output_format_json_quote_64bit_integers: 0,
@@ -15,7 +15,7 @@ test('only the settings that a server has, and has otherwise, are sent', () => {
   });
 });
 
-test('a server that cannot mark a late exception holds its answer back, within a bound', () => {
+test('a server that cannot mark a late exception buffers its result, up to a limit', () => {
   const profile = new Profile(rowsOf({ max_result_bytes: '0' }), false);
   expect(profile.forRead(query)).toMatchObject({
     wait_end_of_query: 1,

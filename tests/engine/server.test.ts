@@ -103,14 +103,14 @@ describe.skipIf(lacks('cc'))('a ClickHouse server', () => {
       expect((await failureOf(text(sql, { format }))).message).toBe('Too "far"');
     });
 
-    test('keeps the time limit, and the query stops', async () => {
+    test('enforces the time limit, and the query stops', async () => {
       expect((await failureOf(text(SLOW, { limits: { ...limits, timeoutSeconds: 0.1 } }))).failure).toBe(
         'timeout',
       );
       await running(connect(), 'AS slow', 0);
     });
 
-    test('keeps the size limit', async () => {
+    test('enforces the size limit', async () => {
       const error = await failureOf(
         text('SELECT id FROM orders', { limits: { ...limits, resultBytes: 1000 } }),
       );
@@ -137,7 +137,7 @@ describe.skipIf(lacks('cc'))('a ClickHouse server', () => {
     );
   });
 
-  test('keeps the time limit for a user who cannot KILL, and says what to grant', async () => {
+  test('enforces the time limit for a user who cannot KILL, and says what to grant', async () => {
     const log = { warn: vi.fn() };
     const engine = connect({ user: 'powerless', password: PASSWORD, log });
     const outcome = textOf(engine, SLOW, { id: 'runaway', limits: { ...limits, timeoutSeconds: 0.1 } });
@@ -202,7 +202,7 @@ describe.skipIf(lacks('cc'))('a ClickHouse server', () => {
     expect(await textOf(engine, 'SELECT count() FROM events')).toBe('1\n');
   });
 
-  test('never passes off a cut result as whole', async () => {
+  test('never returns a truncated result as complete', async () => {
     const { proxy, engine } = await connectThroughProxy();
     const sql =
       "SELECT repeat('x', 100000), sleep(0.01) AS trickle FROM system.numbers SETTINGS max_block_size = 1";

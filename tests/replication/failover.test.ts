@@ -25,7 +25,7 @@ describe('the settings', () => {
     expect(() => databaseOf(readSettings('.', environment))).toThrow(message);
   });
 
-  it('take a comma in a password for no second server', () => {
+  it('do not split at a comma in a password', () => {
     expect(databaseOf(readSettings('.', { CLICKHOUSE_URL: 'http://me:a,b@host/shop' }))).toBe('shop');
   });
 });
@@ -81,7 +81,7 @@ describe.skipIf(lacks('cc'))('several servers', () => {
     expect(await read()).toBe(0);
   });
 
-  it('move a write that cannot have been sent, once the next server has caught up', async () => {
+  it('fail over a write that cannot have been sent, once the next server has caught up', async () => {
     await first.stop();
     await copy();
     expect(await read()).toBe(1);
@@ -112,7 +112,7 @@ describe.skipIf(lacks('cc'))('several servers', () => {
     await expect(insert({ repeatable: true })).rejects.toMatchObject({ failure: 'interrupted' });
   });
 
-  it('leave a server that hangs', async () => {
+  it('fail over from a server that hangs', async () => {
     await insert();
     first.isFrozen = true;
     const outcomes = await Promise.allSettled([read(), insert({ repeatable: true }), copy()]);

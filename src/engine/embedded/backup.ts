@@ -9,12 +9,12 @@ import type { Engine, SpooledBody } from '../engine.js';
 import { readRows } from '../read-rows.js';
 import { spooledBody } from '../result-body.js';
 import { ensureState, stateDatabase } from '../state.js';
-import { dropJoinFiles, keepJoinFiles } from './join-files.js';
+import { dropJoinFiles, saveJoinFiles } from './join-files.js';
 
 const POLL_MS = 10;
 
 /** Runs `work` while nothing writes to the project's tables or changes them. */
-export type Pause = (work: () => Promise<void>) => Promise<void>;
+export type PauseWrites = (work: () => Promise<void>) => Promise<void>;
 
 interface Progress {
   readonly status: string;
@@ -26,15 +26,15 @@ interface Progress {
  * The project and the state as one archive. The pause ends once ClickHouse has chosen the parts, which never
  * change, so it does not grow with the bytes to copy. Only one backup of an engine may run at a time.
  */
-export async function backUp(engine: Engine, pause: Pause): Promise<SpooledBody> {
+export async function backUp(engine: Engine, pauseWrites: PauseWrites): Promise<SpooledBody> {
   const { scratch } = engine;
   if (scratch === undefined) throw notEmbedded();
   await ensureState(engine);
   const name = `backup-${randomUUID()}.tar`;
   const path = join(scratch, name);
   try {
-    await pause(async () => {
-      await keepJoinFiles(engine, scratch);
+    await pauseWrites(async () => {
+      await saveJoinFiles(engine, scratch);
       await engine.command({
         sql: `BACKUP ${bothDatabases(engine)} TO File(${literal(path)}) SETTINGS id = ${literal(name)} ASYNC`,
       });
@@ -63,7 +63,7 @@ export function notEmbedded(): GatewayError {
 async function waitFor(
   engine: Engine,
   id: string,
-  isFarEnough: (progress: Progress) => boolean,
+  isReached: (progress: Progress) => boolean,
 ): Promise<void> {
   const check = async (): Promise<boolean> => {
     const [progress] = await readRows<Progress>(
@@ -74,7 +74,7 @@ async function waitFor(
       const adminMessage = `The backup failed: ${progress?.error ?? 'the engine was restarted'}`;
       throw new GatewayError('internal_error', 'The backup failed', { adminMessage });
     }
-    return isFarEnough(progress);
+    return isReached(progress);
   };
   await poll(check, { delayMs: (attempts) => POLL_MS + attempts });
 }

@@ -1,19 +1,19 @@
 // The entry point of the engine's process. Queries run on libuv's threads, so this one stays free.
 import { describeError } from '../../base/error.js';
-import type { ChildOptions, Greeting, Reply, Request } from './protocol.js';
-import { type Chdb, connect, loadChdb, Session } from './session.js';
+import type { ChildOptions, ChildRequest, Handshake, Reply } from './protocol.js';
+import { type Chdb, ChdbSession, connect, loadChdb } from './session.js';
 
-function send(message: Greeting | Reply): void {
+function send(message: Handshake | Reply): void {
   // A message can fail only when the gateway is gone, which ends this process anyway.
   process.send?.(message, () => {});
 }
 
 function serve(chdb: Chdb, options: ChildOptions): void {
-  const sessions = new Map<number, Session>();
-  process.on('message', (request: Request | 'close') => {
-    // On exit chdb closes its connections, which shuts ClickHouse down in good order.
+  const sessions = new Map<number, ChdbSession>();
+  process.on('message', (request: ChildRequest | 'close') => {
+    // On exit chdb closes its connections, which shuts ClickHouse down cleanly.
     if (request === 'close') process.exit(0);
-    const session = sessions.get(request.session) ?? new Session(chdb, options, request.readonly);
+    const session = sessions.get(request.session) ?? new ChdbSession(chdb, options, request.readonly);
     sessions.set(request.session, session);
     session
       .run(request)
@@ -21,7 +21,7 @@ function serve(chdb: Chdb, options: ChildOptions): void {
   });
 }
 
-function start(options: ChildOptions): Greeting {
+function start(options: ChildOptions): Handshake {
   let chdb: Chdb;
   try {
     chdb = loadChdb();

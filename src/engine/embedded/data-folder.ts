@@ -19,7 +19,7 @@ export interface DataFolder {
   /** ClickHouse's own files. */
   readonly path: string;
   readonly configFile: string;
-  /** Results and inserts on their way. */
+  /** Temporary files of results, inserts and backups. */
   readonly scratch: string;
 }
 
@@ -29,7 +29,7 @@ export async function prepareDataFolder(dataDir: string): Promise<DataFolder> {
   const configFile = resolve(dataDir, 'clickhouse.xml');
   for (const folder of [path, scratch]) await mkdir(folder, { recursive: true, mode: 0o700 });
   const realPath = await realpath(scratch);
-  // ClickHouse would take the path of an insert's file for a pattern, match nothing and report success.
+  // ClickHouse would take the path of an insert's file for a glob, match nothing and report success.
   if (/[*?{]/.test(realPath)) {
     throw new Error(
       `The embedded engine cannot work in ${realPath}, because the path holds *, ? or {. Choose another folder with --data-dir or PIPEGATE_DATA_DIR.`,

@@ -12,17 +12,17 @@ const PART_NAME = /^([^_]+)_(\d+)_(\d+)_\d+(?:_\d+)?$/;
  * it would report success for the retry and store nothing. This removes such records, and tells whether there
  * were any. The engine on `path` must have had no insert, and must be started again to read the change.
  */
-export async function forgetUnwrittenParts(path: string): Promise<boolean> {
-  const groups = await children(join(path, 'store'));
-  const tables = (await Promise.all(groups.map(children))).flat();
+export async function dropOrphanedTokens(path: string): Promise<boolean> {
+  const groups = await listFolder(join(path, 'store'));
+  const tables = (await Promise.all(groups.map(listFolder))).flat();
   let found = false;
-  for (const table of tables) found = (await forgetUnwrittenPart(table)) || found;
+  for (const table of tables) found = (await dropOrphanedTokensOf(table)) || found;
   return found;
 }
 
 /** A table commits one part at a time, so such a record can only be at the end of the newest log. */
-async function forgetUnwrittenPart(table: string): Promise<boolean> {
-  const logs = await children(join(table, LOGS));
+async function dropOrphanedTokensOf(table: string): Promise<boolean> {
+  const logs = await listFolder(join(table, LOGS));
   for (const log of logs.sort((one, other) => other.localeCompare(one, 'en', { numeric: true }))) {
     const records = (await readFile(log, 'latin1')).match(/.*\n/g);
     if (!records) continue;
@@ -38,17 +38,17 @@ async function forgetUnwrittenPart(table: string): Promise<boolean> {
 
 function isUnwritten(record: string | undefined, parts: readonly string[]): boolean {
   const part = ADDITION.exec(record ?? '')?.[1];
-  return part !== undefined && !parts.some((name) => holds(name, part));
+  return part !== undefined && !parts.some((name) => coversPart(name, part));
 }
 
 /** Whether `name` is the part, or was merged from it. */
-function holds(name: string, part: string): boolean {
+function coversPart(name: string, part: string): boolean {
   const [, partition, first, last] = PART_NAME.exec(name) ?? [];
   const [wanted, block] = part.split('_');
   return partition === wanted && Number(first) <= Number(block) && Number(block) <= Number(last);
 }
 
-async function children(folder: string): Promise<string[]> {
+async function listFolder(folder: string): Promise<string[]> {
   const names = await readdir(folder).catch((error: NodeJS.ErrnoException) => {
     if (error.code === 'ENOENT' || error.code === 'ENOTDIR') return [];
     throw error;

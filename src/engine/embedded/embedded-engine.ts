@@ -28,8 +28,8 @@ export interface EmbeddedOptions {
 
 /** Commands and inserts have this many sessions each, so that long jobs cannot hold up ingestion. */
 const WRITERS = 4;
-/** Look-ups have sessions of their own, so that they neither wait for endpoints nor undo their settings. */
-const LOOK_UP_READERS = 4;
+/** Sessions for internal queries, so that these neither wait for endpoints nor undo their settings. */
+const INTERNAL_READERS = 4;
 /** The statements whose output can be of any size. */
 const SELECTS = new Set(['SELECT', 'WITH', 'FROM', '(']);
 
@@ -42,7 +42,7 @@ export async function startEmbeddedEngine(options: EmbeddedOptions): Promise<Eng
     );
   }
   const folder = await prepareDataFolder(dataDir);
-  const sessions = readers + LOOK_UP_READERS + 2 * WRITERS + 1;
+  const sessions = readers + INTERNAL_READERS + 2 * WRITERS + 1;
   const supervisor = new Supervisor({ ...folder, database, sessions }, log);
   await supervisor.start();
   const engine = new EmbeddedEngine(database, readers, folder.scratch, supervisor, log);
@@ -69,7 +69,7 @@ class EmbeddedEngine implements Engine {
   readonly journal: InsertJournal;
   private readonly slots: Slot[] = [];
   private readonly readers: Pool<Slot>;
-  private readonly lookUps: Pool<Slot>;
+  private readonly internalReaders: Pool<Slot>;
   private readonly commands: Pool<Slot>;
   private readonly inserts: Pool<Slot>;
   /** For KILL and ping, which must not wait for a free session. */
@@ -84,7 +84,7 @@ class EmbeddedEngine implements Engine {
     private readonly log: Logger | undefined,
   ) {
     this.readers = this.pool(readers, true);
-    this.lookUps = this.pool(LOOK_UP_READERS, true);
+    this.internalReaders = this.pool(INTERNAL_READERS, true);
     this.commands = this.pool(WRITERS, false);
     this.inserts = this.pool(WRITERS, false);
     this.control = this.pool(1, false);
@@ -96,10 +96,10 @@ class EmbeddedEngine implements Engine {
   }
 
   query(query: Query): Promise<QueryResult> {
-    // A query that is given up fails at once, though it holds its session until ClickHouse lets go.
+    // A stopped query fails at once, though it holds its session until ClickHouse has ended it.
     return new Promise((resolve, reject) => {
       checkStatement(query.sql, 'read');
-      const pool = query.limits ? this.readers : this.lookUps;
+      const pool = query.limits ? this.readers : this.internalReaders;
       pool.use(query.signal, (slot) => this.read(slot, query, reject)).then(resolve, reject);
     });
   }
@@ -140,10 +140,10 @@ class EmbeddedEngine implements Engine {
     const { format, limits } = query;
     try {
       const toFile = SELECTS.has(firstKeyword(query.sql));
-      const ending = toFile
+      const suffix = toFile
         ? `\nINTO OUTFILE ${literal(file.name())} APPEND FORMAT ${identifier(format)}`
         : '';
-      const { output, rowsRead, bytesRead, elapsedSeconds } = await this.run(slot, query, ending, onStop);
+      const { output, rowsRead, bytesRead, elapsedSeconds } = await this.run(slot, query, suffix, onStop);
       const inline = Buffer.from(output, 'base64');
       const length = toFile ? file.length() : inline.length;
       if (limits && length > limits.resultBytes) throw tooLarge(limits);
@@ -159,7 +159,7 @@ class EmbeddedEngine implements Engine {
   private async run(
     slot: Slot,
     query: Query,
-    ending = '',
+    suffix = '',
     onStop?: (reason: EngineError) => void,
   ): Promise<Success> {
     const { signal, limits, format } = query;
@@ -168,13 +168,13 @@ class EmbeddedEngine implements Engine {
     const child = await this.supervisor.process();
     if (signal?.aborted) throw cancelled();
     // chdb lets us choose no query id, so KILL finds the statement by its first characters.
-    const mark = `/* ${++this.statementCount} */ `;
+    const marker = `/* ${++this.statementCount} */ `;
     const watchdog = new Watchdog({
       signal,
       limits,
       resultBytes: () => slot.file.length(),
       onStop,
-      kill: () => this.runControl(`KILL QUERY WHERE startsWith(query, ${literal(mark)}) ASYNC`),
+      kill: () => this.runControl(`KILL QUERY WHERE startsWith(query, ${literal(marker)}) ASYNC`),
       restartEngine: () => {
         this.log?.error(
           { id: query.id },
@@ -185,10 +185,10 @@ class EmbeddedEngine implements Engine {
     });
     try {
       const { session, readonly } = slot;
-      const reply = await child.run({ session, readonly, sql: mark + sql + ending, format, settings });
+      const reply = await child.run({ session, readonly, sql: marker + sql + suffix, format, settings });
       // A write that finished before the KILL arrived has happened, and its caller must know.
       if (watchdog.reason && (readonly || 'exception' in reply)) throw watchdog.reason;
-      if ('exception' in reply) throw exceptionError(reply.exception.replace(ending, ''), query);
+      if ('exception' in reply) throw exceptionError(reply.exception.replace(suffix, ''), query);
       return reply;
     } finally {
       watchdog.end();

@@ -1,13 +1,13 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 import { interrupted, unavailable } from '../failures.js';
-import type { ChildOptions, Greeting, Reply, Request } from './protocol.js';
+import type { ChildOptions, ChildRequest, Handshake, Reply } from './protocol.js';
 
 // src/ and dist/ are equally deep, so this finds the compiled file from either.
 const ENTRY = fileURLToPath(new URL('../../../dist/engine/embedded/child.js', import.meta.url));
 const PASSED_VARIABLES = ['PATH', 'TMPDIR', 'LD_LIBRARY_PATH', 'SSL_CERT_FILE', 'SSL_CERT_DIR'];
 const CLOSE_MS = 5000;
-const KEPT_STDERR = 2000;
+const MAX_STDERR_LENGTH = 2000;
 
 export interface ProcessOptions extends ChildOptions {
   /** The working folder, where statements find the files of results and inserts. */
@@ -15,9 +15,9 @@ export interface ProcessOptions extends ChildOptions {
   readonly sessions: number;
 }
 
-/** One life of the engine's process. */
+/** One child process, from its start to its exit. */
 export class EngineProcess {
-  readonly greeting: Promise<Greeting>;
+  readonly handshake: Promise<Handshake>;
   /** Resolves with how the process ended. */
   readonly ended: Promise<string>;
   private readonly child: ChildProcess;
@@ -34,16 +34,16 @@ export class EngineProcess {
       stdio: ['ignore', 'ignore', 'pipe', 'ipc'],
     });
     this.child.stderr?.on('data', (chunk) => {
-      this.stderr = (this.stderr + chunk).slice(-KEPT_STDERR);
+      this.stderr = (this.stderr + chunk).slice(-MAX_STDERR_LENGTH);
     });
     this.ended = new Promise((resolve) => {
       this.child.on('error', (error) => resolve(error.message));
       this.child.on('exit', (code, signal) => resolve(signal ?? `exit code ${code}`));
     });
-    this.child.on('message', (message: Greeting | Reply) => {
+    this.child.on('message', (message: Handshake | Reply) => {
       if ('session' in message) this.running.get(message.session)?.(message);
     });
-    this.greeting = this.awaitGreeting();
+    this.handshake = this.awaitHandshake();
     this.ended.then((how) => {
       for (const settle of this.running.values()) settle(interrupted(`the embedded engine ended (${how})`));
     });
@@ -53,7 +53,7 @@ export class EngineProcess {
     return this.child.pid;
   }
 
-  run(request: Request): Promise<Reply> {
+  run(request: ChildRequest): Promise<Reply> {
     return new Promise((resolve, reject) => {
       const settle = (reply: Reply | Error): void => {
         if (this.running.get(request.session) === settle) this.running.delete(request.session);
@@ -70,7 +70,7 @@ export class EngineProcess {
     await this.ended;
   }
 
-  /** In good order when idle. Running statements are not waited for. */
+  /** Shuts down cleanly when idle, and kills the process if a statement is running. */
   async close(): Promise<void> {
     if (this.running.size > 0) return this.kill();
     const timer = setTimeout(() => this.kill(), CLOSE_MS);
@@ -79,18 +79,18 @@ export class EngineProcess {
     clearTimeout(timer);
   }
 
-  /** After any greeting but `ready`, the process is gone. */
-  private async awaitGreeting(): Promise<Greeting> {
-    const silent = new Promise((resolve) => this.child.once('close', resolve).once('error', resolve));
-    const greeting = await new Promise<Greeting>((resolve) => {
+  /** After any handshake but `ready`, the process is gone. */
+  private async awaitHandshake(): Promise<Handshake> {
+    const stdioClosed = new Promise((resolve) => this.child.once('close', resolve).once('error', resolve));
+    const handshake = await new Promise<Handshake>((resolve) => {
       this.child.once('message', resolve);
       this.ended.then((reason) => resolve({ state: 'broken', reason }));
     });
-    if (greeting.state === 'ready') return greeting;
-    await Promise.all([this.kill(), silent]);
-    if (greeting.state === 'missing') return greeting;
+    if (handshake.state === 'ready') return handshake;
+    await Promise.all([this.kill(), stdioClosed]);
+    if (handshake.state === 'missing') return handshake;
     // chdb's own error does not say why it could not connect. ClickHouse does, on stderr.
-    const reason = this.stderr.trim() || greeting.reason;
+    const reason = this.stderr.trim() || handshake.reason;
     return { state: reason.includes('Cannot lock file') ? 'locked' : 'broken', reason };
   }
 }
@@ -101,7 +101,7 @@ function environment(sessions: number): NodeJS.ProcessEnv {
     ...Object.fromEntries(PASSED_VARIABLES.map((name) => [name, process.env[name]])),
     TZ: 'UTC',
     UV_THREADPOOL_SIZE: String(sessions + 2),
-    // Or s3() without keys would borrow the machine's cloud role.
+    // Otherwise s3() without keys would use the machine's cloud role.
     AWS_EC2_METADATA_DISABLED: 'true',
   };
 }

@@ -1,5 +1,5 @@
 // ClickHouse's BACKUP leaves out the rows of Join tables, and SELECT cannot read those with some keys.
-// So their files travel in a table of their own, and are read again at the next start.
+// So their files are copied into a table that BACKUP includes, and are loaded at the next start.
 import { createWriteStream } from 'node:fs';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
@@ -9,25 +9,25 @@ import { readRows } from '../read-rows.js';
 import { stateDatabase } from '../state.js';
 
 /** Nothing may write to a Join table meanwhile. */
-export async function keepJoinFiles(engine: Engine, scratch: string): Promise<void> {
+export async function saveJoinFiles(engine: Engine, scratch: string): Promise<void> {
   await engine.command({
-    sql: `CREATE OR REPLACE TABLE ${place(engine)} (owner String, file String, bytes String)
+    sql: `CREATE OR REPLACE TABLE ${backupTable(engine)} (owner String, file String, bytes String)
       ENGINE = MergeTree ORDER BY (owner, file) SETTINGS index_granularity = 1`,
   });
   for (const { name, folder } of await listJoins(engine, scratch)) {
     await engine.command({
-      sql: `INSERT INTO ${place(engine)} SELECT ${literal(name)}, _file, bytes
+      sql: `INSERT INTO ${backupTable(engine)} SELECT ${literal(name)}, _file, bytes
         FROM file(${literal(join(folder, '*.bin'))}, RawBLOB, 'bytes String')`,
     });
   }
 }
 
-export async function putJoinFilesBack(engine: Engine, scratch: string): Promise<void> {
+export async function restoreJoinFiles(engine: Engine, scratch: string): Promise<void> {
   for (const { name, folder } of await listJoins(engine, scratch)) {
-    const kept = `${place(engine)} WHERE owner = ${literal(name)}`;
-    const listing = `SELECT file FROM ${kept} AND match(file, '^[0-9]+[.]bin$')`;
+    const source = `${backupTable(engine)} WHERE owner = ${literal(name)}`;
+    const listing = `SELECT file FROM ${source} AND match(file, '^[0-9]+[.]bin$')`;
     for (const { file } of await readRows<{ file: string }>(engine, listing)) {
-      const sql = `SELECT bytes FROM ${kept} AND file = ${literal(file)}`;
+      const sql = `SELECT bytes FROM ${source} AND file = ${literal(file)}`;
       const { body } = await engine.query({ sql, format: 'RawBLOB' });
       await pipeline(Buffer.isBuffer(body) ? [body] : body.stream(), createWriteStream(join(folder, file)));
     }
@@ -35,7 +35,7 @@ export async function putJoinFilesBack(engine: Engine, scratch: string): Promise
 }
 
 export async function dropJoinFiles(engine: Engine): Promise<void> {
-  await engine.command({ sql: `DROP TABLE IF EXISTS ${place(engine)} SYNC` });
+  await engine.command({ sql: `DROP TABLE IF EXISTS ${backupTable(engine)} SYNC` });
 }
 
 async function listJoins(engine: Engine, scratch: string): Promise<{ name: string; folder: string }[]> {
@@ -47,6 +47,6 @@ async function listJoins(engine: Engine, scratch: string): Promise<{ name: strin
   return tables.map(({ name, uuid }) => ({ name, folder: join(store, uuid.slice(0, 3), uuid) }));
 }
 
-function place(engine: Engine): string {
+function backupTable(engine: Engine): string {
   return tableName(stateDatabase(engine), 'backup_join_files');
 }

@@ -1,6 +1,6 @@
 import { cancelled } from '../failures.js';
 
-/** Lends each item to one borrower at a time, in order of asking. */
+/** Lends each item to one borrower at a time, first come, first served. */
 export class Pool<Item> {
   private readonly waiting = new Set<(item: Item) => void>();
 
@@ -21,17 +21,17 @@ export class Pool<Item> {
 
   private wait(signal: AbortSignal | undefined): Promise<Item> {
     return new Promise((resolve, reject) => {
-      const leave = (): void => {
+      const onAbort = (): void => {
         this.waiting.delete(receive);
         reject(cancelled());
       };
       const receive = (item: Item): void => {
         this.waiting.delete(receive);
-        signal?.removeEventListener('abort', leave);
+        signal?.removeEventListener('abort', onAbort);
         resolve(item);
       };
       this.waiting.add(receive);
-      signal?.addEventListener('abort', leave, { once: true });
+      signal?.addEventListener('abort', onAbort, { once: true });
     });
   }
 }

@@ -10,12 +10,12 @@ export interface ChildOptions {
 }
 
 /** A session runs one request at a time. It is opened by its first request. */
-export interface Request {
+export interface ChildRequest {
   readonly session: number;
   readonly readonly: boolean;
   readonly sql: string;
   readonly format: string;
-  /** All that differ from the pinned ones. */
+  /** Every setting that differs from the pinned ones. */
   readonly settings: Settings;
 }
 
@@ -27,5 +27,5 @@ export interface Success extends Summary {
 
 export type Reply = Success | { readonly session: number; readonly exception: string };
 
-export type Greeting =
+export type Handshake =
   { readonly state: 'ready' } | { readonly state: 'missing' | 'locked' | 'broken'; readonly reason: string };

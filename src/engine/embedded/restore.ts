@@ -6,10 +6,10 @@ import { literal } from '../../sql/quote.js';
 import { ensureState } from '../state.js';
 import { bothDatabases } from './backup.js';
 import { startEmbeddedEngine } from './embedded-engine.js';
-import { dropJoinFiles, putJoinFilesBack } from './join-files.js';
+import { dropJoinFiles, restoreJoinFiles } from './join-files.js';
 import { isFolderInUse } from './supervisor.js';
 
-/** The file that ClickHouse locks, from the engine's folder. */
+/** The file that ClickHouse locks, relative to the engine's folder. */
 const LOCK = join('clickhouse', 'status');
 
 /**
@@ -21,49 +21,49 @@ export async function restoreBackup(
   folder: string,
   replace: boolean,
 ): Promise<string | undefined> {
-  const isTaken = existsSync(folder);
-  if (isTaken && !replace) {
+  const exists = existsSync(folder);
+  if (exists && !replace) {
     throw new GatewayError(
       'conflict',
       `${folder} already holds data. Add --replace to set it aside, or choose another folder with --data-dir.`,
     );
   }
   const created = await mkdir(dirname(folder), { recursive: true, mode: 0o700 });
-  const draft = await mkdtemp(`${folder}.restoring-`);
+  const staging = await mkdtemp(`${folder}.restoring-`);
   try {
-    await shareLock(folder, draft);
-    await restoreInto(draft, archive);
-    await rm(join(draft, LOCK), { force: true });
-    if (isTaken) return await exchange(draft, folder);
-    await rename(draft, folder);
+    await shareLock(folder, staging);
+    await restoreInto(staging, archive);
+    await rm(join(staging, LOCK), { force: true });
+    if (exists) return await swapFolders(staging, folder);
+    await rename(staging, folder);
     return undefined;
   } catch (error) {
-    await rm(draft, { recursive: true, force: true });
+    await rm(staging, { recursive: true, force: true });
     if (created && !existsSync(folder)) await rm(created, { recursive: true, force: true });
     if (!isFolderInUse(error)) throw error;
     throw new GatewayError('conflict', `A gateway is using ${folder}. Stop it first. Nothing was changed.`);
   }
 }
 
-/** The draft's engine then keeps gateways out of the old folder, without opening data that may be damaged. */
-async function shareLock(folder: string, draft: string): Promise<void> {
+/** Makes the staging engine lock the old folder too, without opening its data, which may be damaged. */
+async function shareLock(folder: string, staging: string): Promise<void> {
   if (!existsSync(dirname(join(folder, LOCK)))) return;
-  await mkdir(dirname(join(draft, LOCK)), { mode: 0o700 });
-  await symlink(join(folder, LOCK), join(draft, LOCK));
+  await mkdir(dirname(join(staging, LOCK)), { mode: 0o700 });
+  await symlink(join(folder, LOCK), join(staging, LOCK));
 }
 
 /** RESTORE attaches parts, and so fires no view. */
-async function restoreInto(draft: string, archive: string): Promise<void> {
-  const engine = await startEmbeddedEngine({ dataDir: draft });
-  // ClickHouse reads backups only from this folder, and knows an archive by the ending of its name.
-  const scratch = join(draft, 'scratch');
+async function restoreInto(staging: string, archive: string): Promise<void> {
+  const engine = await startEmbeddedEngine({ dataDir: staging });
+  // ClickHouse reads backups only from this folder, and knows an archive by its extension.
+  const scratch = join(staging, 'scratch');
   const link = join(scratch, 'backup-restored.tar');
   try {
     await symlink(resolve(archive), link);
     const failure = await engine
       .command({ sql: `RESTORE ${bothDatabases(engine)} FROM File(${literal(link)})` })
       .then(() => undefined, describeError);
-    // The databases come first, so a newer format is named even where its tables were not understood.
+    // RESTORE creates the databases first, so a newer state format is reported even if its tables failed.
     await ensureState(engine);
     if (failure !== undefined) {
       const reason = failure.replaceAll(link, archive);
@@ -72,7 +72,7 @@ async function restoreInto(draft: string, archive: string): Promise<void> {
         `${archive} cannot be restored, and nothing was changed: ${reason}`,
       );
     }
-    await putJoinFilesBack(engine, scratch);
+    await restoreJoinFiles(engine, scratch);
     await dropJoinFiles(engine);
     await rm(link);
   } finally {
@@ -80,11 +80,11 @@ async function restoreInto(draft: string, archive: string): Promise<void> {
   }
 }
 
-async function exchange(draft: string, folder: string): Promise<string> {
+async function swapFolders(staging: string, folder: string): Promise<string> {
   const aside = `${folder}.replaced-${new Date().toISOString().replace(/[-:.]/g, '')}`;
   await rename(folder, aside);
   try {
-    await rename(draft, folder);
+    await rename(staging, folder);
   } catch (error) {
     await rename(aside, folder);
     throw error;

@@ -12,7 +12,7 @@ interface OpenFile {
 /**
  * Where one reader's results go. chdb would gather a result in memory that no ClickHouse limit counts,
  * while a file can be measured as it grows. Small results follow each other in one file, because making
- * a file for each costs a quarter of a simple query. The calls are synchronous: they meet the page cache.
+ * a file for each costs a quarter of a simple query. The calls are synchronous: they hit the page cache.
  */
 export class ResultFile {
   private file: OpenFile | undefined;
@@ -36,7 +36,7 @@ export class ResultFile {
     const { start } = this;
     if (length > MAX_BYTES_IN_MEMORY) {
       const end = read(descriptor, start + length - STATISTICS_BYTES, STATISTICS_BYTES);
-      this.forget(name);
+      this.unlink(name);
       return { body: spooledBody(descriptor, start, length), end };
     }
     const body = read(descriptor, start, length);
@@ -45,11 +45,11 @@ export class ResultFile {
     return { body, end: body };
   }
 
-  /** Due after any failure, so that a part of one result is never taken for the start of the next. */
+  /** Call it after any failure, so that a part of one result is never taken for the start of the next. */
   discard(): void {
     if (!this.file) return;
     closeSync(this.file.descriptor);
-    this.forget(this.file.name);
+    this.unlink(this.file.name);
   }
 
   private open(): OpenFile {
@@ -59,7 +59,7 @@ export class ResultFile {
     return this.file;
   }
 
-  private forget(name: string): void {
+  private unlink(name: string): void {
     this.file = undefined;
     this.start = 0;
     rmSync(join(this.folder, name), { force: true });

@@ -2,7 +2,7 @@ import { createRequire } from 'node:module';
 import { identifier, literal } from '../../sql/quote.js';
 import type { Settings } from '../engine.js';
 import { PINNED_SETTINGS } from '../pinned-settings.js';
-import type { ChildOptions, Request, Success } from './protocol.js';
+import type { ChildOptions, ChildRequest, Success } from './protocol.js';
 
 /** The part of chdb that we use. It is declared here so that the source compiles without the package. */
 export interface Chdb {
@@ -22,11 +22,11 @@ export function loadChdb(): Chdb {
   return createRequire(import.meta.url)('chdb');
 }
 
-// A lone expression is a query to chdb but not to a server. Reading a mapped file that shrinks is fatal.
+// Unlike a server, chdb takes a bare expression for a query. With mmap, a file that shrinks would crash it.
 const BASE_SETTINGS: Settings = { ...PINNED_SETTINGS, implicit_select: 0, storage_file_read_method: 'pread' };
 
 /** A long-lived chdb connection that carries nothing over from one request to the next. */
-export class Session {
+export class ChdbSession {
   private connection: Connection | undefined;
   private applied: Settings = {};
 
@@ -36,7 +36,7 @@ export class Session {
     private readonly readonly: boolean,
   ) {}
 
-  async run({ session, sql, format, settings }: Request): Promise<Success> {
+  async run({ session, sql, format, settings }: ChildRequest): Promise<Success> {
     this.connection ??= this.open();
     const connection = this.connection;
     await this.apply(connection, settings);
@@ -77,7 +77,7 @@ export class Session {
   private async apply(connection: Connection, settings: Settings): Promise<void> {
     const changes = Object.keys({ ...this.applied, ...settings })
       .filter((name) => settings[name] !== this.applied[name])
-      .map((name) => assignment(name, settings[name] ?? restingValue(name)));
+      .map((name) => assignment(name, settings[name] ?? defaultValue(name)));
     if (changes.length === 0) return;
     try {
       await connection.queryAsync(`SET ${changes.join(', ')}`);
@@ -95,7 +95,7 @@ export function connect(chdb: Chdb, { path, configFile }: ChildOptions): Connect
 }
 
 /** A query parameter cannot be unset, only overwritten. */
-function restingValue(name: string): string | number | undefined {
+function defaultValue(name: string): string | number | undefined {
   return name.startsWith('param_') ? '' : BASE_SETTINGS[name];
 }
 

@@ -3,17 +3,17 @@ import type { Logger } from 'pino';
 import { describeError } from '../../base/error.js';
 import { retry } from '../../base/retry.js';
 import { unavailable } from '../failures.js';
-import { forgetUnwrittenParts } from './deduplication-log.js';
+import { dropOrphanedTokens } from './deduplication-log.js';
 import { EngineProcess, type ProcessOptions } from './engine-process.js';
-import type { Greeting } from './protocol.js';
+import type { Handshake } from './protocol.js';
 
-/** A predecessor that was just killed may hold the lock a little longer. */
+/** A previous process that was just killed may hold the lock a little longer. */
 const LOCK_WAIT_MS = 3000;
 const CALLER_WAIT_MS = 3000;
 const FIRST_PAUSE_MS = 50;
 const MAX_PAUSE_MS = 5000;
-/** After a life this long, the pauses start again from the shortest. */
-const STEADY_MS = 10_000;
+/** A process that ran this long resets the back-off. */
+const STABLE_UPTIME_MS = 10_000;
 
 /** Keeps one engine process running. */
 export class Supervisor {
@@ -31,7 +31,7 @@ export class Supervisor {
   async start(): Promise<void> {
     // The first process takes the folder's lock, without which its files must not be changed.
     const child = await this.launch();
-    const changed = await forgetUnwrittenParts(this.options.path).catch(async (error) => {
+    const changed = await dropOrphanedTokens(this.options.path).catch(async (error) => {
       await child.kill();
       throw error;
     });
@@ -43,9 +43,9 @@ export class Supervisor {
   private launch(): Promise<EngineProcess> {
     const attempt = async (): Promise<EngineProcess> => {
       const child = new EngineProcess(this.options);
-      const greeting = await child.greeting;
-      if (greeting.state === 'ready') return child;
-      throw new Error(startFailure(greeting, this.options.path), { cause: greeting.state });
+      const handshake = await child.handshake;
+      if (handshake.state === 'ready') return child;
+      throw new Error(startFailure(handshake, this.options.path), { cause: handshake.state });
     };
     return retry(attempt, { delayMs: 200, timeoutMs: LOCK_WAIT_MS, retryIf: isFolderInUse });
   }
@@ -71,7 +71,7 @@ export class Supervisor {
       this.current = undefined;
       if (this.closing.signal.aborted) return;
       this.log?.error(`The embedded engine ended (${how}) and is being restarted`);
-      if (performance.now() - startedAt > STEADY_MS) this.pauseMs = FIRST_PAUSE_MS;
+      if (performance.now() - startedAt > STABLE_UPTIME_MS) this.pauseMs = FIRST_PAUSE_MS;
       this.restarted = this.restart();
     });
   }
@@ -95,7 +95,7 @@ export function isFolderInUse(error: unknown): boolean {
   return error instanceof Error && error.cause === 'locked';
 }
 
-function startFailure({ state, reason }: Exclude<Greeting, { state: 'ready' }>, path: string): string {
+function startFailure({ state, reason }: Exclude<Handshake, { state: 'ready' }>, path: string): string {
   switch (state) {
     case 'missing':
       return `The embedded engine needs the optional package chdb, which did not load (${reason.split('\n')[0]}). Install it, or set CLICKHOUSE_URL to use a ClickHouse server.`;

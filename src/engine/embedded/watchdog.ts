@@ -7,11 +7,11 @@ const CHECK_MS = 20;
 /** How long past its limit a query may ignore KILL. A restart interrupts every other statement. */
 const RESTART_GRACE_MS = 5000;
 
-export interface Watched {
+export interface WatchdogOptions {
   readonly signal: AbortSignal | undefined;
   readonly limits: QueryLimits | undefined;
   resultBytes(): number;
-  /** Called once, as soon as the statement is given up. */
+  /** Called once, as soon as the statement must stop. */
   onStop?(reason: EngineError): void;
   /** Never rejects. */
   kill(): Promise<unknown>;
@@ -26,33 +26,33 @@ export class Watchdog {
   private readonly timer = setInterval(() => this.check(), CHECK_MS);
   private readonly onAbort = (): void => this.check();
 
-  constructor(private readonly watched: Watched) {
-    watched.signal?.addEventListener('abort', this.onAbort);
+  constructor(private readonly options: WatchdogOptions) {
+    options.signal?.addEventListener('abort', this.onAbort);
   }
 
   end(): void {
     clearInterval(this.timer);
-    this.watched.signal?.removeEventListener('abort', this.onAbort);
+    this.options.signal?.removeEventListener('abort', this.onAbort);
   }
 
   private check(): void {
     const overdueMs =
-      performance.now() - this.startedAt - (this.watched.limits?.timeoutSeconds ?? Infinity) * 1000;
+      performance.now() - this.startedAt - (this.options.limits?.timeoutSeconds ?? Infinity) * 1000;
     if (!this.reason) {
       this.reason = this.reasonToStop(overdueMs);
       if (!this.reason) return;
-      this.watched.onStop?.(this.reason);
+      this.options.onStop?.(this.reason);
     }
     if (overdueMs > RESTART_GRACE_MS) {
       this.end();
-      this.watched.restartEngine();
+      this.options.restartEngine();
     } else this.kill();
   }
 
   private reasonToStop(overdueMs: number): EngineError | undefined {
-    const { signal, limits } = this.watched;
+    const { signal, limits } = this.options;
     if (signal?.aborted) return cancelled();
-    if (limits && this.watched.resultBytes() > limits.resultBytes) return tooLarge(limits);
+    if (limits && this.options.resultBytes() > limits.resultBytes) return tooLarge(limits);
     return overdueMs > TIMEOUT_GRACE_MS ? timedOut(limits) : undefined;
   }
 
@@ -60,7 +60,7 @@ export class Watchdog {
   private async kill(): Promise<void> {
     if (this.killing) return;
     this.killing = true;
-    await this.watched.kill();
+    await this.options.kill();
     this.killing = false;
   }
 }

@@ -15,7 +15,7 @@ export interface Address {
   readonly database: string;
 }
 
-/** Only a comma before another URL divides, since a password may hold one. */
+/** Splits only at a comma before another URL, since a password may hold a comma. */
 export function splitUrls(urls: string): string[] {
   return urls.trim().split(/\s*,\s*(?=[a-z]+:\/\/)/i);
 }

@@ -6,7 +6,7 @@ import { EngineError } from '../engine-error.js';
 import { interrupted } from '../failures.js';
 import type { Replica } from './replica.js';
 
-const WATCH_MS = 1000;
+const HEALTH_CHECK_MS = 1000;
 
 interface Call<Result> {
   /** Whether it does no harm if two servers both carry it out. */
@@ -21,10 +21,10 @@ export class Failover implements Engine {
   readonly capabilities = REPLICATED;
   readonly database: string;
   private current: Replica;
-  /** How to give up each call that is under way, and where it went. */
+  /** For each call in flight: the function that abandons it, and its replica. */
   private readonly pending = new Map<() => void, Replica>();
-  private readonly timer = setInterval(() => this.watch(), WATCH_MS).unref();
-  private readonly watched = new Set<Replica>();
+  private readonly timer = setInterval(() => this.checkHealth(), HEALTH_CHECK_MS).unref();
+  private readonly pinging = new Set<Replica>();
 
   constructor(
     private readonly replicas: readonly [Replica, ...Replica[]],
@@ -58,8 +58,8 @@ export class Failover implements Engine {
     });
   }
 
-  catchUp(matters: (table: string) => boolean): Promise<void> {
-    return this.call({ mayRepeat: true, send: (replica) => replica.catchUp(matters) });
+  catchUp(filter: (table: string) => boolean): Promise<void> {
+    return this.call({ mayRepeat: true, send: (replica) => replica.catchUp(filter) });
   }
 
   async ping(): Promise<boolean> {
@@ -77,17 +77,17 @@ export class Failover implements Engine {
     let failure: EngineError | undefined;
     for (let replica: Replica | undefined = first; replica; replica = this.nextOf(untried)) {
       untried.delete(replica);
-      if (replica !== this.current) replica.mayBeBehind();
+      if (replica !== this.current) replica.markBehind();
       try {
         const result = await this.attempt(replica, call);
-        if (failure) this.move(first, replica, describeError(failure));
+        if (failure) this.switchReplica(first, replica, describeError(failure));
         return result;
       } catch (error) {
         if (!(error instanceof EngineError) || error.failure === 'failed') throw error;
         // A later server's "nothing was stored" must not hide that an earlier one may have the rows.
-        const mayMove =
+        const mayFailOver =
           error.failure === 'unavailable' || (error.failure === 'interrupted' && call.mayRepeat);
-        if (!mayMove)
+        if (!mayFailOver)
           throw error.failure === 'overloaded' && failure?.failure === 'interrupted' ? failure : error;
         if (failure?.failure !== 'interrupted') failure = error;
       }
@@ -104,43 +104,43 @@ export class Failover implements Engine {
       const stop = new AbortController();
       const cancel = (): void => stop.abort();
       const forget = (): void => {
-        this.pending.delete(giveUp);
+        this.pending.delete(abandon);
         signal?.removeEventListener('abort', cancel);
       };
-      const giveUp = (): void => {
+      const abandon = (): void => {
         forget();
         reject(interrupted(`${replica.origin} stopped answering`));
         cancel();
       };
       if (signal?.aborted) cancel();
       signal?.addEventListener('abort', cancel);
-      this.pending.set(giveUp, replica);
+      this.pending.set(abandon, replica);
       send(replica, stop.signal).then(resolve, reject).finally(forget);
     });
   }
 
-  private watch(): void {
+  private checkHealth(): void {
     if (this.replicas.length === 1) return;
     for (const replica of new Set([this.current, ...this.pending.values()])) {
-      if (this.watched.has(replica)) continue;
-      this.watched.add(replica);
-      this.leaveIfSilent(replica).finally(() => this.watched.delete(replica));
+      if (this.pinging.has(replica)) continue;
+      this.pinging.add(replica);
+      this.failOverIfDown(replica).finally(() => this.pinging.delete(replica));
     }
   }
 
-  /** A slow statement is no reason to leave: only a server that cannot answer a ping, while another can. */
-  private async leaveIfSilent(replica: Replica): Promise<void> {
+  /** Fails over only when this server misses a ping and another answers one, never for a slow statement. */
+  private async failOverIfDown(replica: Replica): Promise<void> {
     if (await replica.ping()) return;
     const other = await firstToAnswer(this.replicas.filter((each) => each !== replica));
     if (!other) return;
-    this.move(replica, other, 'it does not answer');
-    for (const [giveUp, sentTo] of this.pending) if (sentTo === replica) giveUp();
+    this.switchReplica(replica, other, 'it does not answer');
+    for (const [abandon, sentTo] of this.pending) if (sentTo === replica) abandon();
   }
 
-  private move(from: Replica, to: Replica, reason: string): void {
+  private switchReplica(from: Replica, to: Replica, reason: string): void {
     if (this.current !== from) return;
     this.current = to;
-    to.mayBeBehind();
+    to.markBehind();
     this.log?.warn({ from: from.origin, to: to.origin, reason }, 'Moved to another ClickHouse server');
   }
 }

@@ -6,9 +6,9 @@ import { Profile, profileQuery } from './profile.js';
 import { headOf, readResponse } from './response.js';
 import type { Transport } from './transport.js';
 
-const PROBE_MS = 5000;
+const PROBE_TIMEOUT_MS = 5000;
 /** An upgrade or a changed profile is noticed within this time, or at the first lost connection. */
-const FRESH_MS = 60_000;
+const MAX_AGE_MS = 60_000;
 
 /** Asks the server for its profile when first needed, and again when it may have changed. */
 export class ProfileCache {
@@ -23,21 +23,21 @@ export class ProfileCache {
   ) {}
 
   get(): Promise<Profile> {
-    if (!this.profile || performance.now() - this.askedAt > FRESH_MS) {
+    if (!this.profile || performance.now() - this.askedAt > MAX_AGE_MS) {
       this.askedAt = performance.now();
       this.profile = this.probe();
-      this.profile.catch(() => this.forget());
+      this.profile.catch(() => this.invalidate());
     }
     return this.profile;
   }
 
-  forget(): void {
+  invalidate(): void {
     this.profile = undefined;
   }
 
   private async probe(): Promise<Profile> {
     const query = { sql: profileQuery(this.database), format: 'JSONCompact' };
-    const signal = AbortSignal.timeout(PROBE_MS);
+    const signal = AbortSignal.timeout(PROBE_TIMEOUT_MS);
     try {
       const parameters = { default_format: query.format, wait_end_of_query: 1 };
       const response = await this.transport.read({ sql: query.sql, parameters, signal });
@@ -48,7 +48,7 @@ export class ProfileCache {
       return profile;
     } catch (error) {
       // Whatever went wrong, the caller's own statement has not been sent.
-      if (signal.aborted) throw unavailable(`no answer within ${PROBE_MS / 1000} s`);
+      if (signal.aborted) throw unavailable(`no answer within ${PROBE_TIMEOUT_MS / 1000} s`);
       if (!(error instanceof EngineError))
         throw unavailable("the answer is not ClickHouse's. Check CLICKHOUSE_URL.");
       throw new EngineError(

@@ -35,7 +35,7 @@ export function profileQuery(database: string): string {
     UNION ALL SELECT '.database', name, 1, NULL, NULL FROM system.databases WHERE name = ${literal(database)}`;
 }
 
-/** What one server knows and lets our user change. It decides the URL parameters of each request. */
+/** One server's settings, and which our user may change. It decides the URL parameters of each request. */
 export class Profile {
   /** The pinned settings that have another value here and cannot be changed. */
   readonly unpinned: string[];
@@ -59,8 +59,8 @@ export class Profile {
     }
     const database = this.value('.database');
     this.base = { ...this.allowed(SERVER_SETTINGS), ...(database !== undefined && { database }) };
-    this.unpinned = Object.keys(PINNED_SETTINGS).filter((name) => this.isStuck(name));
-    this.streams = tagsExceptions && !this.isStuck('http_write_exception_in_output_format');
+    this.unpinned = Object.keys(PINNED_SETTINGS).filter((name) => this.isLockedToOtherValue(name));
+    this.streams = tagsExceptions && !this.isLockedToOtherValue('http_write_exception_in_output_format');
   }
 
   get hasDatabase(): boolean {
@@ -101,7 +101,7 @@ export class Profile {
     return parameters;
   }
 
-  /** Those that exist, may be changed and would change, each within its constraints. */
+  /** The wanted settings that exist, are not locked and would change, clamped to their constraints. */
   private allowed(wanted: Settings): Record<string, string | number> {
     const result: Record<string, string | number> = {};
     for (const [name, value] of Object.entries(wanted)) {
@@ -112,7 +112,7 @@ export class Profile {
     return result;
   }
 
-  private isStuck(name: string): boolean {
+  private isLockedToOtherValue(name: string): boolean {
     const setting = this.settings.get(name);
     return setting?.locked === true && setting.value !== String(SERVER_SETTINGS[name]);
   }

@@ -4,7 +4,7 @@ import type { Query, QueryResult, Settings } from '../engine.js';
 import { cancelled, timedOut, tooLarge } from '../failures.js';
 import { TIMEOUT_GRACE_MS } from '../pinned-settings.js';
 import type { Address } from './address.js';
-import { judgeResponse, type ResponseHead, showsFailure, tryParseJson } from './response.js';
+import { hasErrorStatus, type ResponseHead, resultOrThrow, tryParseJson } from './response.js';
 import { Spool } from './spool.js';
 import { connectionFailure, isStaleSocket } from './transport.js';
 
@@ -12,7 +12,7 @@ import { connectionFailure, isStaleSocket } from './transport.js';
 const KEEP_ALIVE_MS = 2500;
 
 /**
- * Carries queries, which are on every request's path. They go through undici's callbacks rather than
+ * Sends queries, which are the hot path. They go through undici's callbacks rather than
  * @clickhouse/client, whose streams and timers cost about as much as all the rest of a request.
  */
 export class QueryPool {
@@ -29,7 +29,7 @@ export class QueryPool {
     this.headers = ['authorization', `Basic ${credentials}`, 'user-agent', 'pipegate'];
   }
 
-  /** The limits are kept here too, because a user with readonly=1 cannot ask the server to. */
+  /** The limits are enforced here too, because a user with readonly=1 cannot ask the server to. */
   run(query: Query, id: string, parameters: Settings): Promise<QueryResult> {
     const { limits, signal } = query;
     const request = {
@@ -41,9 +41,9 @@ export class QueryPool {
     return new Promise((resolve, reject) => {
       const spool = new Spool();
       let head: ResponseHead | undefined;
-      let hangUp: (() => void) | undefined;
+      let abortRequest: (() => void) | undefined;
       let isSettled = false;
-      // Every kept connection may have been closed by the other side, and each failure takes one out of the pool.
+      // Any keep-alive connection may be stale, and each failure takes one out of the pool.
       let retries = this.pool.stats.connected;
 
       const settle = (outcome: () => QueryResult): void => {
@@ -62,23 +62,23 @@ export class QueryPool {
         settle(() => {
           throw error;
         });
-        hangUp?.();
+        abortRequest?.();
       };
       const cancel = (): void => fail(cancelled());
       const timer =
         limits && setTimeout(() => fail(timedOut(limits)), limits.timeoutSeconds * 1000 + TIMEOUT_GRACE_MS);
       signal?.addEventListener('abort', cancel);
 
-      const finish = (breakage?: Error): void => {
+      const finish = (streamError?: Error): void => {
         const received = head;
-        if (received) settle(() => judgeResponse(received, spool, breakage, query));
-        else if (!isSettled && isStaleSocket(breakage) && retries-- > 0) send();
-        else fail(connectionFailure(breakage, this.address));
+        if (received) settle(() => resultOrThrow(received, spool, streamError, query));
+        else if (!isSettled && isStaleSocket(streamError) && retries-- > 0) send();
+        else fail(connectionFailure(streamError, this.address));
       };
       const send = (): unknown =>
         this.pool.dispatch(request, {
           onConnect(abort) {
-            hangUp = abort;
+            abortRequest = abort;
             if (isSettled) abort();
           },
           onHeaders(status, rawHeaders) {
@@ -88,11 +88,11 @@ export class QueryPool {
           onData(chunk) {
             try {
               if (!isSettled) spool.add(chunk);
-              if (limits && spool.length > limits.resultBytes && head && !showsFailure(head))
+              if (limits && spool.length > limits.resultBytes && head && !hasErrorStatus(head))
                 fail(tooLarge(limits));
             } catch (error) {
               finish(error instanceof Error ? error : new Error(String(error)));
-              hangUp?.();
+              abortRequest?.();
             }
             return true;
           },

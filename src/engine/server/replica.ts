@@ -11,12 +11,12 @@ import { ensureState, stateDatabase } from '../state.js';
 import { type Replication, replicate, sharesRows } from './replicate.js';
 
 const JOIN_WAIT_MS = 5000;
-const SYNCS_AT_ONCE = 8;
-const JOIN_AGAIN_MS = 10_000;
+const MAX_CONCURRENT_SYNCS = 8;
+const REJOIN_INTERVAL_MS = 10_000;
 /** A replica that is down applies the change when it is back, and is not waited for. */
-const DEFINITION_SETTINGS: Settings = { distributed_ddl_output_mode: 'throw_only_active' };
+const DDL_SETTINGS: Settings = { distributed_ddl_output_mode: 'throw_only_active' };
 const MOVES_ROWS = /^\s*(INSERT|ALTER)\s/i;
-const DEFINES = /^\s*(CREATE|ALTER|DROP|RENAME|EXCHANGE|TRUNCATE|DELETE)\s/i;
+const DDL = /^\s*(CREATE|ALTER|DROP|RENAME|EXCHANGE|TRUNCATE|DELETE)\s/i;
 
 /** One server among several that hold the same tables. It takes no call until it has our databases. */
 export class Replica implements Engine {
@@ -25,11 +25,11 @@ export class Replica implements Engine {
   readonly database: string;
   private joining: Promise<void> | undefined;
   private hasJoined = false;
-  private isFilling = false;
+  private needsInitialSync = false;
   private isBehind = false;
-  private readonly sharedTables = new Set<string>();
+  private readonly replicatedTables = new Set<string>();
   // A server that is not in use must have the databases too, or it would hold no copy of the rows.
-  private readonly timer = setInterval(() => this.join(), JOIN_AGAIN_MS).unref();
+  private readonly timer = setInterval(() => this.join(), REJOIN_INTERVAL_MS).unref();
 
   constructor(
     private readonly server: Engine,
@@ -49,23 +49,23 @@ export class Replica implements Engine {
   async command(statement: Statement): Promise<Summary> {
     await this.joined();
     // It may copy rows from table to table, and must see all that the previous server was given.
-    if (this.isBehind && MOVES_ROWS.test(statement.sql)) await this.catchUpWithAll().catch(beforeSending);
+    if (this.isBehind && MOVES_ROWS.test(statement.sql)) await this.catchUpWithAll().catch(rethrowAsUnsent);
     return this.run(statement);
   }
 
   async insert(insert: Insert, signal?: AbortSignal): Promise<void> {
     await this.joined();
-    await this.checkShared(insert).catch(beforeSending);
+    await this.checkReplicated(insert).catch(rethrowAsUnsent);
     if (signal?.aborted) throw cancelled();
     return this.server.insert(insert);
   }
 
   /** This server takes over from another, whose latest rows may still be on their way. */
-  mayBeBehind(): void {
+  markBehind(): void {
     this.isBehind = true;
   }
 
-  async catchUp(matters: (table: string) => boolean): Promise<void> {
+  async catchUp(filter: (table: string) => boolean): Promise<void> {
     const databases = (await this.listDatabases()).filter(({ engine }) => engine === 'Replicated');
     await this.sync(databases.map(({ name }) => `DATABASE REPLICA ${identifier(name)}`));
     const tables = await readRows<{ database: string; name: string }>(
@@ -73,7 +73,7 @@ export class Replica implements Engine {
       `SELECT database, name FROM system.tables
        WHERE database IN ${this.databaseList()} AND match(engine, '^(Replicated|Shared)')`,
     );
-    const wanted = tables.filter(({ name }) => matters(name));
+    const wanted = tables.filter(({ name }) => filter(name));
     await this.sync(wanted.map(({ database, name }) => `REPLICA ${tableName(database, name)} LIGHTWEIGHT`));
   }
 
@@ -101,19 +101,19 @@ export class Replica implements Engine {
         // A staging table may have gone since it was listed.
         if (!hasException(error, 'UNKNOWN_TABLE', 'TABLE_IS_DROPPED')) throw error;
       });
-    for (let start = 0; start < subjects.length; start += SYNCS_AT_ONCE)
-      await Promise.all(subjects.slice(start, start + SYNCS_AT_ONCE).map(syncOne));
+    for (let start = 0; start < subjects.length; start += MAX_CONCURRENT_SYNCS)
+      await Promise.all(subjects.slice(start, start + MAX_CONCURRENT_SYNCS).map(syncOne));
   }
 
   private run(statement: Statement): Promise<Summary> {
     const sql = replicate(statement.sql, this.replication);
-    const settings = { ...(DEFINES.test(sql) && DEFINITION_SETTINGS), ...statement.settings };
+    const settings = { ...(DDL.test(sql) && DDL_SETTINGS), ...statement.settings };
     return this.server.command({ ...statement, sql, settings }).catch(explainPlainDatabase);
   }
 
   private async joined(): Promise<void> {
     if (this.hasJoined) return;
-    await Promise.race([this.join(), sleep(JOIN_WAIT_MS, undefined, { ref: false })]).catch(beforeSending);
+    await Promise.race([this.join(), sleep(JOIN_WAIT_MS, undefined, { ref: false })]).catch(rethrowAsUnsent);
     if (!this.hasJoined) throw unavailable(`${this.origin} is not ready`);
   }
 
@@ -148,27 +148,27 @@ export class Replica implements Engine {
       // A user who may only SELECT reads tables that someone else replicates.
       if (!hasException(error, 'READONLY', 'ACCESS_DENIED')) throw error;
     }
-    if (this.isFilling) await this.catchUpWithAll();
-    this.isFilling = false;
+    if (this.needsInitialSync) await this.catchUpWithAll();
+    this.needsInitialSync = false;
   }
 
   private async createDatabase(
     statement: Statement = { sql: `CREATE DATABASE IF NOT EXISTS ${identifier(this.database)}` },
   ): Promise<void> {
     await this.run(statement);
-    this.isFilling = true;
+    this.needsInitialSync = true;
     this.hasJoined = false;
   }
 
-  private async checkShared({ database, table }: Insert): Promise<void> {
+  private async checkReplicated({ database, table }: Insert): Promise<void> {
     const name = tableName(database, table);
-    if (this.sharedTables.has(name)) return;
+    if (this.replicatedTables.has(name)) return;
     const [found] = await readRows<{ engine: string }>(
       this.server,
       `SELECT engine FROM system.tables WHERE database = ${literal(database)} AND name = ${literal(table)}`,
     );
     if (found && !sharesRows(found.engine)) throw this.notReplicated(`the table "${table}"`, found.engine);
-    if (found) this.sharedTables.add(name);
+    if (found) this.replicatedTables.add(name);
   }
 
   private listDatabases(): Promise<{ name: string; engine: string }[]> {
@@ -190,7 +190,7 @@ export class Replica implements Engine {
   }
 }
 
-/** Only a Replicated database gives a table its Keeper path, and ClickHouse says so in other words. */
+/** Only a Replicated database gives a table its Keeper path, and ClickHouse's error does not say so. */
 function explainPlainDatabase(error: unknown): never {
   if (!(error instanceof EngineError && error.exception?.text.includes("Macro 'uuid'"))) throw error;
   throw new EngineError(
@@ -199,7 +199,7 @@ function explainPlainDatabase(error: unknown): never {
   );
 }
 
-/** What was lost was a step of ours. The caller's own statement has not been sent. */
-function beforeSending(error: unknown): never {
+/** Only a preparatory step was interrupted. The caller's statement was not sent, so it is safe to retry. */
+function rethrowAsUnsent(error: unknown): never {
   throw hasFailure(error, 'interrupted') ? unavailable(describeError(error)) : error;
 }

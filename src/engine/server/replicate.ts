@@ -8,7 +8,7 @@ import { EngineError } from '../engine-error.js';
 export type Replication = 'keeper' | 'cloud';
 
 const PLAIN_MERGE_TREE = /^(?!Replicated|Shared)\w*MergeTree$/;
-const KEEPS_ROWS_TO_ITSELF = /^(Join|Memory|Set)$/;
+const NOT_REPLICABLE = /^(Join|Memory|Set)$/;
 
 /**
  * The replicated form of a statement. Every command passes here, so no table of ours can be left out.
@@ -19,7 +19,7 @@ export function replicate(sql: string, replication: Replication): string {
   const tokens = significantTokens(sql);
   if (tokens[1]?.text === 'DATABASE') return replication === 'cloud' ? sql : replicateDatabase(sql, tokens);
   const engine = findEngine(tokens);
-  if (engine && KEEPS_ROWS_TO_ITSELF.test(engine.text)) {
+  if (engine && NOT_REPLICABLE.test(engine.text)) {
     throw new EngineError(
       'failed',
       `ClickHouse cannot replicate a ${engine.text} table, so each server would have other rows. Use a ReplacingMergeTree.`,
@@ -40,7 +40,7 @@ function replicateDatabase(sql: string, tokens: readonly Token[]): string {
   return insertAt(sql, name.end, ` ENGINE = Replicated(${path}, '{shard}', '{replica}')`);
 }
 
-/** Outside brackets, where no column or default can be taken for it, and before a view's query. */
+/** The name after `ENGINE =`. Brackets and a view's query are skipped, since a column may be named ENGINE. */
 function findEngine(tokens: readonly Token[]): Token | undefined {
   const outer = outermost(tokens);
   for (const [index, { text }] of outer.entries()) {

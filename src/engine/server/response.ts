@@ -7,7 +7,7 @@ import { interrupted } from '../failures.js';
 import { statisticsAtEnd } from '../result-body.js';
 import { Spool } from './spool.js';
 
-export type Response = ExecResult<Readable>;
+export type HttpResponse = ExecResult<Readable>;
 
 /** What the status line and the headers say. */
 export interface ResponseHead {
@@ -22,7 +22,7 @@ export interface ResponseHead {
   };
 }
 
-export function headOf(response: Response): ResponseHead {
+export function headOf(response: HttpResponse): ResponseHead {
   return {
     status: response.http_status_code ?? 0,
     exceptionTag: response.response_headers['x-clickhouse-exception-tag']?.toString(),
@@ -31,34 +31,34 @@ export function headOf(response: Response): ResponseHead {
   };
 }
 
-export function showsFailure(head: ResponseHead): boolean {
+export function hasErrorStatus(head: ResponseHead): boolean {
   return head.status !== 200 || head.exceptionCode !== undefined;
 }
 
 /** Reads a response to its end, and resolves only if it is a whole result. */
-export async function readResponse(response: Response, query: Query): Promise<QueryResult> {
+export async function readResponse(response: HttpResponse, query: Query): Promise<QueryResult> {
   const spool = new Spool();
   try {
-    return judgeResponse(headOf(response), spool, await receive(response.stream, spool), query);
+    return resultOrThrow(headOf(response), spool, await receive(response.stream, spool), query);
   } catch (error) {
     spool.discard();
     throw error;
   }
 }
 
-/** The result, if what was received is a whole one. `breakage` is what ended the response early. */
-export function judgeResponse(
+/** The result, if what was received is a whole one. `streamError` is what ended the response early. */
+export function resultOrThrow(
   head: ResponseHead,
   spool: Spool,
-  breakage: unknown,
+  streamError: unknown,
   query: Query,
 ): QueryResult {
   const end = spool.end();
   const exception = framedException(end, head.exceptionTag) ?? announcedException(end, head.exceptionCode);
   if (exception !== undefined) throw exceptionError(exception, query);
-  if (showsFailure(head))
+  if (hasErrorStatus(head))
     throw interrupted(`HTTP status ${head.status} came from something that is not ClickHouse`);
-  if (breakage) throw interrupted(describeError(breakage));
+  if (streamError) throw interrupted(describeError(streamError));
   const final = statisticsAtEnd(query.format, end);
   return {
     body: spool.take(),
@@ -92,7 +92,7 @@ function framedException(end: Buffer, tag: string | undefined): string | undefin
   return end.toString('utf8', start + opening.length).replace(/\d+ \w+\r\n__exception__\r\n$/, '');
 }
 
-/** The header says that there is an exception, and its code. The body only supplies the words. */
+/** The header says that there is an exception, and its code. The body only supplies the message. */
 function announcedException(end: Buffer, code: string | undefined): string | undefined {
   if (code === undefined) return undefined;
   const text = end.toString();

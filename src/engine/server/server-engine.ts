@@ -18,11 +18,11 @@ export interface ServerOptions extends ServerAddress {
   readonly log?: Logger;
 }
 
-const CONTROL_MS = 3000;
+const CONTROL_TIMEOUT_MS = 3000;
 const KILL_WAIT = { delayMs: 100, isBackground: true };
 /** How long a cancelled command is waited for, to learn whether it happened. */
 const COMMAND_STOP_MS = 10_000;
-const INSERT_MS = 300_000;
+const INSERT_TIMEOUT_MS = 300_000;
 
 /** Sends nothing until the first call, so the server may come and go. Throws only on a malformed URL. */
 export function connectServerEngine(options: ServerOptions): Engine {
@@ -59,7 +59,7 @@ class ServerEngine implements Engine {
       const mayStillRun = error instanceof EngineError && !error.exception && error.failure !== 'unavailable';
       // Tried twice, because KILL can overtake the query.
       if (mayStillRun) poll(() => this.kill(id), { ...KILL_WAIT, maxAttempts: 2 });
-      throw this.noticed(error);
+      throw this.invalidateProfileOn(error);
     }
   }
 
@@ -76,10 +76,10 @@ class ServerEngine implements Engine {
       const request = { sql, id, secrets, parameters: profile.forWrite(query), signal: done.signal };
       const { body, ...summary } = await readResponse(await this.transport.write(request), query);
       if (!Buffer.isBuffer(body)) body.discard();
-      if (!profile.hasDatabase || /\bDROP\s+DATABASE\b/i.test(sql)) this.profiles.forget();
+      if (!profile.hasDatabase || /\bDROP\s+DATABASE\b/i.test(sql)) this.profiles.invalidate();
       return summary;
     } catch (error) {
-      throw signal?.aborted ? cancelled() : this.noticed(error);
+      throw signal?.aborted ? cancelled() : this.invalidateProfileOn(error);
     } finally {
       signal?.removeEventListener('abort', cancel);
       done.abort();
@@ -92,12 +92,12 @@ class ServerEngine implements Engine {
     const query = { sql, settings: insertSettings(insert), format: 'Null' };
     const parameters = (await this.profiles.get()).forWrite(query);
     const stop = new AbortController();
-    const timer = setTimeout(() => stop.abort(), INSERT_MS);
+    const timer = setTimeout(() => stop.abort(), INSERT_TIMEOUT_MS);
     try {
       const request = { sql, parameters, rows: insert.rows, signal: stop.signal };
       await readResponse(await this.transport.write(request), query);
     } catch (error) {
-      throw this.noticed(error);
+      throw this.invalidateProfileOn(error);
     } finally {
       clearTimeout(timer);
     }
@@ -108,7 +108,7 @@ class ServerEngine implements Engine {
     try {
       return (await this.control('SELECT 1')) === '1\n';
     } catch (error) {
-      this.noticed(error);
+      this.invalidateProfileOn(error);
       return false;
     }
   }
@@ -119,7 +119,11 @@ class ServerEngine implements Engine {
 
   private async control(sql: string): Promise<string> {
     const format = 'TabSeparated';
-    const request = { sql, parameters: { default_format: format }, signal: AbortSignal.timeout(CONTROL_MS) };
+    const request = {
+      sql,
+      parameters: { default_format: format },
+      signal: AbortSignal.timeout(CONTROL_TIMEOUT_MS),
+    };
     const { body } = await readResponse(await this.transport.read(request), { sql, format });
     return (await bodyBytes(body)).toString();
   }
@@ -145,10 +149,10 @@ class ServerEngine implements Engine {
     done.abort();
   }
 
-  /** The server that answers next may be another version, or have lost our database. */
-  private noticed(error: unknown): unknown {
+  /** Returns `error`. After it, the server may be another version, or have lost our database. */
+  private invalidateProfileOn(error: unknown): unknown {
     const isAway = error instanceof EngineError && error.status === 503;
-    if (isAway || hasException(error, 'UNKNOWN_DATABASE')) this.profiles.forget();
+    if (isAway || hasException(error, 'UNKNOWN_DATABASE')) this.profiles.invalidate();
     return error;
   }
 }

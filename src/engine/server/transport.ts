@@ -5,9 +5,9 @@ import type { Query, Settings } from '../engine.js';
 import { EngineError } from '../engine-error.js';
 import { interrupted, unavailable } from '../failures.js';
 import type { Address } from './address.js';
-import type { Response } from './response.js';
+import type { HttpResponse } from './response.js';
 
-export interface Request extends Pick<Query, 'sql' | 'id' | 'secrets' | 'signal'> {
+export interface HttpRequest extends Pick<Query, 'sql' | 'id' | 'secrets' | 'signal'> {
   /** Settings, and the other URL parameters of ClickHouse's HTTP interface. */
   readonly parameters: Settings;
   readonly rows?: Buffer;
@@ -29,8 +29,8 @@ export class Transport {
     this.unpooled = connect(address, false);
   }
 
-  /** A kept connection may have been closed by the other side, so a read is tried again on a new one. */
-  async read(request: Request): Promise<Response> {
+  /** A keep-alive connection may have been closed by the other side, so a read is tried again on a new one. */
+  async read(request: HttpRequest): Promise<HttpResponse> {
     try {
       return await this.send(this.pooled, request);
     } catch (error) {
@@ -40,7 +40,7 @@ export class Transport {
   }
 
   /** A write cannot be repeated safely, so it gets a new connection, which cannot be stale. */
-  async write(request: Request): Promise<Response> {
+  async write(request: HttpRequest): Promise<HttpResponse> {
     try {
       return await this.send(this.unpooled, request);
     } catch (error) {
@@ -55,8 +55,8 @@ export class Transport {
 
   private async send(
     client: ClickHouseClient,
-    { sql, id, secrets, signal, parameters, rows }: Request,
-  ): Promise<Response> {
+    { sql, id, secrets, signal, parameters, rows }: HttpRequest,
+  ): Promise<HttpResponse> {
     if (this.closed) throw unavailable('the engine is closed');
     signal?.throwIfAborted();
     const response = await client.exec({
@@ -69,10 +69,10 @@ export class Transport {
       ...(rows && { values: Readable.from([rows], { objectMode: false }) }),
     });
     // The client stops listening to the signal once the headers are in.
-    const hangUp = (): unknown => response.stream.destroy();
-    if (signal?.aborted) hangUp();
-    signal?.addEventListener('abort', hangUp);
-    response.stream.once('close', () => signal?.removeEventListener('abort', hangUp));
+    const abort = (): unknown => response.stream.destroy();
+    if (signal?.aborted) abort();
+    signal?.addEventListener('abort', abort);
+    response.stream.once('close', () => signal?.removeEventListener('abort', abort));
     return response;
   }
 }
@@ -81,7 +81,7 @@ export function isStaleSocket(error: unknown): boolean {
   return STALE_SOCKET.test(systemCode(error) ?? '');
 }
 
-/** For a request that got no response: whether it can have been sent. */
+/** The error for a request with no response: `unavailable` if it cannot have been sent, else `interrupted`. */
 export function connectionFailure(error: unknown, address: Address): Error {
   if (error instanceof EngineError) return error;
   const code = systemCode(error) ?? '';
@@ -97,7 +97,7 @@ function connect({ origin, user, password }: Address, keepAlive: boolean): Click
     password,
     application: 'pipegate',
     keep_alive: { enabled: keepAlive },
-    // Callers bound their own numbers and times. A bound here would make KILL wait behind its target.
+    // Callers limit their own concurrency and time. A limit here would queue KILL behind its target.
     max_open_connections: Number.POSITIVE_INFINITY,
     request_timeout: MAX_TIMER_MS,
     log: { level: ClickHouseLogLevel.OFF },
