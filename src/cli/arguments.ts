@@ -1,6 +1,6 @@
 import { InvalidArgumentError } from 'commander';
 
-export type Assignment = [name: string, value: string];
+export type NameValue = [name: string, value: string];
 
 const UNIT_SECONDS: Readonly<Record<string, number>> = { '': 1, s: 1, m: 60, h: 3600, d: 86_400 };
 
@@ -8,7 +8,7 @@ export function addText(text: string, earlier: string[] = []): string[] {
   return [...earlier, text];
 }
 
-export function addAssignment(text: string, earlier: Assignment[] = []): Assignment[] {
+export function addNameValue(text: string, earlier: NameValue[] = []): NameValue[] {
   const mark = text.indexOf('=');
   if (mark < 1) throw new InvalidArgumentError('Write it as name=value.');
   return [...earlier, [text.slice(0, mark), text.slice(mark + 1)]];

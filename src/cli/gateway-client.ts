@@ -18,7 +18,7 @@ export interface GatewayRequest extends Omit<RequestInit, 'headers' | 'redirect'
   readonly headers?: Readonly<Record<string, string>>;
 }
 
-const REFUSAL = z.object({ error: z.string() });
+const ERROR_BODY = z.object({ error: z.string() });
 const LOOPBACK_FOR_ANY: Readonly<Record<string, string>> = { '0.0.0.0': '127.0.0.1', '::': '::1' };
 
 /** A running gateway, as the commands call it. Every failure is a `GatewayError` that is fit to print. */
@@ -51,7 +51,7 @@ export class GatewayClient {
     return schema.parse(JSON.parse((await this.call(path, request)).toString()));
   }
 
-  /** As `call`, for a body that may be long in coming and too large for memory. */
+  /** As `call`, for a body that may be slow to start and too large for memory. */
   async *download(path: string, request: GatewayRequest): AsyncIterable<Uint8Array> {
     const dispatcher = new Agent({ headersTimeout: 0 });
     // Node's fetch takes the package's Agent, though each declares its own copy of the type.
@@ -60,7 +60,7 @@ export class GatewayClient {
     try {
       yield* response.body ?? [];
     } catch (error) {
-      throw this.cutShort(error);
+      throw this.truncatedReply(error);
     } finally {
       await dispatcher.destroy();
     }
@@ -89,14 +89,14 @@ export class GatewayClient {
 
   private async readWhole(response: Response): Promise<Buffer> {
     const bytes = await response.arrayBuffer().catch((error: unknown) => {
-      throw this.cutShort(error);
+      throw this.truncatedReply(error);
     });
     const body = Buffer.from(bytes);
-    if (!response.ok) throw this.refusal(response.status, body.toString());
+    if (!response.ok) throw this.remoteError(response.status, body.toString());
     return body;
   }
 
-  private cutShort(error: unknown): GatewayError {
+  private truncatedReply(error: unknown): GatewayError {
     return new GatewayError(
       'gateway_unreachable',
       `The reply from ${this.base} was cut short (${reasonOf(error)})`,
@@ -104,9 +104,9 @@ export class GatewayClient {
   }
 
   /** `options.body` keeps the reply, for a command that reads more of it than `error`. */
-  private refusal(status: number, body: string): GatewayError {
+  private remoteError(status: number, body: string): GatewayError {
     try {
-      const lines = REFUSAL.parse(JSON.parse(body)).error.split('\n');
+      const lines = ERROR_BODY.parse(JSON.parse(body)).error.split('\n');
       return new GatewayError('remote_error', lines.map(printable).join('\n'), { status, body });
     } catch {
       return new GatewayError(

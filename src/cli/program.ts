@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { Command, Option } from 'commander';
-import { addAssignment, addText, parseDuration, parsePort, parseRate } from './arguments.js';
-import { startSmall } from './start-small.js';
+import { addNameValue, addText, parseDuration, parsePort, parseRate } from './arguments.js';
+import { limitStartupHeap } from './startup-heap.js';
 
 const DIR = ['[dir]', 'the project folder', '.'] as const;
 const DIR_OPTION = ['--dir <dir>', 'the project folder', '.'] as const;
@@ -18,13 +18,13 @@ export function createProgram(): Command {
     .version(version)
     .exitOverride();
 
-  listening(program.command('serve').description('apply the project and serve it')).action(
+  listenFlags(program.command('serve').description('apply the project and serve it')).action(
     async (dir, flags) => (await import('./commands/serve.js')).serve(dir, flags),
   );
 
-  listening(program.command('dev').description('serve on loopback, with fixtures, reloading on save')).action(
-    async (dir, flags) => (await import('./commands/dev.js')).dev(dir, flags),
-  );
+  listenFlags(
+    program.command('dev').description('serve on loopback, with fixtures, reloading on save'),
+  ).action(async (dir, flags) => (await import('./commands/dev.js')).dev(dir, flags));
 
   program
     .command('init')
@@ -52,7 +52,7 @@ export function createProgram(): Command {
     .command('render')
     .description("print a pipe's SQL for the given parameters")
     .argument('<pipe>', "the pipe's name")
-    .argument('[name=value...]', 'parameters', addAssignment)
+    .argument('[name=value...]', 'parameters', addNameValue)
     .option(...DIR_OPTION)
     .action(async (pipe, pairs, flags) =>
       (await import('./commands/render.js')).render(pipe, pairs ?? [], flags),
@@ -62,7 +62,7 @@ export function createProgram(): Command {
     .command('token')
     .description('mint a JWT, or print the admin token')
     .option('--pipe <name>', 'a pipe that it may read (repeatable)', addText)
-    .option('--fixed <name=value>', 'a parameter that the caller cannot change (repeatable)', addAssignment)
+    .option('--fixed <name=value>', 'a parameter that the caller cannot change (repeatable)', addNameValue)
     .option(
       '--read <datasource[:filter]>',
       'a datasource that it may read, and a condition on its rows (repeatable)',
@@ -77,9 +77,9 @@ export function createProgram(): Command {
     .option(...DATA_DIR_OPTION)
     .action(async (flags, command) => (await import('./commands/token.js')).token(flags, command));
 
-  calling(program.command('sql').description('run a query on a running gateway'))
+  clientFlags(program.command('sql').description('run a query on a running gateway'))
     .argument('[query]', 'one SELECT (default: standard input)')
-    .option('--param <name=value>', 'a parameter for templates (repeatable)', addAssignment)
+    .option('--param <name=value>', 'a parameter for templates (repeatable)', addNameValue)
     .addOption(
       new Option('--format <format>', 'how to print the result (default: table)').choices([
         'table',
@@ -91,7 +91,7 @@ export function createProgram(): Command {
     .addOption(new Option('--json', 'the same as --format json').conflicts('format'))
     .action(async (query, flags, command) => (await import('./commands/sql.js')).sql(query, flags, command));
 
-  calling(program.command('import').description('load a file into a datasource of a running gateway'))
+  clientFlags(program.command('import').description('load a file into a datasource of a running gateway'))
     .argument('<datasource>', "the datasource's name")
     .argument('<file>', 'CSV, NDJSON or Parquet, gzipped or not; - is standard input')
     .addOption(
@@ -110,7 +110,7 @@ export function createProgram(): Command {
       (await import('./commands/import.js')).importFile(datasource, file, flags),
     );
 
-  calling(program.command('backup').description("write the embedded engine's data to a file"))
+  clientFlags(program.command('backup').description("write the embedded engine's data to a file"))
     .argument('<file>', 'the archive to write, such as backup.tar')
     .action(async (file, flags) => (await import('./commands/backup.js')).backup(file, flags));
 
@@ -140,7 +140,7 @@ export function createProgram(): Command {
 }
 
 function addDeploymentCommands(program: Command): void {
-  deploying(calling(program.command('deploy'), 'as argument'))
+  deployFlags(clientFlags(program.command('deploy'), 'as argument'))
     .description('send the project to a running gateway, and make it live')
     .option('--replay', "with --check: compare changed endpoints' results on their recent requests")
     .action(async (dir, flags, command) =>
@@ -148,27 +148,29 @@ function addDeploymentCommands(program: Command): void {
     );
 
   const deployments = program.command('deployments').description('list, restore or promote deployments');
-  calling(deployments.command('list', { isDefault: true }).description('list deployments, newest first'))
+  clientFlags(deployments.command('list', { isDefault: true }).description('list deployments, newest first'))
     .option('--json', 'print them as JSON')
     .action(async (flags) => (await import('./commands/deployments.js')).listDeployments(flags));
-  deploying(calling(deployments.command('restore').description("deploy an earlier deployment's files again")))
+  deployFlags(
+    clientFlags(deployments.command('restore').description("deploy an earlier deployment's files again")),
+  )
     .argument('[id]', 'a deployment that was once live', 'previous')
     .action(async (id, flags, command) =>
       (await import('./commands/deployments.js')).changeDeployment('restore', id, flags, command),
     );
-  calling(deployments.command('promote').description('make a waiting deployment live'))
+  clientFlags(deployments.command('promote').description('make a waiting deployment live'))
     .argument('<id>', "the deployment's id")
     .option('--json', 'print the outcome as JSON')
     .action(async (id, flags, command) =>
       (await import('./commands/deployments.js')).changeDeployment('set-live', id, flags, command),
     );
 
-  calling(program.command('pull').description('write the deployed datafiles to a folder'), 'as argument')
+  clientFlags(program.command('pull').description('write the deployed datafiles to a folder'), 'as argument')
     .option('--force', 'overwrite files that differ')
     .action(async (dir, flags) => (await import('./commands/pull.js')).pull(dir, flags));
 }
 
-function deploying(command: Command): Command {
+function deployFlags(command: Command): Command {
   return command
     .option('--check', 'print the plan, and change nothing')
     .option('--allow-destructive-operations', 'accept changes that lose data')
@@ -176,16 +178,16 @@ function deploying(command: Command): Command {
 }
 
 /** The flags that `GatewayClient` reads. */
-function calling(command: Command, folder: 'as option' | 'as argument' = 'as option'): Command {
+function clientFlags(command: Command, folder: 'as option' | 'as argument' = 'as option'): Command {
   return (folder === 'as option' ? command.option(...DIR_OPTION) : command.argument(...DIR))
     .option('--url <url>', 'the gateway (default: PIPEGATE_URL, else its host and port)')
     .option('--token <token>', 'the token to call it with (default: the admin token)')
     .option(...DATA_DIR_OPTION);
 }
 
-function listening(command: Command): Command {
+function listenFlags(command: Command): Command {
   return command
-    .hook('preAction', startSmall)
+    .hook('preAction', limitStartupHeap)
     .argument(...DIR)
     .option('--port <port>', 'the port to listen on (default: 7181)', parsePort)
     .option('--host <host>', 'the address to listen on (default: 127.0.0.1)')

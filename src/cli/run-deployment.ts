@@ -25,10 +25,10 @@ export interface DeploymentFlags {
 }
 
 const OUTCOME = z.object({ result: z.string(), deployment: DEPLOYMENT, replay: REPLAY.optional() });
-const LOOK_UP = z.object({ deployment: DEPLOYMENT });
+const STATUS_REPLY = z.object({ deployment: DEPLOYMENT });
 
 type Outcome = z.output<typeof OUTCOME>;
-type Say = (lines: readonly string[]) => void;
+type Print = (lines: readonly string[]) => void;
 
 /** Starts or checks a deployment, and reports on it until it has ended. */
 export async function runDeployment(
@@ -37,20 +37,20 @@ export async function runDeployment(
   flags: DeploymentFlags,
   body?: FormData,
 ): Promise<void> {
-  const say: Say = (lines) => {
+  const print: Print = (lines) => {
     if (!flags.json) for (const line of lines) console.log(printable(line));
   };
   let outcome = await start(gateway, path, flags, body);
   const problems = problemLines(outcome.deployment);
-  if (outcome.result === 'success') say(planLines(outcome.deployment));
-  say(problems);
-  if (outcome.replay && outcome.result === 'success') say(replayLines(outcome.replay));
+  if (outcome.result === 'success') print(planLines(outcome.deployment));
+  print(problems);
+  if (outcome.replay && outcome.result === 'success') print(replayLines(outcome.replay));
   if (outcome.result === 'success' && !flags.check) {
-    const deployment = await follow(gateway, outcome.deployment, say);
+    const deployment = await follow(gateway, outcome.deployment, print);
     outcome = { result: deployment.status === 'failed' ? 'failed' : 'success', deployment };
-    say(problemLines(deployment).filter((line) => !problems.includes(line)));
+    print(problemLines(deployment).filter((line) => !problems.includes(line)));
   }
-  say([lastLine(outcome, flags)]);
+  print([lastLine(outcome, flags)]);
   if (flags.json) console.log(printableLines(JSON.stringify(outcome, null, 2)));
   if (outcome.result === 'failed') process.exitCode = 1;
 }
@@ -66,14 +66,18 @@ async function start(
     const url = `${path}?${query}&auto_promote=true&wait_seconds=0`;
     return await gateway.json(OUTCOME, url, { method: 'POST', body });
   } catch (error) {
-    const refusal = error instanceof GatewayError ? error.options.body : undefined;
-    const { data } = OUTCOME.safeParse(JSON.parse(refusal ?? 'null'));
+    const errorBody = error instanceof GatewayError ? error.options.body : undefined;
+    const { data } = OUTCOME.safeParse(JSON.parse(errorBody ?? 'null'));
     if (!data) throw error;
     return data;
   }
 }
 
-async function follow(gateway: GatewayClient, first: ListedDeployment, say: Say): Promise<ListedDeployment> {
+async function follow(
+  gateway: GatewayClient,
+  first: ListedDeployment,
+  print: Print,
+): Promise<ListedDeployment> {
   const { id } = first;
   const started = performance.now();
   let [deployment, seenRunning, reports] = [first, started, 0];
@@ -82,10 +86,10 @@ async function follow(gateway: GatewayClient, first: ListedDeployment, say: Say)
     if (elapsed >= reports * PROGRESS_MS) {
       const how =
         reports++ === 0 ? '. It goes on if you stop this command' : ` (${Math.round(elapsed / 1000)} s)`;
-      say([`Deployment ${id} is under way${how}.`]);
+      print([`Deployment ${id} is under way${how}.`]);
     }
     await sleep(POLL_MS);
-    const found = await lookUp(gateway, id);
+    const found = await fetchStatus(gateway, id);
     deployment = found ?? deployment;
     if (found?.status === 'calculating') seenRunning = performance.now();
     if (!found?.live && found?.status !== 'failed' && performance.now() - seenRunning > TIMEOUT_MS) {
@@ -101,10 +105,10 @@ async function follow(gateway: GatewayClient, first: ListedDeployment, say: Say)
   return deployment;
 }
 
-/** Nothing while the gateway, or a proxy before it, is away or busy. */
-async function lookUp(gateway: GatewayClient, id: string): Promise<ListedDeployment | undefined> {
+/** Undefined while the gateway, or a proxy in front of it, is down or busy. */
+async function fetchStatus(gateway: GatewayClient, id: string): Promise<ListedDeployment | undefined> {
   try {
-    return (await gateway.json(LOOK_UP, `/v1/deployments/${encodeURIComponent(id)}`)).deployment;
+    return (await gateway.json(STATUS_REPLY, `/v1/deployments/${encodeURIComponent(id)}`)).deployment;
   } catch (error) {
     if (error instanceof GatewayError && [429, 502, 503, 504].includes(error.status)) return undefined;
     throw error;

@@ -26,7 +26,7 @@ export async function backup(file: string, flags: GatewayFlags): Promise<void> {
   console.log('It does not hold the admin token. Keep that too: tokens work after a restore only with it.');
 }
 
-/** Undefined while a gateway has the folder. */
+/** Undefined while a gateway has the folder locked. */
 async function fromFolder(settings: Settings): Promise<Archive | undefined> {
   if (settings.CLICKHOUSE_URL !== undefined) throw notEmbedded();
   const dataDir = embeddedFolderOf(settings);
@@ -39,7 +39,7 @@ async function fromFolder(settings: Settings): Promise<Archive | undefined> {
   });
   if (!engine) return undefined;
   try {
-    // Settling goes by the tables' UUIDs, which a restore does not keep.
+    // Recovering an interrupted deployment needs the tables' UUIDs, which a restore does not keep.
     if (isUnfinished(await readLog(engine)))
       throw new GatewayError(
         'conflict',
@@ -56,17 +56,17 @@ async function fromGateway(flags: GatewayFlags): Promise<Archive> {
   return gateway.download('/v0/backup', { method: 'POST', headers: { 'Accept-Encoding': 'identity' } });
 }
 
-/** The name appears only once the whole archive is on the disk. */
+/** The file gets its name only once the whole archive is on the disk. */
 async function save(archive: Archive, file: string): Promise<number> {
-  const draft = `${file}.${randomUUID()}.partial`;
-  const handle = await open(draft, 'wx', 0o600);
+  const partial = `${file}.${randomUUID()}.partial`;
+  const handle = await open(partial, 'wx', 0o600);
   try {
     await writeFile(handle, archive);
     await handle.sync();
-    await rename(draft, file);
+    await rename(partial, file);
     return (await handle.stat()).size;
   } finally {
     await handle.close();
-    await rm(draft, { force: true });
+    await rm(partial, { force: true });
   }
 }

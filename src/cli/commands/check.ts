@@ -11,7 +11,7 @@ import { withThrowawaySettings } from '../throwaway.js';
 export async function check(dir: string, flags: { json?: boolean }): Promise<void> {
   const settings = await localSettingsFor(dir);
   const { project, problems } = await readProject(settings);
-  problems.push(...withoutEchoes(await checkOnEngine(settings, project), project, problems));
+  problems.push(...withoutFollowOnErrors(await checkOnEngine(settings, project), project, problems));
   problems.sort((a, b) => a.file.localeCompare(b.file) || a.line - b.line);
   const errors = problems.filter((problem) => problem.severity === 'error').length;
   if (errors > 0) process.exitCode = 1;
@@ -37,8 +37,12 @@ function checkOnEngine(settings: Settings, project: Project): Promise<Problem[]>
 }
 
 /** A file that failed to load is already reported: its readers need not each call it an unknown table. */
-function withoutEchoes(found: Problem[], project: Project, loading: readonly Problem[]): Problem[] {
-  const lost = loading
+function withoutFollowOnErrors(
+  found: Problem[],
+  project: Project,
+  loadProblems: readonly Problem[],
+): Problem[] {
+  const lost = loadProblems
     .filter((problem) => problem.severity === 'error')
     .map((problem) => problem.file.replace(/^.*\/|\.\w+$/g, ''))
     .filter((name) => !project.pipes.has(name) && !project.datasources.has(name));

@@ -42,7 +42,7 @@ export async function importFile(datasource: string, path: string, flags: Import
       body: process.stderr.isTTY ? withProgress(bytes, size) : bytes,
     })
     .catch((error: unknown) => {
-      throw error instanceof GatewayError ? error.withMessage(inFlags(error.message)) : error;
+      throw error instanceof GatewayError ? error.withMessage(withFlagNames(error.message)) : error;
     })
     .finally(() => process.stderr.isTTY && process.stderr.write('\r\x1b[K'));
   console.log(
@@ -55,9 +55,9 @@ export async function importFile(datasource: string, path: string, flags: Import
 async function openInput(path: string): Promise<{ bytes: AsyncIterable<Buffer>; size: number }> {
   if (path === '-') return { bytes: process.stdin, size: 0 };
   const handle = await open(path);
-  const facts = await handle.stat();
-  if (facts.isDirectory()) throw new GatewayError('invalid_argument', `${path} is a folder. Name one file`);
-  return { bytes: handle.createReadStream({ highWaterMark: 256 * 1024 }), size: facts.size };
+  const stats = await handle.stat();
+  if (stats.isDirectory()) throw new GatewayError('invalid_argument', `${path} is a folder. Name one file`);
+  return { bytes: handle.createReadStream({ highWaterMark: 256 * 1024 }), size: stats.size };
 }
 
 /** The gateway takes bytes only as fast as it stores rows, so the bytes sent are the progress. */
@@ -88,7 +88,7 @@ function summaryOf(datasource: string, reply: z.output<typeof REPLY>): string {
     `${rows(stored)} stored in ${datasource}, ${rows(quarantined)} quarantined${quarantined > 0 ? ` in ${datasource}_quarantine:` : '.'}`,
     ...reply.quarantine_reasons.map(
       ({ column, rows: count, example }) =>
-        `  ${column || 'whole row'}: ${rows(count)}, such as: ${inFlags(example)}`,
+        `  ${column || 'whole row'}: ${rows(count)}, such as: ${withFlagNames(example)}`,
     ),
   ]
     .map(printable)
@@ -96,7 +96,7 @@ function summaryOf(datasource: string, reply: z.output<typeof REPLY>): string {
 }
 
 /** The gateway's advice names parameters, and this command's user needs flags. */
-function inFlags(message: string): string {
+function withFlagNames(message: string): string {
   return Object.entries(PARAMETERS).reduce((text, [flag, parameter]) => {
     const written = `--${flag.replace(/[A-Z]/, (letter) => `-${letter.toLowerCase()}`)}`;
     return text.replace(

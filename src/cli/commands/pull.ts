@@ -21,8 +21,8 @@ export async function pull(dir: string, flags: PullFlags): Promise<void> {
   const { files } = await gateway.json(REPLY, '/v1/datafiles');
   checkProjectPaths(files.map(({ path }) => path));
   const wanted: Datafile[] = [];
-  for (const file of files) if (!(await isThere(dir, file))) wanted.push(file);
-  for (const { path } of wanted) await checkWay(dir, path);
+  for (const file of files) if (!(await isUpToDate(dir, file))) wanted.push(file);
+  for (const { path } of wanted) await checkPathSegments(dir, path);
   const differing = wanted.filter(({ path }) => existsSync(join(dir, path)));
   if (differing.length > 0 && !flags.force) {
     const lines = differing.map(({ path }) => `${printable(path)} differs from the deployed file`);
@@ -36,25 +36,25 @@ export async function pull(dir: string, flags: PullFlags): Promise<void> {
 }
 
 /** Text is compared, so a byte-order mark is no difference. */
-function isThere(dir: string, { path, content }: Datafile): Promise<boolean> {
+function isUpToDate(dir: string, { path, content }: Datafile): Promise<boolean> {
   return readFile(join(dir, path))
     .then((bytes) => decodeText(bytes) === content)
     .catch(() => false);
 }
 
-/** A link could lead out of the folder. */
-async function checkWay(dir: string, path: string): Promise<void> {
+/** Refuses a symbolic link anywhere in the path, since it could lead out of the folder. */
+async function checkPathSegments(dir: string, path: string): Promise<void> {
   const names = path.split('/');
   for (let depth = 1; depth <= names.length; depth++) {
-    const way = names.slice(0, depth).join('/');
-    const found = await lstat(join(dir, way)).catch(() => undefined);
+    const prefix = names.slice(0, depth).join('/');
+    const found = await lstat(join(dir, prefix)).catch(() => undefined);
     if (!found) return;
     const kind = depth === names.length ? 'file' : 'folder';
     if (kind === 'file' ? found.isFile() : found.isDirectory()) continue;
     const fault = found.isSymbolicLink() ? 'is a link' : `is not a ${kind}`;
     throw new GatewayError(
       'conflict',
-      printable(`Cannot write ${path}: ${way} ${fault}. Nothing was written.`),
+      printable(`Cannot write ${path}: ${prefix} ${fault}. Nothing was written.`),
     );
   }
 }

@@ -6,10 +6,10 @@ import { suggest } from '../../base/suggest.js';
 import { findPipe } from '../../project/find.js';
 import { expandNode } from '../../query/plan/expand.js';
 import { collectParameters } from '../../template/collect-parameters.js';
-import type { Assignment } from '../arguments.js';
+import type { NameValue } from '../arguments.js';
 import { localSettingsFor } from '../setting-flags.js';
 
-export async function render(name: string, pairs: Assignment[], flags: { dir: string }): Promise<void> {
+export async function render(name: string, pairs: NameValue[], flags: { dir: string }): Promise<void> {
   const settings = await localSettingsFor(flags.dir);
   const { project } = await openProject(settings);
   const pipe = findPipe(project, name);

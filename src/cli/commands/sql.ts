@@ -4,7 +4,7 @@ import { decodeText } from '../../project/files/decode-text.js';
 import { readStatement } from '../../query/guard/trailing-clauses.js';
 import { readFragment } from '../../sql/fragment.js';
 import { isTemplate } from '../../template/template.js';
-import type { Assignment } from '../arguments.js';
+import type { NameValue } from '../arguments.js';
 import { GatewayClient, type GatewayFlags } from '../gateway-client.js';
 import { printableLines } from '../printable.js';
 import { formatTable } from '../result-table.js';
@@ -14,7 +14,7 @@ const FORMATS = { table: 'TSVWithNames', csv: 'CSVWithNames', json: 'JSON', ndjs
 interface SqlFlags extends GatewayFlags {
   readonly json?: boolean;
   readonly format?: keyof typeof FORMATS;
-  readonly param?: Assignment[];
+  readonly param?: NameValue[];
 }
 
 export async function sql(argument: string | undefined, flags: SqlFlags, command: Command): Promise<void> {
@@ -47,7 +47,7 @@ function readQuery(written: string): { query: string; ownFormat?: string } {
   return { query, ownFormat: /\sFORMAT\s+(?!(?:ASC|DESC)\b)(\w+)\s*$/i.exec(query)?.[1] };
 }
 
-/** Escapes cost JSON nothing. Other formats have none, so a file or a pipe gets their exact bytes. */
+/** Escaping keeps JSON's value but alters other formats, so a file or a pipe gets their exact bytes. */
 function forOutput(body: Buffer, format: string): Buffer | string {
   return process.stdout.isTTY || /json/i.test(format) ? printableLines(body.toString()) : body;
 }

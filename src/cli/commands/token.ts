@@ -2,12 +2,12 @@ import type { Command } from 'commander';
 import { workspaceIdOf } from '../../auth/workspace-id.js';
 import { createJwt, type JwtScope } from '../../token.js';
 import { adminTokenFor } from '../admin-token.js';
-import type { Assignment } from '../arguments.js';
+import type { NameValue } from '../arguments.js';
 import { settingsFor } from '../setting-flags.js';
 
 interface TokenFlags {
   readonly pipe?: string[];
-  readonly fixed?: Assignment[];
+  readonly fixed?: NameValue[];
   readonly read?: string[];
   readonly append?: string[];
   readonly name: string;

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { bodyOf, type TestClient } from './client.js';
-import { shortened } from './difference.js';
+import { truncateLines } from './difference.js';
 import type { Verdict } from './test-file.js';
 
 const ROWS_SHOWN = 10;
@@ -24,6 +24,6 @@ export async function runClassicCase(
   if (pipe?.name) parameters.set('pipeline', pipe.name);
   const rows = bodyOf(await client.sql(sql, 'JSONEachRow', parameters));
   if (rows === '') return {};
-  const shown = shortened(rows.trimEnd().split('\n'), ROWS_SHOWN);
+  const shown = truncateLines(rows.trimEnd().split('\n'), ROWS_SHOWN);
   return { failure: ['The query must return no rows, and returned:', ...shown].join('\n') };
 }

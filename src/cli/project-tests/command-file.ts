@@ -13,7 +13,7 @@ export async function readCommandFile(folder: string, path: string): Promise<Tes
   const resultPath = join(folder, `${path}.result`);
   const isRecorded = existsSync(resultPath);
   const result = isRecorded ? await readTextFile(resultPath) : emptyTextFile(resultPath);
-  const { print, essence } = PRINTERS[command.format];
+  const { print, normalize } = PRINTERS[command.format];
   let recorded = result.text;
 
   async function run(client: TestClient): Promise<Verdict> {
@@ -22,7 +22,7 @@ export async function readCommandFile(folder: string, path: string): Promise<Tes
       recorded = printed.replace(/\r?\n/g, result.newline);
     };
     if (!isRecorded) return { failure: `${path}.result is missing. --update records it.`, record };
-    const [expected, actual] = [essence(result.text), essence(printed)];
+    const [expected, actual] = [normalize(result.text), normalize(printed)];
     return expected === actual ? {} : { failure: describeDifference(expected, actual), record };
   }
 

@@ -11,12 +11,12 @@ export function describeDifference(expected: string, actual: string): string {
     ...linesOf(expected, '-'),
     ...linesOf(actual, '+'),
   ];
-  return ['- expected, + actual', ...shortened(lines)].join('\n');
+  return ['- expected, + actual', ...truncateLines(lines)].join('\n');
 }
 
-export function shortened(lines: readonly string[], most = MAX_LINES): string[] {
-  const rest = lines.length - most;
-  return rest > 0 ? [...lines.slice(0, most), `... and ${rest} more`] : [...lines];
+export function truncateLines(lines: readonly string[], max = MAX_LINES): string[] {
+  const rest = lines.length - max;
+  return rest > 0 ? [...lines.slice(0, max), `... and ${rest} more`] : [...lines];
 }
 
 function spaced(line: string): string {
@@ -25,5 +25,5 @@ function spaced(line: string): string {
 
 function linesOf(text: string, sign: string): string[] {
   const lines = text.split('\n').map((line) => `${sign} ${line}`);
-  return shortened(lines, MAX_LINES / 2 - 1);
+  return truncateLines(lines, MAX_LINES / 2 - 1);
 }

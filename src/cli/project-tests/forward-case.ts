@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import type { Pipe } from '../../project/project.js';
-import { type Answer, selectAll, type TestClient } from './client.js';
+import { selectAll, type TestClient, type TestResponse } from './client.js';
 import { describeDifference } from './difference.js';
 import type { Verdict } from './test-file.js';
 
@@ -33,7 +33,7 @@ export async function runForwardCase(
   const { status, text } = await call(client, pipe, test);
   const expectedStatus = Number(test.expected_http_status ?? 200);
   const isNew = typeof test.expected_result !== 'string';
-  // Tinybird checks the status only of a refusal, so suites that pass there hold such cases.
+  // Tinybird checks the status only of an error response, so suites that pass there hold such cases.
   if (status === 200 && expectedStatus >= 400 && text === '' && test.expected_result === '')
     return {
       warning: `It expects status ${expectedStatus} and got 200 with no rows, which Tinybird passes too.`,
@@ -49,18 +49,18 @@ export async function runForwardCase(
   return { failure, record: failure || isNew ? () => record({ expected_result: text }) : undefined };
 }
 
-function compare(test: ForwardCase, { status, text }: Answer): string | undefined {
+function compare(test: ForwardCase, { status, text }: TestResponse): string | undefined {
   if (test.expected_result === undefined)
     return test.expected_http_status ? undefined : 'It has no expected_result. --update records one.';
   const expected = test.expected_result ?? '';
   if (status < 400) return expected === text ? undefined : describeDifference(expected, text);
-  // An empty text asks for a refusal in any words.
+  // An empty expected_result accepts any error message.
   if (expected === '' || expected.trimEnd() === text.trimEnd()) return undefined;
   return describeDifference(`${expected.trimEnd()}\n`, `${text.trimEnd()}\n`);
 }
 
 /** Tinybird records a pipe that is no endpoint as tab-separated text. */
-function call(client: TestClient, pipe: Pipe, test: ForwardCase): Promise<Answer> {
+function call(client: TestClient, pipe: Pipe, test: ForwardCase): Promise<TestResponse> {
   const given = test.parameters ?? '';
   const parameters = new URLSearchParams(
     typeof given === 'string' ? given.trim().replace(/^[^=?]*\?/, '') : given,

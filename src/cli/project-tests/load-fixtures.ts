@@ -5,7 +5,7 @@ import { findFixtures, loadFixture } from '../../ingest/fixtures.js';
 import type { Datasource, Project } from '../../project/project.js';
 import { quarantineName } from '../../project/quarantine.js';
 import { tableName } from '../../sql/quote.js';
-import { shortened } from './difference.js';
+import { truncateLines } from './difference.js';
 
 const REASONS_SHOWN = 10;
 
@@ -17,14 +17,14 @@ export async function loadFixtures(gateway: Gateway, folder: string, project: Pr
     const { successfulRows, quarantinedRows } = await loadFixture(gateway.ingestor, fixture);
     if (quarantinedRows === 0) continue;
     const count = `${quarantinedRows} of ${successfulRows + quarantinedRows} rows were quarantined`;
-    const reasons = shortened(await quarantineReasons(gateway, fixture.datasource), REASONS_SHOWN);
+    const reasons = truncateLines(await quarantineReasons(gateway, fixture.datasource), REASONS_SHOWN);
     warnings.push([`${relative(folder, fixture.path)}: warning: ${count}`, ...reasons].join('\n    '));
   }
   return warnings;
 }
 
 async function quarantineReasons({ engine }: Gateway, datasource: Datasource): Promise<string[]> {
-  const faults = await readRows<{ column: string; reason: string; rows: number }>(
+  const reasons = await readRows<{ column: string; reason: string; rows: number }>(
     engine,
     `SELECT c__column AS column, c__reason AS reason, c__rows AS rows FROM (
        SELECT c__column, c__reason, count() AS c__rows
@@ -33,7 +33,7 @@ async function quarantineReasons({ engine }: Gateway, datasource: Datasource): P
        GROUP BY c__column, c__reason
      ) ORDER BY rows DESC, column, reason`,
   );
-  return faults.map(
+  return reasons.map(
     ({ column, reason, rows }) => `${column && `${column}: `}${reason}${rows > 1 ? ` (${rows} rows)` : ''}`,
   );
 }

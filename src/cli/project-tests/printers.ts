@@ -6,13 +6,13 @@ interface Printer {
   /** From a response body to what the command prints. */
   print(body: string): string;
   /** The part of a printed text that is compared. */
-  essence(printed: string): string;
+  normalize(printed: string): string;
 }
 
 export const PRINTERS: Readonly<Record<PrintFormat, Printer>> = {
-  csv: { print: (body) => body, essence: (printed) => joined(filledLines(printed)) },
-  json: { print: printJson, essence: (printed) => joined(rowsOf(printed).map(stringifyJson)) },
-  human: { print: printTable, essence: tableCells },
+  csv: { print: (body) => body, normalize: (printed) => joined(nonEmptyLines(printed)) },
+  json: { print: printJson, normalize: (printed) => joined(rowsOf(printed).map(stringifyJson)) },
+  human: { print: printTable, normalize: tableCells },
 };
 
 /** Statistics are left out, since they differ from run to run. */
@@ -26,7 +26,7 @@ function printTable(body: string): string {
   const names = [...(rows[0]?.keys() ?? [])];
   if (names.length === 0) return '** No rows\n';
   const cells = [names, ...rows.map((row) => [...row.values()].map(cellText))];
-  const widths = names.map((_, at) => cells.reduce((most, row) => Math.max(most, row[at]?.length ?? 0), 0));
+  const widths = names.map((_, at) => cells.reduce((max, row) => Math.max(max, row[at]?.length ?? 0), 0));
   const [header = '', ...lines] = cells.map(
     (row) => `| ${row.map((cell, at) => cell.padEnd(widths[at] ?? 0)).join(' | ')} |`,
   );
@@ -39,7 +39,7 @@ function cellText(value: JsonValue): string {
 }
 
 function tableCells(printed: string): string {
-  const lines = filledLines(printed).filter((line) => !/^-+$/.test(line));
+  const lines = nonEmptyLines(printed).filter((line) => !/^-+$/.test(line));
   return joined(lines.map((line) => line.replace(/ *\| */g, ' | ').trim()));
 }
 
@@ -57,7 +57,7 @@ function rowsOf(text: string): JsonValue[] {
   );
 }
 
-function filledLines(text: string): string[] {
+function nonEmptyLines(text: string): string[] {
   return text.split(/[\r\n]/).filter((line) => line !== '');
 }
 

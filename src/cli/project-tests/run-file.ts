@@ -8,14 +8,14 @@ export interface Outcome {
   readonly detail?: string;
 }
 
-const CASES_AT_ONCE = 4;
+const BATCH_SIZE = 4;
 
 /** Runs a file's cases. With `update`, a case counts as updated only once its result is written. */
 export async function runFile(file: TestFile, client: TestClient, update: boolean): Promise<Outcome[]> {
   const outcomes: Outcome[] = [];
-  for (let at = 0; at < file.cases.length; at += CASES_AT_ONCE) {
-    const some = file.cases.slice(at, at + CASES_AT_ONCE);
-    outcomes.push(...(await Promise.all(some.map((test) => runCase(test, client, update)))));
+  for (let at = 0; at < file.cases.length; at += BATCH_SIZE) {
+    const batch = file.cases.slice(at, at + BATCH_SIZE);
+    outcomes.push(...(await Promise.all(batch.map((test) => runCase(test, client, update)))));
   }
   try {
     if (outcomes.some(({ state }) => state === 'updated')) await file.save?.();

@@ -6,7 +6,7 @@ import { GatewayError } from '../../base/error.js';
 export type Changes = ReadonlyMap<number, Readonly<Record<string, string>>>;
 
 /** What a block scalar cannot hold, or would not show. */
-const UNFIT_FOR_BLOCK = /^\s|\n\n$|[^\P{C}\n\t]|[\u2028\u2029]/u;
+const NEEDS_QUOTES = /^\s|\n\n$|[^\P{C}\n\t]|[\u2028\u2029]/u;
 
 /** The file's value. Every scalar but null is text as typed, so that `007` and `1.10` stay what they are. */
 export function readYaml(text: string): unknown {
@@ -110,7 +110,7 @@ function lineEnd(text: string, from: number): number {
 
 function scalar(value: string, indent: string, comment?: string): string {
   const after = comment ? ` ${comment}` : '';
-  if (!value.endsWith('\n') || UNFIT_FOR_BLOCK.test(value)) return inline(value) + after;
+  if (!value.endsWith('\n') || NEEDS_QUOTES.test(value)) return inline(value) + after;
   const lines = value.slice(0, -1).split('\n');
   return [`|${after}`, ...lines.map((line) => `${indent}  ${line}`)].join('\n');
 }

@@ -1,21 +1,21 @@
 import { z } from 'zod';
 import { GatewayError } from '../../base/error.js';
 
-export interface Shape {
+export interface JsonSchema {
   readonly type?: string;
   readonly nullable?: boolean;
   readonly description?: string;
   readonly default?: unknown;
   readonly enum?: readonly (string | number | boolean | null)[];
-  readonly items?: Shape;
-  readonly anyOf?: readonly Shape[];
-  readonly 'x-prefixItems'?: readonly Shape[];
-  readonly properties?: readonly (readonly [string, Shape])[];
+  readonly items?: JsonSchema;
+  readonly anyOf?: readonly JsonSchema[];
+  readonly 'x-prefixItems'?: readonly JsonSchema[];
+  readonly properties?: readonly (readonly [string, JsonSchema])[];
   readonly required?: readonly string[];
-  readonly additionalProperties?: Shape;
+  readonly additionalProperties?: JsonSchema;
 }
 
-const SHAPE: z.ZodType<Shape> = z.lazy(() =>
+const JSON_SCHEMA: z.ZodType<JsonSchema> = z.lazy(() =>
   z
     .object({
       type: z.string(),
@@ -23,15 +23,15 @@ const SHAPE: z.ZodType<Shape> = z.lazy(() =>
       description: z.string(),
       default: z.unknown(),
       enum: z.array(z.union([z.string(), z.number(), z.boolean(), z.null()])),
-      items: SHAPE,
-      anyOf: z.array(SHAPE),
-      'x-prefixItems': z.array(SHAPE),
+      items: JSON_SCHEMA,
+      anyOf: z.array(JSON_SCHEMA),
+      'x-prefixItems': z.array(JSON_SCHEMA),
       // As pairs, since a record would lose a column named __proto__.
       properties: z
-        .preprocess((value) => Object.entries(Object(value)), z.array(z.tuple([z.string(), SHAPE])))
+        .preprocess((value) => Object.entries(Object(value)), z.array(z.tuple([z.string(), JSON_SCHEMA])))
         .optional(),
       required: z.array(z.string()),
-      additionalProperties: SHAPE,
+      additionalProperties: JSON_SCHEMA,
     })
     .partial(),
 );
@@ -41,10 +41,10 @@ const PARAMETER = z.object({
   required: z.boolean(),
   description: z.string().optional(),
   'x-type': z.string(),
-  schema: SHAPE.default({}),
+  schema: JSON_SCHEMA.default({}),
 });
 
-const RESULT = z.object({ properties: z.object({ data: z.object({ items: SHAPE }) }) });
+const RESULT = z.object({ properties: z.object({ data: z.object({ items: JSON_SCHEMA }) }) });
 
 const OPERATION = z
   .object({

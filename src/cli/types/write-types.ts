@@ -1,5 +1,5 @@
 import { printable } from '../printable.js';
-import type { Endpoint, Parameter, Shape } from './read-document.js';
+import type { Endpoint, JsonSchema, Parameter } from './read-document.js';
 
 interface Member {
   readonly name: string;
@@ -45,24 +45,24 @@ function parametersType(parameters: readonly Parameter[]): string {
 }
 
 /** The client writes a `Date` with its time, which the template type `Date` does not take. */
-function elementType(shape: Shape, declared: string): string {
-  if (shape.enum) return typeOf(shape);
+function elementType(schema: JsonSchema, declared: string): string {
+  if (schema.enum) return typeOf(schema);
   if (declared.includes('DateTime')) return 'string | Date';
-  return /Int(64|128|256)/.test(declared) ? 'number | bigint' : typeOf(shape);
+  return /Int(64|128|256)/.test(declared) ? 'number | bigint' : typeOf(schema);
 }
 
-function typeOf(shape: Shape): string {
-  return [...new Set(alternativesOf(shape))].join(' | ');
+function typeOf(schema: JsonSchema): string {
+  return [...new Set(alternativesOf(schema))].join(' | ');
 }
 
-function alternativesOf(shape: Shape): string[] {
-  if (shape.anyOf) return shape.anyOf.flatMap(alternativesOf);
-  if (shape.enum) return shape.enum.map(literal);
-  return shape.nullable ? [plainType(shape), 'null'] : [plainType(shape)];
+function alternativesOf(schema: JsonSchema): string[] {
+  if (schema.anyOf) return schema.anyOf.flatMap(alternativesOf);
+  if (schema.enum) return schema.enum.map(literal);
+  return schema.nullable ? [plainType(schema), 'null'] : [plainType(schema)];
 }
 
-function plainType(shape: Shape): string {
-  const { type, items, properties, required, additionalProperties, 'x-prefixItems': tuple } = shape;
+function plainType(schema: JsonSchema): string {
+  const { type, items, properties, required, additionalProperties, 'x-prefixItems': tuple } = schema;
   if (tuple) return `[${tuple.map(typeOf).join(', ')}]`;
   if (items) return listOf(typeOf(items));
   if (type !== 'object') return SCALARS.get(type) ?? 'unknown';

@@ -6,7 +6,7 @@ const MAX_WAIT_SECONDS = 2;
 export type Values = ReadonlyMap<string, string>;
 
 /** A reply that is not 2xx. */
-export class Refusal extends Error {
+export class ApiError extends Error {
   readonly status: number;
   readonly requestId: string | null;
   /** The parameter at fault. */
@@ -21,7 +21,7 @@ export class Refusal extends Error {
 }
 
 /** The page is at `<prefix>/console`, so a relative path keeps the prefix. */
-export function addressOf(path: string, values: Values = new Map()): URL {
+export function urlOf(path: string, values: Values = new Map()): URL {
   const url = new URL(path, location.href);
   for (const [name, value] of values) url.searchParams.append(name, value);
   return url;
@@ -43,15 +43,15 @@ export class Api {
   }
 
   async get<Reply>(path: string, values?: Values): Promise<Reply> {
-    return (await this.send(addressOf(path, values))).json();
+    return (await this.send(urlOf(path, values))).json();
   }
 
   async post<Reply>(path: string, body: object): Promise<Reply> {
-    return (await this.send(addressOf(path), JSON.stringify(body))).json();
+    return (await this.send(urlOf(path), JSON.stringify(body))).json();
   }
 
   async call(endpoint: string, values: Values): Promise<Result> {
-    return parseResult(await this.send(addressOf(`${pipePath(endpoint)}.json`, values)));
+    return parseResult(await this.send(urlOf(`${pipePath(endpoint)}.json`, values)));
   }
 
   /** `template` takes its values as parameters: the page never writes them into SQL. */
@@ -59,9 +59,7 @@ export class Api {
     template: string,
     values: Readonly<Record<string, string | number | undefined>>,
   ): Promise<Result> {
-    return parseResult(
-      await this.send(addressOf('v0/sql'), JSON.stringify({ ...values, q: `%\n${template}` })),
-    );
+    return parseResult(await this.send(urlOf('v0/sql'), JSON.stringify({ ...values, q: `%\n${template}` })));
   }
 
   /** A view takes a few requests, which a token with a low rate limit has to spread out. */
@@ -71,7 +69,7 @@ export class Api {
       if (response.ok) return response;
       const seconds = Number(response.headers.get('Retry-After') ?? 1);
       if (response.status !== 429 || attempt === RATE_LIMIT_RETRIES || seconds > MAX_WAIT_SECONDS)
-        throw new Refusal(response, await response.json().catch(() => null));
+        throw new ApiError(response, await response.json().catch(() => null));
       await new Promise((resolve) => setTimeout(resolve, seconds * 1000));
     }
   }

@@ -2,12 +2,12 @@ import { type Child, fill, html } from './dom.js';
 import { empty, page } from './parts.js';
 import { linkTo } from './route.js';
 
-interface Listed {
+interface ListItem {
   readonly name: string;
   readonly description: string | null;
 }
 
-interface Browsing<Item> {
+interface BrowseOptions<Item> {
   readonly section: 'endpoints' | 'datasources';
   readonly items: readonly Item[];
   /** By default the first. */
@@ -17,11 +17,11 @@ interface Browsing<Item> {
 }
 
 /** A list to search, beside the details of one item. */
-export function browse<Item extends Listed>(browsing: Browsing<Item>): HTMLElement {
-  const { section, items, note, details } = browsing;
+export function browse<Item extends ListItem>(options: BrowseOptions<Item>): HTMLElement {
+  const { section, items, note, details } = options;
   if (items.length === 0)
     return page(empty(`No ${section}`, 'The project has none, or this token may not read them.'));
-  const chosen = browsing.chosen ?? items[0]?.name;
+  const chosen = options.chosen ?? items[0]?.name;
   const links = new Map(
     items.map((item) => {
       const attributes = { href: linkTo(section, item.name), 'aria-current': item.name === chosen && 'page' };
@@ -33,7 +33,7 @@ export function browse<Item extends Listed>(browsing: Browsing<Item>): HTMLEleme
   return html('div', { class: 'browse' }, searchable(section, links), item ? details(item) : page(missing));
 }
 
-function searchable(section: string, links: ReadonlyMap<Listed, HTMLElement>): HTMLElement {
+function searchable(section: string, links: ReadonlyMap<ListItem, HTMLElement>): HTMLElement {
   const label = `Search ${section}`;
   const search = html('input', { type: 'search', placeholder: label, 'aria-label': label });
   const list = html('nav', { 'aria-label': section }, ...links.values());
@@ -46,10 +46,10 @@ function searchable(section: string, links: ReadonlyMap<Listed, HTMLElement>): H
   });
   const side = html('aside', {}, html('div', { class: 'search' }, search, html('kbd', {}, '/')), list);
   side.addEventListener('keydown', (event) => {
-    const stops: (EventTarget | null)[] = [search, ...list.querySelectorAll('a')];
+    const focusable: (EventTarget | null)[] = [search, ...list.querySelectorAll('a')];
     if (event.key === 'Enter' && event.target === search) list.querySelector('a')?.click();
     const step = { ArrowDown: 1, ArrowUp: -1 }[event.key];
-    const next = step && stops[stops.indexOf(event.target) + step];
+    const next = step && focusable[focusable.indexOf(event.target) + step];
     if (!(next instanceof HTMLElement)) return;
     event.preventDefault();
     next.focus();

@@ -50,12 +50,12 @@ export async function listDatasources(api: Api): Promise<Datasource[]> {
   return (await api.get<{ datasources: Datasource[] }>('v0/datasources')).datasources;
 }
 
-/** The last node's are all that a caller can send, cascaded ones too. */
+/** The last node lists every parameter that a caller can send, cascaded ones too. */
 export function parametersOf(pipe: Pipe): Parameter[] {
   return pipe.nodes.at(-1)?.params ?? [];
 }
 
-/** It may still sit in a branch that is not taken, so the gateway has the last word. */
+/** Only a guess: the parameter may be in a template branch that is not taken. */
 export function seemsRequired(parameter: Parameter): boolean {
   return parameter.default === undefined && parameter.required !== false;
 }

@@ -1,7 +1,7 @@
-import { Refusal } from './api.js';
+import { ApiError } from './api.js';
 import { fill, html } from './dom.js';
 import { failure, loading } from './parts.js';
-import { acceptLink, forgetToken, keepToken, openSession } from './session.js';
+import { clearToken, openSession, signInFromLink, storeToken } from './session.js';
 import { Shell } from './shell.js';
 import { signInPage } from './sign-in.js';
 import { applyTheme } from './theme.js';
@@ -24,7 +24,7 @@ function run(): void {
       shell = new Shell(session, start);
       await shell.show(false);
     } catch (error) {
-      if (error instanceof Refusal && error.status === 403) return askForToken(error);
+      if (error instanceof ApiError && error.status === 403) return askForToken(error);
       fill(
         document.body,
         html(
@@ -37,20 +37,20 @@ function run(): void {
   }
 
   function askForToken(error?: unknown): void {
-    forgetToken('own');
+    clearToken('own');
     fill(
       document.body,
-      signInPage(error, (token) => start(() => keepToken('own', token))),
+      signInPage(error, (token) => start(() => storeToken('own', token))),
     );
     document.querySelector('input')?.focus();
   }
 
   addEventListener('hashchange', () => {
-    if (/^#(token|code)=/.test(location.hash)) start(acceptLink);
+    if (/^#(token|code)=/.test(location.hash)) start(signInFromLink);
     else shell?.show(true);
   });
   addEventListener('keydown', focusSearch);
-  start(acceptLink);
+  start(signInFromLink);
   applyTheme();
 }
 

@@ -1,4 +1,4 @@
-import { Refusal } from './api.js';
+import { ApiError } from './api.js';
 import { button } from './controls.js';
 import { type Child, html } from './dom.js';
 
@@ -52,18 +52,18 @@ export function loading(): HTMLElement {
 }
 
 export function failure(error: unknown, retry?: () => void): HTMLElement {
-  const refusal = error instanceof Refusal ? error : undefined;
+  const apiError = error instanceof ApiError ? error : undefined;
   return html(
     'div',
     { class: 'failure', role: 'alert' },
-    html('strong', {}, refusal ? `The gateway answered ${refusal.status}` : 'That did not work'),
+    html('strong', {}, apiError ? `The gateway answered ${apiError.status}` : 'That did not work'),
     html('p', {}, error instanceof Error ? error.message : String(error)),
-    refusal?.requestId ? html('small', {}, `Request ${refusal.requestId}`) : null,
+    apiError?.requestId ? html('small', {}, `Request ${apiError.requestId}`) : null,
     retry && button('Try again', retry),
   );
 }
 
-/** Shows that `content` is on its way, and then it or its failure. */
+/** Shows a spinner until `content` settles, and then the content or its error. */
 export function pending(content: Promise<Node>): HTMLElement {
   const placeholder = loading();
   content.catch(failure).then((node) => placeholder.replaceWith(node));

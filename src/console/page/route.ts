@@ -1,11 +1,11 @@
 /** The fragment, `#/<section>/<name>?<state>`. No server sees it, so parameters stay out of logs. */
-export interface Route {
+export interface HashRoute {
   readonly section: string;
   readonly name?: string;
   readonly state: URLSearchParams;
 }
 
-export function currentRoute(): Route {
+export function currentRoute(): HashRoute {
   const [, section = '', name, state] = /^#\/([^/?]*)(?:\/([^?]*))?(?:\?(.*))?$/.exec(location.hash) ?? [];
   return { section, name: name ? decode(name) : undefined, state: new URLSearchParams(state) };
 }

@@ -7,7 +7,7 @@ import { graphView } from './views/graph.js';
 import { jobsView } from './views/jobs.js';
 import { usageView } from './views/usage.js';
 
-export interface Section {
+export interface NavSection {
   readonly id: string;
   readonly title: string;
   readonly view: View;
@@ -16,7 +16,7 @@ export interface Section {
 }
 
 /** The console's top bar, in order. A new panel is a view and a line here. */
-const SECTIONS: readonly [Section, ...Section[]] = [
+const SECTIONS: readonly [NavSection, ...NavSection[]] = [
   { id: 'endpoints', title: 'Endpoints', view: endpointsView, isFor: () => true },
   {
     id: 'datasources',
@@ -35,10 +35,10 @@ const SECTIONS: readonly [Section, ...Section[]] = [
   { id: 'connectors', title: 'Connectors', view: connectorsView },
 ];
 
-export function sectionsFor(claims: Claims | undefined): Section[] {
+export function sectionsFor(claims: Claims | undefined): NavSection[] {
   return SECTIONS.filter(({ isFor }) => !claims || (isFor && claims.scopes.some(isFor)));
 }
 
-export function findSection(id: string, claims: Claims | undefined): Section {
+export function findSection(id: string, claims: Claims | undefined): NavSection {
   return sectionsFor(claims).find((section) => section.id === id) ?? SECTIONS[0];
 }

@@ -1,4 +1,4 @@
-import { Api, addressOf } from './api.js';
+import { Api, urlOf } from './api.js';
 import { decode } from './route.js';
 
 export interface Claims {
@@ -8,7 +8,7 @@ export interface Claims {
   readonly scopes: readonly { type: string; resource: string }[];
 }
 
-export interface Session {
+export interface UserSession {
   readonly api: Api;
   readonly isAdmin: boolean;
   /** An admin is looking through a JWT that it minted. */
@@ -17,40 +17,40 @@ export interface Session {
   readonly claims?: Claims;
 }
 
-type Holder = 'own' | 'tenant';
+type TokenSlot = 'own' | 'tenant';
 
 /** Tokens last as long as the tab. Two gateways may share an origin, so the key holds the prefix. */
-function keyOf(holder: Holder): string {
-  return `pipegate ${addressOf('.').pathname} ${holder}`;
+function keyOf(slot: TokenSlot): string {
+  return `pipegate ${urlOf('.').pathname} ${slot}`;
 }
 
-export function keepToken(holder: Holder, token: string): void {
+export function storeToken(slot: TokenSlot, token: string): void {
   if (!/^[\x20-\xff]+$/.test(token))
     throw new Error('This is not a token: a header cannot hold its characters.');
-  if (holder === 'own') forgetToken('tenant');
-  sessionStorage.setItem(keyOf(holder), token);
+  if (slot === 'own') clearToken('tenant');
+  sessionStorage.setItem(keyOf(slot), token);
 }
 
-export function forgetToken(holder: Holder): void {
+export function clearToken(slot: TokenSlot): void {
   sessionStorage.removeItem(keyOf('tenant'));
-  sessionStorage.removeItem(keyOf(holder));
+  sessionStorage.removeItem(keyOf(slot));
 }
 
 /** Takes `#token=` or `#code=` out of the address before anything else happens, and signs in with it. */
-export async function acceptLink(): Promise<void> {
+export async function signInFromLink(): Promise<void> {
   const [, kind, value = ''] = /^#(token|code)=(.*)$/.exec(location.hash) ?? [];
   if (!kind) return;
   history.replaceState(null, '', location.pathname);
-  forgetToken('own');
-  keepToken('own', kind === 'token' ? decode(value) : await tradeCode(value));
+  clearToken('own');
+  storeToken('own', kind === 'token' ? decode(value) : await exchangeCode(value));
 }
 
-async function tradeCode(code: string): Promise<string> {
+async function exchangeCode(code: string): Promise<string> {
   return (await new Api(undefined).post<{ token: string }>('console/sign-in', { code })).token;
 }
 
 /** It rejects with 403 if the gateway does not accept the user's own token. */
-export async function openSession(): Promise<Session | undefined> {
+export async function openSession(): Promise<UserSession | undefined> {
   const tenantToken = sessionStorage.getItem(keyOf('tenant'));
   const token = tenantToken ?? sessionStorage.getItem(keyOf('own'));
   if (token === null) return undefined;

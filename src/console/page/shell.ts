@@ -3,7 +3,7 @@ import { fill, html } from './dom.js';
 import { badge, brand, failure, loading, page } from './parts.js';
 import { currentRoute, linkTo } from './route.js';
 import { findSection, sectionsFor } from './sections.js';
-import { forgetToken, type Session } from './session.js';
+import { clearToken, type UserSession } from './session.js';
 import { openTenantDialog } from './tenant.js';
 import { themeButton } from './theme.js';
 
@@ -11,11 +11,11 @@ import { themeButton } from './theme.js';
 export class Shell {
   private readonly navigation = html('nav', { 'aria-label': 'Sections' });
   private readonly main = html('main', {}, loading());
-  private leaving = new AbortController();
+  private currentView = new AbortController();
 
   /** `restart` is called when the token has changed. */
   constructor(
-    private readonly session: Session,
+    private readonly session: UserSession,
     private readonly restart: () => void,
   ) {
     fill(document.body, this.topBar(), session.isViewingAsTenant && this.tenantBanner(), this.main);
@@ -23,8 +23,8 @@ export class Shell {
 
   async show(movesFocus: boolean): Promise<void> {
     this.close();
-    this.leaving = new AbortController();
-    const { signal } = this.leaving;
+    this.currentView = new AbortController();
+    const { signal } = this.currentView;
     const { api, isAdmin, claims } = this.session;
     const route = currentRoute();
     const section = findSection(route.section, claims);
@@ -45,7 +45,7 @@ export class Shell {
   }
 
   close(): void {
-    this.leaving.abort();
+    this.currentView.abort();
   }
 
   private topBar(): HTMLElement {
@@ -57,7 +57,7 @@ export class Shell {
       isAdmin && button('View as tenant', () => openTenantDialog(api, this.restart)),
       badge(isAdmin ? 'admin' : String(name)),
       themeButton(),
-      button('Sign out', () => this.leave('own'), { class: 'quiet' }),
+      button('Sign out', () => this.signOut('own'), { class: 'quiet' }),
     );
     return html('header', { class: 'top-bar' }, brand(), this.navigation, actions);
   }
@@ -69,12 +69,12 @@ export class Shell {
       'aside',
       { class: 'tenant-banner row', 'aria-label': 'Tenant' },
       html('span', {}, 'Viewing as ', html('strong', {}, name), `, with a JWT that ends at ${until}.`),
-      button('Back to admin', () => this.leave('tenant')),
+      button('Back to admin', () => this.signOut('tenant')),
     );
   }
 
-  private leave(holder: 'own' | 'tenant'): void {
-    forgetToken(holder);
+  private signOut(slot: 'own' | 'tenant'): void {
+    clearToken(slot);
     this.restart();
   }
 }

@@ -3,7 +3,7 @@ import { type Child, fill, html } from './dom.js';
 import { count } from './format.js';
 import { kindOf, type Result } from './result.js';
 
-const ROWS_AT_A_TIME = 200;
+const PAGE_SIZE = 200;
 
 export interface Header {
   readonly name: string;
@@ -25,7 +25,7 @@ export function table(
   const shown = html('span');
   const showMore = (): void => {
     const from = body.rows.length;
-    body.append(...rows.slice(from, from + ROWS_AT_A_TIME).map((row) => line(headers, row)));
+    body.append(...rows.slice(from, from + PAGE_SIZE).map((row) => line(headers, row)));
     shown.textContent = `Showing ${count(body.rows.length)} of ${count(rows.length)}`;
     footer.hidden = body.rows.length === rows.length;
   };

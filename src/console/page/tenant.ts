@@ -10,7 +10,7 @@ import {
 import { button, onSubmit } from './controls.js';
 import { fill, html } from './dom.js';
 import { failure, pending } from './parts.js';
-import { keepToken } from './session.js';
+import { storeToken } from './session.js';
 
 const LIFETIME_MINUTES = 15;
 
@@ -19,7 +19,7 @@ type Fixed = readonly (readonly [name: string, value: string])[];
 export function openTenantDialog(api: Api, restart: () => void): void {
   const dialog = html('dialog', { 'aria-label': 'View as tenant' });
   const view = async (fixed: Fixed, endpoints: readonly Pipe[]): Promise<void> => {
-    keepToken('tenant', await mint(api, fixed, endpoints));
+    storeToken('tenant', await mint(api, fixed, endpoints));
     restart();
   };
   fill(

@@ -1,13 +1,13 @@
 import type { Api } from './api.js';
-import type { Route } from './route.js';
+import type { HashRoute } from './route.js';
 
-export interface ViewContext {
+export interface ViewProps {
   readonly api: Api;
   readonly isAdmin: boolean;
-  readonly route: Route;
+  readonly route: HashRoute;
   /** Aborted when the user leaves the view. `api` stops with it. */
   readonly signal: AbortSignal;
 }
 
 /** Loads what it needs, and gives the element to show. The shell shows the wait and any failure. */
-export type View = (context: ViewContext) => Promise<HTMLElement>;
+export type View = (context: ViewProps) => Promise<HTMLElement>;

@@ -1,6 +1,6 @@
 import { colourOf } from '../theme.js';
 
-const WIDEST_PIXELS = 18;
+const MAX_WIDTH_PIXELS = 18;
 
 /** Draws series 1 to 4 as candles, and series 5, if there is one, as bars under them. */
 export function drawCandles(plot: uPlot, step: number): void {
@@ -8,7 +8,7 @@ export function drawCandles(plot: uPlot, step: number): void {
   const [first = 0, last = -1] = plot.series[0]?.idxs ?? [];
   const room = plot.valToPos(step, 'x', true) - plot.valToPos(0, 'x', true);
   const wick = Math.max(1, Math.round(devicePixelRatio));
-  const half = Math.max(wick, Math.floor(Math.min(room * 0.7, WIDEST_PIXELS * devicePixelRatio) / 2));
+  const half = Math.max(wick, Math.floor(Math.min(room * 0.7, MAX_WIDTH_PIXELS * devicePixelRatio) / 2));
   const [rising, falling] = [colourOf('rise'), colourOf('fall')];
   const bar = (x: number, reach: number, scale: string, ...ends: [number, number]): void => {
     const [from = 0, to = 0] = ends.map((end) => Math.round(plot.valToPos(end, scale, true)));

@@ -1,11 +1,11 @@
 import type { Cell } from '../result.js';
 
-export type Span = readonly [min: number, max: number];
+export type Interval = readonly [min: number, max: number];
 
-/** The part of a drawing in view. An axis that is absent fits the data. */
+/** The part of a chart in view. An axis that is absent fits the data. */
 export interface Extent {
-  readonly x?: Span;
-  readonly y?: Span;
+  readonly x?: Interval;
+  readonly y?: Interval;
 }
 
 export type ChartKind = 'lines' | 'bars' | 'candles';
@@ -18,7 +18,7 @@ export interface Series {
   readonly colour: string;
 }
 
-export interface Drawing {
+export interface ChartData {
   readonly kind: ChartKind;
   readonly isTime: boolean;
   /** Ascending: Unix seconds, or else 0, 1, 2... */

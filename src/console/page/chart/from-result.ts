@@ -1,6 +1,6 @@
 import { secondsOf } from '../format.js';
 import { type Cell, kindOf, type Result } from '../result.js';
-import type { ChartKind, Drawing } from './drawing.js';
+import type { ChartData, ChartKind } from './chart-data.js';
 
 const PRICES = ['open', 'high', 'low', 'close'];
 export const MAX_SERIES = 6;
@@ -30,7 +30,7 @@ export function isTimeSeries(result: Result): boolean {
   return times.every((cell, index) => index === 0 || (cell ?? '') > (times[index - 1] ?? ''));
 }
 
-export function drawingOf(result: Result, { kind, value, split }: ChartChoices): Drawing {
+export function chartDataOf(result: Result, { kind, value, split }: ChartChoices): ChartData {
   const [time] = columnsOf(result, 'time');
   const xName = time ?? columnsOf(result, 'text')[0];
   const readX = reader(result, xName);
@@ -69,7 +69,7 @@ function inTimeOrder(rows: readonly Row[], readTime: (row: Row) => Cell): Row[] 
   return known.sort((a, b) => a.seconds - b.seconds).map(({ row }) => row);
 }
 
-/** Rows at one time share a place, unless they are of one series: nothing is summed or overwritten. */
+/** Rows at one time share an x position, unless they are in one series: nothing is summed or overwritten. */
 function splitSeries(
   rows: readonly Row[],
   ...[readX, readGroup, readValue]: [(row: Row) => Cell, (row: Row) => Cell, (row: Row) => Cell]

@@ -1,6 +1,6 @@
 import { colourOf } from '../theme.js';
 import { drawCandles } from './candles.js';
-import { type Drawing, type Extent, type Series, stepOf } from './drawing.js';
+import { type ChartData, type Extent, type Series, stepOf } from './chart-data.js';
 
 const FONT = '12px Inter, system-ui, sans-serif';
 const LETTER_PIXELS = 7;
@@ -18,9 +18,9 @@ const TIME_LABELS = [
   [0.001, '{mm}:{ss}.{fff}', null, null, null, null, null, null, 1],
 ];
 
-export function optionsOf(drawing: Drawing, extent: () => Extent): Omit<uPlot.Options, 'width' | 'height'> {
-  const { kind, series } = drawing;
-  const step = stepOf(drawing.x);
+export function optionsOf(data: ChartData, extent: () => Extent): Omit<uPlot.Options, 'width' | 'height'> {
+  const { kind, series } = data;
+  const step = stepOf(data.x);
   const marker = (_: uPlot, index: number): string => `var(--${series[index - 1]?.colour})`;
   return {
     tzDate: (seconds) => uPlot.tzDate(new Date(seconds * 1000), 'Etc/UTC'),
@@ -30,17 +30,17 @@ export function optionsOf(drawing: Drawing, extent: () => Extent): Omit<uPlot.Op
       points: kind === 'lines' ? { size: 7, fill: marker, stroke: marker } : { show: false },
     },
     legend: { markers: { show: kind !== 'candles', width: 0, fill: marker } },
-    scales: scalesOf(drawing, step, extent),
-    axes: [xAxis(drawing), yAxis()],
+    scales: scalesOf(data, step, extent),
+    axes: [xAxis(data), yAxis()],
     series: [
-      { label: drawing.xName, value: (_plot, _value, _series, index) => legendText(drawing.xLabels, index) },
-      ...series.map((each, index) => seriesOptions(drawing, each, index)),
+      { label: data.xName, value: (_plot, _value, _series, index) => legendText(data.xLabels, index) },
+      ...series.map((each, index) => seriesOptions(data, each, index)),
     ],
     hooks: kind === 'candles' ? { draw: [(plot) => drawCandles(plot, step)] } : {},
   };
 }
 
-function scalesOf({ kind, isTime, x, series }: Drawing, step: number, extent: () => Extent): uPlot.Scales {
+function scalesOf({ kind, isTime, x, series }: ChartData, step: number, extent: () => Extent): uPlot.Scales {
   const margin = kind === 'lines' && x.length > 1 ? 0 : step * 0.6;
   const whole = [(x[0] ?? 0) - margin, (x.at(-1) ?? 0) + margin] as const;
   const fit = (min: number | null, max: number | null): readonly [number, number] => {
@@ -59,7 +59,7 @@ function scalesOf({ kind, isTime, x, series }: Drawing, step: number, extent: ()
 }
 
 function seriesOptions(
-  { kind, series, x }: Drawing,
+  { kind, series, x }: ChartData,
   { label, cells, colour }: Series,
   place: number,
 ): uPlot.Series {
@@ -90,7 +90,7 @@ function axis(): uPlot.Axis {
   };
 }
 
-function xAxis({ isTime, xLabels }: Drawing): uPlot.Axis {
+function xAxis({ isTime, xLabels }: ChartData): uPlot.Axis {
   if (isTime) return { ...axis(), space: 80, values: TIME_LABELS };
   const values = (plot: uPlot, ticks: number[]): string[] => {
     const letters = Math.floor(plot.bbox.width / devicePixelRatio / (ticks.length || 1) / LETTER_PIXELS) - 1;

@@ -3,8 +3,8 @@ import { type Child, fill, html } from '../dom.js';
 import { empty } from '../parts.js';
 import type { Result } from '../result.js';
 import { Chart, type ChartOptions } from './chart.js';
-import type { ChartKind } from './drawing.js';
-import { type ChartChoices, columnsOf, drawingOf, hasCandles, MAX_SERIES, reader } from './from-result.js';
+import type { ChartKind } from './chart-data.js';
+import { type ChartChoices, chartDataOf, columnsOf, hasCandles, MAX_SERIES, reader } from './from-result.js';
 
 const HEIGHT = 360;
 const KINDS = { candles: 'Candlesticks', lines: 'Lines', bars: 'Bars' };
@@ -30,8 +30,8 @@ export function resultChart(result: Result, options: Options): HTMLElement {
     drawn.abort();
     drawn = new AbortController();
     const signal = AbortSignal.any([drawn.signal, options.signal]);
-    const choices = settle(result, options.choices);
-    const chart = new Chart(drawingOf(result, choices), { ...options, signal, height: HEIGHT });
+    const choices = resolveChoices(result, options.choices);
+    const chart = new Chart(chartDataOf(result, choices), { ...options, signal, height: HEIGHT });
     const toolbar = html(
       'div',
       { class: 'toolbar row' },
@@ -43,11 +43,11 @@ export function resultChart(result: Result, options: Options): HTMLElement {
   }
 
   function choose(key: string, value: string): void {
-    const place = [...element.querySelectorAll('select')].findIndex((select) => select.matches(':focus'));
+    const focused = [...element.querySelectorAll('select')].findIndex((select) => select.matches(':focus'));
     options.choices.set(key, value);
     options.choicesChanged();
     draw();
-    element.querySelectorAll('select')[place]?.focus();
+    element.querySelectorAll('select')[focused]?.focus();
   }
 
   draw();
@@ -64,7 +64,7 @@ function splitsOf(result: Result, kind: ChartKind): string[] {
 }
 
 /** What was asked for where the result allows it, and a guess for the rest. */
-function settle(result: Result, asked: URLSearchParams): ChartChoices {
+function resolveChoices(result: Result, asked: URLSearchParams): ChartChoices {
   const kinds = kindsOf(result);
   const kind = kinds.find((each) => each === asked.get('chart')) ?? kinds[0];
   const numbers = columnsOf(result, 'number');

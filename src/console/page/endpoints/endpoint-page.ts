@@ -1,6 +1,6 @@
-import { pipePath, Refusal, type Values } from '../api.js';
+import { ApiError, pipePath, type Values } from '../api.js';
 import { type Parameter, type Pipe, parametersOf, seemsRequired, textOf } from '../catalogue.js';
-import type { Extent } from '../chart/drawing.js';
+import type { Extent } from '../chart/chart-data.js';
 import { isTimeSeries } from '../chart/from-result.js';
 import { resultChart } from '../chart/result-chart.js';
 import { codeBlock, Tabs } from '../controls.js';
@@ -10,7 +10,7 @@ import { badge, empty, failure, heading, loading, page, pending } from '../parts
 import type { Result } from '../result.js';
 import { linkTo } from '../route.js';
 import { resultTable } from '../table.js';
-import type { ViewContext } from '../view.js';
+import type { ViewProps } from '../view.js';
 import { ParameterForm } from './form.js';
 import { snippets } from './snippets.js';
 import { findTimeRange, narrowed } from './time-range.js';
@@ -35,15 +35,15 @@ export class EndpointPage {
 
   constructor(
     private readonly pipe: Pipe,
-    private readonly context: ViewContext,
+    private readonly context: ViewProps,
   ) {
     this.state = context.route.state;
-    this.values = firstValues(pipe, this.state);
-    this.form = new ParameterForm(parametersOf(pipe), this.values, () => this.ask(this.form.read()));
+    this.values = initialValues(pipe, this.state);
+    this.form = new ParameterForm(parametersOf(pipe), this.values, () => this.submit(this.form.read()));
     this.labels = context.isAdmin ? ['Table', 'Chart', 'SQL', 'Code'] : ['Table', 'Chart', 'Code'];
     this.tabs = new Tabs(this.labels, (label) => {
       this.state.set('view', label.toLowerCase());
-      this.remember();
+      this.replaceUrl();
       this.show();
     });
     const { list, panel } = this.tabs;
@@ -61,7 +61,7 @@ export class EndpointPage {
     this.run();
   }
 
-  private ask(values: Values, zoom?: typeof this.zoom): void {
+  private submit(values: Values, zoom?: typeof this.zoom): void {
     this.form.write(values);
     this.values = values;
     this.zoom = zoom;
@@ -70,7 +70,7 @@ export class EndpointPage {
     this.run();
   }
 
-  private remember(): void {
+  private replaceUrl(): void {
     history.replaceState(null, '', this.address());
   }
 
@@ -99,8 +99,8 @@ export class EndpointPage {
     if (signal.aborted) return;
     this.outcome = outcome;
     this.tabs.panel.ariaBusy = null;
-    this.form.markFault(
-      'error' in outcome && outcome.error instanceof Refusal ? outcome.error.parameter : undefined,
+    this.form.markInvalid(
+      'error' in outcome && outcome.error instanceof ApiError ? outcome.error.parameter : undefined,
     );
     fill(this.statistics, ...('result' in outcome ? statisticsOf(outcome.result) : [badge('failed', 'bad')]));
     this.show();
@@ -121,7 +121,7 @@ export class EndpointPage {
     if (label === 'Code') return snippets(this.pipe.name, this.values);
     if (label === 'SQL') return pending(this.renderedSql());
     if (!outcome) return loading();
-    if ('error' in outcome) return failure(outcome.error, () => this.ask(this.form.read()));
+    if ('error' in outcome) return failure(outcome.error, () => this.submit(this.form.read()));
     if (label === 'Chart') return this.chartOf(outcome.result);
     if (outcome.result.rows.length === 0) return empty('No rows', 'Nothing matches these parameters.');
     return resultTable(outcome.result);
@@ -137,19 +137,19 @@ export class EndpointPage {
     const range = findTimeRange(parametersOf(this.pipe));
     return resultChart(result, {
       choices: this.state,
-      choicesChanged: () => this.remember(),
+      choicesChanged: () => this.replaceUrl(),
       signal: AbortSignal.any([this.showing.signal, this.context.signal]),
       extent: this.zoom?.extent,
       onTimeZoom: (extent) => {
         const before = this.zoom?.before ?? this.values;
-        if (range) this.ask(narrowed(this.values, range, extent.x), { before, extent });
+        if (range) this.submit(narrowed(this.values, range, extent.x), { before, extent });
       },
-      onReset: () => this.zoom && this.ask(this.zoom.before),
+      onReset: () => this.zoom && this.submit(this.zoom.before),
     });
   }
 }
 
-function firstValues(pipe: Pipe, state: URLSearchParams): Values {
+function initialValues(pipe: Pipe, state: URLSearchParams): Values {
   const values = parametersOf(pipe).map(
     (parameter) => [parameter.name, state.get(PREFIX + parameter.name) ?? exampleOf(parameter)] as const,
   );

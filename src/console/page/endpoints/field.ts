@@ -17,7 +17,7 @@ const NUMBERS = [
 ];
 
 /** One parameter's control. Empty means not sent. */
-export class Field {
+export class ParameterField {
   readonly element: HTMLElement;
   private control: Control;
 
@@ -55,9 +55,9 @@ export class Field {
     this.control = control;
   }
 
-  mark(isAtFault: boolean): void {
-    this.control.ariaInvalid = String(isAtFault);
-    if (isAtFault) this.element.closest('details')?.setAttribute('open', '');
+  mark(isInvalid: boolean): void {
+    this.control.ariaInvalid = String(isInvalid);
+    if (isInvalid) this.element.closest('details')?.setAttribute('open', '');
   }
 }
 

@@ -3,18 +3,20 @@ import { type Parameter, seemsRequired } from '../catalogue.js';
 import { button, onSubmit } from '../controls.js';
 import { type Child, html } from '../dom.js';
 import { counted } from '../format.js';
-import { Field } from './field.js';
+import { ParameterField } from './field.js';
 
 const ALWAYS_SHOWN = 8;
 
 export class ParameterForm {
   readonly element: HTMLFormElement;
   readonly buttons: readonly Child[];
-  private readonly fields: ReadonlyMap<string, Field>;
+  private readonly fields: ReadonlyMap<string, ParameterField>;
 
   constructor(parameters: readonly Parameter[], values: Values, submit: () => void) {
     const ordered = parameters.toSorted((a, b) => rankOf(b) - rankOf(a));
-    this.fields = new Map(ordered.map((each) => [each.name, new Field(each, values.get(each.name) ?? '')]));
+    this.fields = new Map(
+      ordered.map((each) => [each.name, new ParameterField(each, values.get(each.name) ?? '')]),
+    );
     const elements = [...this.fields.values()].map(({ element }) => element);
     const more = elements.splice(ALWAYS_SHOWN);
     const isMoreSet = ordered.slice(ALWAYS_SHOWN).some(({ name }) => values.has(name));
@@ -51,7 +53,7 @@ export class ParameterForm {
     for (const [name, field] of this.fields) field.value = values.get(name) ?? '';
   }
 
-  markFault(parameter: string | undefined): void {
+  markInvalid(parameter: string | undefined): void {
     for (const [name, field] of this.fields) field.mark(name === parameter);
   }
 }

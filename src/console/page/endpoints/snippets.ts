@@ -1,10 +1,10 @@
-import { addressOf, pipePath, type Values } from '../api.js';
+import { pipePath, urlOf, type Values } from '../api.js';
 import { codeBlock } from '../controls.js';
 import { html } from '../dom.js';
 
 /** They name a variable in place of the token, so they are safe to share. */
 export function snippets(endpoint: string, values: Values): HTMLElement {
-  const url = addressOf(`${pipePath(endpoint)}.json`, values).href.replaceAll("'", '%27');
+  const url = urlOf(`${pipePath(endpoint)}.json`, values).href.replaceAll("'", '%27');
   const curl = `curl -H "Authorization: Bearer $TOKEN" \\\n  '${url}'`;
   const fetch = [
     'const response = await fetch(',

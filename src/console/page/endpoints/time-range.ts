@@ -1,6 +1,6 @@
 import type { Values } from '../api.js';
 import { type Parameter, textOf } from '../catalogue.js';
-import type { Span } from '../chart/drawing.js';
+import type { Interval } from '../chart/chart-data.js';
 import { timeOf } from '../format.js';
 
 const BOUNDS = [
@@ -29,7 +29,7 @@ export function findTimeRange(parameters: readonly Parameter[]): TimeRange | und
   return undefined;
 }
 
-export function narrowed(values: Values, [start, end]: TimeRange, [from, to]: Span): Values {
+export function narrowed(values: Values, [start, end]: TimeRange, [from, to]: Interval): Values {
   const write = (parameter: Parameter, seconds: number): [string, string] => {
     const sample = values.get(parameter.name) ?? textOf(parameter.default ?? parameter.example);
     const isDay = parameter.type === 'Date' || (parameter.type === 'String' && /^[\d-]{10}$/.test(sample));

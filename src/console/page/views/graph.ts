@@ -9,7 +9,7 @@ const HEIGHT = 52;
 const ROW = 84;
 const GAP = 72;
 const MARGIN = 24;
-const LETTER = 7.9;
+const LETTER_WIDTH = 7.9;
 const TYPE_LABELS: Readonly<Record<string, string>> = { default: 'pipe', materialized: 'materialized view' };
 
 interface Box {
@@ -38,14 +38,14 @@ function graphOf(resources: readonly Resource[]): SVGElement {
   const edges = [...boxes].flatMap(([reader, to]) =>
     reader.sources.map((source) => [edgeOf(boxes.get(source) ?? to, to), [source, reader]] as const),
   );
-  const light = (lit?: Set<Resource>): void => {
+  const highlight = (related?: Set<Resource>): void => {
     for (const [element, ends] of [...nodes, ...edges])
-      element.classList.toggle('faded', lit !== undefined && !ends.every((end) => lit.has(end)));
+      element.classList.toggle('faded', related !== undefined && !ends.every((end) => related.has(end)));
   };
   for (const [node, [resource]] of nodes) {
     for (const event of ['pointerenter', 'focus'])
-      node.addEventListener(event, () => light(resource && relativesOf(resource, resources)));
-    for (const event of ['pointerleave', 'blur']) node.addEventListener(event, () => light());
+      node.addEventListener(event, () => highlight(resource && relativesOf(resource, resources)));
+    for (const event of ['pointerleave', 'blur']) node.addEventListener(event, () => highlight());
   }
   const width = Math.max(...[...boxes.values()].map((box) => box.x + box.width)) + MARGIN;
   const height = Math.max(...[...boxes.values()].map((box) => box.y)) + HEIGHT + MARGIN;
@@ -57,7 +57,7 @@ function place(columns: readonly Resource[][]): Map<Resource, Box> {
   const boxes = new Map<Resource, Box>();
   let x = MARGIN;
   for (const [index, column] of columns.entries()) {
-    const width = Math.max(150, ...column.map(({ name }) => Math.ceil(name.length * LETTER) + 32));
+    const width = Math.max(150, ...column.map(({ name }) => Math.ceil(name.length * LETTER_WIDTH) + 32));
     const passing = columns.slice(index + 1).flatMap((later) => later.flatMap(({ sources }) => sources));
     const taken = new Set(passing.map((source) => boxes.get(source)?.y));
     let y = MARGIN;

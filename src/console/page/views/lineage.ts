@@ -33,7 +33,7 @@ export function columnsOf(resources: readonly Resource[]): Resource[][] {
   function depthOf(resource: Resource): number {
     const known = depths.get(resource);
     if (known !== undefined) return known;
-    // A copy pipe may read its own target. This ends such a circle.
+    // A copy pipe may read its own target. This breaks the cycle.
     depths.set(resource, -1);
     const depth = Math.max(-1, ...resource.sources.map(depthOf)) + 1;
     depths.set(resource, depth);
@@ -45,10 +45,10 @@ export function columnsOf(resources: readonly Resource[]): Resource[][] {
     columns[depth] = [...(columns[depth] ?? []), resource];
   }
   const rows = new Map<Resource, number>();
-  const pull = ({ sources }: Resource): number =>
+  const meanSourceRow = ({ sources }: Resource): number =>
     sources.reduce((sum, source) => sum + (rows.get(source) ?? 0), 0) / (sources.length || 1);
   for (const column of columns) {
-    column.sort((a, b) => pull(a) - pull(b));
+    column.sort((a, b) => meanSourceRow(a) - meanSourceRow(b));
     for (const [row, resource] of column.entries()) rows.set(resource, row);
   }
   return columns;

@@ -1,5 +1,5 @@
 import { Chart } from '../chart/chart.js';
-import type { Drawing } from '../chart/drawing.js';
+import type { ChartData } from '../chart/chart-data.js';
 import { button } from '../controls.js';
 import { html } from '../dom.js';
 import { count, duration, secondsOf } from '../format.js';
@@ -75,9 +75,9 @@ function figuresOf(row: readonly Cell[]): string[] {
 function chartsOf({ rows }: Result, signal: AbortSignal): HTMLElement[] {
   const column = (index: number): Cell[] => rows.map((row) => row[index] ?? null);
   const xLabels = column(0).map(String);
-  const chart = (kind: Drawing['kind'], ...series: Drawing['series']): HTMLElement => {
-    const drawing = { kind, series, isTime: true, x: xLabels.map(secondsOf), xName: 'time', xLabels };
-    return new Chart(drawing, { height: 190, signal }).element;
+  const chart = (kind: ChartData['kind'], ...series: ChartData['series']): HTMLElement => {
+    const data = { kind, series, isTime: true, x: xLabels.map(secondsOf), xName: 'time', xLabels };
+    return new Chart(data, { height: 190, signal }).element;
   };
   const requests = { label: 'requests', cells: column(1), colour: 'series-1' };
   const errors = { label: 'errors', cells: column(2), colour: 'fall' };
