@@ -1,10 +1,10 @@
 import { ApiError } from './api.js';
-import { fill, html } from './dom.js';
-import { failure, loading } from './parts.js';
 import { clearToken, openSession, signInFromLink, storeToken } from './session.js';
 import { Shell } from './shell.js';
 import { signInPage } from './sign-in.js';
-import { applyTheme } from './theme.js';
+import { fill, html } from './ui/dom.js';
+import { failure, loading } from './ui/parts.js';
+import { applyTheme } from './ui/theme.js';
 
 function run(): void {
   let shell: Shell | undefined;

@@ -1,11 +1,11 @@
-import { button } from './controls.js';
-import { fill, html } from './dom.js';
-import { badge, brand, failure, loading, page } from './parts.js';
 import { currentRoute, linkTo } from './route.js';
 import { findSection, sectionsFor } from './sections.js';
 import { clearToken, type UserSession } from './session.js';
 import { openTenantDialog } from './tenant.js';
-import { themeButton } from './theme.js';
+import { button } from './ui/controls.js';
+import { fill, html } from './ui/dom.js';
+import { badge, brand, failure, loading, page } from './ui/parts.js';
+import { themeButton } from './ui/theme.js';
 
 /** The top bar and the view under it, for one session. */
 export class Shell {

@@ -1,6 +1,6 @@
-import { onSubmit } from './controls.js';
-import { html } from './dom.js';
-import { brand, failure } from './parts.js';
+import { onSubmit } from './ui/controls.js';
+import { html } from './ui/dom.js';
+import { brand, failure } from './ui/parts.js';
 
 export function signInPage(error: unknown, signIn: (token: string) => void): HTMLElement {
   const token = html('input', { type: 'password', autocomplete: 'off', required: true });

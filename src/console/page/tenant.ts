@@ -7,10 +7,10 @@ import {
   seemsRequired,
   textOf,
 } from './catalogue.js';
-import { button, onSubmit } from './controls.js';
-import { fill, html } from './dom.js';
-import { failure, pending } from './parts.js';
 import { storeToken } from './session.js';
+import { button, onSubmit } from './ui/controls.js';
+import { fill, html } from './ui/dom.js';
+import { failure, pending } from './ui/parts.js';
 
 const LIFETIME_MINUTES = 15;
 

@@ -1,4 +1,4 @@
-import { colourOf } from '../theme.js';
+import { colourOf } from '../ui/theme.js';
 
 const MAX_WIDTH_PIXELS = 18;
 

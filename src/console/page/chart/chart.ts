@@ -1,5 +1,5 @@
-import { html } from '../dom.js';
-import { onThemeChange } from '../theme.js';
+import { html } from '../ui/dom.js';
+import { onThemeChange } from '../ui/theme.js';
 import type { ChartData, Extent, Interval } from './chart-data.js';
 import { optionsOf } from './options.js';
 

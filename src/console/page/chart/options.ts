@@ -1,4 +1,4 @@
-import { colourOf } from '../theme.js';
+import { colourOf } from '../ui/theme.js';
 import { drawCandles } from './candles.js';
 import { type ChartData, type Extent, type Series, stepOf } from './chart-data.js';
 

@@ -1,7 +1,7 @@
-import { button, choice } from '../controls.js';
-import { type Child, fill, html } from '../dom.js';
-import { empty } from '../parts.js';
 import type { Result } from '../result.js';
+import { button, choice } from '../ui/controls.js';
+import { type Child, fill, html } from '../ui/dom.js';
+import { empty } from '../ui/parts.js';
 import { Chart, type ChartOptions } from './chart.js';
 import type { ChartKind } from './chart-data.js';
 import { type ChartChoices, chartDataOf, columnsOf, hasCandles, MAX_SERIES, reader } from './from-result.js';

@@ -3,13 +3,13 @@ import { type Parameter, type Pipe, parametersOf, seemsRequired, textOf } from '
 import type { Extent } from '../chart/chart-data.js';
 import { isTimeSeries } from '../chart/from-result.js';
 import { resultChart } from '../chart/result-chart.js';
-import { codeBlock, Tabs } from '../controls.js';
-import { fill, html } from '../dom.js';
 import { count, counted, duration, size } from '../format.js';
-import { badge, empty, failure, heading, loading, page, pending } from '../parts.js';
 import type { Result } from '../result.js';
 import { linkTo } from '../route.js';
-import { resultTable } from '../table.js';
+import { codeBlock, Tabs } from '../ui/controls.js';
+import { fill, html } from '../ui/dom.js';
+import { badge, empty, failure, heading, loading, page, pending } from '../ui/parts.js';
+import { resultTable } from '../ui/table.js';
 import type { ViewProps } from '../view.js';
 import { ParameterForm } from './form.js';
 import { snippets } from './snippets.js';

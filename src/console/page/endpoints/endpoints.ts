@@ -1,5 +1,5 @@
-import { browse } from '../browse.js';
 import { listEndpoints } from '../catalogue.js';
+import { browse } from '../ui/browse.js';
 import type { View } from '../view.js';
 import { EndpointPage } from './endpoint-page.js';
 

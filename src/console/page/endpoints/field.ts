@@ -1,5 +1,5 @@
 import { type Parameter, textOf } from '../catalogue.js';
-import { html } from '../dom.js';
+import { html } from '../ui/dom.js';
 
 type Control = HTMLInputElement | HTMLSelectElement | HTMLTextAreaElement;
 

@@ -1,8 +1,8 @@
 import type { Values } from '../api.js';
 import { type Parameter, seemsRequired } from '../catalogue.js';
-import { button, onSubmit } from '../controls.js';
-import { type Child, html } from '../dom.js';
 import { counted } from '../format.js';
+import { button, onSubmit } from '../ui/controls.js';
+import { type Child, html } from '../ui/dom.js';
 import { ParameterField } from './field.js';
 
 const ALWAYS_SHOWN = 8;

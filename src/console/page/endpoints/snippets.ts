@@ -1,6 +1,6 @@
 import { pipePath, urlOf, type Values } from '../api.js';
-import { codeBlock } from '../controls.js';
-import { html } from '../dom.js';
+import { codeBlock } from '../ui/controls.js';
+import { html } from '../ui/dom.js';
 
 /** They name a variable in place of the token, so they are safe to share. */
 export function snippets(endpoint: string, values: Values): HTMLElement {

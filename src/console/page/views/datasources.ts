@@ -1,10 +1,10 @@
 import type { Api } from '../api.js';
-import { browse } from '../browse.js';
 import { type Datasource, listDatasources } from '../catalogue.js';
-import { html } from '../dom.js';
 import { count, size } from '../format.js';
-import { badge, card, empty, heading, page, pending, tiles } from '../parts.js';
-import { type Header, table } from '../table.js';
+import { browse } from '../ui/browse.js';
+import { html } from '../ui/dom.js';
+import { badge, card, empty, heading, page, pending, tiles } from '../ui/parts.js';
+import { type Header, table } from '../ui/table.js';
 import type { View } from '../view.js';
 
 const MAX_QUARANTINED = 100;

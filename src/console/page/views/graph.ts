@@ -1,7 +1,7 @@
 import { listDatasources, listPipes } from '../catalogue.js';
-import { html, svg } from '../dom.js';
-import { empty, heading, page } from '../parts.js';
 import { linkTo } from '../route.js';
+import { html, svg } from '../ui/dom.js';
+import { empty, heading, page } from '../ui/parts.js';
 import type { View } from '../view.js';
 import { columnsOf, lineageOf, type Resource, relativesOf } from './lineage.js';
 

@@ -1,8 +1,8 @@
-import { type Child, html } from '../dom.js';
 import { duration, secondsOf } from '../format.js';
-import { liveTable } from '../live-table.js';
-import { badge, empty, heading, page, type Tone } from '../parts.js';
-import type { Header } from '../table.js';
+import { type Child, html } from '../ui/dom.js';
+import { liveTable } from '../ui/live-table.js';
+import { badge, empty, heading, page, type Tone } from '../ui/parts.js';
+import type { Header } from '../ui/table.js';
 import type { View } from '../view.js';
 
 const TONES: Readonly<Record<string, Tone>> = { done: 'good', error: 'bad', working: 'busy' };

@@ -1,12 +1,12 @@
 import { Chart } from '../chart/chart.js';
 import type { ChartData } from '../chart/chart-data.js';
-import { button } from '../controls.js';
-import { html } from '../dom.js';
 import { count, duration, secondsOf } from '../format.js';
-import { badge, card, empty, heading, page, tiles } from '../parts.js';
 import type { Cell, Result } from '../result.js';
 import { linkTo } from '../route.js';
-import { type Header, table } from '../table.js';
+import { button } from '../ui/controls.js';
+import { html } from '../ui/dom.js';
+import { badge, card, empty, heading, page, tiles } from '../ui/parts.js';
+import { type Header, table } from '../ui/table.js';
 import type { View } from '../view.js';
 
 const PERIODS = [

@@ -1,7 +1,7 @@
+import { count } from '../format.js';
+import { kindOf, type Result } from '../result.js';
 import { button } from './controls.js';
 import { type Child, fill, html } from './dom.js';
-import { count } from './format.js';
-import { kindOf, type Result } from './result.js';
 
 const PAGE_SIZE = 200;
 

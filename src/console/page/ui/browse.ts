@@ -1,6 +1,6 @@
+import { linkTo } from '../route.js';
 import { type Child, fill, html } from './dom.js';
 import { empty, page } from './parts.js';
-import { linkTo } from './route.js';
 
 interface ListItem {
   readonly name: string;

@@ -1,11 +1,11 @@
-import { ApiError } from './api.js';
+import { ApiError } from '../api.js';
 import { button } from './controls.js';
 import { type Child, html } from './dom.js';
 
 export type Tone = 'good' | 'bad' | 'busy';
 
 export function brand(): HTMLElement {
-  const icon = html('img', { src: new URL('icon.svg', import.meta.url).href, alt: '' });
+  const icon = html('img', { src: new URL('../icon.svg', import.meta.url).href, alt: '' });
   return html('span', { class: 'brand' }, icon, 'pipegate');
 }
 
