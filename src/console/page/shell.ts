@@ -59,7 +59,7 @@ export class Shell {
       themeButton(),
       button('Sign out', () => this.signOut('own'), { class: 'quiet' }),
     );
-    return html('header', { class: 'top-bar' }, brand(), this.navigation, actions);
+    return html('header', { class: 'top-bar row' }, brand(), this.navigation, actions);
   }
 
   private tenantBanner(): HTMLElement {

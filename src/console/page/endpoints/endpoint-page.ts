@@ -24,7 +24,7 @@ export class EndpointPage {
   private readonly form: ParameterForm;
   private readonly tabs: Tabs;
   private readonly labels: readonly string[];
-  private readonly statistics = html('p', { class: 'statistics', role: 'status' });
+  private readonly statistics = html('p', { class: 'statistics row', role: 'status' });
   private readonly state: URLSearchParams;
   /** As last sent. The form may have been edited since. */
   private values: Values;
@@ -53,7 +53,7 @@ export class EndpointPage {
       html(
         'section',
         { class: 'card', 'aria-label': 'Result' },
-        html('header', {}, list, this.statistics),
+        html('header', { class: 'row' }, list, this.statistics),
         panel,
       ),
     );

@@ -12,7 +12,7 @@ export function brand(): HTMLElement {
 export function heading(title: string, description?: string | null, ...actions: Child[]): HTMLElement {
   return html(
     'header',
-    { class: 'heading' },
+    { class: 'heading row' },
     html('div', {}, html('h1', { tabindex: -1 }, title), description ? prose(description) : null),
     html('div', { class: 'row' }, ...actions),
   );
