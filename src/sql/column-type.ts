@@ -1,6 +1,6 @@
 import { GatewayError } from '../base/error.js';
 import { significantTokens, type Token } from './tokenize.js';
-import { unquote } from './unquote.js';
+import { isNameToken, unquote } from './unquote.js';
 
 /** A ClickHouse type as written: aliases such as `Boolean` are not resolved. */
 export interface ColumnType {
@@ -44,7 +44,7 @@ function readType(tokens: readonly Token[], source: string): ColumnType {
 function isParameter(owner: string, position: number, [first, second]: readonly Token[]): boolean {
   if (owner.endsWith('AggregateFunction') && position === 0) return true;
   if (owner === 'JSON' && first?.text === 'SKIP') return true;
-  return second?.text === '=' || (first?.kind !== 'word' && first?.kind !== 'quoted');
+  return second?.text === '=' || !isNameToken(first);
 }
 
 function readParameter(tokens: readonly Token[], source: string): TypeParameter {

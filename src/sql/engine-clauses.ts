@@ -1,4 +1,4 @@
-import { significantTokens, type Token } from './tokenize.js';
+import { depthChange, significantTokens, type Token } from './tokenize.js';
 
 const KEYWORDS = ['PARTITION BY', 'PRIMARY KEY', 'ORDER BY', 'SAMPLE BY', 'TTL', 'SETTINGS'] as const;
 
@@ -52,10 +52,10 @@ export function splitList(list: string): string[] {
 /** The tokens that no bracket encloses, the outermost brackets included. */
 export function outermost(tokens: readonly Token[]): Token[] {
   let depth = 0;
-  return tokens.filter(({ text }) => {
-    if (text === '(' || text === '[' || text === '{') return depth++ === 0;
-    if (text === ')' || text === ']' || text === '}') depth--;
-    return depth === 0;
+  return tokens.filter((token) => {
+    const change = depthChange(token);
+    depth += change;
+    return depth === (change > 0 ? 1 : 0);
   });
 }
 

@@ -15,20 +15,24 @@ export function readFragment(text: string): Fragment {
   const tokens = significantTokens(text);
   while (tokens.at(-1)?.text === ';') tokens.pop();
   const expected: string[] = [];
-  for (const { kind, text: symbol } of tokens) {
-    if (kind === 'unclosed')
+  for (const token of tokens) {
+    if (token.kind === 'unclosed')
       throw new GatewayError('invalid_sql', 'The SQL has a quote or comment that never closes');
-    if (kind !== 'symbol') continue;
-    if (symbol === ';') throw new GatewayError('invalid_sql', 'The SQL holds more than one statement');
-    const closer = CLOSERS[symbol];
-    if (closer) expected.push(closer);
-    else if (')]}'.includes(symbol) && expected.pop() !== symbol) {
-      throw new GatewayError('invalid_sql', `The SQL has a "${symbol}" that closes nothing`);
-    }
+    if (token.text === ';') throw new GatewayError('invalid_sql', 'The SQL holds more than one statement');
+    if (!trackBracket(token, expected))
+      throw new GatewayError('invalid_sql', `The SQL has a "${token.text}" that closes nothing`);
   }
   if (expected.length > 0)
     throw new GatewayError('invalid_sql', `The SQL lacks a closing "${expected.at(-1)}"`);
   const last = tokens.at(-1);
   if (!last) throw new GatewayError('invalid_sql', 'The SQL is empty');
   return { sql: text.slice(0, last.end), tokens };
+}
+
+/** Updates `expected`, the stack of closing brackets still due. False for a bracket that closes nothing. */
+export function trackBracket({ kind, text }: Token, expected: string[]): boolean {
+  if (kind !== 'symbol') return true;
+  const closer = CLOSERS[text];
+  if (closer) expected.push(closer);
+  return !')]}'.includes(text) || expected.pop() === text;
 }

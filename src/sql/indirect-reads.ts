@@ -1,6 +1,6 @@
 import type { TableReferences } from './table-references.js';
 import { depthChange, type Token } from './tokenize.js';
-import { unquote } from './unquote.js';
+import { isNameToken, unquote } from './unquote.js';
 
 /** The ways in which SQL may read a table that are not among its table references. */
 export interface IndirectReads {
@@ -31,7 +31,7 @@ export function findIndirectReads(tokens: readonly Token[], references: TableRef
       const [name, next] = nameAt(tokens, at);
       reads.names.push(name);
       reads.unnamed ||= next !== ',';
-    } else if (token.kind === 'word' || token.kind === 'quoted') {
+    } else if (isNameToken(token)) {
       if (followsIn(tokens, at) || (before === ',' && IN_FUNCTION.test(call)))
         reads.names.push(nameAt(tokens, at)[0]);
     }

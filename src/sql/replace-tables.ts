@@ -1,7 +1,6 @@
 import type { Prewhere } from './prewhere.js';
 import { identifier } from './quote.js';
-import type { TableName } from './table-name.js';
-import { quoted } from './table-name.js';
+import { quoted, type TableName } from './table-name.js';
 import { findTableReferences, type Span, type TableReference } from './table-references.js';
 
 /** What stands in for a name. */

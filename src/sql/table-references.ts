@@ -1,7 +1,7 @@
 import { type Prewhere, readPrewhere } from './prewhere.js';
 import { addQualifier, addTable, newScope, type Scope, seesWithName } from './scope.js';
 import { significantTokens, type Token } from './tokenize.js';
-import { unquote } from './unquote.js';
+import { isNameToken, unquote } from './unquote.js';
 
 export interface Span {
   readonly start: number;
@@ -88,7 +88,7 @@ class Scan {
     const token = this.tokens[at];
     if (token?.kind === 'symbol') this.visitSymbol(at, token.text);
     if (token?.kind === 'string' && this.scope.expectsTable) return this.visitTable(at);
-    if (!isName(token)) return at;
+    if (!isNameToken(token)) return at;
     const word = this.keyword(at);
     const scope = this.scope;
     const opensQuery = scope.clause === 'start' && (word === 'SELECT' || word === 'WITH' || word === 'FROM');
@@ -141,16 +141,13 @@ class Scan {
     return word !== 'FORMAT' || this.text(at + 1) !== '(';
   }
 
+  /** Whether this WITH defines names, unlike that of `WITH FILL` or `WITH TOTALS`. */
   private startsQuery(at: number): boolean {
     if (this.scope.clause === 'start') return true;
     return (
       ['UNION', 'ALL', 'DISTINCT', 'EXCEPT', 'INTERSECT'].includes(this.keyword(at - 1)) &&
-      this.isWithList(at)
+      !['FILL', 'TOTALS', 'ROLLUP', 'CUBE', 'TIES'].includes(this.keyword(at + 1))
     );
-  }
-
-  private isWithList(at: number): boolean {
-    return !['FILL', 'TOTALS', 'ROLLUP', 'CUBE', 'TIES'].includes(this.keyword(at + 1));
   }
 
   /** Not the FROM of `extract(x FROM y)`, `WITH FILL FROM` or `IS DISTINCT FROM`, nor a column called `from`. */
@@ -159,7 +156,9 @@ class Scan {
     if (clause !== 'select' && clause !== 'start' && clause !== 'with') return false;
     if (this.keyword(at - 1) === 'DISTINCT' && ['IS', 'NOT'].includes(this.keyword(at - 2))) return false;
     if (['FROM', 'AS'].includes(this.keyword(at + 1))) return false;
-    return isName(this.tokens[at + 1]) || this.text(at + 1) === '(' || this.tokens[at + 1]?.kind === 'string';
+    return (
+      isNameToken(this.tokens[at + 1]) || this.text(at + 1) === '(' || this.tokens[at + 1]?.kind === 'string'
+    );
   }
 
   /** `name AS (`, `name(a, b) AS (` or `name AS MATERIALIZED (`. */
@@ -168,16 +167,16 @@ class Scan {
     let next = at + 1;
     if (this.text(next) === '(') {
       do next++;
-      while (isName(this.tokens[next]) || this.text(next) === ',');
+      while (isNameToken(this.tokens[next]) || this.text(next) === ',');
       next++;
     }
     if (this.keyword(next) !== 'AS') return;
-    if (this.text(this.keyword(next + 1) === 'MATERIALIZED' ? next + 2 : next + 1) !== '(') return;
+    const bracket = this.keyword(next + 1) === 'MATERIALIZED' ? next + 2 : next + 1;
+    if (this.text(bracket) !== '(') return;
     const name = unquote(token);
     this.withDefinitions.push({ name, start: token.start, end: token.end });
     if (!this.scope.withNames.has(name)) this.scope.withNames.set(name, this.scope.withStart);
-    if (!this.scope.recursive)
-      this.bodies.set(this.keyword(next + 1) === 'MATERIALIZED' ? next + 2 : next + 1, name);
+    if (!this.scope.recursive) this.bodies.set(bracket, name);
   }
 
   private visitTable(at: number): number {
@@ -201,7 +200,7 @@ class Scan {
   private visitIn(at: number): void {
     const bracketed = this.text(at + 1) === '(';
     const first = bracketed ? at + 2 : at + 1;
-    if (!isName(this.tokens[first])) return;
+    if (!isNameToken(this.tokens[first])) return;
     const { last, ...name } = this.nameAt(first);
     const following = this.text(last + 1);
     if (bracketed ? following !== ')' : ['(', '[', '.'].includes(following)) return;
@@ -209,7 +208,7 @@ class Scan {
   }
 
   private nameAt(at: number): Span & { database?: string; name: string; last: number } {
-    const last = this.text(at + 1) === '.' && isName(this.tokens[at + 2]) ? at + 2 : at;
+    const last = this.text(at + 1) === '.' && isNameToken(this.tokens[at + 2]) ? at + 2 : at;
     const head = this.tokens[at];
     const tail = this.tokens[last];
     if (!head || !tail) throw new RangeError('A name starts past the last token');
@@ -220,7 +219,9 @@ class Scan {
   private aliasAt(at: number): string | undefined {
     const explicit = this.keyword(at) === 'AS';
     const token = this.tokens[explicit ? at + 1 : at];
-    return isName(token) && (explicit || !NOT_ALIASES.has(this.keyword(at))) ? unquote(token) : undefined;
+    return isNameToken(token) && (explicit || !NOT_ALIASES.has(this.keyword(at)))
+      ? unquote(token)
+      : undefined;
   }
 
   private qualifiersOf({ scope, reference }: Found): Span[] {
@@ -238,8 +239,4 @@ class Scan {
     const token = this.tokens[at];
     return token?.kind === 'word' && this.text(at - 1) !== '.' ? token.text.toUpperCase() : '';
   }
-}
-
-function isName(token: Token | undefined): token is Token {
-  return token?.kind === 'word' || token?.kind === 'quoted';
 }

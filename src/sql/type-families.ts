@@ -1,5 +1,4 @@
-import type { ColumnType } from './column-type.js';
-import { parseColumnType } from './column-type.js';
+import { type ColumnType, parseColumnType } from './column-type.js';
 
 /** How ClickHouse's JSON formats write a value. */
 export type JsonShape =

@@ -30,9 +30,14 @@ export function unquote(token: Token): string {
   return inner.replace(/(?:\\x[\da-fA-F]{2})+|\\.|''|""|``/gs, (found) => decode(found, quote));
 }
 
+/** A bare word, which may be a keyword, or a quoted name. */
+export function isNameToken(token: Token | undefined): token is Token & { kind: 'word' | 'quoted' } {
+  return token?.kind === 'word' || token?.kind === 'quoted';
+}
+
 /** Every bare or quoted name among the tokens, keywords too. */
 export function namesIn(tokens: readonly Token[]): Set<string> {
-  return new Set(tokens.filter(({ kind }) => kind === 'word' || kind === 'quoted').map(unquote));
+  return new Set(tokens.filter(isNameToken).map(unquote));
 }
 
 function decode(found: string, quote: string): string {

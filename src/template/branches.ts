@@ -1,8 +1,6 @@
-import type { TableReference } from '../sql/table-references.js';
-import { findTableReferences } from '../sql/table-references.js';
+import { findTableReferences, type TableReference } from '../sql/table-references.js';
 import { DIRECTIVES } from './functions/directives.js';
-import type { Block, Expression, Statement } from './syntax/tree.js';
-import { withParts } from './syntax/tree.js';
+import { type Block, type Expression, type Statement, withParts } from './syntax/tree.js';
 
 /** Stands where a template prints a value. */
 const PRINTED = '__printed_value__';
@@ -26,12 +24,9 @@ export function findBranchReads(body: Block): BranchRead[] {
   // In `FROM {% if a %}{{error('no')}}{% end %} x`, the print is not the table.
   const guessed = paths
     .filter((path) => path.some(isDirective))
-    .flatMap((path) =>
-      readPath(
-        path.filter((each) => !isDirective(each)),
-        body,
-      ).reads.map((read) => ({ ...read, isDoubtful: true })),
-    );
+    .map((path) => path.filter((each) => !isDirective(each)))
+    .flatMap((path) => readPath(path, body).reads)
+    .map((read) => ({ ...read, isDoubtful: true }));
   const reads: BranchRead[] = [];
   for (const read of [...found.flatMap((each) => each.reads), ...guessed]) {
     const isKnown = reads.some(
@@ -54,7 +49,7 @@ function pathsThrough(block: Block): Path[] {
     // `{% if a %} x {% end %} {% if not a %} y {% end %}` may give both, or either.
     return group.length > 1 ? [alone.flatMap(([first = []]) => first), ...alone.flat()] : alone.flat();
   });
-  const length = choices.reduce((most, paths) => Math.max(most, paths.length), 1);
+  const length = choices.reduce((max, paths) => Math.max(max, paths.length), 1);
   return Array.from({ length }, (_, n) => choices.flatMap((paths) => paths[n] ?? paths.at(-1) ?? []));
 }
 

@@ -1,8 +1,7 @@
 import { type Analysis, analyse } from './analyse.js';
-import type { BranchRead } from './branches.js';
-import { findBranchReads } from './branches.js';
-import { readTags } from './syntax/tags.js';
-import { parseTags } from './syntax/template-parser.js';
+import { type BranchRead, findBranchReads } from './branches.js';
+import { TagReader } from './syntax/tags.js';
+import { TemplateParser } from './syntax/template-parser.js';
 import type { Block } from './syntax/tree.js';
 
 export { TemplateSyntaxError } from './syntax-error.js';
@@ -18,8 +17,8 @@ export function isTemplate(sql: string): boolean {
 
 /** Reads a node's SQL, without its leading `%`. Fails with a `TemplateSyntaxError`. */
 export function parseTemplate(source: string): Template {
-  const tags = readTags(source);
-  const body = parseTags(tags);
+  const tags = new TagReader(source).read();
+  const body = new TemplateParser(tags).parseBody();
   const analysis = analyse(body);
   const warnings = [...tags.warnings, ...analysis.warnings].sort((a, b) => a.line - b.line);
   return { ...analysis, warnings, body };

@@ -1,4 +1,4 @@
-import { unquote } from '../../sql/unquote.js';
+import { isNameToken, unquote } from '../../sql/unquote.js';
 import type { Instruction } from '../parse/instructions.js';
 import { joinTerms, readTerms, splitTerms, type Term, wordOf } from '../parse/terms.js';
 import type { Report } from '../problem.js';
@@ -40,8 +40,7 @@ function readIndex(terms: readonly Term[], block: Location, report: Report): Ind
   const tail = /^(\w+(?: ?\(.*\))?)(?: GRANULARITY ([1-9]\d{0,9}))?$/is.exec(
     joinTerms(rest.slice(typeAt + 1)),
   );
-  const isNamed = name?.first.kind === 'word' || name?.first.kind === 'quoted';
-  if (!isNamed || typeAt < 1 || !tail?.[1]) {
+  if (!isNameToken(name?.first) || typeAt < 1 || !tail?.[1]) {
     report.error(name?.location ?? block, 'write an index as: name expression TYPE type [GRANULARITY n]');
     return [];
   }

@@ -67,7 +67,14 @@ export function readEngine(
     options: new Map(settings.map(({ keyword, value }) => [keyword.toLowerCase(), value])),
   };
   if (rule.sortingKey === 'none') return engine;
-  const keys = readKeys(section, columns ?? []);
+  const keys = {
+    sortingKey: section.setting('ENGINE_SORTING_KEY')?.value,
+    partitionKey: section.setting('ENGINE_PARTITION_KEY')?.value,
+    primaryKey: section.setting('ENGINE_PRIMARY_KEY')?.value,
+    samplingKey: readSamplingKey(section, columns ?? []),
+    ttl: section.setting('ENGINE_TTL')?.value,
+    settings: section.setting('ENGINE_SETTINGS')?.value,
+  };
   if (rule.sortingKey === 'required' && /^(tuple\s*)?(\(\s*\))?$/i.test(keys.sortingKey ?? '')) {
     section.report.error(
       location,
@@ -88,20 +95,6 @@ function readName(section: Section, written: Setting | undefined): string | unde
     'ENGINE takes a bare name. Give its arguments on lines such as ENGINE_VER.',
   );
   return undefined;
-}
-
-function readKeys(
-  section: Section,
-  columns: readonly Column[],
-): Omit<TableEngine, 'name' | 'arguments' | 'options'> {
-  return {
-    sortingKey: section.setting('ENGINE_SORTING_KEY')?.value,
-    partitionKey: section.setting('ENGINE_PARTITION_KEY')?.value,
-    primaryKey: section.setting('ENGINE_PRIMARY_KEY')?.value,
-    samplingKey: readSamplingKey(section, columns),
-    ttl: section.setting('ENGINE_TTL')?.value,
-    settings: section.setting('ENGINE_SETTINGS')?.value,
-  };
 }
 
 /** A function of one LowCardinality column has that kind of type too, which ClickHouse no longer samples by. */

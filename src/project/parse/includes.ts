@@ -3,7 +3,7 @@ import { suggest } from '../../base/suggest.js';
 import type { Report } from '../problem.js';
 import { type Instruction, readInstructions } from './instructions.js';
 import type { FileKind } from './keywords.js';
-import { substitute, substituteInclude } from './variables.js';
+import { substitute } from './variables.js';
 
 /** Includes that each include the next one twice would otherwise grow without bound. */
 const MAX_INCLUDES = 500;
@@ -64,7 +64,8 @@ class Expansion {
       );
       return [];
     }
-    const text = substituteInclude(files.get(path) ?? '', this.readVariables(instruction));
+    // `$$` must survive until the project's own variables are filled in.
+    const text = substitute(files.get(path) ?? '', this.readVariables(instruction), '$$');
     this.length += text.length;
     return this.expand(path, text, chain);
   }

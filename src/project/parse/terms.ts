@@ -1,3 +1,4 @@
+import { trackBracket } from '../../sql/fragment.js';
 import { significantTokens, type Token } from '../../sql/tokenize.js';
 import type { Report } from '../problem.js';
 import type { Location } from '../project.js';
@@ -11,8 +12,6 @@ export interface Term {
   readonly location: Location;
 }
 
-const CLOSERS: Readonly<Record<string, string>> = { '(': ')', '[': ']', '{': '}' };
-
 /** Reads a block of SQL that starts at `start`. After an open quote or bracket, it gives the terms before it. */
 export function readTerms(sql: string, start: Location, report: Report): Term[] {
   const terms: Term[] = [];
@@ -25,7 +24,7 @@ export function readTerms(sql: string, start: Location, report: Report): Term[] 
     const location = { file: start.file, line };
     const spaceBefore = previous?.end !== token.start;
     previous = token;
-    const fault = trackBrackets(token, expected);
+    const fault = findSyntaxError(token, expected);
     if (fault) {
       report.error(location, fault);
       return beforeLastComma(terms);
@@ -42,13 +41,9 @@ export function readTerms(sql: string, start: Location, report: Report): Term[] 
   return beforeLastComma(terms);
 }
 
-function trackBrackets({ kind, text }: Token, expected: string[]): string | undefined {
-  if (kind === 'unclosed') return 'a quote or comment never closes';
-  if (kind !== 'symbol') return undefined;
-  const closer = CLOSERS[text];
-  if (closer) expected.push(closer);
-  else if (')]}'.includes(text) && expected.pop() !== text) return `a "${text}" closes nothing`;
-  return undefined;
+function findSyntaxError(token: Token, expected: string[]): string | undefined {
+  if (token.kind === 'unclosed') return 'a quote or comment never closes';
+  return trackBracket(token, expected) ? undefined : `a "${token.text}" closes nothing`;
 }
 
 /** The entry that was cut short would only cause a second, misleading error. */

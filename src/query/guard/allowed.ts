@@ -1,6 +1,4 @@
-import { FUNCTIONS } from './functions.js';
-
-const names = (text: string): ReadonlySet<string> => new Set(text.trim().split(/\s+/));
+import { FUNCTIONS, names } from './functions.js';
 
 /** The kinds of node that ClickHouse's parse of a caller's SELECT may hold. */
 export const NODE_KINDS = names(`

@@ -2,7 +2,7 @@
 // that read files, dictionaries, tables, settings, the query or the server, and those that call other services.
 // A function that a later version adds is refused until it is listed here.
 
-const names = (text: string): ReadonlySet<string> => new Set(text.trim().split(/\s+/));
+export const names = (text: string): ReadonlySet<string> => new Set(text.trim().split(/\s+/));
 
 export const FUNCTIONS = {
   aggregate: names(`

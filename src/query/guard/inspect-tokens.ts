@@ -1,5 +1,5 @@
 import type { Token } from '../../sql/tokenize.js';
-import { unquote } from '../../sql/unquote.js';
+import { isNameToken, unquote } from '../../sql/unquote.js';
 import { TABLE_FUNCTIONS } from './allowed.js';
 import { notAllowed, refuseUnlisted } from './inspect-tree.js';
 
@@ -13,7 +13,7 @@ const NOT_CALLS = new Set(['columns', 'rollup', 'cube']);
 export function inspectTokens(tokens: readonly Token[]): number {
   let selects = 0;
   for (const [at, token] of tokens.entries()) {
-    if (token.kind !== 'word' && token.kind !== 'quoted') continue;
+    if (!isNameToken(token)) continue;
     const name = unquote(token);
     if (/\p{Cc}| \((alias|children) /u.test(name))
       throw notAllowed('A name with a control character, "(alias" or "(children" in it');

@@ -32,12 +32,8 @@ const WHITESPACE_MODES = new Map<string, (text: string) => string>([
   ['oneline', (text) => text.replace(/[ \t\n\r\f\v]+/g, ' ')],
 ]);
 
-/** Splits a template, in either spelling, into text and the tokens of its tags. Comments are dropped. */
-export function readTags(source: string): Tags {
-  return new TagReader(source).read();
-}
-
-class TagReader {
+/** Splits a template, with `{{ }}` or `<< >>` tags, into text and the tokens of its tags. Comments are dropped. */
+export class TagReader {
   private readonly tokens: Token[] = [];
   private readonly printed = new Map<number, string>();
   private readonly warnings: Warning[] = [];

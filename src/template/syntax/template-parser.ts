@@ -12,12 +12,8 @@ const CONTINUATIONS = ['elif', 'else', 'except', 'finally', 'end'];
 const STATEMENTS = [...CONTINUATIONS, 'if', 'for', 'while', 'try', 'set', 'break', 'continue', 'whitespace'];
 const UPDATES = ['+', '-', '*', '/', '//', '%', '**'] as const;
 
-export function parseTags(tags: Tags): Block {
-  return new TemplateParser(tags).parseBody();
-}
-
 /** nunjucks walks the text, the tags and the nesting of blocks; the statements are ours. */
-class TemplateParser extends ExpressionParser {
+export class TemplateParser extends ExpressionParser {
   private readonly printed: Tags['printed'];
   private openLoops = 0;
 
@@ -56,7 +52,7 @@ class TemplateParser extends ExpressionParser {
   private parseBlockOf(word: string): Action {
     if (word === 'if') return this.parseBranches();
     if (word === 'for') return this.parseForLoop();
-    if (word === 'while') return this.parseWhileLoop();
+    if (word === 'while') return { kind: 'while', test: this.parseHead('while'), ...this.parseLoopBodies() };
     if (word === 'try') return this.parseTry();
     if (FORBIDDEN.has(word)) this.fail(`"${word}" is forbidden in a template`);
     if (CONTINUATIONS.includes(word)) this.fail(`"${word}" belongs to no open block here`);
@@ -74,10 +70,6 @@ class TemplateParser extends ExpressionParser {
   private parseForLoop(): Action {
     const target = this.parseLoopTarget();
     return { kind: 'for', target, source: this.parseHead('for'), ...this.parseLoopBodies() };
-  }
-
-  private parseWhileLoop(): Action {
-    return { kind: 'while', test: this.parseHead('while'), ...this.parseLoopBodies() };
   }
 
   private parseLoopBodies(): { body: Block; otherwise: Block } {
