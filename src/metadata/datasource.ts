@@ -1,18 +1,15 @@
 import { seesDefinitions } from '../auth/visibility.js';
 import { possibleTables } from '../project/cascade.js';
-import type { Column, Datasource, Project, TableEngine } from '../project/project.js';
+import type { Column, Datasource, Pipe, TableEngine } from '../project/project.js';
 import { quarantineName } from '../project/quarantine.js';
 import { resolveFromNode } from '../project/resolve.js';
 import { identifier } from '../sql/quote.js';
 import { seesText } from './datafile.js';
 import { readTableFacts, type TableFacts } from './table-facts.js';
-import type { MetadataParts } from './viewer.js';
-import { timesOf, type Viewer } from './viewer.js';
-
-type Description = Record<string, unknown>;
+import { type Description, type MetadataParts, timesOf, type Viewer } from './viewer.js';
 
 /** The pipes that read each datasource, by its name. */
-type Readers = ReadonlyMap<string, ReadonlyMap<string, { id: string; name: string }>>;
+type Readers = ReadonlyMap<string, ReadonlySet<Pipe>>;
 
 export async function listedDatasources(
   datasources: readonly Datasource[],
@@ -105,25 +102,21 @@ function summaryOf(
     type: columns.some((column) => column.jsonPath !== undefined) ? 'ndjson' : 'csv',
     ...timesOf(parts),
     tags: Object.fromEntries(tags.map((tag) => [tag, ''])),
-    used_by: [...(readers.get(name)?.values() ?? [])],
+    used_by: Array.from(readers.get(name) ?? [], (pipe) => ({ id: pipe.id, name: pipe.name })),
     statistics: facts.sizes.get(name) ?? { bytes: null, row_count: null },
     quarantine_rows: facts.sizes.get(quarantineName(datasource))?.row_count ?? null,
   };
 }
 
 function readersOf({ grant, project }: Viewer): Readers {
-  return seesDefinitions(grant, 'PIPES') ? findReaders(project) : new Map();
-}
-
-function findReaders(project: Project): Readers {
-  const readers = new Map<string, Map<string, { id: string; name: string }>>();
+  const readers = new Map<string, Set<Pipe>>();
+  if (!seesDefinitions(grant, 'PIPES')) return readers;
   for (const pipe of project.pipes.values()) {
-    const { id, name, nodes } = pipe;
-    const sources = nodes.flatMap((node) =>
+    const sources = pipe.nodes.flatMap((node) =>
       possibleTables(node).map((table) => resolveFromNode(project, pipe, node, table)),
     );
     for (const { datasource } of sources.filter((source) => source?.kind === 'datasource'))
-      readers.set(datasource.name, (readers.get(datasource.name) ?? new Map()).set(id, { id, name }));
+      readers.set(datasource.name, (readers.get(datasource.name) ?? new Set()).add(pipe));
   }
   return readers;
 }

@@ -1,14 +1,11 @@
 import { fixedParametersOf } from '../auth/access.js';
 import { seesDefinitions } from '../auth/visibility.js';
 import { cascadedParameters, possibleTables } from '../project/cascade.js';
-import type { Pipe, PipeNode } from '../project/project.js';
+import type { Pipe } from '../project/project.js';
 import { resolveFromNode } from '../project/resolve.js';
 import type { ParameterDescription } from '../template/parameters.js';
 import { datafileOf, seesText } from './datafile.js';
-import type { MetadataParts } from './viewer.js';
-import { timesOf, type Viewer } from './viewer.js';
-
-type Description = Record<string, unknown>;
+import { type Description, type MetadataParts, timesOf, type Viewer } from './viewer.js';
 
 export interface PipeSelection {
   /** Exactly these keys, and `url`. */
@@ -89,6 +86,7 @@ async function nodesOf(
   return [...inner, pipe.output].map((node) => {
     const isOutput = node === pipe.output;
     const parameters = isOutput ? openParameters(viewer, pipe) : (node.template?.parameters ?? []);
+    const isResolved = (name: string): boolean => resolveFromNode(project, pipe, node, name) !== undefined;
     const description = {
       id: node.id,
       name: node.name,
@@ -96,7 +94,7 @@ async function nodesOf(
       sql: seesSql ? node.sql : null,
       node_type: isOutput && pipe.role.type !== 'default' ? pipe.role.type : 'standard',
       materialized: (isOutput && project.datasources.get(target)?.id) || null,
-      dependencies: seesInside ? dependenciesOf(viewer, pipe, node) : [],
+      dependencies: seesInside ? possibleTables(node).filter(isResolved) : [],
       tags: {},
       params: parameters.map(describeParameter),
       columns: isOutput ? columns : undefined,
@@ -105,10 +103,6 @@ async function nodesOf(
     if (nodeAttrs) return pick(description, dependencies ? [...nodeAttrs, 'dependencies'] : nodeAttrs);
     return dependencies ? description : { ...description, dependencies: undefined };
   });
-}
-
-function dependenciesOf({ project }: Viewer, pipe: Pipe, node: PipeNode): string[] {
-  return [...new Set(possibleTables(node))].filter((name) => resolveFromNode(project, pipe, node, name));
 }
 
 /** Clients read an absent `required` as true, which a parameter with a default is not. */

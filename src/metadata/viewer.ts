@@ -2,6 +2,9 @@ import type { Planner, Requester } from '../query/plan/planner.js';
 import type { ResultColumns } from '../query/run/result-columns.js';
 import type { QueryRunner } from '../query/run/runner.js';
 
+/** A JSON object in a response. */
+export type Description = Record<string, unknown>;
+
 /** Who looks at which project. Every description is cut to its viewer. */
 export interface Viewer extends Requester {
   /** The gateway's address, as the caller reached it. */

@@ -1,7 +1,6 @@
 import { GatewayError } from '../../base/error.js';
 import { type ColumnType, parseColumnType } from '../../sql/column-type.js';
-import type { JsonShape } from '../../sql/type-families.js';
-import { familyOf, unwrap } from '../../sql/type-families.js';
+import { familyOf, type JsonShape, unwrap } from '../../sql/type-families.js';
 import { anyOf, objectOf, type Schema } from './schema.js';
 
 const SCHEMAS: Readonly<Record<JsonShape, (members: readonly Schema[], type: ColumnType) => Schema>> = {
@@ -52,11 +51,8 @@ function listOf(items: Schema): Schema {
 }
 
 function tupleOf(type: ColumnType, members: readonly Schema[]): Schema {
-  if (type.members[0]?.name === undefined) return fixedList(members);
-  return objectOf(type.members.map(({ name = '' }, at) => [name, members[at] ?? {}]));
-}
-
-function fixedList(members: readonly Schema[]): Schema {
+  if (type.members[0]?.name !== undefined)
+    return objectOf(type.members.map(({ name = '' }, at) => [name, members[at] ?? {}]));
   const { length } = members;
   return { ...listOf(anyOf(members)), minItems: length, maxItems: length, 'x-prefixItems': members };
 }

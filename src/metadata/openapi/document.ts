@@ -1,10 +1,7 @@
-import type { Pipe } from '../../project/project.js';
-import type { Viewer } from '../viewer.js';
+import type { Description, Viewer } from '../viewer.js';
 import { type CallableParameter, callableEndpoints, callableParameters } from './callable.js';
 import type { RowSchemas } from './row-schemas.js';
 import { objectOf, type Schema } from './schema.js';
-
-type Description = Record<string, unknown>;
 
 const TEXT: Schema = { type: 'string' };
 const COUNT: Schema = { type: 'integer' };
@@ -34,11 +31,17 @@ export async function openApiDocument(
   // One at a time, so that describing a large project does not fill the queue.
   for (const pipe of callableEndpoints(viewer)) {
     const row = await rows.of(viewer.project, pipe, viewer.caller);
-    paths[`/v0/pipes/${encodeURIComponent(pipe.name)}.json`] = pathItem(
-      pipe,
-      callableParameters(viewer, pipe),
-      row,
-    );
+    paths[`/v0/pipes/${encodeURIComponent(pipe.name)}.json`] = {
+      get: {
+        operationId: pipe.name,
+        description: pipe.description || undefined,
+        parameters: callableParameters(viewer, pipe).map(queryParameter),
+        responses: {
+          200: { description: 'The result', content: json(resultOf(row)) },
+          default: { $ref: '#/components/responses/Error' },
+        },
+      },
+    };
   }
   return {
     openapi: '3.0.3',
@@ -50,28 +53,8 @@ export async function openApiDocument(
   };
 }
 
-function pathItem(pipe: Pipe, parameters: readonly CallableParameter[], row: Schema): Description {
-  return {
-    get: {
-      operationId: pipe.name,
-      description: pipe.description || undefined,
-      parameters: parameters.map(queryParameter),
-      responses: {
-        200: { description: 'The result', content: json(resultOf(row)) },
-        default: { $ref: '#/components/responses/Error' },
-      },
-    },
-  };
-}
-
-function queryParameter({
-  name,
-  type,
-  required,
-  description,
-  example,
-  schema,
-}: CallableParameter): Description {
+function queryParameter(callable: CallableParameter): Description {
+  const { name, type, required, description, example, schema } = callable;
   const parameter = { name, in: 'query', required, description, 'x-type': type };
   if (type === 'JSON') return { ...parameter, content: json(schema) };
   const isList = schema.type === 'array';

@@ -4,7 +4,7 @@ import type { Pipe, Project } from '../../project/project.js';
 import { type Expansion, expandNode } from '../../query/plan/expand.js';
 import type { PlanOptions } from '../../query/plan/plan.js';
 import { significantTokens } from '../../sql/tokenize.js';
-import { unquote } from '../../sql/unquote.js';
+import { isNameToken, unquote } from '../../sql/unquote.js';
 import { elementType } from '../../template/functions/scalar-types.js';
 import type { ParameterDescription } from '../../template/parameters.js';
 import { type Block, type Expression, partsOf, subjectOf, withParts } from '../../template/syntax/tree.js';
@@ -65,7 +65,7 @@ function selectedWords(sql: string): string[] {
     else if (/^SELECT$/i.test(token.text)) inList.splice(-1, 1, true);
     else if (AFTER_SELECT_LIST.test(token.text)) inList.splice(-1, 1, false);
     else if (inList.at(-1) && token.kind !== 'symbol')
-      words.push(token.kind === 'word' || token.kind === 'quoted' ? unquote(token) : `<${token.kind}>`);
+      words.push(isNameToken(token) ? unquote(token) : `<${token.kind}>`);
   }
   return words;
 }

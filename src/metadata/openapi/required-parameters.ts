@@ -43,25 +43,20 @@ class MissingParameter {
   ) {}
 
   fails(pipe: Pipe, node: PipeNode): boolean {
-    if (!this.verdicts.has(node)) {
-      // Set first, since branches that never run together may read each other.
-      this.verdicts.set(node, false);
-      const { template } = node;
-      this.verdicts.set(
-        node,
-        template
-          ? this.block(template.body, pipe, node)
-          : this.readsFailing(possibleTables(node), pipe, node),
-      );
-    }
-    return this.verdicts.get(node) === true;
+    const cached = this.verdicts.get(node);
+    if (cached !== undefined) return cached;
+    // Set first, since branches that never run together may read each other.
+    this.verdicts.set(node, false);
+    const fails = node.template
+      ? this.block(node.template.body, pipe, node)
+      : possibleTables(node).some((name) => this.readFails(name, pipe, node));
+    this.verdicts.set(node, fails);
+    return fails;
   }
 
-  private readsFailing(names: readonly string[], pipe: Pipe, node: PipeNode): boolean {
-    return names.some((name) => {
-      const source = resolveFromNode(this.project, pipe, node, name);
-      return source?.kind === 'node' && this.fails(source.pipe, source.node);
-    });
+  private readFails(name: string, pipe: Pipe, node: PipeNode): boolean {
+    const source = resolveFromNode(this.project, pipe, node, name);
+    return source?.kind === 'node' && this.fails(source.pipe, source.node);
   }
 
   private block(block: Block, pipe: Pipe, node: PipeNode): boolean {
@@ -69,14 +64,7 @@ class MissingParameter {
     let isAbsent = true;
     for (const statement of block) {
       const own = reads.filter((read) => read.statement === statement && !read.isDoubtful && !read.database);
-      if (
-        this.readsFailing(
-          own.map(({ name }) => name),
-          pipe,
-          node,
-        )
-      )
-        return true;
+      if (own.some(({ name }) => this.readFails(name, pipe, node))) return true;
       if (isAbsent && this.statement(statement, pipe, node)) return true;
       isAbsent &&= !this.mayAssign(statement);
     }

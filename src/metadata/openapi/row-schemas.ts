@@ -1,7 +1,7 @@
 import { GatewayError, isTemporary } from '../../base/error.js';
 import type { Pipe, Project } from '../../project/project.js';
 import type { Expansion } from '../../query/plan/expand.js';
-import { describeColumns, type ResultColumn, reachesOutside } from '../../query/run/result-columns.js';
+import { describeColumns, type ResultColumn } from '../../query/run/result-columns.js';
 import type { Caller } from '../../query/run/runner.js';
 import { elementType } from '../../template/functions/scalar-types.js';
 import type { MetadataParts } from '../viewer.js';
@@ -50,7 +50,6 @@ export class RowSchemas {
   }
 
   private async describe(expansion: Expansion, caller: Caller): Promise<Columns | undefined> {
-    if (reachesOutside(expansion)) return undefined;
     try {
       return await describeColumns(expansion, this.parts.runner, caller);
     } catch (error) {

@@ -9,15 +9,15 @@ import {
 } from '../../sql/table-references.js';
 import { namesIn } from '../../sql/unquote.js';
 import { isServiceDatasource } from '../../state/service-tables.js';
+import { DEFAULT_LIMITS, type Limits } from '../../template/budget.js';
 import type { Parameters } from '../../template/parameters.js';
 import { renderTemplate } from '../../template/render.js';
+import { TABLE_FUNCTIONS } from '../guard/allowed.js';
 import { FilteredReads, type FiltersOf, type Table } from './filtered-reads.js';
 import { readService, refusePrintedServices, withServiceFilters } from './service-reads.js';
 import { type Bindings, inNode, refusal, refuseCycle, type Visit } from './visit.js';
 
-export interface ExpansionLimits {
-  readonly steps: number;
-  readonly sqlBytes: number;
+export interface ExpansionLimits extends Limits {
   readonly pipeDepth: number;
 }
 
@@ -61,17 +61,18 @@ export interface Expansion {
   cacheSeconds?: number;
 }
 
-export const DEFAULT_EXPANSION_LIMITS: ExpansionLimits = {
-  steps: 1_000_000,
-  sqlBytes: 4 * 1024 * 1024,
-  pipeDepth: 50,
-};
+const DEFAULT_EXPANSION_LIMITS: ExpansionLimits = { ...DEFAULT_LIMITS, pipeDepth: 50 };
 
 /** Renders a node, and puts each node and pipe that it reads in its place as a subquery. */
 export function expandNode(pipe: Pipe, node: PipeNode, context: ExpansionContext): Expansion {
   const expander = new Expander(context);
   expander.expansion.sql = expander.expand(pipe, node, undefined);
   return expander.expansion;
+}
+
+/** Whether the SQL uses a table function such as `url` or `s3`. Even analysing it calls another service. */
+export function reachesOutside({ tableFunctions }: Expansion): boolean {
+  return tableFunctions.some((name) => !TABLE_FUNCTIONS.has(name.toLowerCase()));
 }
 
 /** Gathers one Expansion from any number of pipes and tables. */

@@ -1,5 +1,4 @@
-import type { Holder } from '../../auth/access.js';
-import { filtersOf, fixedParametersOf } from '../../auth/access.js';
+import { filtersOf, fixedParametersOf, type Holder } from '../../auth/access.js';
 import { forbidden } from '../../auth/forbidden.js';
 import { suggest } from '../../base/suggest.js';
 import { cascadedParameters } from '../../project/cascade.js';

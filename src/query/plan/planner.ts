@@ -5,13 +5,11 @@ import type { Parameters } from '../../template/parameters.js';
 import { renderTemplate } from '../../template/render.js';
 import { isTemplate, parseTemplate } from '../../template/template.js';
 import type { SqlGuard } from '../guard/guard.js';
-import type { CallerStatement } from '../guard/trailing-clauses.js';
-import { readStatement } from '../guard/trailing-clauses.js';
+import { type CallerStatement, readStatement } from '../guard/trailing-clauses.js';
 import type { Caller } from '../run/runner.js';
 import type { Expansion } from './expand.js';
 import { type Output, outputForFormat } from './output.js';
-import type { PlanRequest } from './plan.js';
-import { type Plan, type PlanOptions, planEndpoint } from './plan.js';
+import { type Plan, type PlanOptions, type PlanRequest, planEndpoint } from './plan.js';
 import { planSql } from './plan-sql.js';
 
 const JSON_OUTPUT = outputForFormat('JSON', new Map());
@@ -55,12 +53,8 @@ export class Planner {
     parameters: Parameters,
     node?: PipeNode,
   ): Promise<Expansion> {
-    const unchecked = planEndpoint(
-      pipe,
-      { project, grant, parameters, output: JSON_OUTPUT },
-      this.options,
-      node,
-    );
+    const request = { project, grant, parameters, output: JSON_OUTPUT };
+    const unchecked = planEndpoint(pipe, request, this.options, node);
     return (await unchecked.check(this.guard, project, caller)).expansion;
   }
 
@@ -77,11 +71,8 @@ export class Planner {
   ): Promise<Plan> {
     const { project, caller } = request;
     const guarded = await this.guard.select(statement.sql, project, caller);
-    return planSql({ ...request, statement, guarded, underscore }, this.options).check(
-      this.guard,
-      project,
-      caller,
-    );
+    const unchecked = planSql({ ...request, statement, guarded, underscore }, this.options);
+    return unchecked.check(this.guard, project, caller);
   }
 }
 

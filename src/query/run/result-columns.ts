@@ -1,7 +1,6 @@
 import { GatewayError, isTemporary } from '../../base/error.js';
 import type { Pipe, Project } from '../../project/project.js';
-import { TABLE_FUNCTIONS } from '../guard/allowed.js';
-import { type Expansion, expandNode } from '../plan/expand.js';
+import { type Expansion, expandNode, reachesOutside } from '../plan/expand.js';
 import type { PlanOptions } from '../plan/plan.js';
 import type { Caller, QueryRunner } from './runner.js';
 
@@ -51,7 +50,7 @@ export class ResultColumns {
     for (const placeholders of [true, false]) {
       try {
         const expansion = expandNode(pipe, pipe.output, { ...context, placeholders });
-        return reachesOutside(expansion) ? undefined : await describeColumns(expansion, this.runner, caller);
+        return await describeColumns(expansion, this.runner, caller);
       } catch (error) {
         if (!(error instanceof GatewayError) || isTemporary(error)) throw error;
         if (error.status === 408) break;
@@ -61,20 +60,17 @@ export class ResultColumns {
   }
 }
 
+/** Undefined for a query that uses an external table function, since DESCRIBE would call that service. */
 export async function describeColumns(
   expansion: Expansion,
   runner: QueryRunner,
   caller: Caller,
-): Promise<ResultColumn[]> {
+): Promise<ResultColumn[] | undefined> {
+  if (reachesOutside(expansion)) return undefined;
   const sql = `DESCRIBE (\n${expansion.sql}\n) SETTINGS print_pretty_type_names = 0`;
   const text = await runner.lookUp(sql, 'JSON', caller, standInSecrets(expansion));
   const rows: ResultColumn[] = JSON.parse(text).data;
   return rows.map(({ name, type }) => ({ name, type }));
-}
-
-/** Merely analysing such a query calls another service. */
-export function reachesOutside({ tableFunctions }: Expansion): boolean {
-  return tableFunctions.some((name) => !TABLE_FUNCTIONS.has(name.toLowerCase()));
 }
 
 /**

@@ -33,13 +33,6 @@ interface Identity {
   readonly reads: Reads;
 }
 
-export interface RunnerStatus {
-  readonly running: number;
-  readonly waiting: number;
-  readonly cacheBytes: number;
-  readonly cacheEntries: number;
-}
-
 /** Runs plans on the engine, within the limits, and no more often than it must. */
 export class QueryRunner {
   private readonly queue: QueryQueue;
@@ -93,7 +86,7 @@ export class QueryRunner {
     this.clock.wrote(datasources);
   }
 
-  status(): RunnerStatus {
+  status(): Record<'running' | 'waiting' | 'cacheBytes' | 'cacheEntries', number> {
     const { running, waiting } = this.queue;
     return { running, waiting, cacheBytes: this.cache.bytes, cacheEntries: this.cache.size };
   }

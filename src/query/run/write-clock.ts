@@ -1,16 +1,13 @@
-import { TABLE_FUNCTIONS } from '../guard/allowed.js';
-import type { Expansion } from '../plan/expand.js';
+import { type Expansion, reachesOutside } from '../plan/expand.js';
 
 /** The datasources that a query reads, or `anything` when its SQL does not tell. */
 export type Reads = readonly string[] | 'anything';
 
 const READS_BY_STRING = /joinGet|dictGet/i;
 
-export function readsOf({ sql, datasources, outsideTables, tableFunctions }: Expansion): Reads {
-  const isOpaque =
-    outsideTables.length > 0 ||
-    tableFunctions.some((name) => !TABLE_FUNCTIONS.has(name.toLowerCase())) ||
-    READS_BY_STRING.test(sql);
+export function readsOf(expansion: Expansion): Reads {
+  const { sql, datasources, outsideTables } = expansion;
+  const isOpaque = outsideTables.length > 0 || reachesOutside(expansion) || READS_BY_STRING.test(sql);
   return isOpaque ? 'anything' : datasources;
 }
 
