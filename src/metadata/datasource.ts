@@ -18,8 +18,8 @@ export async function listedDatasources(
 ): Promise<Description[]> {
   const facts = await readTableFacts(datasources, viewer, parts);
   const readers = readersOf(viewer);
-  return datasources.map((whole) => {
-    const datasource = asSeen(whole, viewer, facts);
+  return datasources.map((declared) => {
+    const datasource = visiblePart(declared, viewer, facts);
     const { engine, indexes, columns } = datasource;
     return {
       ...summaryOf(datasource, facts, readers, parts),
@@ -42,12 +42,12 @@ export async function listedDatasources(
 }
 
 export async function detailedDatasource(
-  whole: Datasource,
+  declared: Datasource,
   viewer: Viewer,
   parts: MetadataParts,
 ): Promise<Description> {
-  const facts = await readTableFacts([whole], viewer, parts);
-  const datasource = asSeen(whole, viewer, facts);
+  const facts = await readTableFacts([declared], viewer, parts);
+  const datasource = visiblePart(declared, viewer, facts);
   const { engine, columns } = datasource;
   return {
     ...summaryOf(datasource, facts, readersOf(viewer), parts),
@@ -67,7 +67,7 @@ export async function detailedDatasource(
 }
 
 /** With every type known, and without the expressions that the viewer may not see. */
-function asSeen(datasource: Datasource, viewer: Viewer, { columnTypes }: TableFacts): Datasource {
+function visiblePart(datasource: Datasource, viewer: Viewer, { columnTypes }: TableFacts): Datasource {
   const storedType = (column: Column): string | undefined =>
     columnTypes.find(({ table, name }) => table === datasource.name && name === column.name)?.type;
   const columns = datasource.columns.map((column) => ({

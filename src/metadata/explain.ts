@@ -3,8 +3,8 @@ import { seesEverything } from '../auth/visibility.js';
 import { GatewayError } from '../base/error.js';
 import { EngineError } from '../engine/engine-error.js';
 import type { Pipe } from '../project/project.js';
-import { type Expansion, reachesOutside } from '../query/plan/expand.js';
-import { standInSecrets } from '../query/run/result-columns.js';
+import { type Expansion, usesExternalSource } from '../query/plan/expand.js';
+import { maskedSecrets } from '../query/run/result-columns.js';
 import type { Parameters } from '../template/parameters.js';
 import { mayHoldCredential } from './datafile.js';
 import type { MetadataParts, Viewer } from './viewer.js';
@@ -22,16 +22,16 @@ export async function explain(
   if (!node && nodeName !== undefined)
     throw new GatewayError('not_found', `The pipe '${pipe.name}' has no node '${nodeName}'`);
   const expansion = await parts.planner.pipe(viewer, pipe, parameters, node);
-  if (!seesEverything(viewer.grant) && (reachesOutside(expansion) || mayHoldCredential(expansion.sql)))
+  if (!seesEverything(viewer.grant) && (usesExternalSource(expansion) || mayHoldCredential(expansion.sql)))
     throw forbidden('This SQL may hold a credential, so only an admin token can explain it');
 
   return { debug_query: expansion.sql.trim(), query_explain: await planOf(expansion, viewer, parts) };
 }
 
 async function planOf(expansion: Expansion, { caller }: Viewer, { runner }: MetadataParts): Promise<string> {
-  const secrets = standInSecrets(expansion);
+  const secrets = maskedSecrets(expansion);
   const hasSecrets = Object.keys(secrets).length > 0;
-  if (hasSecrets && reachesOutside(expansion)) return NO_PLAN;
+  if (hasSecrets && usesExternalSource(expansion)) return NO_PLAN;
   try {
     // As a subquery, the text cannot be taken for options of EXPLAIN.
     return await runner.lookUp(`EXPLAIN SELECT * FROM (\n${expansion.sql}\n)`, 'TSVRaw', caller, secrets);

@@ -15,7 +15,7 @@ export interface PipeSelection {
 }
 
 /** What the viewer can send to a pipe: the parameters of all that it reads, less those that the token fixes. */
-export function openParameters({ grant, project }: Viewer, pipe: Pipe): ParameterDescription[] {
+export function unfixedParameters({ grant, project }: Viewer, pipe: Pipe): ParameterDescription[] {
   const fixed = fixedParametersOf(grant, project, pipe);
   return [...cascadedParameters(project, pipe).values()].filter(({ name }) => !fixed.has(name));
 }
@@ -85,7 +85,7 @@ async function nodesOf(
   const target = seesInside && pipe.role.type === 'materialized' ? pipe.role.target : '';
   return [...inner, pipe.output].map((node) => {
     const isOutput = node === pipe.output;
-    const parameters = isOutput ? openParameters(viewer, pipe) : (node.template?.parameters ?? []);
+    const parameters = isOutput ? unfixedParameters(viewer, pipe) : (node.template?.parameters ?? []);
     const isResolved = (name: string): boolean => resolveFromNode(project, pipe, node, name) !== undefined;
     const description = {
       id: node.id,
@@ -111,7 +111,7 @@ function describeParameter(parameter: ParameterDescription): Description {
   return { ...parameter, required: parameter.required ?? false };
 }
 
-/** Some clients pass the object to a constructor, which fails on a key too many or too few. */
+/** Some clients pass the object to a constructor, which fails on an extra or a missing key. */
 function pick(description: Description, keys: readonly string[]): Description {
   const values = new Map(Object.entries(description));
   return Object.fromEntries(keys.map((key) => [key, values.get(key) ?? null]));

@@ -4,7 +4,7 @@ import { quarantineName } from '../project/quarantine.js';
 import { literal } from '../sql/quote.js';
 import type { MetadataParts, Viewer } from './viewer.js';
 
-/** What the datafiles do not say of tables, by table name. */
+/** Sizes and column types that only ClickHouse knows, by table name. */
 export interface TableFacts {
   /** Only of the tables whose size the viewer may know. */
   readonly sizes: ReadonlyMap<string, { bytes: number | null; row_count: number | null }>;
@@ -17,7 +17,7 @@ export async function readTableFacts(
   viewer: Viewer,
   { planner, runner }: MetadataParts,
 ): Promise<TableFacts> {
-  async function ask<Row>(selection: string, column: string, tables: readonly string[]): Promise<Row[]> {
+  async function select<Row>(selection: string, column: string, tables: readonly string[]): Promise<Row[]> {
     if (tables.length === 0) return [];
     const names = tables.map(literal).join(', ');
     const sql = `SELECT ${selection} WHERE database = ${literal(planner.options.database)} AND ${column} IN (${names})`;
@@ -26,14 +26,14 @@ export async function readTableFacts(
 
   const measured = datasources.filter(({ name }) => seesSize(viewer, name));
   const untyped = datasources.filter(({ columns }) => columns.some(({ type }) => type === undefined));
-  const sizes = await ask<{ name: string; bytes: number | null; row_count: number | null }>(
+  const sizes = await select<{ name: string; bytes: number | null; row_count: number | null }>(
     'name, total_bytes AS bytes, total_rows AS row_count FROM system.tables',
     'name',
     measured.flatMap((datasource) => [datasource.name, quarantineName(datasource)]),
   );
   return {
     sizes: new Map(sizes.map(({ name, ...size }) => [name, size])),
-    columnTypes: await ask(
+    columnTypes: await select(
       'table, name, type FROM system.columns',
       'table',
       untyped.map(({ name }) => name),

@@ -5,13 +5,13 @@ import type { QueryRunner } from '../query/run/runner.js';
 /** A JSON object in a response. */
 export type Description = Record<string, unknown>;
 
-/** Who looks at which project. Every description is cut to its viewer. */
+/** The requester of a description, which holds only what that requester's token may see. */
 export interface Viewer extends Requester {
   /** The gateway's address, as the caller reached it. */
   readonly origin: string;
 }
 
-/** What descriptions are made from, beside the project. */
+/** The services and facts that descriptions need, beside the project. */
 export interface MetadataParts {
   readonly runner: QueryRunner;
   readonly planner: Planner;

@@ -7,12 +7,12 @@ import { resolveFromNode } from './resolve.js';
 type Descriptions = ReadonlyMap<string, ParameterDescription>;
 
 // A memo of a pure function: a Pipe belongs to one Project, and neither ever changes.
-const known = new WeakMap<Pipe, Descriptions>();
+const cache = new WeakMap<Pipe, Descriptions>();
 
 /** The parameters of a pipe's result and of all that it may read, in any branch of any template. */
 export function cascadedParameters(project: Project, pipe: Pipe): Descriptions {
-  const remembered = known.get(pipe);
-  if (remembered) return remembered;
+  const cached = cache.get(pipe);
+  if (cached) return cached;
   const parameters = new Map<string, ParameterDescription>();
   for (const node of reachableNodes(project, pipe).keys()) {
     for (const parameter of node.template?.parameters ?? []) {
@@ -20,7 +20,7 @@ export function cascadedParameters(project: Project, pipe: Pipe): Descriptions {
       parameters.set(parameter.name, earlier && !isBare(earlier) ? { ...parameter, ...earlier } : parameter);
     }
   }
-  known.set(pipe, parameters);
+  cache.set(pipe, parameters);
   return parameters;
 }
 

@@ -1,12 +1,12 @@
 interface ConnectorType {
-  /** Begins its own keywords. An unknown one with this prefix is no error, since connectors often gain settings. */
+  /** The prefix of its keywords. An unknown one with it is no error, since connectors often gain settings. */
   readonly prefix: string;
   /** What a `.connection` file may set, less the prefix. A secret is hidden in messages and from all but admins. */
   readonly connection: Readonly<Record<string, 'plain' | 'secret'>>;
   /** Whole keywords, beside the `IMPORT_` and `EXPORT_` ones that all connectors share. */
   readonly datasource: readonly string[];
   readonly sink: readonly string[];
-  /** A keyword that shows a datafile to use it, with no connection file to say so. */
+  /** Keywords that imply this connector in a datafile that has no connection file. */
   readonly impliedBy?: RegExp;
 }
 
@@ -82,7 +82,7 @@ export function isConnectorKeyword(keyword: string): boolean {
   return KEYWORD.test(keyword);
 }
 
-/** A keyword that the table does not know goes by its ending. */
+/** An unlisted keyword is judged by its suffix, such as `PASSWORD`. */
 export function isSecretKeyword(keyword: string): boolean {
   return CONNECTION_KEYWORDS.get(keyword) ?? (isConnectorKeyword(keyword) && SECRET_ENDING.test(keyword));
 }

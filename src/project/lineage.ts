@@ -4,12 +4,12 @@ import type { Pipe, Project } from './project.js';
 import { resolveFromNode, resolveQualified } from './resolve.js';
 
 // A memo of a pure function of an immutable Project.
-const known = new WeakMap<Project, ReadonlyMap<string, readonly string[]>>();
+const cache = new WeakMap<Project, ReadonlyMap<string, readonly string[]>>();
 
 /** A datasource, and every other that materialized views may fill from it, however many steps away. */
 export function downstreamOf(project: Project, datasource: string): string[] {
-  const targets = known.get(project) ?? targetsBySource(project);
-  known.set(project, targets);
+  const targets = cache.get(project) ?? targetsBySource(project);
+  cache.set(project, targets);
   const reached = new Set([datasource]);
   for (const name of reached) for (const target of targets.get(name) ?? []) reached.add(target);
   return [...reached];

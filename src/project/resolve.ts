@@ -9,8 +9,8 @@ export type ResolvedName =
   | { readonly kind: 'datasource'; readonly datasource: Datasource; readonly table: string };
 
 /**
- * What a bare table name means to a node: another node of its pipe, else a datasource or a pipe. A node
- * further down the file gives way to a resource of the same name, which that node may itself be reading.
+ * What a bare table name means to a node: another node of its pipe, else a datasource or a pipe. A resource
+ * wins over a node of the same name further down the file, since that node may itself be reading it.
  */
 export function resolveFromNode(
   project: Project,
@@ -45,7 +45,7 @@ export function resolveQualified(
   return datasource && { kind: 'datasource', datasource, table: datasource.name };
 }
 
-/** Rendering moves lines about, so this is the first line that has the word, after FROM or JOIN if any has. */
+/** A guess, since rendering moves lines: the first line with the word, preferring one with FROM or JOIN. */
 export function locateWord({ sql, location }: PipeNode, word: string): Location {
   const lines = sql.split('\n').map((line) => line.split(/\W+/));
   const hasWord = (words: string[]): boolean => words.includes(word);

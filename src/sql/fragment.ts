@@ -1,7 +1,7 @@
 import { GatewayError } from '../base/error.js';
 import { significantTokens, type Token } from './tokenize.js';
 
-/** SQL that stays whole when it is put in brackets inside other SQL. */
+/** SQL that is safe to put in brackets inside other SQL, because it cannot close them. */
 export interface Fragment {
   /** Ends with its last token: no final semicolon or comment. */
   readonly sql: string;

@@ -2,12 +2,12 @@ import type { TableReferences } from './table-references.js';
 import { depthChange, type Token } from './tokenize.js';
 import { isNameToken, unquote } from './unquote.js';
 
-/** The ways in which SQL may read a table that are not among its table references. */
+/** Reads that `findTableReferences` does not report, such as `joinGet('t', ...)` and `in(x, t)`. */
 export interface IndirectReads {
   /** As `table` or `database.table`. Some will be columns or aliases. */
   readonly names: string[];
-  /** It may read any table, which a pattern, an address or an expression chooses. */
-  unnamed: boolean;
+  /** A pattern, an address or an expression chooses the table, as in `merge('^events')`. */
+  mayReadAnyTable: boolean;
 }
 
 const READS_TABLES = /^(merge|loop$|remote|cluster)/i;
@@ -15,8 +15,8 @@ const IN_FUNCTION = /^(global)?(not)?(null)?in$/i;
 const JOIN_GET = /^joinGet/i;
 
 export function findIndirectReads(tokens: readonly Token[], references: TableReferences): IndirectReads {
-  const unnamed = references.tableFunctions.some((name) => READS_TABLES.test(name));
-  const reads: IndirectReads = { names: [], unnamed };
+  const mayReadAnyTable = references.tableFunctions.some((name) => READS_TABLES.test(name));
+  const reads: IndirectReads = { names: [], mayReadAnyTable };
   const known = new Set([...references.tables, ...references.withReferences].map(({ start }) => start));
   /** The text before each bracket that is still open. */
   const calls: string[] = [];
@@ -30,7 +30,7 @@ export function findIndirectReads(tokens: readonly Token[], references: TableRef
     if (before === '(' && JOIN_GET.test(call)) {
       const [name, next] = nameAt(tokens, at);
       reads.names.push(name);
-      reads.unnamed ||= next !== ',';
+      reads.mayReadAnyTable ||= next !== ',';
     } else if (isNameToken(token)) {
       if (followsIn(tokens, at) || (before === ',' && IN_FUNCTION.test(call)))
         reads.names.push(nameAt(tokens, at)[0]);

@@ -27,7 +27,7 @@ export function readPrewhere(tokens: readonly Token[], start: number): Prewhere 
   return { keyword, where, end: last.end };
 }
 
-/** Where a value is due, `limit` and `window` are columns. */
+/** A clause can start only after a value: in `a = limit`, `limit` is a column. */
 function endsValue({ kind, text }: Token): boolean {
   return kind === 'symbol' ? ')]}'.includes(text) : !BEFORE_VALUE.test(text);
 }

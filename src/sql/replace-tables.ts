@@ -3,7 +3,7 @@ import { identifier } from './quote.js';
 import { quoted, type TableName } from './table-name.js';
 import { findTableReferences, type Span, type TableReference } from './table-references.js';
 
-/** What stands in for a name. */
+/** The SQL that replaces a table name. */
 export interface Replacement {
   /**
    * For the tables, `sql` is a name; for the others a SELECT. A `view` is a subquery that cannot see the
@@ -81,14 +81,14 @@ function sourceText({ kind, sql }: Replacement, position: TableReference['positi
   return position === 'in' ? `(SELECT * FROM view(\n${sql}\n))` : `view(\n${sql}\n)`;
 }
 
-/** Makes SQL read other tables under the old names. Only tables that are named with their database are offered. */
+/** Makes SQL read other tables under the old names. `redirect` sees only `database.table` names. */
 export function redirectTables(
   sql: string,
-  standIn: (table: TableName) => TableName | undefined,
+  redirect: (table: TableName) => TableName | undefined,
   otherEdits: readonly Edit[] = [],
 ): string {
   const replace = ({ database, name }: TableReference): Replacement | undefined => {
-    const table = database === undefined ? undefined : standIn({ database, table: name });
+    const table = database === undefined ? undefined : redirect({ database, table: name });
     return table && { kind: table.table === name ? 'table' : 'renamed table', sql: quoted(table) };
   };
   return replaceTables(sql, findTableReferences(sql).tables, replace, otherEdits);

@@ -1,8 +1,8 @@
 import type { Token } from './tokenize.js';
 
 /** One level of brackets. */
-export interface Scope {
-  readonly parent?: Scope;
+export interface BracketScope {
+  readonly parent?: BracketScope;
   /** The `WITH` name whose body this is, which cannot see itself unless it is recursive. */
   readonly defines?: string;
   clause: 'start' | 'expression' | 'with' | 'select' | 'from' | 'joined-list' | 'rest';
@@ -12,14 +12,14 @@ export interface Scope {
   readonly withNames: Map<string, number>;
   withStart: number;
   /** The nearest scope around this one that is a query. */
-  readonly outerQuery?: Scope;
+  readonly outerQuery?: BracketScope;
   /** The first word of each `name.column` in this query, by name. */
   readonly qualifiers: Map<string, Token[]>;
   /** How many of its tables have each name or alias. */
   readonly tableCounts: Map<string, number>;
 }
 
-export function newScope(parent: Scope | undefined, defines: string | undefined): Scope {
+export function newScope(parent: BracketScope | undefined, defines: string | undefined): BracketScope {
   return {
     parent,
     defines,
@@ -35,9 +35,9 @@ export function newScope(parent: Scope | undefined, defines: string | undefined)
 }
 
 /** Whether a `WITH` defines `name` for the text at offset `start`. */
-export function seesWithName(scope: Scope, name: string, start: number): boolean {
+export function seesWithName(scope: BracketScope, name: string, start: number): boolean {
   let body: string | undefined;
-  for (let level: Scope | undefined = scope; level; level = level.parent) {
+  for (let level: BracketScope | undefined = scope; level; level = level.parent) {
     const visibleFrom = level.withNames.get(name) ?? Number.POSITIVE_INFINITY;
     if (visibleFrom < start && body !== name) return true;
     body = level.defines;
@@ -45,17 +45,17 @@ export function seesWithName(scope: Scope, name: string, start: number): boolean
   return false;
 }
 
-export function addQualifier(scope: Scope, name: string, token: Token): void {
+export function addQualifier(scope: BracketScope, name: string, token: Token): void {
   const { qualifiers } = queryOf(scope);
   const known = qualifiers.get(name);
   if (known) known.push(token);
   else qualifiers.set(name, [token]);
 }
 
-export function addTable({ tableCounts }: Scope, name: string, alias = name): void {
+export function addTable({ tableCounts }: BracketScope, name: string, alias = name): void {
   for (const each of new Set([name, alias])) tableCounts.set(each, (tableCounts.get(each) ?? 0) + 1);
 }
 
-function queryOf(scope: Scope): Scope {
+function queryOf(scope: BracketScope): BracketScope {
   return scope.clause === 'start' || scope.clause === 'expression' ? (scope.outerQuery ?? scope) : scope;
 }

@@ -1,5 +1,5 @@
 import { type Prewhere, readPrewhere } from './prewhere.js';
-import { addQualifier, addTable, newScope, type Scope, seesWithName } from './scope.js';
+import { addQualifier, addTable, type BracketScope, newScope, seesWithName } from './scope.js';
 import { significantTokens, type Token } from './tokenize.js';
 import { isNameToken, unquote } from './unquote.js';
 
@@ -31,8 +31,8 @@ export interface TableReferences {
   readonly withReferences: readonly TableReference[];
 }
 
-interface Found {
-  readonly scope: Scope;
+interface ScopedReference {
+  readonly scope: BracketScope;
   readonly reference: Omit<TableReference, 'qualifiers'>;
 }
 
@@ -49,14 +49,14 @@ const NOT_ALIASES = new Set([
 
 /** Finds what a query reads, on tokens, so that strings, comments, aliases and columns never count. */
 export function findTableReferences(sql: string | readonly Token[]): TableReferences {
-  return new Scan(typeof sql === 'string' ? significantTokens(sql) : sql).run();
+  return new ReferenceScanner(typeof sql === 'string' ? significantTokens(sql) : sql).run();
 }
 
-class Scan {
+class ReferenceScanner {
   private scope = newScope(undefined, undefined);
   /** By the index of its opening bracket, the `WITH` name that a subquery defines. */
   private readonly bodies = new Map<number, string>();
-  private readonly found: Found[] = [];
+  private readonly found: ScopedReference[] = [];
   private readonly tableFunctions: string[] = [];
   private readonly withDefinitions: (Span & { name: string })[] = [];
   private readonly aliases = new Set<string>();
@@ -224,7 +224,7 @@ class Scan {
       : undefined;
   }
 
-  private qualifiersOf({ scope, reference }: Found): Span[] {
+  private qualifiersOf({ scope, reference }: ScopedReference): Span[] {
     const { name, alias } = reference;
     if (alias === undefined || alias === name || this.aliases.has(name)) return [];
     return scope.tableCounts.get(name) === 1 ? (scope.qualifiers.get(name) ?? []) : [];

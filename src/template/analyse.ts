@@ -7,8 +7,8 @@ import { argumentOf, type Block, type Call, type Statement, subjectOf } from './
 import { TemplateSyntaxError } from './syntax-error.js';
 import { findUses, type Use } from './uses.js';
 
-/** What is learnt of a template at load, so that no request has to. */
-export interface Analysis {
+/** Facts about a template, computed once at load instead of on each request. */
+export interface TemplateAnalysis {
   /** Every name that can come from the request, in order of appearance. */
   readonly parameters: readonly ParameterDescription[];
   readonly warnings: readonly Warning[];
@@ -29,7 +29,7 @@ const USED_BY_THE_API = new Set(
    template_parameters token`.split(/\s+/),
 );
 
-export function analyse(body: Block): Analysis {
+export function analyse(body: Block): TemplateAnalysis {
   const { uses, calls, attributes } = findUses(body);
   const fromRequest = uses.filter((use) => use.mayBeParameter);
   const arrays = calls.filter((call) => call.name === 'Array');
@@ -67,13 +67,13 @@ function isRequired(use: Use): boolean {
 
 /** The first top-level tag or block that declares a name decides: it is a list if `Array` takes it there. */
 function findListTypes(uses: readonly Use[]): Map<string, string> {
-  const deciders = new Map<string, Statement>();
+  const declaredIn = new Map<string, Statement>();
   const listTypes = new Map<string, string>();
-  for (const { name, place, holder } of uses) {
-    if (place === undefined || holder.kind === 'set') continue;
-    if (!deciders.has(name)) deciders.set(name, holder);
+  for (const { name, place, topLevel } of uses) {
+    if (place === undefined || topLevel.kind === 'set') continue;
+    if (!declaredIn.has(name)) declaredIn.set(name, topLevel);
     const isArray = typeof place === 'object' && place.name === 'Array';
-    if (isArray && deciders.get(name) === holder && !listTypes.has(name)) {
+    if (isArray && declaredIn.get(name) === topLevel && !listTypes.has(name)) {
       listTypes.set(name, elementTypeName(place));
     }
   }
@@ -90,8 +90,8 @@ function warnOfApiNames(uses: readonly Use[]): Warning[] {
   return [...warnings.values()];
 }
 
-/** A name that could be worked out from the request would let a caller pick any secret. */
-function findSecrets(calls: readonly Call[]): Analysis['secrets'] {
+/** A secret's name must be a literal: one computed from the request would let a caller pick any secret. */
+function findSecrets(calls: readonly Call[]): TemplateAnalysis['secrets'] {
   const defaults = new Map<string, boolean>();
   for (const call of calls.filter(({ name }) => SECRET_FUNCTIONS.includes(name))) {
     const name = argumentOf(call, 'name');

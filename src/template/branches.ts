@@ -13,7 +13,7 @@ export interface BranchRead extends Pick<TableReference, 'database' | 'name' | '
   readonly isDoubtful: boolean;
 }
 
-/** The text and print statements on one way through a template. */
+/** The text and print statements on one path through a template. */
 type Path = readonly Statement[];
 
 /** Finds table names on the tree, evaluating nothing. Every branch is read in the context of the SQL around it. */
@@ -53,7 +53,7 @@ function pathsThrough(block: Block): Path[] {
   return Array.from({ length }, (_, n) => choices.flatMap((paths) => paths[n] ?? paths.at(-1) ?? []));
 }
 
-/** Each statement alone, but for runs of `if` with no `else` that have only white space between them. */
+/** Groups each run of `if`s with no `else` and only white space between them. All else stands alone. */
 function groupOptionals(block: Block): Statement[][] {
   const isOptional = (each?: Statement): boolean => each?.kind === 'if' && each.otherwise.length === 0;
   const groups: Statement[][] = [];

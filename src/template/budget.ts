@@ -11,10 +11,10 @@ export const MAX_INTEGER_DIGITS = 1000;
 const INTEGER_BOUND = 10n ** BigInt(MAX_INTEGER_DIGITS);
 const MAX_VALUE_NESTING = 200;
 const CHARACTERS_PER_STEP = 32;
-/** Past this length of needle, the engine's substring search is no longer linear. */
+/** Past this length of needle, V8's substring search is no longer linear. */
 const LONG_NEEDLE = 250;
 
-/** What one rendering may still do. Work is paid for before it is done, so steps bound memory too. */
+/** The steps that one rendering has left. Work is charged before it is done, so steps bound memory too. */
 export class Budget {
   private stepsLeft: number;
   private readonly maxTextLength: number;
@@ -30,7 +30,7 @@ export class Budget {
     throw new LimitExceeded(`The template took more than its limit of ${this.limits.steps} steps`);
   }
 
-  /** Pays for reading or building a string of this length. */
+  /** Charges for reading or building a string of this length. */
   spendOnText(length: number): void {
     if (length > this.maxTextLength) {
       throw new LimitExceeded(
@@ -45,7 +45,7 @@ export class Budget {
     if (needle.length > LONG_NEEDLE) this.spend((text.length * needle.length) / 1024);
   }
 
-  /** Pays for one visit of a walk through a value, which may well contain itself. */
+  /** Charges for one node of a recursive walk, and limits its depth, since a value may contain itself. */
   visit(depth: number): void {
     this.spend(1);
     if (depth <= MAX_VALUE_NESTING) return;

@@ -1,5 +1,5 @@
 import type { Budget } from './budget.js';
-import { ArgumentFailure, blame, Failure } from './failure.js';
+import { ArgumentFailure, Failure, withParameterName } from './failure.js';
 import { findFunction } from './functions/catalog.js';
 import { DOCUMENTATION, type Environment } from './functions/function.js';
 import { applySign, calculate } from './python/arithmetic.js';
@@ -8,7 +8,6 @@ import { formatValue } from './python/format.js';
 import { getItem, getSlice, setItem } from './python/subscript.js';
 import { toRepr, toText } from './python/text.js';
 import { Dict, hashOf, isTrue, iterate, putEntry, Tuple, type Value, ValueSet } from './python/values.js';
-import type { Scope } from './scope.js';
 import {
   type Argument,
   type Call,
@@ -18,15 +17,16 @@ import {
   subjectOf,
   type Target,
 } from './syntax/tree.js';
+import type { Variables } from './variables.js';
 
 const NO_KEYWORDS: ReadonlyMap<string, Value> = new Map();
 
-/** Works out expressions with Python's meaning. */
+/** Evaluates expressions with Python's semantics. */
 export class Evaluator {
   private readonly budget: Budget;
 
   constructor(
-    private readonly scope: Scope,
+    private readonly variables: Variables,
     private readonly environment: Environment,
   ) {
     this.budget = environment.budget;
@@ -39,7 +39,7 @@ export class Evaluator {
       case 'constant':
         return node.value;
       case 'name':
-        return this.scope.read(node.name);
+        return this.variables.read(node.name);
       case 'call':
         return this.call(node);
       case 'comparison':
@@ -83,7 +83,7 @@ export class Evaluator {
   assign(target: Target, value: Value): void {
     this.budget.spend(1);
     if (target.kind === 'name') {
-      this.scope.assigned.set(target.name, value);
+      this.variables.assigned.set(target.name, value);
     } else if (target.kind === 'index') {
       setItem(this.evaluate(target.target), this.evaluate(target.index), value, this.budget);
     } else {
@@ -140,7 +140,7 @@ export class Evaluator {
     return dict;
   }
 
-  /** Stops after the first item whose truth is `stopsAt`. Its variables end with it. */
+  /** Stops after the first item whose truth is `stopsAt`. Its loop variables are restored afterwards. */
   private comprehend({ item, clauses }: Comprehension, stopsAt?: boolean): Value[] {
     const items: Value[] = [];
     const run = (level: number): boolean => {
@@ -155,7 +155,7 @@ export class Evaluator {
         return clause.conditions.every((condition) => this.holds(condition)) && run(level + 1);
       });
     };
-    const { assigned } = this.scope;
+    const { assigned } = this.variables;
     const outer = clauses
       .flatMap(({ target }) => namesIn(target))
       .map((name) => [name, assigned.get(name)] as const);
@@ -187,8 +187,8 @@ export class Evaluator {
       return callee.call(args, this.environment, keywords ?? NO_KEYWORDS);
     } catch (error) {
       const slot = error instanceof ArgumentFailure ? error.slot : 0;
-      const culprit = node.args.find((argument) => argument.slot === slot)?.value;
-      throw blame(error, this.scope.asParameter(subjectOf(culprit)));
+      const badArgument = node.args.find((argument) => argument.slot === slot)?.value;
+      throw withParameterName(error, this.variables.asParameter(subjectOf(badArgument)));
     }
   }
 
@@ -196,8 +196,8 @@ export class Evaluator {
     if (value.kind === 'name' && asSent) {
       this.budget.spend(1);
       // An unquoted type is never a parameter, or a caller could turn an array of values into columns.
-      if (callee === 'Array' && name === 'type') return this.scope.assigned.get(value.name) ?? value.name;
-      return this.scope.readAsSent(value.name);
+      if (callee === 'Array' && name === 'type') return this.variables.assigned.get(value.name) ?? value.name;
+      return this.variables.readAsSent(value.name);
     }
     const stopsEarly = value.kind === 'comprehension' && value.type === 'generator';
     if (stopsEarly && (callee === 'any' || callee === 'all')) return this.comprehend(value, callee === 'any');

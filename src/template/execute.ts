@@ -1,13 +1,12 @@
 import type { GatewayError } from '../base/error.js';
 import type { Budget } from './budget.js';
 import type { Evaluator } from './evaluate.js';
-import { blame, isCatchable, isCaughtBy } from './failure.js';
+import { isCatchable, isCaughtBy, withParameterName } from './failure.js';
 import { extend } from './functions/collection-methods.js';
-import type { Output } from './output.js';
 import { calculate } from './python/arithmetic.js';
 import { getItem, setItem } from './python/subscript.js';
 import { iterate, type Value } from './python/values.js';
-import type { Scope } from './scope.js';
+import type { SqlWriter } from './sql-writer.js';
 import {
   type Assignment,
   type Block,
@@ -18,19 +17,20 @@ import {
   type Try,
   type Update,
 } from './syntax/tree.js';
+import type { Variables } from './variables.js';
 
 /** How a block ended, when not by reaching its end. */
 type Jump = 'break' | 'continue' | undefined;
 
-/** Raising a failure costs the host far more than a step does. */
+/** Throwing a JavaScript error costs far more than an ordinary step. */
 const STEPS_PER_FAILURE = 100;
 
 /** Runs statements, writing their SQL. */
 export class Executor {
   constructor(
     private readonly evaluator: Evaluator,
-    private readonly scope: Scope,
-    private readonly output: Output,
+    private readonly variables: Variables,
+    private readonly output: SqlWriter,
     private readonly budget: Budget,
   ) {}
 
@@ -78,7 +78,7 @@ export class Executor {
     try {
       this.output.writeValue(value, source);
     } catch (error) {
-      throw blame(error, this.scope.asParameter(subjectOf(expression)));
+      throw withParameterName(error, this.variables.asParameter(subjectOf(expression)));
     }
   }
 

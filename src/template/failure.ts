@@ -32,7 +32,7 @@ export class Failure extends GatewayError {
   }
 }
 
-/** The argument at this position of the signature is at fault, where otherwise the first would be. */
+/** A failure caused by the argument at `slot` of the signature. Other failures are put down to the first. */
 export class ArgumentFailure extends Failure {
   constructor(
     readonly slot: number,
@@ -59,7 +59,7 @@ export function isCatchable(error: unknown): error is GatewayError {
 }
 
 /** The same failure, naming the request parameter at fault unless it already names one. */
-export function blame(error: unknown, parameter: string | undefined): unknown {
+export function withParameterName(error: unknown, parameter: string | undefined): unknown {
   if (parameter === undefined || !isCatchable(error) || error.options.details) return error;
   return new Failure(classOf(error), error.message, {
     ...error.options,
@@ -68,7 +68,7 @@ export function blame(error: unknown, parameter: string | undefined): unknown {
   });
 }
 
-/** Refusals from outside the evaluator, such as those of quoting, are about a value. */
+/** Errors from outside the evaluator, such as those of quoting, count as a ValueError. */
 function classOf(error: GatewayError): FailureClass {
   return error instanceof Failure ? error.pythonClass : 'ValueError';
 }

@@ -2,15 +2,15 @@ import { Budget, DEFAULT_LIMITS, type Limits } from './budget.js';
 import { Evaluator } from './evaluate.js';
 import { Executor } from './execute.js';
 import type { Directives } from './functions/function.js';
-import { Output } from './output.js';
 import type { Parameters } from './parameters.js';
-import { Scope } from './scope.js';
+import { SqlWriter } from './sql-writer.js';
 import type { Template } from './template.js';
+import { Variables } from './variables.js';
 
 export interface RenderContext {
   readonly parameters: Parameters;
   readonly secrets: ReadonlyMap<string, string>;
-  /** Stands in for missing values and secrets, to check a pipe without a request. */
+  /** Use placeholders for missing values and secrets, to check a pipe without a request. */
   readonly placeholders?: boolean;
   readonly limits?: Limits;
 }
@@ -30,15 +30,15 @@ export function renderTemplate(template: Template, context: RenderContext): Rend
   const { parameters, secrets, placeholders = false, limits = DEFAULT_LIMITS } = context;
   const budget = new Budget(limits);
   const directives: Directives = { secrets: new Map() };
-  const scope = new Scope(template, parameters, placeholders, budget);
-  const output = new Output(limits.sqlBytes, budget);
+  const variables = new Variables(template, parameters, placeholders, budget);
+  const output = new SqlWriter(limits.sqlBytes, budget);
   const environment = { budget, placeholders, secrets, directives, requiredNames: template.requiredNames };
-  new Executor(new Evaluator(scope, environment), scope, output, budget).run(template.body);
+  new Executor(new Evaluator(variables, environment), variables, output, budget).run(template.body);
   return {
     sql: output.sql,
     secrets: Object.fromEntries(directives.secrets),
     maxThreads: directives.maxThreads,
     cacheSeconds: directives.cacheSeconds,
-    parametersRead: new Set(scope.sent.keys()),
+    parametersRead: new Set(variables.sent.keys()),
   };
 }

@@ -7,7 +7,7 @@ type SqlContext = 'code' | 'comment' | 'quoted';
 export interface SqlText {
   readonly text: string;
   readonly bytes: number;
-  /** Begun in code, it ends in code, and nothing written next can join its end to open a comment or quote. */
+  /** If it starts in code it ends in code, and no later text can join its end to open a comment or quote. */
   readonly isClosed: boolean;
   /** Absent when the text is only blanks and comments. */
   readonly endsWithLike?: boolean;
@@ -15,7 +15,7 @@ export interface SqlText {
 
 interface SqlEnding {
   readonly context: SqlContext;
-  /** The end of the text, from the start of the token that later text may go on with. */
+  /** The end of the text, from the start of the token that later text may continue. */
   readonly open: string;
   readonly endsWithLike?: boolean;
 }

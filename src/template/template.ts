@@ -1,4 +1,4 @@
-import { type Analysis, analyse } from './analyse.js';
+import { analyse, type TemplateAnalysis } from './analyse.js';
 import { type BranchRead, findBranchReads } from './branches.js';
 import { TagReader } from './syntax/tags.js';
 import { TemplateParser } from './syntax/template-parser.js';
@@ -7,7 +7,7 @@ import type { Block } from './syntax/tree.js';
 export { TemplateSyntaxError } from './syntax-error.js';
 
 /** A node's SQL, read once at load. It is plain data, and no rendering changes it. */
-export interface Template extends Analysis {
+export interface Template extends TemplateAnalysis {
   readonly body: Block;
 }
 

@@ -19,10 +19,10 @@ export interface Use {
   readonly line: number;
   /** False where the template is sure to have assigned the name. */
   readonly mayBeParameter: boolean;
-  /** What it is directly: an operand, the source of a loop, or the first argument of this call. */
+  /** Its direct role: an operand, the source of a loop, or the first argument of this call. */
   readonly place?: 'operand' | 'loop' | Call;
   /** The top-level tag or block that holds it. */
-  readonly holder: Statement;
+  readonly topLevel: Statement;
 }
 
 interface Found {
@@ -39,17 +39,17 @@ const OPERATIONS = new Set(['arithmetic', 'comparison', 'and', 'or', 'not', 'neg
 export function findUses(template: Block): Found {
   const found = { uses: [], calls: [], attributes: [] };
   const assigned = new Set<string>();
-  for (const holder of template) new Walk(holder, found, assigned).statement(holder);
+  for (const topLevel of template) new UseFinder(topLevel, found, assigned).statement(topLevel);
   return found;
 }
 
-class Walk {
-  /** The names added to `assigned`, in order, so that a branch can take its own back. */
+class UseFinder {
+  /** The names added to `assigned`, in order, so that those of a branch can be removed when it ends. */
   private readonly journal: string[] = [];
   private depth = 0;
 
   constructor(
-    private readonly holder: Statement,
+    private readonly topLevel: Statement,
     private readonly found: Found,
     private readonly assigned: Set<string>,
   ) {}
@@ -66,7 +66,7 @@ class Walk {
       for (const name of otherwise) if (outcomes.every((names) => names.has(name))) this.define(name);
     } else if (node.kind === 'for') {
       this.expression(node.source, node.line, 'loop');
-      this.apart(() => {
+      this.inBranch(() => {
         this.target(node.target, node.line);
         this.branch(node.body);
       });
@@ -84,13 +84,13 @@ class Walk {
   }
 
   private branch(block: Block): Set<string> {
-    return this.apart(() => {
+    return this.inBranch(() => {
       for (const each of block) this.statement(each);
     });
   }
 
   /** Walks what may not run. Returns the names that it assigns, and forgets them. */
-  private apart(walk: () => void): Set<string> {
+  private inBranch(walk: () => void): Set<string> {
     const start = this.journal.length;
     walk();
     const names = new Set(this.journal.splice(start));
@@ -123,10 +123,16 @@ class Walk {
     }
     if (node.kind === 'name') {
       const mayBeParameter = !this.assigned.has(node.name);
-      this.found.uses.push({ name: node.name, line: node.line, mayBeParameter, place, holder: this.holder });
+      this.found.uses.push({
+        name: node.name,
+        line: node.line,
+        mayBeParameter,
+        place,
+        topLevel: this.topLevel,
+      });
     } else if (node.kind === 'call') this.call(node);
     else if (node.kind === 'attribute') this.found.attributes.push(node);
-    else if (node.kind === 'comprehension') this.apart(() => this.comprehension(node, line));
+    else if (node.kind === 'comprehension') this.inBranch(() => this.comprehension(node, line));
     else {
       const placeOfParts = OPERATIONS.has(node.kind) ? 'operand' : undefined;
       for (const part of partsOf(node)) this.expression(part, line, placeOfParts);

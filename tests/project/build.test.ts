@@ -185,7 +185,7 @@ describe('includes', () => {
   });
 });
 
-describe('what is not acted on', () => {
+describe('unsupported settings', () => {
   it('loads with warnings only', () => {
     const { project, problems } = build({
       'd.connection':

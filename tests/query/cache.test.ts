@@ -62,7 +62,7 @@ for (const { engine, skip } of engineKinds) {
       });
     });
 
-    test('a write drops what it reaches through views, and nothing else', async () => {
+    test('a write invalidates what it reaches through views, and nothing else', async () => {
       const first = await get('downstream.json');
       await write('unrelated');
       expect(await get('downstream.json')).toMatchObject({ cache: 'HIT', row: first.row });
@@ -70,7 +70,7 @@ for (const { engine, skip } of engineKinds) {
       expect(await get('downstream.json')).toMatchObject({ cache: 'MISS', row: { n: first.row.n + 1 } });
     });
 
-    test('an entry ends with its time, and an endpoint that does not ask is not cached', async () => {
+    test('an entry expires after its TTL, and an endpoint that does not ask is not cached', async () => {
       const { row } = await get('brief.json');
       await vi.waitFor(async () => expect((await get('brief.json')).row).not.toEqual(row), {
         timeout: 20_000,
@@ -104,7 +104,7 @@ for (const { engine, skip } of engineKinds) {
       ).toBe(403);
     });
 
-    test('a hit ends with its static token', async () => {
+    test('a hit is not served once its static token is gone', async () => {
       const created = await gateway.call('/v0/tokens?name=brief&scope=PIPES:READ:everyone', {
         method: 'POST',
       });

@@ -23,7 +23,7 @@ function occupied(waiting) {
   return { queue, order, add, release };
 }
 
-test('names take turns', async () => {
+test('token names are served round-robin', async () => {
   const { order, add, release } = occupied(10);
   const all = ['noisy', 'noisy', 'noisy', 'quiet'].map((name) => add(name));
   release();
@@ -38,7 +38,7 @@ test('a full queue refuses the name with the most waiting, and admits another', 
   expect(await Promise.all(all)).toEqual([200, 200, 429, 429, 200]);
 });
 
-test('a flood of refusals is held back while others are served', async () => {
+test('repeated rejections are delayed while others are served', async () => {
   const { add, release } = occupied(1);
   const settled = [];
   const all = ['admitted', 'refused', 'refused again'].map((label) =>

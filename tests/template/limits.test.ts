@@ -59,7 +59,7 @@ test.each([
   expect(() => parseTemplate(`{{${piece.repeat(20_000)}${last}}}`)).toThrow(TemplateSyntaxError);
 });
 
-test('a chain of methods without end is refused at load', () => {
+test('an endless chain of methods is refused at load', () => {
   expect(() => parseTemplate(`{{a${'.strip()'.repeat(20_000)}}}`)).toThrow(TemplateSyntaxError);
 });
 

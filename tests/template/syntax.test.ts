@@ -43,7 +43,7 @@ describe('statements', () => {
     ["{% if not defined(p) %}{% set p = 'own' %}{% end %}{{p}}", "'own'"],
   ])('%j gives %j', (source, sql) => expect(sqlOf(source)).toBe(sql));
 
-  test('a failure that no handler takes goes on', () => {
+  test('a failure that no handler catches propagates', () => {
     const source = '{% try %}{{1 / 0}}{% except KeyError %}a{% finally %}b{% end %}';
     expect(failureOf(source).message).toBe('division by zero');
   });

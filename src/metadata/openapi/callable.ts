@@ -1,7 +1,7 @@
 import { mayRead } from '../../auth/access.js';
 import type { Pipe } from '../../project/project.js';
 import type { ParameterDescription } from '../../template/parameters.js';
-import { openParameters } from '../pipe.js';
+import { unfixedParameters } from '../pipe.js';
 import type { Viewer } from '../viewer.js';
 import { parameterSchema } from './parameter-schema.js';
 import { requiredParameters } from './required-parameters.js';
@@ -22,7 +22,7 @@ export function callableEndpoints({ grant, project }: Viewer): Pipe[] {
 
 export function callableParameters(viewer: Viewer, pipe: Pipe): CallableParameter[] {
   const required = requiredParameters(viewer.project, pipe);
-  return openParameters(viewer, pipe).map((parameter) => ({
+  return unfixedParameters(viewer, pipe).map((parameter) => ({
     ...parameter,
     required: required.has(parameter.name),
     schema: parameterSchema(parameter),

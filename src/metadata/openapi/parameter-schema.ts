@@ -3,7 +3,7 @@ import { readBoolean } from '../../template/functions/scalar-types.js';
 import type { ParameterDescription } from '../../template/parameters.js';
 import type { Schema } from './schema.js';
 
-/** What a parameter takes, in words that OpenAPI 3.0 and every JSON Schema read alike. */
+/** A parameter's schema, with only the keywords that OpenAPI 3.0 and every JSON Schema read alike. */
 export function parameterSchema(parameter: ParameterDescription): Schema {
   if (parameter.type === 'JSON') return {};
   const elementType = /^Array\((.*)\)$/.exec(parameter.type)?.[1];
@@ -37,7 +37,7 @@ function elementsOf(written: unknown): readonly unknown[] {
   return Array.isArray(written) ? written : String(written).split(',');
 }
 
-/** Templates write `Int32(n, '5')` and `String(s, 5)`. What cannot be had exactly in the type is left out. */
+/** Templates write `Int32(n, '5')` and `String(s, 5)`. Values that do not convert exactly are left out. */
 function valuesOf(written: readonly unknown[], schema: Schema): unknown[] {
   return written
     .map((value) => (typeof value === 'object' ? undefined : valueOfText(String(value), schema)))

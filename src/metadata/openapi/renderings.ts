@@ -16,7 +16,7 @@ export interface Rendering {
   readonly selected: readonly string[];
 }
 
-const MAX_TRIES = 300;
+const MAX_ATTEMPTS = 300;
 const MAX_RENDERINGS = 16;
 const AFTER_SELECT_LIST = /^(FROM|WHERE|GROUP|ORDER|LIMIT|UNION)$/i;
 
@@ -29,12 +29,12 @@ export function distinctRenderings(project: Project, pipe: Pipe, options: PlanOp
   const required = requiredParameters(project, pipe);
   const compared = comparedValues(project, pipe);
   const values = new Map(parameters.map((each) => [each.name, valuesToTry(each, compared.get(each.name))]));
-  const least = [...required].map((name) => [name, values.get(name)?.[0] ?? ''] as const);
+  const base = [...required].map((name) => [name, values.get(name)?.[0] ?? ''] as const);
   const changes = [...values].flatMap(([name, texts]) => texts.map((text) => [[name, text] as const]));
   const renderings = new Map<string, Rendering>();
-  for (const change of [[], ...changes].slice(0, MAX_TRIES)) {
+  for (const change of [[], ...changes].slice(0, MAX_ATTEMPTS)) {
     try {
-      const context = { ...options, project, parameters: new Map([...least, ...change]) };
+      const context = { ...options, project, parameters: new Map([...base, ...change]) };
       const expansion = expandNode(pipe, pipe.output, context);
       const words = selectedWords(expansion.sql);
       const key = JSON.stringify([words, expansion.datasources, expansion.outsideTables]);

@@ -13,27 +13,27 @@ import {
 import { branchReadsOf } from '../../template/template.js';
 import { findUses } from '../../template/uses.js';
 
-const REFUSALS = new Set(['error', 'custom_error']);
+const ERROR_FUNCTIONS = new Set(['error', 'custom_error']);
 const NAME_BUILDERS = new Set(['column', 'columns', 'symbol', 'table', 'TABLE']);
 const NEVER_MISSING = new Set(['Boolean', 'bool', 'JSON']);
 
 // A memo of a pure function: a Pipe belongs to one Project, and neither ever changes.
-const known = new WeakMap<Pipe, ReadonlySet<string>>();
+const cache = new WeakMap<Pipe, ReadonlySet<string>>();
 
-/** The parameters without which a pipe fails, whatever else is sent. When in doubt, one is not among them. */
+/** The parameters without which a pipe fails, whatever else is sent. An uncertain one counts as optional. */
 export function requiredParameters(project: Project, pipe: Pipe): ReadonlySet<string> {
-  const remembered = known.get(pipe);
-  if (remembered) return remembered;
+  const cached = cache.get(pipe);
+  if (cached) return cached;
 
   const names = [...cascadedParameters(project, pipe).keys()];
   const required = new Set(
     names.filter((name) => new MissingParameter(name, project).fails(pipe, pipe.output)),
   );
-  known.set(pipe, required);
+  cache.set(pipe, required);
   return required;
 }
 
-/** Follows every way through the templates that is open when one parameter is not sent. */
+/** Decides whether every path through the templates fails when one parameter is not sent. */
 class MissingParameter {
   private readonly verdicts = new Map<PipeNode, boolean>();
 
@@ -48,7 +48,7 @@ class MissingParameter {
     // Set first, since branches that never run together may read each other.
     this.verdicts.set(node, false);
     const fails = node.template
-      ? this.block(node.template.body, pipe, node)
+      ? this.blockFails(node.template.body, pipe, node)
       : possibleTables(node).some((name) => this.readFails(name, pipe, node));
     this.verdicts.set(node, fails);
     return fails;
@@ -59,30 +59,32 @@ class MissingParameter {
     return source?.kind === 'node' && this.fails(source.pipe, source.node);
   }
 
-  private block(block: Block, pipe: Pipe, node: PipeNode): boolean {
+  private blockFails(block: Block, pipe: Pipe, node: PipeNode): boolean {
     const reads = node.template ? branchReadsOf(node.template) : [];
     let isAbsent = true;
     for (const statement of block) {
       const own = reads.filter((read) => read.statement === statement && !read.isDoubtful && !read.database);
       if (own.some(({ name }) => this.readFails(name, pipe, node))) return true;
-      if (isAbsent && this.statement(statement, pipe, node)) return true;
+      if (isAbsent && this.statementFails(statement, pipe, node)) return true;
       isAbsent &&= !this.mayAssign(statement);
     }
     return false;
   }
 
-  private statement(statement: Statement, pipe: Pipe, node: PipeNode): boolean {
-    if (statement.kind === 'print') return this.isName(statement.value) || this.expression(statement.value);
-    if (statement.kind === 'set') return statement.assignments.some(({ value }) => this.expression(value));
-    if (statement.kind === 'for') return this.expression(statement.source);
+  private statementFails(statement: Statement, pipe: Pipe, node: PipeNode): boolean {
+    if (statement.kind === 'print')
+      return this.isName(statement.value) || this.expressionFails(statement.value);
+    if (statement.kind === 'set')
+      return statement.assignments.some(({ value }) => this.expressionFails(value));
+    if (statement.kind === 'for') return this.expressionFails(statement.source);
     if (statement.kind !== 'if') return false;
     for (const { test, body } of statement.branches) {
-      if (this.expression(test)) return true;
+      if (this.expressionFails(test)) return true;
       const holds = this.truthOf(test);
-      if (holds !== false && !this.block(body, pipe, node)) return false;
+      if (holds !== false && !this.blockFails(body, pipe, node)) return false;
       if (holds) return true;
     }
-    return this.block(statement.otherwise, pipe, node);
+    return this.blockFails(statement.otherwise, pipe, node);
   }
 
   private mayAssign(statement: Statement): boolean {
@@ -102,15 +104,15 @@ class MissingParameter {
     return isAssigned || body.some((inner) => this.mayAssign(inner));
   }
 
-  private expression(node: Expression | undefined): boolean {
+  private expressionFails(node: Expression | undefined): boolean {
     if (!node || node.kind === 'comprehension') return false;
-    if (node.kind === 'and' || node.kind === 'or') return this.expression(node.operands[0]);
-    if (node.kind === 'choice') return this.expression(node.test);
-    if (node.kind === 'call' && (REFUSALS.has(node.name) || this.demands(node))) return true;
-    return partsOf(node).some((part) => this.expression(part));
+    if (node.kind === 'and' || node.kind === 'or') return this.expressionFails(node.operands[0]);
+    if (node.kind === 'choice') return this.expressionFails(node.test);
+    if (node.kind === 'call' && (ERROR_FUNCTIONS.has(node.name) || this.requiresValue(node))) return true;
+    return partsOf(node).some((part) => this.expressionFails(part));
   }
 
-  private demands(call: Call): boolean {
+  private requiresValue(call: Call): boolean {
     const isTyped = findFunction(call.name, call.line).role === 'types' && !NEVER_MISSING.has(call.name);
     if (!(isTyped || NAME_BUILDERS.has(call.name)) || !this.isName(argumentOf(call, 'value'))) return false;
     const [fallback, mustBeDefined] = [argumentOf(call, 'default'), argumentOf(call, 'defined')];
@@ -118,7 +120,7 @@ class MissingParameter {
     return !hasDefault && (!mustBeDefined || this.truthOf(mustBeDefined) === true);
   }
 
-  /** Undefined when it hangs on something else. */
+  /** Undefined when it depends on something other than the missing parameter. */
   private truthOf(node: Expression): boolean | undefined {
     if (node.kind === 'constant') return Boolean(node.value);
     if (this.isName(node.kind === 'call' && node.name === 'defined' ? node.args[0]?.value : node))

@@ -9,24 +9,24 @@ import { columnSchema } from './column-schema.js';
 import { distinctRenderings, type Rendering } from './renderings.js';
 import { anyOf, objectOf, type Schema } from './schema.js';
 
-const MADE_UP_NAME = elementType('String').placeholder;
+const PLACEHOLDER_NAME = elementType('String').placeholder;
 
 type Columns = readonly ResultColumn[];
 
-/** The schema of each endpoint's rows, over the ways in which its templates can go. */
+/** The schema of each endpoint's rows, merged over the branches of its templates. */
 export class RowSchemas {
   // A Pipe belongs to one Project, and neither ever changes.
-  private readonly known = new WeakMap<Pipe, Promise<Schema | undefined>>();
+  private readonly cache = new WeakMap<Pipe, Promise<Schema | undefined>>();
 
   constructor(private readonly parts: MetadataParts) {}
 
-  /** A full queue, or an engine that is away, rejects. */
+  /** Rejects if the queue is full or ClickHouse is down. */
   async of(project: Project, pipe: Pipe, caller: Caller): Promise<Schema> {
-    // Others may come to wait on this answer, so it outlives a caller who hangs up.
-    const lasting = { ...caller, signal: new AbortController().signal };
-    const pending = this.known.get(pipe) ?? this.overRenderings(project, pipe, lasting);
-    this.known.set(pipe, pending);
-    pending.catch(() => this.known.delete(pipe));
+    // Other callers may share this lookup, so it must not be aborted when this one disconnects.
+    const detached = { ...caller, signal: new AbortController().signal };
+    const pending = this.cache.get(pipe) ?? this.overRenderings(project, pipe, detached);
+    this.cache.set(pipe, pending);
+    pending.catch(() => this.cache.delete(pipe));
     const schema = await pending;
     if (schema) return schema;
     const columns = await this.parts.resultColumns.of(project, pipe, caller);
@@ -39,10 +39,10 @@ export class RowSchemas {
     for (const rendering of distinctRenderings(project, pipe, this.parts.planner.options)) {
       const columns = await this.describe(rendering.expansion, caller);
       if (columns) described.set(rendering, columns);
-      else if (rendering.selected.includes(MADE_UP_NAME)) failed.push(rendering);
+      else if (rendering.selected.includes(PLACEHOLDER_NAME)) failed.push(rendering);
     }
     if (described.size === 0) return undefined;
-    // In `SELECT {{column(by, 'day')}}`, a name that we made up fails, but shows that `day` can give way.
+    // In `SELECT {{column(by, 'day')}}`, the placeholder fails, but shows that `day` can be replaced.
     const replaceable = [...described].flatMap(([rendering, columns]) =>
       columns.filter(({ name }) => failed.some((other) => mentions(other, name) < mentions(rendering, name))),
     );
@@ -68,12 +68,12 @@ function merge(described: readonly Columns[], replaceable: ReadonlySet<string>):
   for (const { name, type } of described.flat())
     types.set(name, (types.get(name) ?? new Set<string>()).add(type));
   const names = [...types.keys()];
-  const isSure = (name: string): boolean =>
+  const isRequired = (name: string): boolean =>
     !replaceable.has(name) && described.every((columns) => columns.some((column) => column.name === name));
   const members = [...types].map(
     ([name, each]) =>
       [name, { ...anyOf([...each].map(columnSchema)), description: [...each].join(' or ') }] as const,
   );
   const isOpen = names.some((name) => replaceable.has(name));
-  return { ...objectOf(members, names.filter(isSure)), ...(isOpen && { additionalProperties: {} }) };
+  return { ...objectOf(members, names.filter(isRequired)), ...(isOpen && { additionalProperties: {} }) };
 }

@@ -8,11 +8,11 @@ import { findQuarantined } from '../quarantine.js';
 import { findReleaseRead } from '../releases.js';
 import { readConnection } from './connection.js';
 import { readDatasource } from './datasource.js';
-import { warnOfInactive } from './inactive.js';
 import { type DeclaredPipe, readPipe } from './pipe.js';
 import { resourceName } from './resource.js';
 import { nameSharedDatasources, sharedName } from './shared.js';
-import { findDerivedTargets, linkTarget } from './targets.js';
+import { derivedTargetEngines, linkTarget } from './targets.js';
+import { warnOfUnsupported } from './unsupported.js';
 
 export interface ProjectOptions {
   /** For `$NAME`. */
@@ -35,7 +35,7 @@ export function buildProject(files: ReadonlyMap<string, string>, options: Projec
   const context = { ...options, report };
   const found = readDatafiles({ files, variables: options.variables, report });
   const datafiles = withoutDuplicates(nameSharedDatasources(found), report);
-  for (const datafile of datafiles) warnOfInactive(datafile, report);
+  for (const datafile of datafiles) warnOfUnsupported(datafile, report);
   const datasources = readEach(datafiles, 'datasource', readDatasource, context);
   const declared = readEach(datafiles, 'pipe', readPipe, context);
   const pipes = declared.map(({ pipe }) => pipe);
@@ -54,11 +54,11 @@ export function buildProject(files: ReadonlyMap<string, string>, options: Projec
 function readDatafiles(context: IncludeContext): Datafile[] {
   const datafiles = [...context.files.keys()].sort().flatMap((path) => {
     const kind = fileKind(path);
-    return kind ? guard(path, context.report, () => readDatafile(path, kind, context)) : [];
+    return kind ? reportingErrors(path, context.report, () => readDatafile(path, kind, context)) : [];
   });
   // Some projects give their fragments the extension of a pipe.
   const isFragment = ({ path }: Datafile): boolean =>
-    /(^|\/)includes\//.test(path) && datafiles.some(({ sought }) => sought.has(path));
+    /(^|\/)includes\//.test(path) && datafiles.some(({ includePaths }) => includePaths.has(path));
   return datafiles.filter((datafile) => !isFragment(datafile));
 }
 
@@ -70,11 +70,11 @@ function readEach<Result>(
 ): Result[] {
   return datafiles
     .filter((datafile) => datafile.kind === kind)
-    .flatMap((datafile) => guard(datafile.path, context.report, () => read(datafile, context)));
+    .flatMap((datafile) => reportingErrors(datafile.path, context.report, () => read(datafile, context)));
 }
 
-/** A failure that no rule foresees costs only its own file. */
-function guard<Result>(file: string, report: Report, read: () => Result | undefined): Result[] {
+/** Reports an unexpected exception as an error in this file, so that the other files still load. */
+function reportingErrors<Result>(file: string, report: Report, read: () => Result | undefined): Result[] {
   try {
     const result = read();
     return result === undefined ? [] : [result];
@@ -135,16 +135,16 @@ function linkPipes(
 ): Pipe[] {
   const hasEndpoint = declared.some(({ pipe }) => pipe.role.type === 'endpoint');
   const publish = options.untypedPipes ? options.untypedPipes === 'publish' : !hasEndpoint;
-  const derived = findDerivedTargets(declared);
+  const derived = derivedTargetEngines(declared);
   return declared.map((entry) => {
-    if (staysIdle(entry.pipe, draft, report)) return { ...entry.pipe, role: { type: 'default' } };
+    if (writesNothing(entry.pipe, draft, report)) return { ...entry.pipe, role: { type: 'default' } };
     const role = linkTarget(entry, draft, derived, report);
     return { ...entry.pipe, role: publish && role.type === 'default' ? { type: 'endpoint' } : role };
   });
 }
 
 /** Whether a pipe that is meant to write can only be read: it has no target, or it fills one release from another. */
-function staysIdle({ role, nodes, output }: Pipe, project: Project, report: Report): boolean {
+function writesNothing({ role, nodes, output }: Pipe, project: Project, report: Report): boolean {
   if (role.type !== 'materialized' && role.type !== 'copy') return false;
   const read = findReleaseRead(project, nodes);
   if (read) {

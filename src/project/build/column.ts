@@ -20,7 +20,7 @@ const REFUSED: ReadonlyMap<string, string> = new Map([
 /** Words that may stand beside an operand within one expression. */
 const OPERATORS = 'AND OR NOT IN IS LIKE ILIKE BETWEEN CASE WHEN THEN ELSE INTERVAL DIV MOD'.split(' ');
 
-class ColumnFault extends Error {
+class ColumnError extends Error {
   constructor(
     message: string,
     readonly location?: Location,
@@ -50,12 +50,12 @@ export function readColumn(terms: readonly Term[], report: Report): Column | und
     for (let term = rest.shift(); term; term = rest.shift()) {
       const modifiers = takeModifier(term, rest);
       const repeated = Object.keys(modifiers).some((key) => key !== 'path' && key in column);
-      if (repeated) throw new ColumnFault(`${term.text} repeats an earlier modifier`, term.location);
+      if (repeated) throw new ColumnError(`${term.text} repeats an earlier modifier`, term.location);
       column = { ...column, ...modifiers };
     }
-    if (!column.type && !column.default) throw new ColumnFault('a type is missing');
+    if (!column.type && !column.default) throw new ColumnError('a type is missing');
   } catch (fault) {
-    if (!(fault instanceof ColumnFault)) throw fault;
+    if (!(fault instanceof ColumnError)) throw fault;
     report.error(fault.location ?? location, `column "${name}": ${fault.message}`);
   }
   return normalizeDefault(column, report);
@@ -89,14 +89,14 @@ function takeModifier(term: Term, rest: Term[]): Modifiers {
   if (word === 'DEFAULT' || word === 'MATERIALIZED') {
     const end = rest.findIndex((next, at) => endsExpression(next, rest[at - 1], rest[at + 1]));
     const expression = joinTerms(rest.splice(0, end < 0 ? rest.length : end));
-    if (expression === '') throw new ColumnFault(`${word} needs an expression`, term.location);
+    if (expression === '') throw new ColumnError(`${word} needs an expression`, term.location);
     return { default: { kind: word, expression: normalizeExpression(expression) } };
   }
   const argument = rest.shift();
   const codec = argument?.first.text === '(' && argument.text.slice(1, -1).trim();
   if (word === 'CODEC' && codec) return { codec };
   if (word === 'COMMENT' && argument?.first.kind === 'string') return { comment: unquote(argument.first) };
-  throw new ColumnFault(REFUSED.get(word) ?? describeUnexpected(term), term.location);
+  throw new ColumnError(REFUSED.get(word) ?? describeUnexpected(term), term.location);
 }
 
 function describeUnexpected(term: Term): string {
@@ -109,7 +109,7 @@ function describeUnexpected(term: Term): string {
 function readPath({ text, location }: Term): Modifiers {
   const jsonPath = text.slice(text.indexOf(':') + 1, -1).trim();
   const parsed = parseJsonPath(jsonPath);
-  if ('fault' in parsed) throw new ColumnFault(`invalid JSONPath ${jsonPath}: ${parsed.fault}`, location);
+  if ('fault' in parsed) throw new ColumnError(`invalid JSONPath ${jsonPath}: ${parsed.fault}`, location);
   return { jsonPath, path: parsed.steps };
 }
 

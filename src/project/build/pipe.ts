@@ -8,7 +8,7 @@ import { readNode } from './node.js';
 import { readResource } from './resource.js';
 import { type DeclaredRole, readRole } from './role.js';
 
-/** A pipe as its own file tells it, before it is checked against the rest of the project. */
+/** A pipe as its own file declares it, before it is checked against the rest of the project. */
 export interface DeclaredPipe {
   readonly pipe: Pipe;
   readonly target?: Setting;

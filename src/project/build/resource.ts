@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { posix } from 'node:path';
 import { suggest } from '../../base/suggest.js';
-import { splitList } from '../parse/arguments.js';
+import { splitItems } from '../parse/arguments.js';
 import type { Datafile } from '../parse/includes.js';
 import type { Instruction } from '../parse/instructions.js';
 import type { Section } from '../parse/section.js';
@@ -31,7 +31,7 @@ export function readResource(datafile: Datafile, section: Section): Resource {
   if (!name.split('.').every(isName)) {
     section.report.error(location, `"${name}" cannot name a ${datafile.kind}. ${NAME_RULE}`);
   }
-  const tags = section.all('TAGS').flatMap(({ value }) => splitList(section.substitute(value)));
+  const tags = section.all('TAGS').flatMap(({ value }) => splitItems(section.substitute(value)));
   return {
     id: deriveId(name),
     name,

@@ -8,7 +8,7 @@ import { readEngine } from './table-engine.js';
 const TYPES = ['endpoint', 'materialized', 'copy', 'sink', 'stream', 'standard', 'default'] as const;
 
 /** The instructions that each type of node acts on. Sinks and streams take the connector settings. */
-const SUITED: Readonly<Record<string, readonly string[]>> = {
+const KEYWORDS_BY_TYPE: Readonly<Record<string, readonly string[]>> = {
   endpoint: ['CACHE'],
   materialized: ['DATASOURCE', 'DEPLOYMENT_METHOD', ...ENGINE_KEYWORDS, ...BARE_KEYWORDS],
   copy: ['TARGET_DATASOURCE', 'COPY_MODE', 'MODE', 'COPY_SCHEDULE'],
@@ -28,7 +28,7 @@ export interface DeclaredRole {
 export function readRole(section: Section): DeclaredRole | undefined {
   const written = section.setting('TYPE');
   const type = section.choice(written, TYPES);
-  if (type || !written) warnOfUnsuited(section, type ?? 'standard');
+  if (type || !written) warnOfIgnored(section, type ?? 'standard');
   if (!written || !type || type === 'standard' || type === 'default') return undefined;
   const { location } = written;
   switch (type) {
@@ -45,13 +45,14 @@ export function readRole(section: Section): DeclaredRole | undefined {
   }
 }
 
-function warnOfUnsuited(section: Section, type: string): void {
+function warnOfIgnored(section: Section, type: string): void {
   const exportsRows = type === 'sink' || type === 'stream';
   for (const { keyword, location } of section.instructions) {
-    if (ON_EVERY_NODE.includes(keyword) || SUITED[type]?.includes(keyword)) continue;
+    if (ON_EVERY_NODE.includes(keyword) || KEYWORDS_BY_TYPE[type]?.includes(keyword)) continue;
     if (exportsRows && isConnectorKeyword(keyword)) continue;
-    const suited = Object.keys(SUITED).find((other) => SUITED[other]?.includes(keyword)) ?? 'sink';
-    section.report.warn(location, `${keyword} has no effect on a node without TYPE ${suited}`);
+    const neededType =
+      Object.keys(KEYWORDS_BY_TYPE).find((other) => KEYWORDS_BY_TYPE[other]?.includes(keyword)) ?? 'sink';
+    section.report.warn(location, `${keyword} has no effect on a node without TYPE ${neededType}`);
   }
 }
 

@@ -2,7 +2,7 @@ import { suggest } from '../../base/suggest.js';
 import { identifier } from '../../sql/quote.js';
 import { significantTokens } from '../../sql/tokenize.js';
 import { namesIn } from '../../sql/unquote.js';
-import { splitList } from '../parse/arguments.js';
+import { splitItems } from '../parse/arguments.js';
 import { BARE_KEYWORDS } from '../parse/keywords.js';
 import type { Section, Setting } from '../parse/section.js';
 import type { Column, Location, TableEngine } from '../project.js';
@@ -97,7 +97,7 @@ function readName(section: Section, written: Setting | undefined): string | unde
   return undefined;
 }
 
-/** A function of one LowCardinality column has that kind of type too, which ClickHouse no longer samples by. */
+/** A function of one LowCardinality column is LowCardinality too, which ClickHouse no longer samples by. */
 function readSamplingKey(section: Section, columns: readonly Column[]): string | undefined {
   const setting = section.setting('ENGINE_SAMPLING_KEY');
   if (!setting) return undefined;
@@ -136,7 +136,7 @@ function toArguments(setting: Setting, section: Section, columns: readonly Colum
   const choices = JOIN_CHOICES[keyword];
   if (choices) return [section.choice(setting, choices) ?? ''];
   const items = keyword.endsWith('_COLUMNS')
-    ? splitList(value.replace(/^(?:tuple)?\((.*)\)$/s, '$1'))
+    ? splitItems(value.replace(/^(?:tuple)?\((.*)\)$/s, '$1'))
     : [value];
   const names = items.map((item) => item.replace(/^`(.+)`$/s, '$1'));
   const known = columns?.map(({ name }) => name);

@@ -8,7 +8,7 @@ import type { DeclaredPipe } from './pipe.js';
 import { isName, NAME_RULE } from './resource.js';
 
 /** The engines of the targets that materialized pipes define themselves, by name. The first one counts. */
-export function findDerivedTargets(declared: readonly DeclaredPipe[]): Map<string, TableEngine> {
+export function derivedTargetEngines(declared: readonly DeclaredPipe[]): Map<string, TableEngine> {
   const engines = new Map<string, TableEngine>();
   for (const { role } of declared.map(({ pipe }) => pipe)) {
     if (role.type === 'materialized' && role.derivedTarget && !engines.has(role.target)) {

@@ -28,7 +28,7 @@ export function decodeText(bytes: Uint8Array): string {
 
 type Encoding = 'utf-8' | 'utf-16le' | 'utf-16be';
 
-/** Without a mark, UTF-16 shows in the zero half of its ASCII characters. */
+/** Without a byte-order mark, UTF-16 is recognised by the zero byte in each ASCII character. */
 function detectEncoding(bytes: Uint8Array): Encoding {
   if (bytes[0] === 0xff && bytes[1] === 0xfe) return 'utf-16le';
   if (bytes[0] === 0xfe && bytes[1] === 0xff) return 'utf-16be';

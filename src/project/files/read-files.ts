@@ -49,11 +49,11 @@ class FolderReader {
     const context = { files: this.files, variables, report: new Report() };
     for (let known = -1; known < this.files.size; ) {
       known = this.files.size;
-      const sought = [...this.files].flatMap(([path, text]) => {
+      const includePaths = [...this.files].flatMap(([path, text]) => {
         const kind = fileKind(path);
-        return kind && /include/i.test(text) ? [...readDatafile(path, kind, context).sought] : [];
+        return kind && /include/i.test(text) ? [...readDatafile(path, kind, context).includePaths] : [];
       });
-      for (const path of sought) await this.readInclude(path);
+      for (const path of includePaths) await this.readInclude(path);
     }
   }
 
@@ -78,7 +78,7 @@ class FolderReader {
       return entries.sort((a, b) => (a.name < b.name ? -1 : 1));
     } catch (error) {
       const message = `the folder cannot be read (${reasonOf(error)})`;
-      // A folder that is closed to us, such as a database's volume, seldom holds datafiles.
+      // An unreadable subfolder, such as a database's volume, seldom holds datafiles.
       if (folder === '.') this.report.error({ file: this.root, line: 1 }, message);
       else this.report.warn({ file: folder, line: 1 }, message);
       return [];

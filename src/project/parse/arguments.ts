@@ -3,7 +3,7 @@ import { SECRET_PATTERN } from '../secrets.js';
 const CLOSING_QUOTES: Readonly<Record<string, string>> = { '"': '"', "'": "'", '“': '”', '‘': '’' };
 const SECRET = new RegExp(SECRET_PATTERN, 'y');
 
-export interface Arguments {
+export interface InstructionArguments {
   /** Each without its quotes. */
   readonly words: readonly string[];
   /** All of them with single spaces between. Quotes are removed only from a lone argument. */
@@ -11,7 +11,7 @@ export interface Arguments {
 }
 
 /** Splits what follows a keyword, up to a comment. Undefined when a quote never closes. */
-export function splitArguments(text: string): Arguments | undefined {
+export function splitArguments(text: string): InstructionArguments | undefined {
   const words: string[] = [];
   let joined = '';
   let afterQuote = false;
@@ -34,7 +34,7 @@ export function splitArguments(text: string): Arguments | undefined {
 }
 
 /** The items of a list that commas or line breaks separate, each without its quotes. */
-export function splitList(text: string): string[] {
+export function splitItems(text: string): string[] {
   return text
     .split(/[,\n]/)
     .map((item) => item.trim())

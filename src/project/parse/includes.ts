@@ -23,17 +23,17 @@ export interface Datafile {
   /** With those of its includes in place. */
   readonly instructions: readonly Instruction[];
   /** Every path at which an include was looked for, found or not. */
-  readonly sought: ReadonlySet<string>;
+  readonly includePaths: ReadonlySet<string>;
 }
 
 export function readDatafile(path: string, kind: FileKind, context: IncludeContext): Datafile {
-  const expansion = new Expansion(path, kind, context);
-  const instructions = expansion.expand(path, context.files.get(path) ?? '', []);
-  return { path, kind, instructions, sought: expansion.sought };
+  const expander = new IncludeExpander(path, kind, context);
+  const instructions = expander.expand(path, context.files.get(path) ?? '', []);
+  return { path, kind, instructions, includePaths: expander.includePaths };
 }
 
-class Expansion {
-  readonly sought = new Set<string>();
+class IncludeExpander {
+  readonly includePaths = new Set<string>();
   private count = 0;
   private length = 0;
 
@@ -81,7 +81,7 @@ class Expansion {
       return undefined;
     }
     for (const path of candidates) {
-      this.sought.add(path);
+      this.includePaths.add(path);
       if (files.has(path)) return path;
     }
     report.error(location, `the included file "${written}" is not in the project.${this.hint(written)}`);

@@ -3,10 +3,10 @@ import { suggest } from '../../base/suggest.js';
 import { isConnectorKeyword } from '../connector-types.js';
 import type { Report } from '../problem.js';
 import type { Location } from '../project.js';
-import { type Arguments, splitArguments } from './arguments.js';
-import { type FileKind, homeOf, KEYWORDS } from './keywords.js';
+import { type InstructionArguments, splitArguments } from './arguments.js';
+import { type FileKind, fileKindOfKeyword, KEYWORDS } from './keywords.js';
 
-export interface Instruction extends Arguments {
+export interface Instruction extends InstructionArguments {
   /** In upper case. */
   readonly keyword: string;
   readonly location: Location;
@@ -47,7 +47,7 @@ export function readInstructions(file: string, text: string, kind: FileKind, rep
   return instructions;
 }
 
-/** Text that arrived as JSON rather than as bytes can hold half a character. */
+/** Text that arrived as JSON rather than as bytes can hold a lone surrogate. */
 function splitLines(file: string, text: string, report: Report): string[] {
   const lines = text.replace(/^\uFEFF/, '').split(/\r\n?|\n/);
   const broken = lines.findIndex((line) => !line.isWellFormed());
@@ -63,9 +63,9 @@ function firstWord(line: string): string {
 function checkKeyword({ kind, report }: SourceText, word: string, location: Location): boolean {
   const keyword = word.toUpperCase();
   if (KEYWORDS[kind].includes(keyword)) return true;
-  const home = homeOf(keyword);
-  if (home) {
-    report.error(location, `${keyword} belongs in a .${home} file, not in a .${kind} file`);
+  const otherKind = fileKindOfKeyword(keyword);
+  if (otherKind) {
+    report.error(location, `${keyword} belongs in a .${otherKind} file, not in a .${kind} file`);
   } else if (isConnectorKeyword(keyword)) {
     report.warn(location, `unknown connector setting ${keyword}.${suggest(keyword, KEYWORDS[kind])}`);
     return true;
@@ -111,7 +111,7 @@ function findBlockEnd(source: SourceText, from: number): number {
 function endsBlock(word: string, kind: FileKind): boolean {
   if (KEYWORDS[kind].includes(word.toUpperCase())) return true;
   if (word === 'SETTINGS' || word === 'FILTER') return false;
-  return homeOf(word) !== undefined || isConnectorKeyword(word) || /^ENGINE_[A-Z_]+$/.test(word);
+  return fileKindOfKeyword(word) !== undefined || isConnectorKeyword(word) || /^ENGINE_[A-Z_]+$/.test(word);
 }
 
 /** Stricter than `suggest`, which would take SQL's CASE for CACHE and THEN for TOKEN. */

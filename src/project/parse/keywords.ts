@@ -53,7 +53,7 @@ export const KEYWORDS: Readonly<Record<FileKind, readonly string[]>> = {
   token: words('', 'DESCRIPTION SCOPE RESOURCE FILTER INCLUDE'),
 };
 
-/** The kind of file in which a keyword is at home. */
-export function homeOf(keyword: string): FileKind | undefined {
+/** The kind of file that accepts a keyword. */
+export function fileKindOfKeyword(keyword: string): FileKind | undefined {
   return KINDS.find((kind) => KEYWORDS[kind].includes(keyword));
 }

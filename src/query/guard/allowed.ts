@@ -25,7 +25,7 @@ export const ADMIN_SYSTEM_TABLES = names('query_log');
 /** In lower case. Their second argument may be a table. */
 export const IN_FUNCTIONS = names('in notin globalin globalnotin');
 
-/** What the parser writes as a function, and the analyser takes apart. */
+/** Syntax that the parser represents as a function call, and the analyser rewrites. */
 const SYNTAX = names('lambda exists grouping untuple');
 
 const COMBINATOR =

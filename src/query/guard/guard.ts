@@ -11,12 +11,12 @@ import { renameWithNames, replaceTables } from '../../sql/replace-tables.js';
 import { findTableReferences, type TableReference } from '../../sql/table-references.js';
 import { significantTokens } from '../../sql/tokenize.js';
 import { namesIn } from '../../sql/unquote.js';
-import { faultyFilter, readFilter } from '../plan/row-filter.js';
+import { asFilterError, readFilter } from '../plan/row-filter.js';
 import type { Caller, QueryRunner } from '../run/runner.js';
 import { inspectTokens } from './inspect-tokens.js';
 import { type Findings, inspectTree, notAllowed } from './inspect-tree.js';
 import { MAX_FORMATTED_BYTES, refuseDeepNesting, refuseManyTables, tooLong } from './size.js';
-import { disagreement, readSyntaxTree } from './syntax-tree.js';
+import { ambiguousQuery, readSyntaxTree } from './syntax-tree.js';
 
 /** One SELECT that reaches nothing but its `tables`, each of which must still be authorised and replaced. */
 export interface GuardedSql {
@@ -28,14 +28,14 @@ export interface GuardedSql {
   readonly doubtful: readonly string[];
 }
 
-const CACHED_CHARACTERS = 4 * 1024 * 1024;
+const MAX_CACHED_CHARACTERS = 4 * 1024 * 1024;
 
 /**
- * Confines a stranger's SQL, since read-only mode does not. Our tokens find the tables; then ClickHouse parses
+ * Confines untrusted SQL, since read-only mode does not. Our tokens find the tables; then ClickHouse parses
  * the query with a secret marker in place of each, and must find those markers and no other table.
  */
 export class SqlGuard {
-  private readonly verdicts = new WeakMap<Project, LRUCache<string, GuardedSql>>();
+  private readonly caches = new WeakMap<Project, LRUCache<string, GuardedSql>>();
 
   constructor(
     private readonly runner: QueryRunner,
@@ -43,19 +43,19 @@ export class SqlGuard {
   ) {}
 
   async select(sql: string, project: Project, caller: Caller): Promise<GuardedSql> {
-    const verdicts = this.verdictsFor(project);
+    const cache = this.cacheFor(project);
     // As a key, `sql` would keep alive the whole request that it was sliced from.
     const key = createHash('sha256').update(sql, 'utf16le').digest('base64');
-    let guarded = verdicts.get(key);
+    let guarded = cache.get(key);
     if (!guarded) {
       guarded = await this.inspect(sql, project, caller);
-      verdicts.set(key, guarded);
+      cache.set(key, guarded);
     }
     if (guarded.doubtful.length > 0) await this.refuseTables(guarded.doubtful, caller);
     return guarded;
   }
 
-  /** A token's filter obeys the same rules, but may read any table of the project's database. It gives those. */
+  /** A token's filter obeys the same rules, but may read any table of the project's database. Returns those. */
   async filter(filter: string, project: Project, caller: Caller): Promise<readonly TableReference[]> {
     try {
       const { tables } = await this.select(`SELECT 1 WHERE (${readFilter(filter).sql})`, project, caller);
@@ -65,19 +65,19 @@ export class SqlGuard {
       if (outside) throw notAllowed("A table outside the project's database");
       return tables;
     } catch (error) {
-      throw faultyFilter(error);
+      throw asFilterError(error);
     }
   }
 
-  private verdictsFor(project: Project): LRUCache<string, GuardedSql> {
-    const known = this.verdicts.get(project);
+  private cacheFor(project: Project): LRUCache<string, GuardedSql> {
+    const known = this.caches.get(project);
     if (known) return known;
-    const verdicts = new LRUCache<string, GuardedSql>({
-      maxSize: CACHED_CHARACTERS,
+    const cache = new LRUCache<string, GuardedSql>({
+      maxSize: MAX_CACHED_CHARACTERS,
       sizeCalculation: ({ sql, tables, names }) => sql.length + 100 * (2 + tables.length + names.size),
     });
-    this.verdicts.set(project, verdicts);
-    return verdicts;
+    this.caches.set(project, cache);
+    return cache;
   }
 
   private async inspect(text: string, project: Project, caller: Caller): Promise<GuardedSql> {
@@ -96,10 +96,10 @@ export class SqlGuard {
       markers.push(`table${secret}_${markers.length}`);
       return { kind: 'table', sql: markers.at(-1) ?? '' };
     });
-    const dump = await this.ask(`EXPLAIN AST SELECT * FROM (${marked})`, 'TabSeparated', caller);
+    const dump = await this.lookUp(`EXPLAIN AST SELECT * FROM (${marked})`, 'TabSeparated', caller);
     const findings = inspectTree(readSyntaxTree(dump));
     // The wrapper is one SELECT more than the text has.
-    if (inspectTokens(tokens) + 1 !== findings.selects) throw disagreement();
+    if (inspectTokens(tokens) + 1 !== findings.selects) throw ambiguousQuery();
     confirmTables(findings, markers, secret);
     const unmarked = [...findings.afterIn, ...named.filter((each) => !isTable(each)).map(fullName)];
     const columns = unmarked.filter((name) => !name.includes(secret));
@@ -116,11 +116,11 @@ export class SqlGuard {
     return name === '_' || resolveResource(project, name) !== undefined;
   }
 
-  /** ClickHouse's own spelling of the query: one statement, no comments, and one way to write each name. */
+  /** The query as ClickHouse formats it: one statement, no comments, and one way to write each name. */
   private async format(text: string, caller: Caller): Promise<string> {
     const sql = `SELECT hex(left(formatQuerySingleLine(${literal(text)}), ${MAX_FORMATTED_BYTES})), getSetting('allow_experimental_analyzer') = 1`;
     const [hex, hasAnalyser]: [string, number] = JSON.parse(
-      await this.ask(sql, 'JSONCompactEachRow', caller),
+      await this.lookUp(sql, 'JSONCompactEachRow', caller),
     );
     // The old analyser copies a query's WITH aliases into every subquery, where they replace columns.
     if (!hasAnalyser)
@@ -141,11 +141,11 @@ export class SqlGuard {
     const sql = `SELECT name FROM system.tables WHERE database IN (currentDatabase(), ${literal(this.database)}) AND name IN (${list(names)})
       UNION ALL SELECT name FROM system.databases WHERE name IN (${list(names.map((name) => /^(.*?)\./.exec(name)?.[1] ?? ''))})`;
     const isPlain = names.every((name) => /^[\p{L}\p{N}_. ]+$/u.test(name));
-    if (!isPlain || (await this.ask(sql, 'TabSeparated', caller)) !== '') throw disagreement();
+    if (!isPlain || (await this.lookUp(sql, 'TabSeparated', caller)) !== '') throw ambiguousQuery();
   }
 
-  /** These questions hold nothing but the caller's text, so the caller may hear what ClickHouse says of it. */
-  private async ask(sql: string, format: string, caller: Caller): Promise<string> {
+  /** These queries hold only the caller's own text, so the caller may see ClickHouse's syntax error. */
+  private async lookUp(sql: string, format: string, caller: Caller): Promise<string> {
     try {
       return await this.runner.lookUp(sql, format, caller);
     } catch (error) {
@@ -170,7 +170,7 @@ function asSqlText(bytes: Buffer): string {
   return bytes.toString('latin1').replace(/[\x80-\xff]/g, (byte) => `\\x${byte.charCodeAt(0).toString(16)}`);
 }
 
-/** Where ClickHouse did not see a `WITH` name as we do, the name would otherwise fall through to a real table. */
+/** Renames `WITH` names, so that one which ClickHouse scopes differently cannot resolve to a real table. */
 function hideWithNames(sql: string, secret: string): string {
   const numbers = new Map<string, number>();
   return renameWithNames(sql, (name) => {
@@ -184,7 +184,7 @@ function confirmTables({ tables, afterIn }: Findings, markers: readonly string[]
   const seen = [...tables, ...afterIn].filter((name) => name.startsWith(`table${secret}_`));
   const ours = new RegExp(`^(table|with)${secret}_\\d+$`);
   if (!tables.every((name) => ours.test(name)) || seen.sort().join() !== [...markers].sort().join())
-    throw disagreement();
+    throw ambiguousQuery();
 }
 
 function fullName({ database, name }: TableReference): string {

@@ -7,7 +7,7 @@ import { notAllowed, refuseUnlisted } from './inspect-tree.js';
 const NOT_CALLS = new Set(['columns', 'rollup', 'cube']);
 
 /**
- * A second reading of formatted SQL, for what `EXPLAIN AST` leaves out of its tree, which varies by version.
+ * A second check of formatted SQL, for what `EXPLAIN AST` leaves out of its tree, which varies by version.
  * The formatter writes a call, and only a call, with no space before its bracket. Returns how many SELECTs it saw.
  */
 export function inspectTokens(tokens: readonly Token[]): number {

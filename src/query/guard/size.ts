@@ -4,7 +4,7 @@ import { depthChange, type Token } from '../../sql/tokenize.js';
 /** The guard works on the event loop, so these bound how long one caller can hold up the others. */
 export const MAX_CHARACTERS = 256 * 1024;
 
-/** ClickHouse's spelling adds spaces and brackets, and writes the subject of each BETWEEN twice. */
+/** ClickHouse's formatter adds spaces and brackets, and writes the subject of each BETWEEN twice. */
 export const MAX_FORMATTED_BYTES = 2 * MAX_CHARACTERS;
 
 /** The sum of every token's depth in brackets. The size of `EXPLAIN AST`, which indents, grows with it. */

@@ -12,7 +12,7 @@ const CHILDREN = / \(children (\d+)\)$/;
 
 /**
  * Reads the output of `EXPLAIN AST`, in TabSeparated. Names are printed raw, so one could pose as structure:
- * a node whose count of children is not what follows it refuses the query.
+ * the query is refused if a node's count of children does not match the lines that follow it.
  */
 export function readSyntaxTree(dump: string): SyntaxNode {
   const lines = dump.split('\n').filter((line) => line !== '');
@@ -20,7 +20,7 @@ export function readSyntaxTree(dump: string): SyntaxNode {
   function read(depth: number): SyntaxNode {
     const line = lines[next++] ?? '';
     const text = line.trimStart();
-    if (text === '' || line.length - text.length !== depth) throw disagreement();
+    if (text === '' || line.length - text.length !== depth) throw ambiguousQuery();
     const count = Number(CHILDREN.exec(text)?.[1] ?? 0);
     const [head = '', ...aliases] = text.replace(CHILDREN, '').split(' (alias ');
     const [kind = '', ...name] = head.split(' ');
@@ -29,11 +29,11 @@ export function readSyntaxTree(dump: string): SyntaxNode {
     return { kind, name: name.join(' '), hasAlias: aliases.length > 0, children };
   }
   const root = read(0);
-  if (next !== lines.length) throw disagreement();
+  if (next !== lines.length) throw ambiguousQuery();
   return root;
 }
 
-export function disagreement(): GatewayError {
+export function ambiguousQuery(): GatewayError {
   return new GatewayError(
     'sql_not_allowed',
     'The query is refused: the gateway cannot be sure which tables it reads. Write it more plainly.',

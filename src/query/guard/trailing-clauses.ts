@@ -6,14 +6,14 @@ import { MAX_CHARACTERS, refuseManyDollarNames, tooLong } from './size.js';
 
 const SETTINGS = ['max_execution_time', 'max_memory_usage', 'max_threads'] as const;
 
-/** What a caller may ask for. None can raise the operator's limit, and zero asks for nothing. */
-export type Lowered = Partial<Record<(typeof SETTINGS)[number], number>>;
+/** Limits from a caller's SETTINGS clause. None can raise the operator's limit, and zero is ignored. */
+export type LoweredLimits = Partial<Record<(typeof SETTINGS)[number], number>>;
 
 export interface CallerStatement {
   /** Without its FORMAT and SETTINGS. */
   readonly sql: string;
   readonly format?: string;
-  readonly lowered: Lowered;
+  readonly lowered: LoweredLimits;
 }
 
 /** Takes FORMAT and SETTINGS, in either order, off the end of a caller's query. Elsewhere the guard refuses them. */
@@ -22,7 +22,7 @@ export function readStatement(text: string): CallerStatement {
   const fragment = readFragment(text);
   refuseManyDollarNames(fragment.tokens);
   const tokens = [...fragment.tokens];
-  const lowered: Lowered = {};
+  const lowered: LoweredLimits = {};
   takeSettings(tokens, lowered);
   const format = takeFormat(tokens);
   takeSettings(tokens, lowered);
@@ -40,7 +40,7 @@ function takeFormat(tokens: Token[]): string | undefined {
   return name.text;
 }
 
-function takeSettings(tokens: Token[], lowered: Lowered): void {
+function takeSettings(tokens: Token[], lowered: LoweredLimits): void {
   const pairs: [Token, Token][] = [];
   for (let at = tokens.length - 4; at > 0; at -= 4) {
     const [before, name, equals, value] = tokens.slice(at, at + 4);
@@ -55,7 +55,7 @@ function takeSettings(tokens: Token[], lowered: Lowered): void {
   }
 }
 
-function readSetting(name: string, text: string, lowered: Lowered): void {
+function readSetting(name: string, text: string, lowered: LoweredLimits): void {
   const setting = SETTINGS.find((each) => each === name);
   if (!setting)
     throw new GatewayError(

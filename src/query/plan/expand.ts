@@ -13,9 +13,9 @@ import { DEFAULT_LIMITS, type Limits } from '../../template/budget.js';
 import type { Parameters } from '../../template/parameters.js';
 import { renderTemplate } from '../../template/render.js';
 import { TABLE_FUNCTIONS } from '../guard/allowed.js';
-import { FilteredReads, type FiltersOf, type Table } from './filtered-reads.js';
+import { FilteredReads, type FiltersOf, type SourceTable } from './filtered-reads.js';
 import { readService, refusePrintedServices, withServiceFilters } from './service-reads.js';
-import { type Bindings, inNode, refusal, refuseCycle, type Visit } from './visit.js';
+import { type Bindings, nodeError, refuseCycle, type Visit, withNodeDetails } from './visit.js';
 
 export interface ExpansionLimits extends Limits {
   readonly pipeDepth: number;
@@ -71,7 +71,7 @@ export function expandNode(pipe: Pipe, node: PipeNode, context: ExpansionContext
 }
 
 /** Whether the SQL uses a table function such as `url` or `s3`. Even analysing it calls another service. */
-export function reachesOutside({ tableFunctions }: Expansion): boolean {
+export function usesExternalSource({ tableFunctions }: Expansion): boolean {
   return tableFunctions.some((name) => !TABLE_FUNCTIONS.has(name.toLowerCase()));
 }
 
@@ -106,7 +106,7 @@ export class Expander {
     const visit = this.enter(pipe, node, reader);
     const known = visit.bindings.expanded.get(node);
     if (known !== undefined) return known;
-    const [{ sql, tokens }, { tables, tableFunctions }] = inNode(visit, () => this.read(visit));
+    const [{ sql, tokens }, { tables, tableFunctions }] = withNodeDetails(visit, () => this.read(visit));
     const names = (): ReadonlySet<string> => namesIn(tokens);
     this.expansion.tableFunctions.push(...tableFunctions);
     let length = sql.length;
@@ -114,7 +114,7 @@ export class Expander {
       const replacement = this.replace(reference, visit, names);
       length += replacement?.sql.length ?? 0;
       if (length > this.limits.sqlBytes) {
-        throw refusal(visit, `The rendered SQL is larger than the limit of ${this.limits.sqlBytes} bytes`);
+        throw nodeError(visit, `The rendered SQL is larger than the limit of ${this.limits.sqlBytes} bytes`);
       }
       return replacement;
     });
@@ -143,7 +143,7 @@ export class Expander {
     };
     refuseCycle(visit);
     if (pipeDepth > this.limits.pipeDepth) {
-      throw refusal(visit, `Pipes are nested deeper than the limit of ${this.limits.pipeDepth}`);
+      throw nodeError(visit, `Pipes are nested deeper than the limit of ${this.limits.pipeDepth}`);
     }
     return visit;
   }
@@ -195,13 +195,17 @@ export class Expander {
     return this.replaceOutside({ database, name }, reference, visit);
   }
 
-  private replaceOutside(table: Table, reference: TableReference, visit: Visit): Replacement | undefined {
+  private replaceOutside(
+    table: SourceTable,
+    reference: TableReference,
+    visit: Visit,
+  ): Replacement | undefined {
     const { database, name } = table;
     const { sql } = visit.node;
     // `table(p)` and `column(p)` print what the caller sent, which must not lead to another database or a file.
     const isPlain = database === this.context.database && (reference.position === 'in' || /^\w+$/.test(name));
     if (!isPlain && !(sql.includes(name) && sql.includes(reference.database ?? ''))) {
-      throw refusal(
+      throw nodeError(
         visit,
         "A parameter cannot name a table outside the project's database",
         'sql_not_allowed',

@@ -9,7 +9,7 @@ import { type Replacement, renameWithNames } from '../../sql/replace-tables.js';
 import type { TableReference, TableReferences } from '../../sql/table-references.js';
 import { renderFilter } from './row-filter.js';
 
-export interface Table {
+export interface SourceTable {
   readonly database: string;
   readonly name: string;
   /** The datasource whose table or quarantine it is. */
@@ -44,7 +44,7 @@ export class FilteredReads {
   }
 
   /** A table less the rows that the token may not see. `names` are those in the SQL that reads it. */
-  table(table: Table, reference: TableReference, names: () => ReadonlySet<string>): Replacement {
+  table(table: SourceTable, reference: TableReference, names: () => ReadonlySet<string>): Replacement {
     const { database, name, datasource } = table;
     const qualified = tableName(database, name);
     const { datasources } = this.used;
@@ -67,12 +67,14 @@ export class FilteredReads {
     return { kind: 'view', sql, isFilteredTable: true };
   }
 
-  /** A node's SQL, in which ClickHouse can reach a filtered table only where we find and replace its name. */
+  /** Ensures that a node's SQL reaches a filtered table only through references that we find and replace. */
   confine(fragment: Fragment, references: TableReferences): Fragment {
-    const { names, unnamed } = findIndirectReads(fragment.tokens, references);
+    const { names, mayReadAnyTable } = findIndirectReads(fragment.tokens, references);
     const hidden =
       names.find((name) => this.isFiltered(name)) ??
-      (unnamed ? [...this.project.datasources.keys()].find((name) => this.isFiltered(name)) : undefined);
+      (mayReadAnyTable
+        ? [...this.project.datasources.keys()].find((name) => this.isFiltered(name))
+        : undefined);
     if (hidden !== undefined) {
       throw new GatewayError(
         'filter_not_applicable',
@@ -98,7 +100,7 @@ export class FilteredReads {
     return this.filtersOn({ database, name, datasource }).length > 0;
   }
 
-  private filtersOn({ database, name, datasource }: Table): readonly string[] {
+  private filtersOn({ database, name, datasource }: SourceTable): readonly string[] {
     if (datasource) return this.filtersOf(datasource.name);
     if (database !== this.database) return this.filtersOf(`${database}.${name}`);
     const role = findPipe(this.project, name)?.role;

@@ -4,7 +4,7 @@ import type { Settings } from '../../engine/engine.js';
 import { type Parameters, Repeated } from '../../template/parameters.js';
 
 /** How a result is written. */
-export interface Output {
+export interface OutputFormat {
   /** ClickHouse's name for the format. */
   readonly format: string;
   readonly contentType: string;
@@ -42,14 +42,14 @@ const EXTENSIONS: ReadonlyMap<string, Format> = new Map([
   ['prometheus', 'Prometheus'],
 ]);
 
-/** The ClickHouse settings that a caller may switch. */
-const SWITCHES = [
+/** The ClickHouse settings that a caller may turn on or off. */
+const BOOLEAN_SETTINGS = [
   'output_format_json_quote_64bit_integers',
   'output_format_json_quote_denormals',
   'output_format_parquet_string_as_string',
 ];
 
-/** Left alone, a pretty table is coloured, and cut short without a word. */
+/** By default, a pretty table is coloured and silently truncated. */
 const WHOLE_PLAIN_TABLE = {
   output_format_pretty_color: 0,
   output_format_pretty_max_rows: 1e9,
@@ -60,7 +60,7 @@ const WHOLE_PLAIN_TABLE = {
 
 const CSV_HEADER = '__tb__csv_header';
 
-export function outputForExtension(extension: string, parameters: Parameters): Output {
+export function outputForExtension(extension: string, parameters: Parameters): OutputFormat {
   const format = EXTENSIONS.get(extension);
   if (!format) {
     throw new GatewayError(
@@ -68,7 +68,7 @@ export function outputForExtension(extension: string, parameters: Parameters): O
       `Unknown format "${extension}". Use one of ${[...EXTENSIONS.keys()].join(', ')}.`,
     );
   }
-  const header = readSwitch(parameters, CSV_HEADER);
+  const header = readFlag(parameters, CSV_HEADER);
   if (header !== undefined && extension !== 'csv') {
     throw invalidParameter(CSV_HEADER, `${CSV_HEADER} applies only to .csv`);
   }
@@ -76,7 +76,7 @@ export function outputForExtension(extension: string, parameters: Parameters): O
 }
 
 /** For the name after FORMAT, in any case. */
-export function outputForFormat(name: string, parameters: Parameters): Output {
+export function outputForFormat(name: string, parameters: Parameters): OutputFormat {
   const wanted = name.toLowerCase() === 'ndjson' ? 'jsoneachrow' : name.toLowerCase();
   const format = FORMATS.find((each) => each.toLowerCase() === wanted);
   if (!format)
@@ -84,16 +84,16 @@ export function outputForFormat(name: string, parameters: Parameters): Output {
   return outputOf(format, parameters);
 }
 
-function outputOf(format: Format, parameters: Parameters): Output {
+function outputOf(format: Format, parameters: Parameters): OutputFormat {
   const settings: Record<string, number> = format === 'PrettyCompact' ? { ...WHOLE_PLAIN_TABLE } : {};
-  for (const name of SWITCHES) {
-    const value = readSwitch(parameters, name);
+  for (const name of BOOLEAN_SETTINGS) {
+    const value = readFlag(parameters, name);
     if (value !== undefined) settings[name] = value;
   }
   return { format, contentType: CONTENT_TYPES[format], settings };
 }
 
-function readSwitch(parameters: Parameters, name: string): 0 | 1 | undefined {
+function readFlag(parameters: Parameters, name: string): 0 | 1 | undefined {
   const sent = parameters.get(name) ?? undefined;
   if (sent === undefined) return undefined;
   return parseBoolean(name, String(sent instanceof Repeated ? sent.values.at(-1) : sent)) ? 1 : 0;

@@ -28,12 +28,12 @@ export interface SqlRequest extends PlanRequest {
 }
 
 /**
- * ClickHouse moves a query's conditions down into what it reads, where they would run on rows that are
- * meant to be hidden and betray them by failing. It never moves one past a LIMIT.
+ * ClickHouse pushes conditions down into subqueries, where they would run on hidden rows and could reveal
+ * them by failing. It never pushes one past a LIMIT.
  */
-const BARRIER = 'LIMIT 4611686018427387904';
+const PUSHDOWN_BARRIER = 'LIMIT 4611686018427387904';
 
-/** Puts what the token may see of each table and pipe in the place of its name. It does no I/O. */
+/** Replaces each table and pipe name with the rows of it that the token may see. It does no I/O. */
 export function planSql(request: SqlRequest, options: PlanOptions): UncheckedPlan {
   const { project, grant, guarded, underscore } = request;
   const expander = expanderFor(request, options);
@@ -49,7 +49,7 @@ export function planSql(request: SqlRequest, options: PlanOptions): UncheckedPla
     if (isServiceDatasource(reference) && mayReadService(request, reference))
       return readService(expander, reference, options.database);
     const { database = options.database, name } = reference;
-    if (database !== options.database) return readElsewhere(database, name, seesEverything(grant));
+    if (database !== options.database) return readSystemTable(database, name, seesEverything(grant));
     if (name === '_' && underscore) return readPipe(underscore);
     const source = resolveResource(project, name);
     if (source?.kind === 'node' && mayRead(grant, project, 'PIPES:READ', source.pipe.name))
@@ -80,7 +80,7 @@ export function planSql(request: SqlRequest, options: PlanOptions): UncheckedPla
       );
     }
     if (replacement.kind !== 'view' || seesEverything(grant)) return replacement;
-    return { ...replacement, sql: `SELECT * FROM (\n${replacement.sql}\n) ${BARRIER}` };
+    return { ...replacement, sql: `SELECT * FROM (\n${replacement.sql}\n) ${PUSHDOWN_BARRIER}` };
   });
   const { sql: callerSql, lowered } = request.statement;
   return new UncheckedPlan({
@@ -93,7 +93,7 @@ export function planSql(request: SqlRequest, options: PlanOptions): UncheckedPla
   });
 }
 
-function readElsewhere(database: string, name: string, admin: boolean): Replacement {
+function readSystemTable(database: string, name: string, admin: boolean): Replacement {
   const isAllowed =
     database === 'system' && (HARMLESS_SYSTEM_TABLES.has(name) || (admin && ADMIN_SYSTEM_TABLES.has(name)));
   if (!isAllowed) throw unreadable(`${database}.${name}`);

@@ -5,10 +5,10 @@ import { cascadedParameters } from '../../project/cascade.js';
 import type { Pipe, PipeNode, Project } from '../../project/project.js';
 import type { Parameters } from '../../template/parameters.js';
 import type { SqlGuard } from '../guard/guard.js';
-import type { Lowered } from '../guard/trailing-clauses.js';
+import type { LoweredLimits } from '../guard/trailing-clauses.js';
 import type { Caller } from '../run/runner.js';
 import { Expander, type Expansion, type ExpansionLimits } from './expand.js';
-import type { Output } from './output.js';
+import type { OutputFormat } from './output.js';
 
 export interface PlanOptions {
   readonly database: string;
@@ -18,26 +18,26 @@ export interface PlanOptions {
   readonly strictFixedParameters: boolean;
 }
 
-/** Who asks what of which project. */
+/** The token's grant and the project, with the request's parameters and output format. */
 export interface PlanRequest extends Holder {
   readonly parameters: Parameters;
-  readonly output: Output;
+  readonly output: OutputFormat;
 }
 
 export interface Plan {
   /** The endpoint that was called. `/v0/sql` has none. */
   readonly pipe?: Pipe;
   readonly expansion: Expansion;
-  readonly output: Output;
+  readonly output: OutputFormat;
   /** The caller's own SQL, and the limits that it lowered. */
   readonly callerSql?: string;
-  readonly lowered?: Lowered;
+  readonly lowered?: LoweredLimits;
   /** For the operator's log. */
   readonly warnings: readonly string[];
 }
 
 /**
- * A plan that holds its token's filters, which are a stranger's SQL. Only `check` gives the plan itself, so none
+ * A plan that holds its token's filters, which are untrusted SQL. Only `check` gives the plan itself, so none
  * can be run, explained or stored before the guard has passed them.
  */
 export class UncheckedPlan {
@@ -49,7 +49,7 @@ export class UncheckedPlan {
   }
 }
 
-/** From a request to the SQL that answers it, or a refusal. With `node`, it plans that alone. It does no I/O. */
+/** Builds the SQL that answers a request, or throws. With `node`, it plans only that node. It does no I/O. */
 export function planEndpoint(
   pipe: Pipe,
   request: PlanRequest,

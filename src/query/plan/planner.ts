@@ -8,13 +8,13 @@ import type { SqlGuard } from '../guard/guard.js';
 import { type CallerStatement, readStatement } from '../guard/trailing-clauses.js';
 import type { Caller } from '../run/runner.js';
 import type { Expansion } from './expand.js';
-import { type Output, outputForFormat } from './output.js';
+import { type OutputFormat, outputForFormat } from './output.js';
 import { type Plan, type PlanOptions, type PlanRequest, planEndpoint } from './plan.js';
 import { planSql } from './plan-sql.js';
 
 const JSON_OUTPUT = outputForFormat('JSON', new Map());
 
-/** Who asks, of which project, in which request. */
+/** The token's grant and the project, with the request that they are used in. */
 export interface Requester extends Holder {
   readonly caller: Caller;
 }
@@ -25,10 +25,10 @@ export interface Read extends Requester {
   readonly pipe?: Pipe;
   readonly sql?: string;
   /** Absent when the SQL's own FORMAT decides. */
-  readonly output?: Output;
+  readonly output?: OutputFormat;
 }
 
-/** The one way to a `Plan`. It has the guard pass all the SQL in it that is not the operator's. */
+/** The only way to get a `Plan`. All untrusted SQL in the plan goes through the guard. */
 export class Planner {
   constructor(
     readonly guard: SqlGuard,

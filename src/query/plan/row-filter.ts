@@ -26,12 +26,12 @@ export function readFilter(filter: string): Fragment {
   try {
     return readFragment(filter);
   } catch (error) {
-    throw faultyFilter(error);
+    throw asFilterError(error);
   }
 }
 
-/** The fault is the token's, not the request's. */
-export function faultyFilter(error: unknown): unknown {
+/** Reports a bad filter as an invalid token, since the request itself is not at fault. */
+export function asFilterError(error: unknown): unknown {
   if (!(error instanceof GatewayError) || (error.status !== 400 && error.status !== 403)) return error;
   return invalidToken(` its filter is not a usable condition. ${error.message}`);
 }

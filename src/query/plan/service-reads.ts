@@ -17,7 +17,7 @@ export function readService(expander: Expander, reference: TableReference, datab
   return expander.reads.table(table, reference, () => new Set());
 }
 
-/** Puts the filters of both names of a service datasource on its real table. */
+/** A filter on a service datasource, under any of `SERVICE_DATABASES`, applies to its real table. */
 export function withServiceFilters(filtersOf: FiltersOf, database: string): FiltersOf {
   const prefix = `${stateDatabase({ database })}.`;
   return (name) =>

@@ -27,10 +27,10 @@ export function refuseCycle(visit: Visit): void {
   for (let step: Visit | undefined = visit; step && step !== earlier.reader; step = step.reader) {
     path.unshift(`${step.pipe.name}.${step.node.name}`);
   }
-  throw refusal(visit, `Nodes read each other in a cycle: ${path.join(' -> ')}`, 'invalid_project');
+  throw nodeError(visit, `Nodes read each other in a cycle: ${path.join(' -> ')}`, 'invalid_project');
 }
 
-export function refusal(
+export function nodeError(
   { pipe, node }: Visit,
   message: string,
   code: ErrorCode = 'query_too_complex',
@@ -38,7 +38,7 @@ export function refusal(
   return new GatewayError(code, message, { details: { pipe: pipe.name, node: node.name } });
 }
 
-export function inNode<Result>({ pipe, node }: Visit, work: () => Result): Result {
+export function withNodeDetails<Result>({ pipe, node }: Visit, work: () => Result): Result {
   try {
     return work();
   } catch (error) {

@@ -11,7 +11,7 @@ interface CachedResult {
 
 const ENTRY_OVERHEAD_BYTES = 600;
 
-/** Results by all that determines them. The key holds the final SQL, and so every fixed parameter and filter. */
+/** Query results. The key holds the final SQL, and so every fixed parameter and filter. */
 export class ResultCache {
   private readonly entries: LRUCache<string, CachedResult>;
 

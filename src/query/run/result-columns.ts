@@ -1,6 +1,6 @@
 import { GatewayError, isTemporary } from '../../base/error.js';
 import type { Pipe, Project } from '../../project/project.js';
-import { type Expansion, expandNode, reachesOutside } from '../plan/expand.js';
+import { type Expansion, expandNode, usesExternalSource } from '../plan/expand.js';
 import type { PlanOptions } from '../plan/plan.js';
 import type { Caller, QueryRunner } from './runner.js';
 
@@ -9,37 +9,37 @@ export interface ResultColumn {
   readonly type: string;
 }
 
-interface Answer {
+interface CacheEntry {
   readonly columns: Promise<readonly ResultColumn[] | undefined>;
   expires: number;
 }
 
-/** A table outside the project may yet be created, and a slow server may recover. */
-const FAILURE_KEPT_MILLISECONDS = 60_000;
+/** A failure expires, since a table outside the project may yet be created, and a slow server may recover. */
+const FAILURE_TTL_MS = 60_000;
 
 /** Asks ClickHouse what each pipe returns, once for each project. */
 export class ResultColumns {
   // A Pipe belongs to one Project, and neither ever changes.
-  private readonly answers = new WeakMap<Pipe, Answer>();
+  private readonly cache = new WeakMap<Pipe, CacheEntry>();
 
   constructor(
     private readonly runner: QueryRunner,
     private readonly options: PlanOptions,
   ) {}
 
-  /** Undefined when the pipe cannot be described. A full queue, or an engine that is away, rejects. */
+  /** Undefined when the pipe cannot be described. Rejects if the queue is full or ClickHouse is down. */
   async of(project: Project, pipe: Pipe, caller: Caller): Promise<readonly ResultColumn[] | undefined> {
-    const known = this.answers.get(pipe);
+    const known = this.cache.get(pipe);
     if (known && known.expires > Date.now()) return known.columns;
-    // Others may come to wait on this answer, so it outlives a caller who hangs up.
+    // Other callers may share this lookup, so it must not be aborted when this one disconnects.
     const columns = this.describe(project, pipe, { ...caller, signal: new AbortController().signal });
-    const answer = { columns, expires: Number.POSITIVE_INFINITY };
-    this.answers.set(pipe, answer);
+    const entry = { columns, expires: Number.POSITIVE_INFINITY };
+    this.cache.set(pipe, entry);
     try {
-      if (!(await columns)) answer.expires = Date.now() + FAILURE_KEPT_MILLISECONDS;
+      if (!(await columns)) entry.expires = Date.now() + FAILURE_TTL_MS;
       return await columns;
     } catch (error) {
-      this.answers.delete(pipe);
+      this.cache.delete(pipe);
       throw error;
     }
   }
@@ -66,17 +66,17 @@ export async function describeColumns(
   runner: QueryRunner,
   caller: Caller,
 ): Promise<ResultColumn[] | undefined> {
-  if (reachesOutside(expansion)) return undefined;
+  if (usesExternalSource(expansion)) return undefined;
   const sql = `DESCRIBE (\n${expansion.sql}\n) SETTINGS print_pretty_type_names = 0`;
-  const text = await runner.lookUp(sql, 'JSON', caller, standInSecrets(expansion));
+  const text = await runner.lookUp(sql, 'JSON', caller, maskedSecrets(expansion));
   const rows: ResultColumn[] = JSON.parse(text).data;
   return rows.map(({ name, type }) => ({ name, type }));
 }
 
 /**
  * ClickHouse repeats constants in plans and column names, even after computing with them, so it is not
- * given the real ones. The stand-in has 32 characters, the length of an AES-256 key.
+ * given the real ones. The mask has 32 characters, the length of an AES-256 key.
  */
-export function standInSecrets({ secrets }: Expansion): Record<string, string> {
+export function maskedSecrets({ secrets }: Expansion): Record<string, string> {
   return Object.fromEntries(Object.keys(secrets).map((name) => [name, '[secret]'.padEnd(32, '_')]));
 }

@@ -24,16 +24,16 @@ export interface Caller {
   readonly signal: AbortSignal;
 }
 
-/** A caller's `max_threads` is meant to lower the number. We cannot know a server's cores, so ours stand in. */
+/** A caller's `max_threads` is meant to lower the number. We cannot know a server's cores, so we use ours. */
 const MAX_CALLER_THREADS = Math.max(4, availableParallelism());
 
-/** What identifies a plan's result, worked out once for a plan that is run again. */
+/** A plan's cache key and what it reads, computed once for a plan that is reused. */
 interface Identity {
   readonly key: string;
   readonly reads: Reads;
 }
 
-/** Runs plans on the engine, within the limits, and no more often than it must. */
+/** Runs plans on the engine, within the limits. Results are cached, and identical queries share one run. */
 export class QueryRunner {
   private readonly queue: QueryQueue;
   private readonly clock = new WriteClock();
@@ -76,7 +76,7 @@ export class QueryRunner {
       );
     } catch (error) {
       throw plan.callerSql !== undefined && error instanceof EngineError
-        ? withCulprit(error, plan.callerSql)
+        ? withOffendingName(error, plan.callerSql)
         : error;
     }
   }
@@ -99,7 +99,7 @@ export class QueryRunner {
     return answer;
   }
 
-  /** A small question on a caller's behalf, which waits its turn like the caller's queries. */
+  /** Runs a small internal query for a caller. It is queued like the caller's own queries. */
   async lookUp(
     sql: string,
     format: string,
@@ -136,14 +136,14 @@ export class QueryRunner {
   }
 }
 
-/** The values of secrets are the same for all, and their names are in the SQL. */
+/** The key omits secrets: their values are the same for all callers, and their names are in the SQL. */
 function identify({ expansion, output, lowered }: Plan): Identity {
   const how = JSON.stringify([output.format, output.settings, lowered, expansion.maxThreads]);
   return { key: how + expansion.sql, reads: readsOf(expansion) };
 }
 
 /** Says which column or table is at fault, when the caller wrote its name. */
-function withCulprit(error: EngineError, callerSql: string): EngineError {
+function withOffendingName(error: EngineError, callerSql: string): EngineError {
   const { exception } = error;
   if (!exception || !['UNKNOWN_IDENTIFIER', 'NOT_AN_AGGREGATE', 'UNKNOWN_TABLE'].includes(exception.name))
     return error;

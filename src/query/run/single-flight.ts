@@ -1,13 +1,13 @@
 import { GatewayError } from '../../base/error.js';
 import type { Answer } from './answer.js';
-import { hungUp } from './queue.js';
+import { callerDisconnected } from './queue.js';
 import type { Reads, WriteClock } from './write-clock.js';
 
 /** Runs a query. It calls `starting` when its wait in the queue ends, and stops when `signal` is aborted. */
 export type Execution = (signal: AbortSignal, starting: () => void) => Promise<Answer>;
 
 interface Subscriber {
-  /** Given nothing when the caller must run the query for itself. */
+  /** Given undefined when the caller must run the query for itself. */
   readonly resolve: (answer: Answer | undefined) => void;
   readonly reject: (error: unknown) => void;
   readonly isLeader: boolean;
@@ -25,7 +25,7 @@ interface SharedQuery {
 export class SingleFlight {
   private readonly byKey = new Map<string, SharedQuery>();
 
-  /** Where others write too, the clock misses their writes, so only a query that has yet to start is joined. */
+  /** The clock misses other gateways' writes, so with `hasOtherWriters` a started query is never joined. */
   constructor(
     private readonly clock: WriteClock,
     private readonly hasOtherWriters: boolean,
@@ -33,7 +33,7 @@ export class SingleFlight {
 
   async share(key: string, reads: Reads, signal: AbortSignal, execute: Execution): Promise<Answer> {
     for (let current = this.byKey.get(key); ; current = undefined) {
-      if (signal.aborted) throw hungUp();
+      if (signal.aborted) throw callerDisconnected();
       const joined = current && this.mayJoin(current, reads) ? current : undefined;
       const answer = await subscribe(joined ?? this.launch(key, execute), signal, !joined);
       if (answer) return answer;
@@ -76,7 +76,7 @@ async function subscribe(
       leave = () => {
         shared.subscribers.delete(subscriber);
         if (shared.subscribers.size === 0) shared.stop.abort();
-        reject(hungUp());
+        reject(callerDisconnected());
       };
       signal.addEventListener('abort', leave);
     });
@@ -97,7 +97,7 @@ function deliver(subscribers: Set<Subscriber>, answer: Answer): void {
   }
 }
 
-/** That the leader's token was refused a place in the queue says nothing of the others'. */
+/** A 429 applies only to the leader's token, so the other subscribers run the query themselves. */
 function fail(subscribers: Set<Subscriber>, error: unknown): void {
   const isRefusal = error instanceof GatewayError && error.status === 429;
   for (const { resolve, reject, isLeader } of subscribers) {

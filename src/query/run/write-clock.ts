@@ -1,4 +1,4 @@
-import { type Expansion, reachesOutside } from '../plan/expand.js';
+import { type Expansion, usesExternalSource } from '../plan/expand.js';
 
 /** The datasources that a query reads, or `anything` when its SQL does not tell. */
 export type Reads = readonly string[] | 'anything';
@@ -7,7 +7,7 @@ const READS_BY_STRING = /joinGet|dictGet/i;
 
 export function readsOf(expansion: Expansion): Reads {
   const { sql, datasources, outsideTables } = expansion;
-  const isOpaque = outsideTables.length > 0 || reachesOutside(expansion) || READS_BY_STRING.test(sql);
+  const isOpaque = outsideTables.length > 0 || usesExternalSource(expansion) || READS_BY_STRING.test(sql);
   return isOpaque ? 'anything' : datasources;
 }
 

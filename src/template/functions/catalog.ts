@@ -15,7 +15,7 @@ export interface WrittenArgument {
   readonly value: Expression;
 }
 
-/** All that a template can call. Nothing of the host is reachable in any other way. */
+/** All that a template can call. It has no other access to JavaScript. */
 const FUNCTIONS: ReadonlyMap<string, TemplateFunction> = new Map(
   [
     TYPE_FUNCTIONS,

@@ -15,7 +15,7 @@ const DAY_FORMAT = '%Y-%m-%d';
 const TIME_FORMAT = '%Y-%m-%d %H:%M:%S';
 /** With each directive allowed once, this bounds the backtracking of a pattern. */
 const MAX_LENGTH = 100;
-const STEPS_PER_READING = 100;
+const STEPS_PER_PARSE = 100;
 const DIRECTIVES: Readonly<Record<string, string>> = {
   '%Y': '(?<year>\\d{4})',
   '%m': '(?<month>1[0-2]|0?[1-9])',
@@ -27,7 +27,7 @@ const DIRECTIVES: Readonly<Record<string, string>> = {
   '%z': '(?<zone>Z|(?<sign>[-+ ])(?<zoneHour>[01]\\d|2[0-3]):?(?<zoneMinute>[0-5]\\d))',
 };
 
-interface Moment {
+interface Timestamp {
   readonly microseconds: bigint;
   readonly hasZone: boolean;
 }
@@ -50,7 +50,7 @@ function defineDifference(name: string, signature: string, unitSeconds: bigint):
     const formats = [format ?? usualFormat, backup ?? null]
       .filter((each) => each !== null)
       .map((each) => expectString(each, `The format of ${name}()`));
-    const [from, to] = [a, b].map((value) => readMoment(name, value, formats, budget));
+    const [from, to] = [a, b].map((value) => readTimestamp(name, value, formats, budget));
     if (from && to && from.hasZone === to.hasZone) {
       const units = (to.microseconds - from.microseconds) / (unitSeconds * 1_000_000n);
       return units < 0n ? -units : units;
@@ -58,21 +58,26 @@ function defineDifference(name: string, signature: string, unitSeconds: bigint):
     if (placeholders) return 0n;
     if (isTrue(noneIfError)) return null;
     if (from && to) throw new Failure('ValueError', `${name}() needs a zone on both dates or on neither`);
-    const culprit = from ? b : a;
-    const found = isMissing(culprit) ? 'a missing value' : `'${toText(culprit, budget)}'`;
+    const invalid = from ? b : a;
+    const found = isMissing(invalid) ? 'a missing value' : `'${toText(invalid, budget)}'`;
     throw new ArgumentFailure(from ? 1 : 0, `${name}() cannot read ${found} as ${formats.join(' or ')}`);
   };
   return [name, define(signature, call, { role: 'declares' })];
 }
 
-function readMoment(caller: string, value: Value, formats: string[], budget: Budget): Moment | undefined {
+function readTimestamp(
+  caller: string,
+  value: Value,
+  formats: string[],
+  budget: Budget,
+): Timestamp | undefined {
   const text = toText(value, budget);
   if (isMissing(value) || text.length > MAX_LENGTH) return undefined;
   for (const format of formats) {
-    budget.spend(STEPS_PER_READING);
+    budget.spend(STEPS_PER_PARSE);
     const match = compileFormat(caller, format).exec(text);
-    const moment = match && toMoment(match.groups ?? {});
-    if (moment) return moment;
+    const timestamp = match && toTimestamp(match.groups ?? {});
+    if (timestamp) return timestamp;
   }
   return undefined;
 }
@@ -99,7 +104,7 @@ function compileFormat(caller: string, format: string): RegExp {
   return new RegExp(`^${source}$`, 'i');
 }
 
-function toMoment(parts: Readonly<Record<string, string | undefined>>): Moment | undefined {
+function toTimestamp(parts: Readonly<Record<string, string | undefined>>): Timestamp | undefined {
   const part = (name: string, otherwise = 0): number => Number(parts[name] ?? otherwise);
   const midnight = startOfDay(part('year', 1900), part('month', 1), part('day', 1));
   if (midnight === undefined) return undefined;

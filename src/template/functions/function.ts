@@ -1,7 +1,7 @@
 import type { Budget } from '../budget.js';
 import type { Value } from '../python/values.js';
 
-/** What a rendering asks of ClickHouse besides its SQL. */
+/** The query settings and secrets that a rendering produces beside its SQL. */
 export interface Directives {
   maxThreads?: number;
   cacheSeconds?: number;
@@ -38,7 +38,7 @@ export interface TemplateFunction {
 
 export type Functions = Readonly<Record<string, TemplateFunction>>;
 
-/** These keywords describe a parameter to its callers. Rendering never works them out. */
+/** These keywords describe a parameter to its callers. Rendering never evaluates them. */
 export const DOCUMENTATION = ['required', 'description', 'example', 'format'];
 
 /** `signature` lists the names of the arguments; `?` ends those that may be left out. */

@@ -68,7 +68,7 @@ function sqlAnd(_: Arguments, { budget }: Environment, keywords: ReadonlyMap<str
   return new Sql(budget.join(terms, ' and ') || '1');
 }
 
-/** Only a string printed after LIKE has its `%` escaped, so being SQL already is what keeps the wildcard. */
+/** A plain string printed after LIKE has its `%` escaped. Returning `Sql` keeps the wildcard. */
 function sqlUnescape([value = null]: Arguments, environment: Environment): Value {
   if (value === null) throw missingValue(environment);
   return new Sql(literal(toText(value, environment.budget)));

@@ -93,34 +93,38 @@ function find(text: string, [sub = null, start = null, end = null]: Arguments, b
   return position < expectInteger(start ?? 0n, 'The start of find()') ? -1n : position;
 }
 
-function replace(text: string, [old = null, fresh = null, count = -1n]: Arguments, budget: Budget): Value {
+function replace(
+  text: string,
+  [old = null, replacement = null, count = -1n]: Arguments,
+  budget: Budget,
+): Value {
   const from = expectString(old, 'The first argument of replace()');
   const pieces = from === '' ? ['', ...codePoints(text, budget), ''] : splitText(text, from, budget);
   budget.spend(pieces.length);
   const limited = rejoinAfter(pieces, Number(expectInteger(count, 'The count of replace()')), from);
-  return budget.join(limited, expectString(fresh, 'The second argument of replace()'));
+  return budget.join(limited, expectString(replacement, 'The second argument of replace()'));
 }
 
 function split(text: string, [separator = null, maxSplit = -1n]: Arguments, budget: Budget): Value {
-  const most = Number(expectInteger(maxSplit, 'The maxsplit of split()'));
-  if (separator === null) return splitWords(text, most, budget);
+  const maxSplits = Number(expectInteger(maxSplit, 'The maxsplit of split()'));
+  if (separator === null) return splitWords(text, maxSplits, budget);
   const mark = expectString(separator, 'The separator of split()');
   if (mark === '') throw new Failure('ValueError', 'The separator of split() cannot be empty');
-  return rejoinAfter(splitText(text, mark, budget), most, mark);
+  return rejoinAfter(splitText(text, mark, budget), maxSplits, mark);
 }
 
-function splitWords(text: string, most: number, budget: Budget): string[] {
+function splitWords(text: string, maxSplits: number, budget: Budget): string[] {
   const words: string[] = [];
   for (const match of text.matchAll(/\S+/g)) {
     budget.spend(1);
-    if (words.length === most) return [...words, text.slice(match.index)];
+    if (words.length === maxSplits) return [...words, text.slice(match.index)];
     words.push(match[0]);
   }
   return words;
 }
 
-/** Undoes all but the first `most` splits. A negative `most` keeps them all. */
-function rejoinAfter(pieces: string[], most: number, separator: string): string[] {
-  if (most < 0 || most >= pieces.length - 1) return pieces;
-  return [...pieces.slice(0, most), pieces.slice(most).join(separator)];
+/** Undoes all but the first `maxSplits` splits. A negative `maxSplits` keeps them all. */
+function rejoinAfter(pieces: string[], maxSplits: number, separator: string): string[] {
+  if (maxSplits < 0 || maxSplits >= pieces.length - 1) return pieces;
+  return [...pieces.slice(0, maxSplits), pieces.slice(maxSplits).join(separator)];
 }

@@ -30,7 +30,7 @@ export const TYPE_FUNCTIONS: Functions = {
   ...Object.fromEntries(
     Array.from(SCALAR_TYPES, ([name, type]) => [
       name,
-      define(`value default? defined? ${DOCUMENTED}`, (args, where) => readScalar(type, args, where), TYPES),
+      define(`value default? defined? ${DOCUMENTED}`, (args, env) => readScalar(type, args, env), TYPES),
     ]),
   ),
   Boolean: BOOLEAN,
@@ -117,7 +117,7 @@ function parseOrFail(text: string): JsonValue {
   }
 }
 
-/** The value, else the default. Without a request, an empty default gives way to the placeholder. */
+/** The value, else the default. Without a request, the placeholder replaces an empty default. */
 function choose(given: Value | undefined, fallback: Value | undefined, placeholder: Value): Value {
   if (!isMissing(given)) return given;
   const isChecking = given instanceof Placeholder || fallback instanceof Placeholder;
@@ -138,10 +138,10 @@ function checkChoice(values: Value[], choices: Value | undefined, type: ScalarTy
   if (isMissing(choices) || !isTrue(choices)) return;
   const written = listOf(choices, budget).map((choice) => toText(choice, budget));
   const allowed = written.map((text) => type.read(text) ?? null);
-  const outsider = values.find((value) => !allowed.some((choice) => equals(choice, value, budget)));
-  if (outsider === undefined) return;
+  const disallowed = values.find((value) => !allowed.some((choice) => equals(choice, value, budget)));
+  if (disallowed === undefined) return;
   const list = budget.join(written, "', '");
-  throw new Failure('ValueError', `The value '${toText(outsider, budget)}' is not one of '${list}'`);
+  throw new Failure('ValueError', `The value '${toText(disallowed, budget)}' is not one of '${list}'`);
 }
 
 function invalidValue(shown: string, type: ScalarType): Failure {

@@ -36,10 +36,10 @@ export function getSlice(target: Value, bounds: readonly Value[], budget: Budget
   );
   if (step === 0) throw new Failure('ValueError', 'slice step cannot be zero');
   if (typeof items === 'string' && step === 1) return items.slice(start, stop);
-  const [least, most] = step > 0 ? [0, items.length] : [-1, items.length - 1];
-  const clamp = (at: number): number => Math.min(Math.max(at < 0 ? at + items.length : at, least), most);
-  const from = start === undefined ? (step > 0 ? least : most) : clamp(start);
-  const to = stop === undefined ? (step > 0 ? most : least) : clamp(stop);
+  const [min, max] = step > 0 ? [0, items.length] : [-1, items.length - 1];
+  const clamp = (at: number): number => Math.min(Math.max(at < 0 ? at + items.length : at, min), max);
+  const from = start === undefined ? (step > 0 ? min : max) : clamp(start);
+  const to = stop === undefined ? (step > 0 ? max : min) : clamp(stop);
   const picked: Value[] = [];
   for (let at = from; step > 0 ? at < to : at > to; at += step) {
     budget.spend(1);

@@ -38,13 +38,13 @@ export function toRepr(value: Value, budget: Budget, depth = 0): string {
   return `{${budget.join(entries, ', ')}}`;
 }
 
-/** Something to count and index by code point: the string itself where that is the same. */
+/** The text, indexable by code point. With no surrogate pairs, that is the string itself. */
 export function codePoints(text: string, budget: Budget): string | string[] {
   budget.spendOnText(text.length);
   return SURROGATE.test(text) ? [...text] : text;
 }
 
-/** Splits on every separator, paying for the pieces. */
+/** Splits on every separator, charging the budget for the pieces. */
 export function splitText(text: string, separator: string, budget: Budget): string[] {
   budget.spendOnSearch(text, separator);
   const pieces = text.split(separator);

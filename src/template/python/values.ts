@@ -20,7 +20,7 @@ export class ValueSet {
   readonly members = new Map<string, Value>();
 }
 
-/** The result of `Int32` and its kin: a number that prints with its cast. */
+/** The result of `Int32()` and the like: a number that prints with its cast. */
 export class TypedNumber {
   constructor(
     readonly type: string,
@@ -33,10 +33,10 @@ export class Sql {
   constructor(readonly text: string) {}
 }
 
-/** What `table()` gives: back-quoted words, which a word written against the tag goes on with. */
+/** What `table()` gives: a back-quoted name, which adjacent text extends, as in `{{table(x)}}_daily`. */
 export class TableValue extends Sql {}
 
-/** A parameter in a rendering without a request: true, yet not defined. */
+/** A parameter in a rendering without a request. It is truthy, but `defined()` is false for it. */
 export class Placeholder {
   readonly word = '__no_value__';
 }

@@ -1,7 +1,7 @@
 import type { Connective } from 'nunjucks/src/parser.js';
 import { PrimaryParser } from './primary-parser.js';
 import { readExpressionTokens, TokenStream } from './tokens.js';
-import type { ArithmeticOperator, Clause, ComparisonOperator, Expression, Target } from './tree.js';
+import type { ArithmeticOperator, ComparisonOperator, Expression, ForClause, Target } from './tree.js';
 
 const COMPARISONS = ['==', '!=', '<', '<=', '>', '>='] as const;
 
@@ -42,8 +42,8 @@ export class ExpressionParser extends PrimaryParser {
     return links.length === 0 ? first : { kind: 'comparison', first, links };
   }
 
-  protected override parseClauses(): Clause[] {
-    const clauses: Clause[] = [];
+  protected override parseClauses(): ForClause[] {
+    const clauses: ForClause[] = [];
     while (this.skipSymbol('for')) {
       const target = this.nested(() => this.parseLoopTarget());
       const source = this.parseOr();

@@ -1,6 +1,6 @@
 import { MAX_INTEGER_DIGITS } from '../budget.js';
 import { TemplateSyntaxError } from '../syntax-error.js';
-import type { Token } from './tokens.js';
+import type { TemplateToken } from './tokens.js';
 
 const ESCAPE = /\\(?:[0-7]{1,3}|x[\da-fA-F]{2}|u[\da-fA-F]{4}|U[\da-fA-F]{8}|.)/gs;
 const SHORT_ESCAPES: Readonly<Record<string, string>> = {
@@ -24,7 +24,7 @@ export interface StringLiteral {
   readonly hasFields: boolean;
 }
 
-export function readNumber({ type, value, lineno }: Token): bigint | number {
+export function readNumber({ type, value, lineno }: TemplateToken): bigint | number {
   const digits = value.replaceAll('_', '');
   if (digits.length > MAX_INTEGER_DIGITS) {
     throw new TemplateSyntaxError(`A number has more than ${MAX_INTEGER_DIGITS} digits`, lineno);
@@ -35,7 +35,7 @@ export function readNumber({ type, value, lineno }: Token): bigint | number {
   return type === 'int' ? BigInt(digits) : Number(digits);
 }
 
-export function readString({ value }: Token): StringLiteral {
+export function readString({ value }: TemplateToken): StringLiteral {
   const start = value.search(/['"]/);
   const quoteLength = value.startsWith(value.charAt(start).repeat(3), start) ? 3 : 1;
   const prefix = value.slice(0, start).toLowerCase();

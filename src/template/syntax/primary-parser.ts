@@ -4,8 +4,8 @@ import { bindArguments, type WrittenArgument } from '../functions/catalog.js';
 import { splitFields } from '../python/fields.js';
 import { TemplateSyntaxError } from '../syntax-error.js';
 import { decodeEscapes, readNumber, readString, type StringLiteral } from './literals.js';
-import type { Token, TokenStream } from './tokens.js';
-import type { Clause, CollectionType, Constant, Expression, Statement } from './tree.js';
+import type { TemplateToken, TokenStream } from './tokens.js';
+import type { CollectionType, Constant, Expression, ForClause, Statement } from './tree.js';
 
 const MAX_NESTING = 100;
 const NONE: Expression = { kind: 'constant', value: null };
@@ -18,7 +18,7 @@ const KEYWORDS = new Set(
 );
 
 /** Python's literals, names, brackets, calls and subscripts, in place of nunjucks's. */
-export abstract class PrimaryParser extends nunjucks.Parser<Token, Expression, Statement> {
+export abstract class PrimaryParser extends nunjucks.Parser<TemplateToken, Expression, Statement> {
   constructor(
     protected readonly stream: TokenStream,
     protected depth = 0,
@@ -29,7 +29,7 @@ export abstract class PrimaryParser extends nunjucks.Parser<Token, Expression, S
   /** One expression, without a bare comma. */
   protected abstract parseInlineIf(): Expression;
   /** The `for ... in ... if ...` clauses of a comprehension, if any come next. */
-  protected abstract parseClauses(): Clause[];
+  protected abstract parseClauses(): ForClause[];
   /** The source of one field of an f-string. */
   protected abstract parseField(source: string): Expression;
 
@@ -84,7 +84,7 @@ export abstract class PrimaryParser extends nunjucks.Parser<Token, Expression, S
     return { kind: 'constant', value: readNumber(token) };
   }
 
-  private parseName({ value: name, lineno: line }: Token): Expression {
+  private parseName({ value: name, lineno: line }: TemplateToken): Expression {
     if (KEYWORDS.has(name)) this.fail(`"${name}" is a reserved word and cannot be used as a value or a name`);
     this.nextToken();
     const constant = CONSTANTS.get(name);

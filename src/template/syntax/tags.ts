@@ -1,5 +1,5 @@
 import { TemplateSyntaxError } from '../syntax-error.js';
-import { countLineBreaks, readExpressionTokens, type Token } from './tokens.js';
+import { countLineBreaks, readExpressionTokens, type TemplateToken } from './tokens.js';
 
 export interface Warning {
   readonly line: number;
@@ -7,7 +7,7 @@ export interface Warning {
 }
 
 export interface Tags {
-  readonly tokens: readonly Token[];
+  readonly tokens: readonly TemplateToken[];
   /** The source of each printed expression, by the `colno` of its tag. */
   readonly printed: ReadonlyMap<number, string>;
   readonly warnings: readonly Warning[];
@@ -34,11 +34,11 @@ const WHITESPACE_MODES = new Map<string, (text: string) => string>([
 
 /** Splits a template, with `{{ }}` or `<< >>` tags, into text and the tokens of its tags. Comments are dropped. */
 export class TagReader {
-  private readonly tokens: Token[] = [];
+  private readonly tokens: TemplateToken[] = [];
   private readonly printed = new Map<number, string>();
   private readonly warnings: Warning[] = [];
   private readonly usesBraces: boolean;
-  private squeeze = (text: string): string => text;
+  private collapseWhitespace = (text: string): string => text;
   private at = 0;
   private line = 1;
 
@@ -61,7 +61,8 @@ export class TagReader {
 
   private readText(end: number): void {
     const text = this.source.slice(this.at, end);
-    if (text !== '') this.tokens.push({ type: 'data', value: this.squeeze(text), lineno: this.line });
+    if (text !== '')
+      this.tokens.push({ type: 'data', value: this.collapseWhitespace(text), lineno: this.line });
     const angleTag = this.usesBraces ? ANGLE_TAG.exec(text) : null;
     if (angleTag) {
       this.warnings.push({
@@ -103,14 +104,15 @@ export class TagReader {
     this.readExpression(TAKES_EXPRESSION.has(word) ? rest : '', lineno, 'block-end');
   }
 
-  private readExpression(source: string, lineno: number, end: Token['type']): void {
+  private readExpression(source: string, lineno: number, end: TemplateToken['type']): void {
     for (const token of readExpressionTokens(source, lineno)) this.tokens.push(token);
     this.tokens.push({ type: end, value: '', lineno: this.tokens.at(-1)?.lineno ?? lineno });
   }
 
   private setWhitespace(mode: string): void {
-    const squeeze = WHITESPACE_MODES.get(mode);
-    if (!squeeze) throw new TemplateSyntaxError('"whitespace" takes all, single or oneline', this.line);
-    this.squeeze = squeeze;
+    const collapseWhitespace = WHITESPACE_MODES.get(mode);
+    if (!collapseWhitespace)
+      throw new TemplateSyntaxError('"whitespace" takes all, single or oneline', this.line);
+    this.collapseWhitespace = collapseWhitespace;
   }
 }

@@ -1,7 +1,7 @@
 import { TemplateSyntaxError } from '../syntax-error.js';
 
 /** The names of the types, and `lineno` and `colno`, are those that nunjucks's parser reads. */
-export interface Token {
+export interface TemplateToken {
   readonly type:
     | 'data'
     | 'block-start'
@@ -24,14 +24,14 @@ export class TokenStream {
   readonly tags = { VARIABLE_START: '{{' };
   private at = 0;
 
-  constructor(private readonly tokens: readonly Token[]) {}
+  constructor(private readonly tokens: readonly TemplateToken[]) {}
 
-  nextToken(): Token | null {
+  nextToken(): TemplateToken | null {
     return this.tokens[this.at++] ?? null;
   }
 
   /** The token that `nextToken` will give. */
-  upcoming(): Token | undefined {
+  upcoming(): TemplateToken | undefined {
     return this.tokens[this.at];
   }
 
@@ -51,8 +51,8 @@ const PATTERNS = [
 ] as const;
 
 /** Splits the Python inside a tag that starts on `firstLine`. */
-export function readExpressionTokens(source: string, firstLine: number): Token[] {
-  const tokens: Token[] = [];
+export function readExpressionTokens(source: string, firstLine: number): TemplateToken[] {
+  const tokens: TemplateToken[] = [];
   let lineno = firstLine;
   for (let at = 0; at < source.length; ) {
     let text = matchAt(BLANK, source, at)?.[0];
@@ -73,7 +73,7 @@ export function countLineBreaks(text: string): number {
   return count;
 }
 
-function readToken(source: string, start: number, lineno: number): Token {
+function readToken(source: string, start: number, lineno: number): TemplateToken {
   const [opening, quote] = matchAt(STRING_START, source, start) ?? [];
   if (opening && quote) {
     const end = findStringEnd(source, start + opening.length, quote);

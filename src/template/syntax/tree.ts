@@ -18,7 +18,7 @@ export type Expression =
   | Arithmetic
   | Comparison
   | { readonly kind: 'choice'; readonly test: Expression; readonly yes: Expression; readonly no: Expression }
-  | Index
+  | Subscript
   | Attribute
   /** The bounds are start, stop and step; one that is left out is None. */
   | { readonly kind: 'slice'; readonly target: Expression; readonly bounds: readonly Expression[] }
@@ -37,7 +37,7 @@ export interface Attribute {
   readonly line: number;
 }
 
-export interface Index {
+export interface Subscript {
   readonly kind: 'index';
   readonly target: Expression;
   readonly index: Expression;
@@ -60,10 +60,10 @@ export interface Comprehension {
   readonly kind: 'comprehension';
   readonly type: CollectionType | 'generator';
   readonly item: Expression;
-  readonly clauses: readonly Clause[];
+  readonly clauses: readonly ForClause[];
 }
 
-export interface Clause {
+export interface ForClause {
   readonly target: Target;
   readonly source: Expression;
   readonly conditions: readonly Expression[];
@@ -85,7 +85,7 @@ export interface Argument {
   readonly value: Expression;
 }
 
-export type Target = Name | Index | { readonly kind: 'unpack'; readonly targets: readonly Target[] };
+export type Target = Name | Subscript | { readonly kind: 'unpack'; readonly targets: readonly Target[] };
 
 export type Block = readonly Statement[];
 
@@ -123,12 +123,12 @@ export interface Try {
 }
 
 export type Assignment =
-  /** With no target, the value is worked out for its effect, as in `xs.append(x)`. */
+  /** With no target, the value is evaluated for its side effect, as in `xs.append(x)`. */
   { readonly kind: 'assign'; readonly targets: readonly Target[]; readonly value: Expression } | Update;
 
 export interface Update {
   readonly kind: 'update';
-  readonly target: Name | Index;
+  readonly target: Name | Subscript;
   readonly operator: ArithmeticOperator;
   readonly value: Expression;
 }
@@ -189,7 +189,7 @@ export function partsOf(expression: Exclude<Expression, Comprehension>): readonl
   }
 }
 
-/** An expression and all that is inside it, less comprehensions. */
+/** An expression and all its descendants, except comprehensions. */
 export function withParts(node: Expression): Expression[] {
   return node.kind === 'comprehension' ? [] : [node, ...partsOf(node).flatMap(withParts)];
 }

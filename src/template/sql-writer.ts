@@ -8,8 +8,8 @@ import { describeSqlText, readEnding, type SqlText } from './sql-context.js';
 const HARMLESS_IN_QUOTES = /^[\w\s,.()[\]+-]*$/;
 const WORD_CHARACTER = /[\w$]/;
 
-/** The SQL written so far. It keeps each printed value one value, wherever the tag stands. */
-export class Output {
+/** The SQL written so far. Wherever its tag stands, a printed value cannot merge with the SQL around it. */
+export class SqlWriter {
   sql = '';
   private bytes = 0;
   private lastCharacter = '';
@@ -58,7 +58,7 @@ export class Output {
     return `\`${word}${name.slice(1)}`;
   }
 
-  /** In `{{table(x)}}_daily` it does too. Returns the text that is left to write. */
+  /** In `{{table(x)}}_daily`, the suffix moves inside the name's quotes. Returns the remaining text. */
   private afterTableName(written: SqlText): SqlText {
     const word = this.endsWithTableName ? /^\w+/.exec(written.text)?.[0] : undefined;
     this.endsWithTableName = false;
@@ -91,7 +91,7 @@ export class Output {
     return first === "'" && WORD_CHARACTER.test(this.lastCharacter);
   }
 
-  /** A `$` that goes on with a word opens no heredoc, so the lexer has to see that word's end. */
+  /** A `$` that continues a word opens no heredoc, so the lexer has to see that word's end. */
   private wordBefore(text: string): string {
     return WORD_CHARACTER.test(this.lastCharacter) && WORD_CHARACTER.test(text.charAt(0))
       ? this.lastCharacter

@@ -5,10 +5,10 @@ import type { Report } from '../problem.js';
 /** The pattern is tried on each instruction as `KEYWORD value`. */
 type Rule = readonly [pattern: RegExp, warning: string];
 
-const BY_EXPORT = 'Export the table to files and load them with `pipegate import`, or post events';
+const EXPORT_HINT = 'Export the table to files and load them with `pipegate import`, or post events';
 
-/** What loads but is not acted on. Remove a row when its feature is built. */
-const INACTIVE: Readonly<Record<FileKind, readonly Rule[]>> = {
+/** Settings that load but have no effect. Remove a row when its feature is built. */
+const UNSUPPORTED: Readonly<Record<FileKind, readonly Rule[]>> = {
   datasource: [
     [
       /^KAFKA_(VALUE_FORMAT avro$|SCHEMA_REGISTRY_URL \S)/i,
@@ -22,8 +22,8 @@ const INACTIVE: Readonly<Record<FileKind, readonly Rule[]>> = {
       /^KAFKA_(TARGET_PARTITIONS |STORE_BINARY_HEADERS false$)/i,
       'KAFKA_TARGET_PARTITIONS and KAFKA_STORE_BINARY_HEADERS have no effect: all partitions are read, and __headers is a Map',
     ],
-    [/^IMPORT_SERVICE bigquery$/i, `BigQuery is not synced. ${BY_EXPORT}`],
-    [/^IMPORT_SERVICE snowflake$/i, `Snowflake is not synced. ${BY_EXPORT}`],
+    [/^IMPORT_SERVICE bigquery$/i, `BigQuery is not synced. ${EXPORT_HINT}`],
+    [/^IMPORT_SERVICE snowflake$/i, `Snowflake is not synced. ${EXPORT_HINT}`],
     [
       /^IMPORT_(SERVICE dynamodb$|TABLE_ARN )/i,
       "DynamoDB is not synced. Post the table's items and changes to /v0/events as plain JSON",
@@ -48,8 +48,8 @@ const INACTIVE: Readonly<Record<FileKind, readonly Rule[]>> = {
   token: [[/^/, '.token files are not supported: no token is made from this one']],
 };
 
-export function warnOfInactive({ kind, instructions }: Datafile, report: Report): void {
-  for (const [pattern, warning] of INACTIVE[kind]) {
+export function warnOfUnsupported({ kind, instructions }: Datafile, report: Report): void {
+  for (const [pattern, warning] of UNSUPPORTED[kind]) {
     const first = instructions.find(({ keyword, value }) => pattern.test(`${keyword} ${value}`));
     if (first) report.warn(first.location, warning);
   }

@@ -1,4 +1,4 @@
-import type { Analysis } from './analyse.js';
+import type { TemplateAnalysis } from './analyse.js';
 import type { Budget } from './budget.js';
 import { elementType } from './functions/scalar-types.js';
 import { readElements } from './functions/type-functions.js';
@@ -7,14 +7,14 @@ import { fromJson } from './python/json-values.js';
 import { Placeholder, type Value } from './python/values.js';
 
 /** The variables of one rendering. A name holds the request's value until the template assigns it. */
-export class Scope {
+export class Variables {
   readonly assigned = new Map<string, Value>();
   /** Each parameter that was looked at, as it was sent. */
   readonly sent = new Map<string, Value>();
   private readonly lists = new Map<string, Value>();
 
   constructor(
-    private readonly analysis: Analysis,
+    private readonly analysis: TemplateAnalysis,
     private readonly parameters: Parameters,
     private readonly placeholders: boolean,
     private readonly budget: Budget,
