@@ -1,5 +1,5 @@
 import { Readable } from 'node:stream';
-import type { Engine, Settings } from '../engine/engine.js';
+import type { Engine, QuerySettings } from '../engine/engine.js';
 import { readRows } from '../engine/read-rows.js';
 import type { Chunks } from '../ingest/file/chunks.js';
 import type { JobRun } from '../jobs/queue/jobs.js';
@@ -14,7 +14,7 @@ const GROUP = '__sink_group';
 /** The row's place in the result, which the SQL of a group may use. */
 export const ROW_NUMBER = '__sink_row';
 const MAX_READ_SECONDS = 3600;
-const ANY_TYPE: Settings = { allow_suspicious_low_cardinality_types: 1, flatten_nested: 0 };
+const ANY_TYPE: QuerySettings = { allow_suspicious_low_cardinality_types: 1, flatten_nested: 0 };
 
 /** One run of a sink, as its exporter gets it. */
 export interface SinkRun {
@@ -94,7 +94,7 @@ export class SinkResult {
   /** The groups' rows in a ClickHouse format, each group in the pipe's order. Past 4 MB they are spooled to disk. */
   async read<Result>(
     groups: readonly string[],
-    output: { readonly format: string; readonly settings?: Settings },
+    output: { readonly format: string; readonly settings?: QuerySettings },
     work: (bytes: Chunks) => Promise<Result>,
   ): Promise<Result> {
     const { engine, memoryBytes, signal } = this.options;

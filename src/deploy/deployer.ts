@@ -93,7 +93,11 @@ export class Deployer {
 
   /** Swaps shadow tables in, all or none. It waits for a deployment under way, since both write the log. */
   swapRows(swap: RowSwap): Promise<void> {
-    return this.coordinator.withSession((session) => session.swapRows(swap));
+    return this.coordinator.withSession((session) =>
+      this.locks.withLock(swap.tables.map(tableLock), this.coordinator.stopping, () =>
+        session.swapRows(swap),
+      ),
+    );
   }
 
   /**

@@ -27,13 +27,13 @@ export interface Engine {
   close(): Promise<void>;
 }
 
-export type Settings = Readonly<Record<string, string | number>>;
+export type QuerySettings = Readonly<Record<string, string | number>>;
 
 export interface Statement {
   /** One statement, with no FORMAT and no final semicolon. */
   readonly sql: string;
   /** On top of the pinned settings, for this statement alone. */
-  readonly settings?: Settings;
+  readonly settings?: QuerySettings;
   /** Values for `{name: String}`. They are secrets: no error repeats them. */
   readonly secrets?: Readonly<Record<string, string>>;
   /** The query_id on a server. Unique among running statements. */
@@ -88,5 +88,5 @@ export interface Insert {
   readonly deduplicationToken: string;
   /** The table honours the token, so the embedded engine may repeat an insert that a kill cut short. */
   readonly repeatable?: boolean;
-  readonly settings?: Settings;
+  readonly settings?: QuerySettings;
 }

@@ -1,7 +1,7 @@
-import type { QueryLimits, Settings } from './engine.js';
+import type { QueryLimits, QuerySettings } from './engine.js';
 
 /** ClickHouse's defaults change with its version and profile, so every statement runs with these. */
-export const PINNED_SETTINGS: Settings = {
+export const PINNED_SETTINGS: QuerySettings = {
   // What clients expect of a result.
   session_timezone: 'UTC',
   date_time_output_format: 'simple',
@@ -50,7 +50,7 @@ export const PINNED_SETTINGS: Settings = {
 export const TIMEOUT_GRACE_MS = 500;
 
 /** `max_result_bytes` is not among them: it counts memory, so the drivers count the output themselves. */
-export function limitSettings(limits: QueryLimits | undefined): Settings {
+export function limitSettings(limits: QueryLimits | undefined): QuerySettings {
   if (limits === undefined) return {};
   return { max_execution_time: limits.timeoutSeconds, max_memory_usage: limits.memoryBytes };
 }

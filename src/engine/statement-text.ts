@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { identifier, tableName } from '../sql/quote.js';
 import { significantTokens } from '../sql/tokenize.js';
-import type { Insert, Settings, Statement } from './engine.js';
+import type { Insert, QuerySettings, Statement } from './engine.js';
 import { EngineError } from './engine-error.js';
 
 const PLAIN_START = /^\s*([a-z]+)\s/i;
@@ -30,7 +30,7 @@ export function checkStatement(sql: string, purpose: 'read' | 'write'): void {
 }
 
 /** With no token, a table that deduplicates would drop a second insert of the same rows. */
-export function commandSettings({ sql, settings = {} }: Statement): Settings {
+export function commandSettings({ sql, settings = {} }: Statement): QuerySettings {
   return firstKeyword(sql) === 'INSERT'
     ? { insert_deduplication_token: randomUUID(), ...settings }
     : settings;
@@ -40,7 +40,7 @@ export function insertHead({ database, table, columns }: Insert): string {
   return `INSERT INTO ${tableName(database, table)} (${columns.map(identifier).join(', ')})`;
 }
 
-export function insertSettings({ settings, deduplicationToken }: Insert): Settings {
+export function insertSettings({ settings, deduplicationToken }: Insert): QuerySettings {
   return { ...settings, insert_deduplication_token: deduplicationToken };
 }
 

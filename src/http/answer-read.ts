@@ -1,6 +1,6 @@
 import type { WarnRarely } from '../observe/warn-rarely.js';
-import type { Plan } from '../query/plan/plan.js';
 import type { Planner, Read } from '../query/plan/planner.js';
+import type { Plan } from '../query/plan/query-plan.js';
 import type { Answer } from '../query/run/answer.js';
 import type { QueryRunner } from '../query/run/runner.js';
 import type { RequestContext } from './context.js';

@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import type { Grant } from '../auth/grant.js';
 import type { Project } from '../project/project.js';
-import type { Plan } from '../query/plan/plan.js';
+import type { Plan } from '../query/plan/query-plan.js';
 import type { Parameters } from '../template/parameters.js';
 
 /** The plan of a GET of a cached endpoint. It is valid for as long as its project and grant do. */

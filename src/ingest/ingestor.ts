@@ -51,7 +51,7 @@ export interface AppendInput {
 
 type WritePlan = Pick<AppendPlan, 'importId' | 'tally' | 'staging' | 'token'>;
 
-export interface FilePlan extends Omit<WritePlan, 'token'> {
+export interface AppendFileOptions extends Omit<WritePlan, 'token'> {
   /** Checked between batches. */
   readonly signal?: AbortSignal;
   /** Called each time that the tally has grown. */
@@ -101,7 +101,7 @@ export class Ingestor {
   }
 
   /** Stores a file of any size in batches. The tally holds what was stored, also after a failure. */
-  async appendFile(datasource: Datasource, file: ImportFile, plan: FilePlan): Promise<void> {
+  async appendFile(datasource: Datasource, file: ImportFile, plan: AppendFileOptions): Promise<void> {
     const { importId, tally, staging, signal, resumption } = plan;
     const { fields } = await this.mapperFor(datasource);
     let [seen, leadingRows] = [0, 0];

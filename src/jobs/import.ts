@@ -5,7 +5,7 @@ import type { Engine } from '../engine/engine.js';
 import { readRows } from '../engine/read-rows.js';
 import type { ImportFile } from '../ingest/file/import-file.js';
 import { schemaLines } from '../ingest/guess/guess.js';
-import type { FilePlan, Ingestor } from '../ingest/ingestor.js';
+import type { AppendFileOptions, Ingestor } from '../ingest/ingestor.js';
 import { Tally } from '../ingest/tally.js';
 import type { ServiceLog } from '../observe/service-log.js';
 import type { Datasource } from '../project/project.js';
@@ -93,7 +93,7 @@ async function create(
 async function replace(
   { datasource, condition }: Extract<ImportTarget, { mode: 'replace' }>,
   file: ImportFile,
-  plan: FilePlan,
+  plan: AppendFileOptions,
   { replacer, ingestor, engine }: ImportServices,
 ): Promise<void> {
   const { tally, signal } = plan;

@@ -59,7 +59,7 @@ function partsOf(resource: Pipe | Datasource): string[] {
 }
 
 /** Refuses text that may hold a credential to all but an admin. */
-export function hideCredentials(
+export function refuseCredentials(
   { grant }: Holder,
   subject: string,
   texts: readonly string[],

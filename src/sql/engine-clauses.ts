@@ -33,7 +33,7 @@ export function withoutReplication(engine: string): string {
 }
 
 /** `a = 1, b = 'x'`, with each value as SQL. */
-export function readSettings(list: string | undefined): Map<string, string> {
+export function readEngineSettings(list: string | undefined): Map<string, string> {
   const settings = new Map<string, string>();
   for (const item of splitList(list ?? '')) {
     const [name = '', ...value] = item.split('=');

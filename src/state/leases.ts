@@ -40,7 +40,7 @@ export class LocalLeases implements Leases {
   private readonly claims = new Map<string, number>();
 
   async take(names: readonly string[], id: string): Promise<boolean> {
-    if (names.some((name) => this.holders.has(name))) return false;
+    if (names.some((name) => (this.holders.get(name) ?? id) !== id)) return false;
     for (const name of names) this.holders.set(name, id);
     return true;
   }

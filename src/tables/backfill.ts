@@ -1,4 +1,4 @@
-import { identifier, literal } from '../sql/quote.js';
+import { identifier } from '../sql/quote.js';
 import { redirectTables } from '../sql/replace-tables.js';
 import type { TableName } from '../sql/table-name.js';
 import { isSameTable, quoted } from '../sql/table-name.js';
@@ -91,7 +91,10 @@ export class Backfill {
   async start(sources: readonly BackfillSource[], onProgress?: OnProgress): Promise<void> {
     const added = new Map<BackfillSource, ChangeCapture>();
     for (const source of sources)
-      added.set(source, await ChangeCapture.prepare(this.temporary, source.table));
+      added.set(
+        source,
+        await ChangeCapture.prepare(this.temporary, source.table, source.laterWhere !== undefined),
+      );
     await this.withWritersHeld(added, (capture) => capture.start());
     for (const [index, [source, capture]] of [...added].entries()) {
       this.captures.set(source, capture);
@@ -106,12 +109,10 @@ export class Backfill {
   /** With `onProgress`, it goes a partition at a time. */
   async copySnapshot(source: BackfillSource, snapshot: Snapshot, onProgress?: OnProgress): Promise<void> {
     const { where = '1' } = source;
-    const parts = onProgress
-      ? (await snapshot.partitions()).map((id) => `_partition_id = ${literal(id)} AND ${where}`)
-      : [where];
-    for (const [index, condition] of parts.entries()) {
-      await this.copy(source, snapshot, `${snapshot.from} WHERE ${condition}`);
-      onProgress?.((index + 1) / parts.length);
+    const partitions = onProgress ? await snapshot.partitions() : [undefined];
+    for (const [index, partition] of partitions.entries()) {
+      await this.copy(source, snapshot, `${snapshot.from(partition)} AND ${where}`);
+      onProgress?.((index + 1) / partitions.length);
     }
   }
 
@@ -148,14 +149,16 @@ export class Backfill {
 
   private async countCaptured(): Promise<number> {
     let rows = 0;
-    for (const { buffer } of this.captures.values())
-      rows += await countTableRows(this.temporary.engine, buffer);
+    for (const { buffer, batch } of this.captures.values())
+      if (batch) rows += await countTableRows(this.temporary.engine, buffer);
     return rows;
   }
 
   private async copyCaptured(part: 'buffer' | 'batch'): Promise<void> {
     for (const [source, capture] of this.captures) {
-      const from = `${quoted(capture[part])} AS ${identifier(source.table.table)} WHERE ${source.laterWhere ?? '1'}`;
+      const rows = capture[part];
+      if (!rows) continue;
+      const from = `${quoted(rows)} AS ${identifier(source.table.table)} WHERE ${source.laterWhere ?? '1'}`;
       await this.copy(source, capture.snapshot, from);
     }
   }
@@ -171,17 +174,14 @@ export class Backfill {
       ? `(${[transform.sql, ...untouched.map(identifier)].join(', ')} FROM (${selectColumns(snapshot.columns, rows)}) AS ${identifier(table.table)})`
       : rows;
     const columns = [...new Set([...results, ...untouched])];
-    const { sql, settings } = await insertSelect(this.temporary.engine, {
+    const insert = await insertSelect(this.temporary.engine, {
       into,
       from,
       columns,
       inOrder: this.inOrder,
     });
-    // Merges never cross partitions, so FINAL must not either.
-    await this.temporary
-      .run({ sql, settings: { ...settings, do_not_merge_across_partitions_select_final: 1 } })
-      .catch((error: unknown) => {
-        throw explain?.(error) ?? error;
-      });
+    await this.temporary.run(insert).catch((error: unknown) => {
+      throw explain?.(error) ?? error;
+    });
   }
 }

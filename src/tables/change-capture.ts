@@ -15,12 +15,21 @@ export class ChangeCapture {
     private readonly source: TableName,
     readonly snapshot: Snapshot,
     readonly buffer: TableName,
-    readonly batch: TableName,
+    readonly batch?: TableName,
   ) {}
 
-  /** Creates its empty tables. */
-  static async prepare(temporary: TemporaryTables, source: TableName): Promise<ChangeCapture> {
+  /**
+   * Creates its empty tables. With `keepsPartitions` the buffer is a clone of the source, so that a condition can use
+   * `_partition_id`. Its rows are then not cut into batches, but all wait for the end.
+   */
+  static async prepare(
+    temporary: TemporaryTables,
+    source: TableName,
+    keepsPartitions: boolean,
+  ): Promise<ChangeCapture> {
     const snapshot = await Snapshot.prepare(temporary, source);
+    if (keepsPartitions)
+      return new ChangeCapture(temporary, source, snapshot, await temporary.clone('new', source));
     const buffer = await temporary.create('new', plainColumns(snapshot.columns), UNSORTED);
     const batch = await temporary.create('batch', plainColumns(snapshot.columns), UNSORTED);
     return new ChangeCapture(temporary, source, snapshot, buffer, batch);
@@ -34,6 +43,7 @@ export class ChangeCapture {
 
   /** Moves the buffer's rows into the batch, in place of the last batch. The caller holds the source's writers. */
   async cutBatch(): Promise<void> {
+    if (!this.batch) return;
     await this.temporary.run({ sql: `TRUNCATE TABLE ${quoted(this.batch)}` });
     await this.temporary.run({
       sql: `ALTER TABLE ${quoted(this.buffer)} MOVE PARTITION tuple() TO TABLE ${quoted(this.batch)}`,

@@ -30,12 +30,13 @@ export function listTables(engine: Engine): Promise<ListedTable[]> {
 /**
  * Views go first, since one that outlived its target would fail every insert into its source. An insert also fails
  * if one of its views is dropped while it runs, so `hold` pauses the datasources that such a view reads.
+ * It gives what it dropped.
  */
 export async function dropTables(
   engine: Engine,
   isUnwanted: (table: ListedTable) => boolean,
   hold?: Hold,
-): Promise<void> {
+): Promise<ListedTable[]> {
   const all = await listTables(engine);
   const unwanted = all.filter(isUnwanted);
   const views = unwanted.filter(({ isView }) => isView);
@@ -49,6 +50,7 @@ export async function dropTables(
     engine,
     unwanted.filter(({ isView }) => !isView),
   );
+  return unwanted;
 }
 
 async function dropEach(engine: Engine, tables: readonly ListedTable[]): Promise<void> {

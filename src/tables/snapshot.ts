@@ -1,10 +1,10 @@
 import type { Engine } from '../engine/engine.js';
 import { readRows } from '../engine/read-rows.js';
-import { withoutReplication } from '../sql/engine-clauses.js';
+import { readEngineClauses, withoutReplication } from '../sql/engine-clauses.js';
 import { identifier, literal } from '../sql/quote.js';
 import type { TableName } from '../sql/table-name.js';
 import { quoted } from '../sql/table-name.js';
-import { insertSelect } from './insert-select.js';
+import { insertSelect, selectColumns } from './insert-select.js';
 import type { ColumnShape, LiveTable } from './live-tables.js';
 import { readColumns, readLiveTable } from './live-tables.js';
 import type { TemporaryTables } from './temporary-tables.js';
@@ -48,19 +48,32 @@ export class Snapshot {
     const columns = this.columns.map(({ name }) => name);
     if (!isLinkable(engine, source))
       return temporary.run(
-        await insertSelect(engine, { into: table, from: quoted(source) + finalOf(source), columns }),
+        await insertSelect(engine, { into: table, from: this.latestRows(source), columns }),
       );
     for (const sql of await linkStatements(engine, source, table)) await temporary.run({ sql });
   }
 
-  /** What follows FROM to read it under the source's name. */
-  get from(): string {
-    const final = isLinkable(this.temporary.engine, this.source) ? finalOf(this.source) : '';
-    return `${quoted(this.table)} AS ${identifier(this.source.table)}${final}`;
+  /** What follows FROM to read it, or one of its partitions, under the source's name. */
+  from(partition?: string): string {
+    const where = partition === undefined ? '1' : `_partition_id = ${literal(partition)}`;
+    const isLinked = isLinkable(this.temporary.engine, this.source);
+    return `${isLinked ? this.latestRows(this.table, where) : quoted(this.table)} AS ${identifier(this.source.table)} WHERE ${where}`;
   }
 
   partitions(): Promise<string[]> {
     return readPartitions(this.temporary.engine, this.table);
+  }
+
+  /** Merges never cross partitions, so FINAL must not. In a subquery, that setting cannot reach a user's own FINAL. */
+  private latestRows(table: TableName, where = '1'): string {
+    const { engineFull } = this.source;
+    if (!PLAIN_REPLACING.test(withoutReplication(engineFull))) return quoted(table);
+    const virtual = [
+      '_partition_id',
+      ...(readEngineClauses(engineFull).has('PARTITION BY') ? ['_partition_value'] : []),
+    ];
+    const select = selectColumns([...this.columns, ...virtual.map((name) => ({ name }))], quoted(table));
+    return `(${select} FINAL WHERE ${where} SETTINGS do_not_merge_across_partitions_select_final = 1)`;
   }
 }
 
@@ -90,8 +103,4 @@ function isLinkable({ capabilities }: Engine, { engineFull }: LiveTable): boolea
     LINKABLE.test(engineFull) ||
     (capabilities.supportsReplicatedClones && KEEPER_PATH_BY_UUID.test(engineFull))
   );
-}
-
-function finalOf({ engineFull }: LiveTable): string {
-  return PLAIN_REPLACING.test(withoutReplication(engineFull)) ? ' FINAL' : '';
 }

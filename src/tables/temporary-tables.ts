@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { retry } from '../base/retry.js';
-import type { Engine, Settings, Statement } from '../engine/engine.js';
+import type { Engine, QuerySettings, Statement } from '../engine/engine.js';
 import { readRows } from '../engine/read-rows.js';
 import { stateDatabase } from '../engine/state.js';
 import type { TableName } from '../sql/table-name.js';
@@ -25,7 +25,7 @@ export interface TableContext {
 
 export interface TemporaryOptions {
   /** For every statement. */
-  readonly settings?: Settings;
+  readonly settings?: QuerySettings;
   readonly signal?: AbortSignal;
   /** Awaited before every statement. */
   readonly confirm?: Confirm;
@@ -56,7 +56,7 @@ export class TemporaryTables {
       (role, _, number) => ({ database, table: `${prefix}${role}_${number}` }),
       options,
     );
-    const drop = (): Promise<void> =>
+    const drop = (): Promise<unknown> =>
       dropTables(engine, (table) => temporary.has(table), gate?.hold.bind(gate));
     const leave = await heartbeat?.enter();
     try {
@@ -116,10 +116,9 @@ export class TemporaryTables {
   /** The caller holds the writers of the tables that the views read. */
   async dropViews(): Promise<void> {
     await this.options.confirm?.();
-    await dropTables(
-      this.engine,
-      (each) => each.isView === 1 && this.has(each) && this.reserved.delete(each.table),
-    );
+    const dropped = await dropTables(this.engine, (each) => each.isView === 1 && this.has(each));
+    // Only now: a view that failed to go must still be dropped with the rest.
+    for (const { table } of dropped) this.reserved.delete(table);
   }
 
   /** False once another gateway has taken this one for dead, and begun to sweep. */

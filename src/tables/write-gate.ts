@@ -29,7 +29,7 @@ export class WriteGate {
 
   /**
    * Runs `work` while no hold is on the datasource. Look its definition up inside `work`: it cannot change there.
-   * A hold waits for `work`, so a long load should enter once for each portion.
+   * A hold waits for `work`, so a long load should enter once for each batch.
    */
   async write<Result>(name: string, work: () => Promise<Result>): Promise<Result> {
     const id = randomUUID();
@@ -60,15 +60,21 @@ export class WriteGate {
     // Once before the hold too, so that writers wait only for the latest rows.
     await this.schema.catchUp?.(names);
     for (let timeoutMs = FIRST_TIMEOUT_MS; ; timeoutMs *= 2) {
-      const outcome = await locks.withLock(names, undefined, async (confirm) => {
+      const attempt = async (confirm: Confirm): Promise<{ result: Result } | { slow: string[] }> => {
         const slow = await this.waitForWriters(names, timeoutMs, () => true);
         if (slow.length > 0) return { slow };
         await this.schema.catchUp?.(names);
         return { result: await work(confirm) };
-      });
-      if (!outcome.slow) return outcome.result;
+      };
+      // All names or none, so that no writer is kept out while this waits for another hold.
+      const outcome = (await poll(() => locks.ifFree(names, attempt), { delayMs: POLL_MS }))?.result;
+      if (outcome && 'result' in outcome) return outcome.result;
       // The hold is given up while a slow or dead writer is waited for, so that other writers can go on.
-      await this.waitForWriters(names, Number.POSITIVE_INFINITY, (writer) => outcome.slow.includes(writer));
+      await this.waitForWriters(
+        names,
+        Number.POSITIVE_INFINITY,
+        (writer) => outcome?.slow.includes(writer) ?? false,
+      );
     }
   }
 

@@ -4,13 +4,14 @@ import { type Block, type Expression, type Statement, withParts } from './syntax
 
 /** Stands where a template prints a value. */
 const PRINTED = '__printed_value__';
+const MAX_SINGLE_CHANGES = 200;
 
 /** A table that a template reads in at least one of its branches. */
 export interface BranchRead extends Pick<TableReference, 'database' | 'name' | 'position'> {
   /** The text or print statement that names it. */
   readonly statement: Statement;
   /** It is a guess: a string in a print, as in `FROM {{table(t, 'a')}}`, or a name that a `WITH` may define. */
-  readonly isDoubtful: boolean;
+  readonly isGuess: boolean;
 }
 
 /** The text and print statements on one path through a template. */
@@ -26,14 +27,14 @@ export function findBranchReads(body: Block): BranchRead[] {
     .filter((path) => path.some(isDirective))
     .map((path) => path.filter((each) => !isDirective(each)))
     .flatMap((path) => readPath(path, body).reads)
-    .map((read) => ({ ...read, isDoubtful: true }));
+    .map((read) => ({ ...read, isGuess: true }));
   const reads: BranchRead[] = [];
   for (const read of [...found.flatMap((each) => each.reads), ...guessed]) {
     const isKnown = reads.some(
       ({ statement, name, database }) =>
         statement === read.statement && name === read.name && database === read.database,
     );
-    if (!isKnown) reads.push({ ...read, isDoubtful: read.isDoubtful || defined.includes(read.name) });
+    if (!isKnown) reads.push({ ...read, isGuess: read.isGuess || defined.includes(read.name) });
   }
   return reads;
 }
@@ -42,15 +43,30 @@ function isDirective(statement: Statement): boolean {
   return statement.kind === 'print' && statement.value.kind === 'call' && statement.value.name in DIRECTIVES;
 }
 
-/** Path n takes the nth alternative of every statement, or its last. So paths are few, and cover each branch. */
+/**
+ * Path n takes the nth alternative of every statement, or its last, so a few paths cover each branch. More paths
+ * vary one statement alone, for a name that is a table only after another statement's first branch.
+ */
 function pathsThrough(block: Block): Path[] {
-  const choices = groupOptionals(block).map((group) => {
+  const groups = groupOptionals(block);
+  const choices = groups.map((group) => {
     const alone = group.map(alternativesOf);
     // `{% if a %} x {% end %} {% if not a %} y {% end %}` may give both, or either.
     return group.length > 1 ? [alone.flatMap(([first = []]) => first), ...alone.flat()] : alone.flat();
   });
   const length = choices.reduce((max, paths) => Math.max(max, paths.length), 1);
-  return Array.from({ length }, (_, n) => choices.flatMap((paths) => paths[n] ?? paths.at(-1) ?? []));
+  const together = Array.from({ length }, (_, n) =>
+    choices.flatMap((paths) => paths[n] ?? paths.at(-1) ?? []),
+  );
+  const firsts = choices.map(([first = []]) => first);
+  const changes = choices.flatMap((paths, at) =>
+    groups[at]?.length === 1 ? paths.slice(1).map((path) => ({ at, path })) : [],
+  );
+  const isCovered = choices.filter((paths) => paths.length > 1).length < 2;
+  const alone = isCovered
+    ? []
+    : changes.slice(0, MAX_SINGLE_CHANGES).map(({ at, path }) => firsts.with(at, path).flat());
+  return [...together, ...alone];
 }
 
 /** Groups each run of `if`s with no `else` and only white space between them. All else stands alone. */
@@ -93,7 +109,7 @@ function readPath(path: Path, topLevel: Block): { reads: BranchRead[]; withNames
   let sql = '';
   const starts = path.map((statement) => {
     const start = sql.length;
-    sql += `${statement.kind === 'text' ? statement.text : PRINTED} `;
+    sql += statement.kind === 'text' ? statement.text : ` ${PRINTED} `;
     return start;
   });
   const statementAt = (offset: number): Statement | undefined =>
@@ -111,12 +127,12 @@ function readPath(path: Path, topLevel: Block): { reads: BranchRead[]; withNames
         name: text,
         position,
         statement,
-        isDoubtful: true,
+        isGuess: true,
       }));
     // In `events_{{n}}` the print is part of the name.
     const isPartial = sql.startsWith(` ${PRINTED}`, end);
     return statement && !`${database}.${name}`.includes(PRINTED)
-      ? [{ database, name, position, statement, isDoubtful: isPartial }]
+      ? [{ database, name, position, statement, isGuess: isPartial }]
       : [];
   });
   return { reads, withNames: withDefinitions.map(({ name }) => name) };

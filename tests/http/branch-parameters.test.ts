@@ -12,6 +12,8 @@ const SHAPES = {
   two_ifs: 'SELECT * FROM x, {% if defined(l) %}pa{% end %}{% if not defined(l) %}pb{% end %}',
   in_try: 'SELECT * FROM x, {% try %}{% set n = int(l) %} pa {% except %} pb {% end %}',
   after_error: `{% if False %}{{error('no')}}{% end %}SELECT * FROM {% if False %}{{error('no')}}{% end %}${BRANCHES}`,
+  crossed:
+    'SELECT * FROM x, pa WHERE 0 {% if defined(l) %} = {% else %} IN {% end %} {% if True %} pb {% else %} one {% end %}',
   printed: "SELECT * FROM x, {{ table('pa' if defined(l) else 'pb') }}",
   shadowed: '{% if defined(l) %} WITH pb AS (SELECT * FROM pa) {% end %} SELECT * FROM x, pb',
 };

@@ -9,7 +9,7 @@ describe.for(engineKinds)('a delete under way on the $engine engine', ({ engine,
   if (skip) return it.skip('needs the engine');
 
   /** The delete's statement is held back until `finish` is called. */
-  async function startDelete() {
+  async function startDelete(condition = 'id = 1') {
     const running = await startGateway({ files, engine });
     const client = clientOf(running);
     await client.send('busy', { id: 1, v: 1 }, { id: 2, v: 2 });
@@ -28,11 +28,18 @@ describe.for(engineKinds)('a delete under way on the $engine engine', ({ engine,
       }
       return command(statement);
     };
-    const job = await client.started('/v0/datasources/busy/delete', { delete_condition: 'id = 1' });
+    const job = await client.started('/v0/datasources/busy/delete', { delete_condition: condition });
     await vi.waitFor(() => expect(hasBegun).toBe(true), LONG_WAIT);
     const deploy = (changed) =>
       running.gateway.services.deployer.deploy(new Map(Object.entries({ ...files, ...changed })));
-    return { ...client, deploy, finish, job, logs: running.logs };
+    return {
+      ...client,
+      deploy,
+      finish,
+      job,
+      logs: running.logs,
+      locks: running.gateway.services.deployer.locks,
+    };
   }
 
   it('holds up no truncate, first event or rebuild of another table', async () => {
@@ -44,6 +51,16 @@ describe.for(engineKinds)('a delete under way on the $engine engine', ({ engine,
     finish();
     expect(await ended(job)).toMatchObject({ status: 'done' });
     expect(await ids('busy')).toEqual([2]);
+  });
+
+  it('keeps a truncate of a table that its condition reads waiting', async () => {
+    const { post, ids, finish, ended, job, locks } = await startDelete('id NOT IN (SELECT id FROM other)');
+    const truncated = post('/v0/datasources/other/truncate');
+    await expect.poll(() => locks.ifFree('rows:other', async () => 'free'), LONG_WAIT).toBeUndefined();
+    expect(await ids('other')).toEqual([1]);
+    finish();
+    expect([await ended(job), await truncated]).toMatchObject([{ rows_affected: 1 }, { status: 205 }]);
+    expect(await ids('busy')).toEqual([1]);
   });
 
   it('is not undone by a rebuild of its own table, which waits for it', async () => {

@@ -66,14 +66,16 @@ describe.for([
     expect(order).toEqual(['short', 'held']);
   });
 
-  it('several names are locked together or not at all, and a wait can be cancelled', async () => {
+  it('a wait can be cancelled, and frees what it had taken', async () => {
     const [here, there] = (await open()).map((leases) => new Locks(leases));
-    const release = await begin((work) => here.withLock('a', undefined, work));
+    const release = await begin((work) => here.withLock('b', undefined, work));
     const stop = new AbortController();
     const waiting = there.withLock(['a', 'b'], stop.signal, async () => 'ran');
-    expect(await here.ifFree('b', async () => 'ran')).toEqual({ result: 'ran' });
+    // It keeps `a` while it waits for `b`, or work on each in turn could starve it.
+    await expect.poll(() => here.ifFree('a', async () => 'ran')).toBeUndefined();
     stop.abort();
     await expect(waiting).rejects.toMatchObject({ code: 'cancelled' });
+    expect(await here.ifFree('a', async () => 'ran')).toEqual({ result: 'ran' });
     await release();
   });
 

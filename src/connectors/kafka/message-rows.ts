@@ -2,7 +2,7 @@ import type { KafkaMessage } from 'kafkajs';
 import { decodeLine } from '../../ingest/decode/json.js';
 import type { Row } from '../../ingest/decode/row.js';
 import { decodeUtf8, escapeStrayBytes, unreadable } from '../../ingest/decode/unicode.js';
-import { ExactNumber, type Value } from '../../ingest/decode/value.js';
+import { ExactNumber, type RowValue } from '../../ingest/decode/value.js';
 import type { Column, Datasource } from '../../project/project.js';
 import { type ResolvedSettings, SettingsError } from '../settings.js';
 
@@ -82,10 +82,10 @@ function messageColumnsOf(
   { topic, partition }: Messages,
   { offset, timestamp, key, headers = {} }: KafkaMessage,
   format: MessageFormat,
-): Map<string, Value> {
+): Map<string, RowValue> {
   const time = new Date(Number(timestamp));
   const stored = format.storesHeaders ? Object.entries(headers) : [];
-  return new Map<string, Value>([
+  return new Map<string, RowValue>([
     ['__topic', topic],
     ['__partition', partition],
     ['__offset', new ExactNumber(offset)],

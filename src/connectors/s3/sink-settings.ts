@@ -1,6 +1,6 @@
 import type { Transform } from 'node:stream';
 import { constants, createBrotliCompress, createGzip } from 'node:zlib';
-import type { Settings } from '../../engine/engine.js';
+import type { QuerySettings } from '../../engine/engine.js';
 import { type ResolvedSettings, SettingsError } from '../settings.js';
 import { FileTemplate } from '../sink-template.js';
 import { readLocation } from './access.js';
@@ -46,7 +46,7 @@ export interface BucketSink {
   /** Such as `.csv.gz`. */
   readonly ending: string;
   readonly contentType: string;
-  readonly output: { readonly format: string; readonly settings?: Settings };
+  readonly output: { readonly format: string; readonly settings?: QuerySettings };
   readonly compress?: () => Transform;
   readonly replaces: boolean;
 }

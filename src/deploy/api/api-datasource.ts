@@ -6,7 +6,7 @@ import { type Instruction, readInstructions } from '../../project/parse/instruct
 import { ProjectError, Report } from '../../project/problem.js';
 import type { Datasource, Project } from '../../project/project.js';
 import type { SqlGuard } from '../../query/guard/guard.js';
-import { readSettings } from '../../sql/engine-clauses.js';
+import { readEngineSettings } from '../../sql/engine-clauses.js';
 import { readFragment } from '../../sql/fragment.js';
 import { significantTokens } from '../../sql/tokenize.js';
 import { errorAt, failOnErrors } from '../problems.js';
@@ -78,8 +78,8 @@ export async function checkApiDatafile(
   checkPlainParts(datasource);
   const expressions = ['1', ...expressionsOf(datasource).map(asFragment)];
   const caller = { requestId: randomUUID(), tokenName: 'datasources', signal: new AbortController().signal };
-  const { tables, doubtful } = await guard.select(`SELECT ${expressions.join(', ')}`, project, caller);
-  if (tables.length + doubtful.length > 0) throw refusal('an expression that reads a table');
+  const { tables, ambiguousNames } = await guard.select(`SELECT ${expressions.join(', ')}`, project, caller);
+  if (tables.length + ambiguousNames.length > 0) throw refusal('an expression that reads a table');
 }
 
 function checkPlainParts({ columns, indexes, engine }: Datasource): void {
@@ -87,7 +87,7 @@ function checkPlainParts({ columns, indexes, engine }: Datasource): void {
     if (!CALLS_WITH_NUMBERS.test(text))
       throw refusal('a codec or index type with arguments other than numbers');
   }
-  for (const [setting, value] of readSettings(engine.settings)) {
+  for (const [setting, value] of readEngineSettings(engine.settings)) {
     if (ALLOWED_SETTINGS.includes(setting) && /^(\d+|'\d+')$/.test(value)) continue;
     throw refusal(`engine settings other than ${ALLOWED_SETTINGS.join(', ')}, each with a whole number`);
   }

@@ -19,9 +19,9 @@ export interface NodeReads {
 /** The table names in one node, in all its branches. `secrets` must hold every secret that it names. */
 export function findNodeReads(node: PipeNode, secrets: ReadonlyMap<string, string>): NodeReads {
   const { reads, problems } = readRendering(node, secrets);
-  for (const { database, name, position, isDoubtful } of node.template ? branchReadsOf(node.template) : []) {
+  for (const { database, name, position, isGuess } of node.template ? branchReadsOf(node.template) : []) {
     const isKnown = reads.some((read) => read.name === name && read.database === database);
-    if (!isKnown && !isDoubtful) reads.push({ database, name, position, isCertain: false });
+    if (!isKnown && !isGuess) reads.push({ database, name, position, isCertain: false });
   }
   return { reads, problems };
 }

@@ -2,7 +2,7 @@ import type { Location } from '../../project/project.js';
 import {
   type Clause,
   readEngineClauses,
-  readSettings,
+  readEngineSettings,
   splitList,
   withoutReplication,
 } from '../../sql/engine-clauses.js';
@@ -109,7 +109,7 @@ function collapsesRows(clause: Clause, before: Map<Clause, string>, after: Map<C
 }
 
 function compareSettings(oldList: string | undefined, newList: string | undefined): Difference[] {
-  const [before, after] = [readSettings(oldList), readSettings(newList)];
+  const [before, after] = [readEngineSettings(oldList), readEngineSettings(newList)];
   return [...new Set([...before.keys(), ...after.keys()])].flatMap((name) => {
     const value = after.get(name);
     if (value === before.get(name)) return [];

@@ -1,4 +1,4 @@
-import type { Engine, Settings } from '../../engine/engine.js';
+import type { Engine, QuerySettings } from '../../engine/engine.js';
 import { readRows } from '../../engine/read-rows.js';
 import { literal } from '../../sql/quote.js';
 import type { TemporaryTables } from '../../tables/temporary-tables.js';
@@ -28,7 +28,7 @@ export interface Dialect {
   /** Each is set to 1 on a MergeTree-family table. */
   readonly tableSettings: readonly string[];
   /** For every statement that defines or changes a table or view. */
-  readonly statementSettings: Settings;
+  readonly statementSettings: QuerySettings;
 }
 
 /** `temporary` has the result of `readStatementSettings` as its settings. */
@@ -39,7 +39,7 @@ export async function readDialect(temporary: TemporaryTables): Promise<Dialect> 
   };
 }
 
-export async function readStatementSettings(engine: Engine): Promise<Settings> {
+export async function readStatementSettings(engine: Engine): Promise<QuerySettings> {
   const known = await readRows<{ name: string }>(
     engine,
     `SELECT name FROM system.settings WHERE name IN (${LENIENT_STATEMENT_SETTINGS.map(literal).join(', ')})`,

@@ -1,6 +1,6 @@
 import type { Column, Datasource, Index, Location, TableEngine } from '../../project/project.js';
 import { quarantineColumns, quarantineName } from '../../project/quarantine.js';
-import { isMergeTree, readSettings } from '../../sql/engine-clauses.js';
+import { isMergeTree, readEngineSettings } from '../../sql/engine-clauses.js';
 import { identifier, literal } from '../../sql/quote.js';
 import { commentClause, fingerprintOf } from '../../tables/mark.js';
 import type { Dialect } from './dialect.js';
@@ -89,7 +89,7 @@ export function engineSql(engine: TableEngine, lenientSettings: readonly string[
   const settings = new Map([
     [DEDUPLICATION_WINDOW, '10000'],
     ...lenientSettings.map((name) => [name, '1'] as const),
-    ...readSettings(engine.settings),
+    ...readEngineSettings(engine.settings),
   ]);
   const sortingKey = engine.sortingKey ?? engine.primaryKey;
   return [

@@ -1,13 +1,16 @@
 import { literal } from '../../sql/quote.js';
 import { type Token, tokenize } from '../../sql/tokenize.js';
-import type { Settings, Statement } from '../engine.js';
+import type { QuerySettings, Statement } from '../engine.js';
 
 /**
  * Fits a statement to chdb, which runs it as the command-line client would. That client obeys comments such
  * as `-- { serverError 47 }` and hides the error, so comments with a brace are blanked. It also remembers
  * the name of every parameter, so secrets go by numbered names that other statements do not ask for.
  */
-export function prepareStatement({ sql, secrets = {} }: Statement): { sql: string; parameters: Settings } {
+export function prepareStatement({ sql, secrets = {} }: Statement): {
+  sql: string;
+  parameters: QuerySettings;
+} {
   const parameters: Record<string, string> = {};
   if (!sql.includes('{')) return { sql, parameters };
   const names = Object.keys(secrets);

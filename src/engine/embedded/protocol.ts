@@ -1,4 +1,4 @@
-import type { Settings, Summary } from '../engine.js';
+import type { QuerySettings, Summary } from '../engine.js';
 
 // The messages between the gateway and the engine's process. Rows travel through files instead.
 
@@ -16,7 +16,7 @@ export interface ChildRequest {
   readonly sql: string;
   readonly format: string;
   /** Every setting that differs from the pinned ones. */
-  readonly settings: Settings;
+  readonly settings: QuerySettings;
 }
 
 export interface Success extends Summary {

@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module';
 import { identifier, literal } from '../../sql/quote.js';
-import type { Settings } from '../engine.js';
+import type { QuerySettings } from '../engine.js';
 import { PINNED_SETTINGS } from '../pinned-settings.js';
 import type { ChildOptions, ChildRequest, Success } from './protocol.js';
 
@@ -23,12 +23,16 @@ export function loadChdb(): Chdb {
 }
 
 // Unlike a server, chdb takes a bare expression for a query. With mmap, a file that shrinks would crash it.
-const BASE_SETTINGS: Settings = { ...PINNED_SETTINGS, implicit_select: 0, storage_file_read_method: 'pread' };
+const BASE_SETTINGS: QuerySettings = {
+  ...PINNED_SETTINGS,
+  implicit_select: 0,
+  storage_file_read_method: 'pread',
+};
 
 /** A long-lived chdb connection that carries nothing over from one request to the next. */
 export class ChdbSession {
   private connection: Connection | undefined;
-  private applied: Settings = {};
+  private applied: QuerySettings = {};
 
   constructor(
     private readonly chdb: Chdb,
@@ -74,7 +78,7 @@ export class ChdbSession {
     }
   }
 
-  private async apply(connection: Connection, settings: Settings): Promise<void> {
+  private async apply(connection: Connection, settings: QuerySettings): Promise<void> {
     const changes = Object.keys({ ...this.applied, ...settings })
       .filter((name) => settings[name] !== this.applied[name])
       .map((name) => assignment(name, settings[name] ?? defaultValue(name)));

@@ -1,5 +1,5 @@
 import { literal } from '../../sql/quote.js';
-import type { Query, Settings } from '../engine.js';
+import type { Query, QuerySettings } from '../engine.js';
 import { limitSettings, PINNED_SETTINGS } from '../pinned-settings.js';
 
 export type SettingRow = readonly [
@@ -17,7 +17,7 @@ interface ServerSetting {
   readonly max: number;
 }
 
-const SERVER_SETTINGS: Settings = {
+const SERVER_SETTINGS: QuerySettings = {
   ...PINNED_SETTINGS,
   http_write_exception_in_output_format: 0,
   cancel_http_readonly_queries_on_client_close: 1,
@@ -40,7 +40,7 @@ export class Profile {
   /** The pinned settings that have another value here and cannot be changed. */
   readonly unpinned: string[];
   private readonly settings = new Map<string, ServerSetting>();
-  private readonly base: Settings;
+  private readonly base: QuerySettings;
   /** Whether an exception after the first bytes can be told from rows. If not, the server must buffer. */
   private readonly streams: boolean;
 
@@ -67,7 +67,7 @@ export class Profile {
     return this.settings.has('.database');
   }
 
-  forRead(query: Query): Settings {
+  forRead(query: Query): QuerySettings {
     const { limits } = query;
     const parameters = Object.assign(this.forStatement(query), this.allowed(limitSettings(limits)));
     if (limits && !this.streams) {
@@ -82,7 +82,7 @@ export class Profile {
     return parameters;
   }
 
-  forWrite(query: Query): Settings {
+  forWrite(query: Query): QuerySettings {
     return { ...this.forStatement(query), wait_end_of_query: 1 };
   }
 
@@ -102,7 +102,7 @@ export class Profile {
   }
 
   /** The wanted settings that exist, are not locked and would change, clamped to their constraints. */
-  private allowed(wanted: Settings): Record<string, string | number> {
+  private allowed(wanted: QuerySettings): Record<string, string | number> {
     const result: Record<string, string | number> = {};
     for (const [name, value] of Object.entries(wanted)) {
       const setting = this.settings.get(name);

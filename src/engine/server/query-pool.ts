@@ -1,6 +1,6 @@
 import { Pool } from 'undici';
 import { literal } from '../../sql/quote.js';
-import type { Query, QueryResult, Settings } from '../engine.js';
+import type { Query, QueryResult, QuerySettings } from '../engine.js';
 import { cancelled, timedOut, tooLarge } from '../failures.js';
 import { TIMEOUT_GRACE_MS } from '../pinned-settings.js';
 import type { Address } from './address.js';
@@ -30,7 +30,7 @@ export class QueryPool {
   }
 
   /** The limits are enforced here too, because a user with readonly=1 cannot ask the server to. */
-  run(query: Query, id: string, parameters: Settings): Promise<QueryResult> {
+  run(query: Query, id: string, parameters: QuerySettings): Promise<QueryResult> {
     const { limits, signal } = query;
     const request = {
       method: 'POST',
@@ -108,7 +108,7 @@ export class QueryPool {
   }
 }
 
-function pathOf({ secrets }: Query, id: string, parameters: Settings): string {
+function pathOf({ secrets }: Query, id: string, parameters: QuerySettings): string {
   let path = `/?query_id=${encodeURIComponent(id)}`;
   for (const name in parameters) path += `&${name}=${encodeURIComponent(parameters[name] ?? '')}`;
   // A parameter's value is unescaped as the inside of a literal is.

@@ -3,7 +3,7 @@ import type { Logger } from 'pino';
 import { describeError, GatewayError } from '../../base/error.js';
 import { identifier, literal, tableName } from '../../sql/quote.js';
 import { REPLICATED } from '../capabilities.js';
-import type { Engine, Insert, Query, QueryResult, Settings, Statement, Summary } from '../engine.js';
+import type { Engine, Insert, Query, QueryResult, QuerySettings, Statement, Summary } from '../engine.js';
 import { EngineError, hasException, hasFailure } from '../engine-error.js';
 import { cancelled, unavailable } from '../failures.js';
 import { readRows } from '../read-rows.js';
@@ -14,7 +14,7 @@ const JOIN_WAIT_MS = 5000;
 const MAX_CONCURRENT_SYNCS = 8;
 const REJOIN_INTERVAL_MS = 10_000;
 /** A replica that is down applies the change when it is back, and is not waited for. */
-const DDL_SETTINGS: Settings = { distributed_ddl_output_mode: 'throw_only_active' };
+const DDL_SETTINGS: QuerySettings = { distributed_ddl_output_mode: 'throw_only_active' };
 const MOVES_ROWS = /^\s*(INSERT|ALTER)\s/i;
 const DDL = /^\s*(CREATE|ALTER|DROP|RENAME|EXCHANGE|TRUNCATE|DELETE)\s/i;
 

@@ -1,15 +1,15 @@
 import { Readable } from 'node:stream';
 import { type ClickHouseClient, ClickHouseLogLevel, createClient } from '@clickhouse/client';
 import { describeError, systemCode } from '../../base/error.js';
-import type { Query, Settings } from '../engine.js';
+import type { Query, QuerySettings } from '../engine.js';
 import { EngineError } from '../engine-error.js';
 import { interrupted, unavailable } from '../failures.js';
 import type { Address } from './address.js';
 import type { HttpResponse } from './response.js';
 
 export interface HttpRequest extends Pick<Query, 'sql' | 'id' | 'secrets' | 'signal'> {
-  /** Settings, and the other URL parameters of ClickHouse's HTTP interface. */
-  readonly parameters: Settings;
+  /** QuerySettings, and the other URL parameters of ClickHouse's HTTP interface. */
+  readonly parameters: QuerySettings;
   readonly rows?: Buffer;
 }
 

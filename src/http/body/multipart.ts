@@ -7,7 +7,12 @@ import { gather, tooLarge } from './read-body.js';
 
 export type Part =
   | { readonly field: string; readonly value: string }
-  | { readonly field: string; readonly fileName: string | undefined; readonly chunks: Chunks };
+  | {
+      readonly field: string;
+      readonly fileName: string | undefined;
+      readonly chunks: Chunks;
+      readonly isBase64: boolean;
+    };
 
 export interface MultipartOptions {
   /** Which parts are given as streams. The others are fields, decoded as text. */
@@ -49,18 +54,25 @@ export async function* readParts(
       yield part;
     }
   } catch (error) {
-    throw malformed(error);
+    throw malformedMultipart(error);
   }
 }
 
-/** Each part whole, of a body that has been read already. */
+/** Each part whole, of a body that has been read already. It fails at the end if the parser skipped a malformedMultipart one. */
 export async function* readWholeParts(
   body: Buffer,
   contentType: string,
-): AsyncGenerator<{ field: string; fileName: string | undefined; bytes: Buffer }> {
+): AsyncGenerator<{ field: string | undefined; fileName: string | undefined; bytes: Buffer }> {
+  let count = 0;
   for await (const part of readParts(body, contentType, { isFile: () => true, keepsPaths: true })) {
-    if ('chunks' in part) yield { ...part, bytes: await gather(part.chunks, body.length) };
+    if (!('chunks' in part)) continue;
+    const bytes = await gather(part.chunks, body.length);
+    count++;
+    yield { ...part, bytes: part.isBase64 ? Buffer.from(bytes.toString('latin1'), 'base64') : bytes };
   }
+  const [, inQuotes, bare] = /boundary=(?:"([^"]*)"|([^\s;]+))/i.exec(contentType) ?? [];
+  if (`\r\n${body.toString('latin1')}`.split(`\r\n--${inQuotes ?? bare}\r\n`).length - 1 > count)
+    throw malformedMultipart();
 }
 
 /** Turns the parser's events into one, `part`, which has no value at the end. */
@@ -69,6 +81,7 @@ function announceParts(parser: BusboyInstance, maxFields: number, maxFieldBytes:
   parser.on('field', (field, value, _, isCut) => {
     held += Buffer.byteLength(value);
     if (isCut || held > maxFieldBytes) parser.emit('error', tooLarge(maxFieldBytes));
+    else if (field === undefined) parser.emit('error', malformedMultipart());
     else parser.emit('part', { field, value });
   });
   parser.on('fieldsLimit', () =>
@@ -76,13 +89,13 @@ function announceParts(parser: BusboyInstance, maxFields: number, maxFieldBytes:
   );
   // Its reader gets the failure, even one that begins to read later.
   const open = new Set<Readable>();
-  parser.on('file', (field, stream, fileName) => {
+  parser.on('file', (field, stream, fileName, encoding) => {
     open.add(stream.on('error', (error) => stream.destroy(error)).on('end', () => open.delete(stream)));
-    parser.emit('part', { field, fileName, chunks: chunksOf(stream) });
+    parser.emit('part', { field, fileName, chunks: chunksOf(stream), isBase64: encoding === 'base64' });
   });
   parser.on('finish', () => parser.emit('part'));
   parser.on('error', (error) => {
-    for (const stream of open) stream.destroy(malformed(error));
+    for (const stream of open) stream.destroy(malformedMultipart(error));
   });
 }
 
@@ -90,12 +103,12 @@ async function* chunksOf(stream: Readable): Chunks {
   try {
     yield* stream;
   } catch (error) {
-    throw malformed(error);
+    throw malformedMultipart(error);
   }
 }
 
-function malformed(error: unknown): GatewayError {
+export function malformedMultipart(error?: unknown): GatewayError {
   return error instanceof GatewayError
     ? error
-    : new GatewayError('invalid_body', 'The multipart body is malformed or cut short');
+    : new GatewayError('invalid_body', 'The multipart body is malformedMultipart or cut short');
 }

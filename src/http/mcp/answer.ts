@@ -8,7 +8,7 @@ import { admit } from '../request/authenticate.js';
 import type { RouteRequest } from '../route.js';
 import { Relay } from './relay.js';
 import type { McpParts } from './tools.js';
-import { type Arguments, Tools } from './tools.js';
+import { type ToolArguments, Tools } from './tools.js';
 
 const { version } = JSON.parse(readFileSync(new URL('../../../package.json', import.meta.url), 'utf8'));
 
@@ -38,7 +38,7 @@ export async function answerMcp({ context, viewer }: RouteRequest, parts: McpPar
   return reply(context, body, response.headers.get('content-type') ?? 'text/plain', response.status);
 }
 
-function serverOf(tools: Tools, exactArguments: Arguments): Server {
+function serverOf(tools: Tools, exactArguments: ToolArguments): Server {
   const server = new Server({ name: 'pipegate', version }, { capabilities: { tools: {} } });
   server.setRequestHandler('tools/list', () => ({ tools: tools.list() }));
   server.setRequestHandler('tools/call', ({ params }) => tools.call(params.name, exactArguments));
@@ -46,7 +46,7 @@ function serverOf(tools: Tools, exactArguments: Arguments): Server {
 }
 
 /** The SDK's own copy has been through `JSON.parse`, which rounds large integers. */
-function argumentsOf(message: ReadonlyMap<string, JsonValue>): Arguments {
+function argumentsOf(message: ReadonlyMap<string, JsonValue>): ToolArguments {
   const params = message.get('params');
   const given = params instanceof Map ? params.get('arguments') : undefined;
   return given instanceof Map ? given : new Map();

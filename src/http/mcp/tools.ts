@@ -25,7 +25,7 @@ import { admit } from '../request/authenticate.js';
 import { QUERY_ARGUMENTS, queryParameters } from './execute-query.js';
 import type { Relay } from './relay.js';
 
-export type Arguments = Map<string, JsonValue>;
+export type ToolArguments = Map<string, JsonValue>;
 
 export interface McpParts {
   readonly rateLimiter: RateLimiter;
@@ -38,7 +38,7 @@ export interface McpParts {
 interface Definition {
   readonly description: string;
   readonly input: () => Schema;
-  readonly run: (given: Arguments) => Promise<string>;
+  readonly run: (given: ToolArguments) => Promise<string>;
 }
 
 const NO_ARGUMENTS = (): Schema => objectOf([]);
@@ -73,7 +73,7 @@ export class Tools {
   }
 
   /** A failure is a result too, in the words of the HTTP API, so that a model can mend its call. */
-  async call(name: string, given: Arguments): Promise<CallToolResult> {
+  async call(name: string, given: ToolArguments): Promise<CallToolResult> {
     const tool = this.definitions.get(name);
     if (!tool) throw new ProtocolError(ProtocolErrorCode.InvalidParams, `This token has no tool "${name}"`);
     try {
@@ -120,7 +120,7 @@ export class Tools {
   }
 
   /** Over HTTP they are ignored. A model would take the unfiltered rows for its answer. */
-  private refuseUnknown(pipe: Pipe, given: Arguments): void {
+  private refuseUnknown(pipe: Pipe, given: ToolArguments): void {
     const used = cascadedParameters(this.viewer.project, pipe);
     const parameter = [...given.keys()].find((name) => !used.has(name));
     if (parameter === undefined) return;

@@ -2,7 +2,7 @@ import { GatewayError, invalidParameter } from '../../base/error.js';
 import { parseJson } from '../../base/json.js';
 import { collectParameters } from '../../template/collect-parameters.js';
 import { type ParameterValue, Repeated } from '../../template/parameters.js';
-import { readWholeParts } from '../body/multipart.js';
+import { malformedMultipart, readWholeParts } from '../body/multipart.js';
 import { readBody } from '../body/read-body.js';
 import type { BodyLimits, RequestContext } from '../context.js';
 
@@ -43,8 +43,10 @@ async function withBody(
   const contentType = context.req.header('content-type') ?? '';
   if (/^multipart\/form-data/i.test(contentType)) {
     const all = [...pairs];
-    for await (const { field, bytes } of readWholeParts(body, contentType))
-      all.push([field, bytes.toString()]);
+    for await (const { field, bytes } of readWholeParts(body, contentType)) {
+      if (field === undefined) throw malformedMultipart();
+      all.push([field, new TextDecoder().decode(bytes)]);
+    }
     return collectParameters(all);
   }
   const text = decode(body);

@@ -1,6 +1,6 @@
 import type { Grant } from '../../auth/grant.js';
 import type { Summary } from '../../engine/engine.js';
-import type { Plan } from '../../query/plan/plan.js';
+import type { Plan } from '../../query/plan/query-plan.js';
 import type { Parameters } from '../../template/parameters.js';
 
 export interface RequestLine {

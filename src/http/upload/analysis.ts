@@ -1,4 +1,4 @@
-import { jsonText, type Value } from '../../ingest/decode/value.js';
+import { jsonText, type RowValue } from '../../ingest/decode/value.js';
 import type { ImportFile } from '../../ingest/file/import-file.js';
 import { type GuessedColumn, schemaLines } from '../../ingest/guess/guess.js';
 
@@ -37,13 +37,13 @@ function describeColumn({ name, jsonPath, type, values }: GuessedColumn): object
   };
 }
 
-function previewOf(columns: readonly GuessedColumn[], elapsed: number): Value {
+function previewOf(columns: readonly GuessedColumn[], elapsed: number): RowValue {
   const sampled = columns[0]?.values.length ?? 0;
   const data = Array.from(
     { length: Math.min(sampled, PREVIEW_ROWS) },
     (_, at) => new Map(columns.map(({ name, values }) => [name, values[at] ?? null])),
   );
-  return new Map<string, Value>([
+  return new Map<string, RowValue>([
     ['meta', columns.map(({ name, type }) => ({ name, type }))],
     ['data', data],
     ['rows', data.length],

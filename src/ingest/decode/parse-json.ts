@@ -1,5 +1,5 @@
 import { parseJsonWith } from '../../base/json.js';
-import { ExactNumber, type Value } from './value.js';
+import { ExactNumber, type RowValue } from './value.js';
 
 export const MAX_DEPTH = 100;
 
@@ -8,8 +8,8 @@ export const MAX_DEPTH = 100;
 const SUSPECT =
   /(?:^|[:,[])\s*(?=-?\d(?:[\d.]{15}|[\d.]*[eE]|\d*\.\d*0\s*(?:[,\]}]|$))|-?0\.0{6}|-0(?![.\d]))([-+\d.eE]+)|"\d+"\s*:/g;
 /** Undefined when the text is not JSON, or nests deeper than `MAX_DEPTH`. Most rows need only the faster JSON.parse. */
-export function parseEvent(text: string): Value | undefined {
-  let value: Value;
+export function parseEvent(text: string): RowValue | undefined {
+  let value: RowValue;
   try {
     value = JSON.parse(text);
   } catch {
@@ -30,7 +30,7 @@ function needsExactReading(text: string): boolean {
   return false;
 }
 
-function nestsDeeper(value: Value, levels: number): boolean {
+function nestsDeeper(value: RowValue, levels: number): boolean {
   if (typeof value !== 'object' || value === null) return false;
   return levels === 0 || Object.values(value).some((member) => nestsDeeper(member, levels - 1));
 }

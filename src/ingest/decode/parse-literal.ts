@@ -1,14 +1,14 @@
 import { tokenize } from '../../sql/tokenize.js';
 import { unquote } from '../../sql/unquote.js';
 import { MAX_DEPTH } from './parse-json.js';
-import { ExactNumber, plainText, type Value } from './value.js';
+import { ExactNumber, plainText, type RowValue } from './value.js';
 
 const CLOSERS = new Map([
   ['[', ']'],
   ['(', ')'],
   ['{', '}'],
 ]);
-const WORDS = new Map<string, Value>([
+const WORDS = new Map<string, RowValue>([
   ['null', null],
   ['true', true],
   ['false', false],
@@ -18,7 +18,7 @@ const WORDS = new Map<string, Value>([
 const JSON_NUMBER = /^(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][-+]?\d+)?$/;
 
 /** A value as ClickHouse writes it: `'a'`, `-1.5`, `[1,NULL]`, `(1,'a')`, `{'a':1}`. Undefined for other text. */
-export function parseLiteral(text: string): Value | undefined {
+export function parseLiteral(text: string): RowValue | undefined {
   const tokens = tokenize(text);
   let at = 0;
 
@@ -28,7 +28,7 @@ export function parseLiteral(text: string): Value | undefined {
     return true;
   }
 
-  function read(depth: number): Value | undefined {
+  function read(depth: number): RowValue | undefined {
     const sign = take('-') ? '-' : '';
     const token = tokens[at++];
     if (!token || depth > MAX_DEPTH) return undefined;
@@ -43,9 +43,9 @@ export function parseLiteral(text: string): Value | undefined {
     return closer ? readItems(closer, depth + 1) : WORDS.get(token.text.toLowerCase());
   }
 
-  function readItems(closer: string, depth: number): Value | undefined {
-    const items: Value[] = [];
-    const members = new Map<string, Value>();
+  function readItems(closer: string, depth: number): RowValue | undefined {
+    const items: RowValue[] = [];
+    const members = new Map<string, RowValue>();
     for (let first = true; !take(closer); first = false) {
       const item = first || take(',') ? read(depth) : undefined;
       if (item === undefined) return undefined;

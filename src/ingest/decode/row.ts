@@ -1,13 +1,13 @@
-import type { Value } from './value.js';
+import type { RowValue } from './value.js';
 
 /** A decoded row, before its values are converted to column types. */
 export type Row = Decoded & {
   /** Values from a connector by column name, such as Kafka's `__offset`. They override the row's own. */
-  readonly overrides?: Map<string, Value>;
+  readonly overrides?: Map<string, RowValue>;
 };
 
 type Decoded =
-  | { readonly kind: 'event'; readonly value: Value }
+  | { readonly kind: 'event'; readonly value: RowValue }
   /** By column name. A column without a cell is absent. */
   | { readonly kind: 'cells'; readonly cells: ReadonlyMap<string, CsvCell> }
   | { readonly kind: 'unreadable'; readonly reason: string; readonly text: string };

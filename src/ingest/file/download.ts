@@ -27,7 +27,7 @@ export function readUrl(text: string, base?: URL): URL {
 }
 
 /** Without the user, password and query, where secrets travel. */
-export function shownUrl(url: URL): string {
+export function redactedUrl(url: URL): string {
   return url.origin + url.pathname;
 }
 

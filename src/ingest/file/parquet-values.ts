@@ -1,9 +1,9 @@
 import type { FileMetaData, ParquetParsers, SchemaElement, SchemaTree } from 'hyparquet';
 import { parseEvent } from '../decode/parse-json.js';
 import { decodeUtf8 } from '../decode/unicode.js';
-import { ExactNumber, type Value } from '../decode/value.js';
+import { ExactNumber, type RowValue } from '../decode/value.js';
 
-type ValueReader = (decoded: unknown) => Value;
+type ValueReader = (decoded: unknown) => RowValue;
 
 /** hyparquet's own parsers would cut times to milliseconds, round numbers in JSON, and hide bytes that are not UTF-8. */
 export const PARSERS: Partial<ParquetParsers> = {
@@ -66,13 +66,13 @@ function leafReader(element: SchemaElement): ValueReader {
   return element.type === 'FLOAT' ? (decoded) => plainValue(shortestFloat(Number(decoded))) : plainValue;
 }
 
-function plainValue(decoded: unknown): Value {
+function plainValue(decoded: unknown): RowValue {
   if (typeof decoded === 'bigint')
     return Number.isSafeInteger(Number(decoded)) ? Number(decoded) : new ExactNumber(String(decoded));
   if (typeof decoded === 'number') return Number.isFinite(decoded) ? decoded : String(decoded);
   if (decoded instanceof Uint8Array) return textOf(decoded);
   // What is left was made by PARSERS, or is a boolean or GeoJSON.
-  return (decoded ?? null) as Value;
+  return (decoded ?? null) as RowValue;
 }
 
 /** 0.1 as a 32-bit float would widen to 0.10000000149. */

@@ -1,7 +1,7 @@
 import { GatewayError } from '../../base/error.js';
 import { SAMPLED_ROWS } from '../csv/csv-decoder.js';
 import type { Row } from '../decode/row.js';
-import { ExactNumber, entriesOf, isObject, memberOf, plainText, type Value } from '../decode/value.js';
+import { ExactNumber, entriesOf, isObject, memberOf, plainText, type RowValue } from '../decode/value.js';
 import { columnNames } from './column-names.js';
 import { type GuessedColumn, MAX_GUESSED_COLUMNS, makeNullable, tooManyColumns } from './guess.js';
 import { dateType, numberType } from './text-type.js';
@@ -13,7 +13,7 @@ const UNWRITABLE = /[`\\\p{Cc}\p{Surrogate}\u2028\u2029]|'.*"|".*'|\{[{%]|\$\{/u
 
 interface Leaf {
   readonly keys: readonly string[];
-  readonly values: readonly Value[];
+  readonly values: readonly RowValue[];
 }
 
 /** `declared` has the types that the file itself gives its top-level fields. */
@@ -21,7 +21,7 @@ export function guessEvents(
   rows: Iterable<Row>,
   declared: ReadonlyMap<string, string> = new Map(),
 ): GuessedColumn[] {
-  const events: Value[] = [];
+  const events: RowValue[] = [];
   for (const row of rows) {
     if (row.kind === 'event' && isObject(row.value)) events.push(row.value);
     if (events.length === SAMPLED_ROWS) break;
@@ -48,11 +48,11 @@ function addMembers(parent: Leaf, leaves: Leaf[]): void {
   }
 }
 
-function keysOf(values: readonly Value[]): Set<string> {
+function keysOf(values: readonly RowValue[]): Set<string> {
   return new Set(values.flatMap((value) => (isObject(value) ? entriesOf(value).map(([key]) => key) : [])));
 }
 
-function typeOf(values: readonly Value[]): string {
+function typeOf(values: readonly RowValue[]): string {
   const present = values.filter((value) => value !== null);
   if (present.length === 0 || !present.every((value) => Array.isArray(value))) return scalarType(present);
   const elements = present.flat(1);
@@ -61,7 +61,7 @@ function typeOf(values: readonly Value[]): string {
 }
 
 /** Digits in quotes stay text. A mixture is String, which takes any value. */
-function scalarType(values: readonly Value[]): string {
+function scalarType(values: readonly RowValue[]): string {
   if (values.length === 0) return 'String';
   if (values.every((value) => typeof value === 'boolean')) return 'Bool';
   if (values.every((value) => typeof value === 'string')) return dateType(values);

@@ -1,6 +1,6 @@
 import { GatewayError } from '../../base/error.js';
 import { identifier } from '../../sql/quote.js';
-import type { Value } from '../decode/value.js';
+import type { RowValue } from '../decode/value.js';
 
 export const MAX_GUESSED_COLUMNS = 500;
 
@@ -10,7 +10,7 @@ export interface GuessedColumn {
   readonly jsonPath?: string;
   readonly type: string;
   /** One for each sampled row, and null where the row has none. */
-  readonly values: readonly Value[];
+  readonly values: readonly RowValue[];
 }
 
 /**

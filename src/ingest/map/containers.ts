@@ -1,4 +1,4 @@
-import { entriesOf, isObject, memberOf, type ObjectValue, type Value } from '../decode/value.js';
+import { entriesOf, isObject, memberOf, type ObjectValue, type RowValue } from '../decode/value.js';
 import { ConversionError, type Encoder, WRONG_KIND } from './encoder.js';
 
 export function arrayEncoder(encodeElement: Encoder): Encoder {
@@ -35,7 +35,7 @@ export function tupleEncoder(members: readonly Encoder[], names: readonly string
   };
 }
 
-function elementsByName(value: ObjectValue, names: readonly string[]): Value[] | ConversionError {
+function elementsByName(value: ObjectValue, names: readonly string[]): RowValue[] | ConversionError {
   const unknown = entriesOf(value).find(([key]) => !names.includes(key));
   if (unknown) return new ConversionError(`the tuple has no member ${JSON.stringify(unknown[0])}`);
   return names.map((name) => memberOf(value, name));

@@ -1,4 +1,4 @@
-import type { Value } from '../decode/value.js';
+import type { RowValue } from '../decode/value.js';
 import { ConversionError, type Encoder, OUT_OF_RANGE, WRONG_KIND } from './encoder.js';
 import { numberText, scaleNumber } from './numbers.js';
 import { clockReader } from './time-zone.js';
@@ -74,7 +74,7 @@ export function timeEncoder(precision: number): Encoder {
   };
 }
 
-function readTimestamp(value: Value): Timestamp | ConversionError {
+function readTimestamp(value: RowValue): Timestamp | ConversionError {
   const match = typeof value === 'string' ? TIMESTAMP.exec(value.trim()) : null;
   if (!match) return WRONG_KIND;
   const [, year, month, day, hour = '00', minute = '00', second = '00', fraction = ''] = match;

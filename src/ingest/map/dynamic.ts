@@ -1,5 +1,5 @@
 import { parseEvent } from '../decode/parse-json.js';
-import { ExactNumber, entriesOf, isObject, jsonText, memberOf, type Value } from '../decode/value.js';
+import { ExactNumber, entriesOf, isObject, jsonText, memberOf, type RowValue } from '../decode/value.js';
 import { ConversionError, type Encoder, LONE_SURROGATE, WRONG_KIND } from './encoder.js';
 import { floatEncoder, integerEncoder, numberText } from './numbers.js';
 
@@ -11,7 +11,7 @@ const encodeInt64 = integerEncoder(64, true);
 const encodeUInt64 = integerEncoder(64, false);
 
 /** ClickHouse infers the type. Values that it would refuse, or round to a float, are errors. */
-export function encodeDynamic(value: Value): string | ConversionError {
+export function encodeDynamic(value: RowValue): string | ConversionError {
   return findError(value) ?? jsonText(value);
 }
 
@@ -53,7 +53,7 @@ function escapeFirstCharacter(string: string): string {
   return `"\\u00${string.charCodeAt(1).toString(16)}${string.slice(2)}`;
 }
 
-function findError(value: Value): ConversionError | undefined {
+function findError(value: RowValue): ConversionError | undefined {
   if (typeof value === 'string') return value.isWellFormed() ? undefined : LONE_SURROGATE;
   if (value instanceof ExactNumber) {
     const encodeInteger = value.text.startsWith('-') ? encodeInt64 : encodeUInt64;
@@ -73,7 +73,7 @@ function findError(value: Value): ConversionError | undefined {
   return undefined;
 }
 
-function wouldRound(array: Value[]): boolean {
+function wouldRound(array: RowValue[]): boolean {
   const numbers = numbersIn(array);
   return (
     numbers.some((text) => !INTEGER.test(text)) &&
@@ -81,7 +81,7 @@ function wouldRound(array: Value[]): boolean {
   );
 }
 
-function numbersIn(value: Value): string[] {
+function numbersIn(value: RowValue): string[] {
   if (Array.isArray(value)) return value.flatMap(numbersIn);
   return value instanceof ExactNumber ? [numberText(value)] : [];
 }

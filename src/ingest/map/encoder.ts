@@ -1,4 +1,4 @@
-import type { Value } from '../decode/value.js';
+import type { RowValue } from '../decode/value.js';
 
 /** Why a value does not fit a type. Returned, not thrown: a body may hold millions of them. */
 export class ConversionError {
@@ -6,7 +6,7 @@ export class ConversionError {
 }
 
 /** The JSON that makes ClickHouse store exactly this value. */
-export type Encoder = (value: Value) => string | ConversionError;
+export type Encoder = (value: RowValue) => string | ConversionError;
 
 export const WRONG_KIND = new ConversionError();
 export const OUT_OF_RANGE = new ConversionError('it is out of range');

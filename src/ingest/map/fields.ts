@@ -6,7 +6,7 @@ import { familyOf, unwrap } from '../../sql/type-families.js';
 import { parseEvent } from '../decode/parse-json.js';
 import { parseLiteral } from '../decode/parse-literal.js';
 import { BLANK, type CsvCell } from '../decode/row.js';
-import { jsonText, memberOf, type Value } from '../decode/value.js';
+import { jsonText, memberOf, type RowValue } from '../decode/value.js';
 import type { Encoder } from './encoder.js';
 import { typeEncoder } from './type-encoder.js';
 
@@ -18,8 +18,8 @@ export interface TableField {
   readonly column: Column;
   /** Without Nullable and the other wrappers. */
   readonly type: ColumnType;
-  readonly fromEvent: (event: Value) => Value;
-  readonly fromCell: (cell: CsvCell) => Value;
+  readonly fromEvent: (event: RowValue) => RowValue;
+  readonly fromCell: (cell: CsvCell) => RowValue;
   readonly encode: Encoder;
   readonly whenAbsent: { readonly json: string } | 'omit' | 'refuse';
 }
@@ -61,8 +61,8 @@ function fieldsOf(column: Column, tableTypes: ReadonlyMap<string, string>): Tabl
 }
 
 /** A Nested value is an array of objects or of tuples. Anything else is passed on, for the encoder to reject. */
-function nestedMember(key: string, position: number, count: number): (value: Value) => Value {
-  const pick = (element: Value): Value =>
+function nestedMember(key: string, position: number, count: number): (value: RowValue) => RowValue {
+  const pick = (element: RowValue): RowValue =>
     Array.isArray(element) && element.length === count ? (element[position] ?? null) : memberOf(element, key);
   return (value) => (Array.isArray(value) ? value.map(pick) : value);
 }
@@ -75,7 +75,7 @@ function compileField(column: Column, name: string, typeText: string): TableFiel
   const blank = whenAbsent === 'refuse' ? '' : null;
   const readText = CONTAINERS.includes(familyOf(core)?.json ?? 'any')
     ? readContainer
-    : (text: string): Value => text;
+    : (text: string): RowValue => text;
   return {
     name,
     column,
@@ -87,7 +87,7 @@ function compileField(column: Column, name: string, typeText: string): TableFiel
   };
 }
 
-function readContainer(text: string): Value {
+function readContainer(text: string): RowValue {
   return parseEvent(text) ?? parseLiteral(text) ?? text;
 }
 
@@ -110,12 +110,12 @@ export function absentJson({ whenAbsent }: TableField): string | undefined {
   return typeof whenAbsent === 'string' ? undefined : whenAbsent.json;
 }
 
-export function eventReader({ path, orWholeEvent }: Column): (event: Value) => Value {
+export function eventReader({ path, orWholeEvent }: Column): (event: RowValue) => RowValue {
   const read = pathReader(path);
   return orWholeEvent ? (event) => read(event) ?? event : read;
 }
 
-export function pathReader([step, ...rest]: readonly PathStep[]): (value: Value) => Value {
+export function pathReader([step, ...rest]: readonly PathStep[]): (value: RowValue) => RowValue {
   if (!step) return (value) => value;
   const next = pathReader(rest);
   if (step.kind === 'key') return (value) => next(memberOf(value, step.key));

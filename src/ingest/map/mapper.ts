@@ -1,7 +1,7 @@
 import type { Column, Datasource } from '../../project/project.js';
 import { quarantineColumns } from '../../project/quarantine.js';
 import { BLANK, type Row } from '../decode/row.js';
-import { isObject, jsonText, plainText, type Value } from '../decode/value.js';
+import { isObject, jsonText, plainText, type RowValue } from '../decode/value.js';
 import type { ConversionError } from './encoder.js';
 import { absentJson, compileFields, eventReader, pathReader, type TableField } from './fields.js';
 
@@ -72,7 +72,7 @@ export class Mapper {
   }
 }
 
-function readValue(field: TableField, row: Exclude<Row, { kind: 'unreadable' }>): Value {
+function readValue(field: TableField, row: Exclude<Row, { kind: 'unreadable' }>): RowValue {
   const override = row.overrides && overrideOf(field.column, row.overrides);
   if (override !== undefined) return override;
   if (row.kind === 'event') return field.fromEvent(row.value);
@@ -80,12 +80,12 @@ function readValue(field: TableField, row: Exclude<Row, { kind: 'unreadable' }>)
 }
 
 /** Also for a column whose JSONPath leads into such a value, as `$.__headers.origin` does. */
-function overrideOf({ name, path }: Column, overrides: Map<string, Value>): Value | undefined {
+function overrideOf({ name, path }: Column, overrides: Map<string, RowValue>): RowValue | undefined {
   if (overrides.has(name)) return overrides.get(name);
   return path[0]?.kind === 'key' && overrides.has(path[0].key) ? pathReader(path)(overrides) : undefined;
 }
 
-function sentValue(column: Column, row: Row): Value | typeof BLANK {
+function sentValue(column: Column, row: Row): RowValue | typeof BLANK {
   const override = row.overrides && overrideOf(column, row.overrides);
   if (override !== undefined || row.kind === 'unreadable') return override ?? null;
   return row.kind === 'event' ? eventReader(column)(row.value) : (row.cells.get(column.name) ?? null);
@@ -101,7 +101,7 @@ function absentReason({ column }: TableField): string {
   return `Strict type checking failed. Object does not have column '${column.name}', which is not Nullable and has no DEFAULT`;
 }
 
-function conversionReason(field: TableField, value: Value, { detail }: ConversionError): string {
+function conversionReason(field: TableField, value: RowValue, { detail }: ConversionError): string {
   const text = plainText(value);
   const shown = text.length > MAX_QUOTED_VALUE_LENGTH ? `${text.slice(0, MAX_QUOTED_VALUE_LENGTH)}...` : text;
   return `value '${shown}' on column '${field.name}' is not ${field.type.text}${detail ? `: ${detail}` : ''}`;

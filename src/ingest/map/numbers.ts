@@ -1,4 +1,4 @@
-import { ExactNumber, type Value } from '../decode/value.js';
+import { ExactNumber, type RowValue } from '../decode/value.js';
 import { ConversionError, type Encoder, OUT_OF_RANGE, WRONG_KIND } from './encoder.js';
 
 const NUMBER = /^([-+]?)(?=\.?\d)(\d*)(?:\.(\d*))?(?:[eE]([-+]?\d+))?$/;
@@ -12,7 +12,7 @@ const BOOLEANS = new Map([
 ]);
 
 /** The text of a number, or of a string that may hold one. */
-export function numberText(value: Value): string {
+export function numberText(value: RowValue): string {
   if (typeof value === 'string') return value.trim();
   if (value instanceof ExactNumber) return value.text;
   return typeof value === 'number' ? String(value) : '';
@@ -81,7 +81,7 @@ export function decimalEncoder(precision: number, scale: number): Encoder {
   };
 }
 
-export function encodeBoolean(value: Value): string | ConversionError {
+export function encodeBoolean(value: RowValue): string | ConversionError {
   if (typeof value === 'boolean') return String(value);
   return BOOLEANS.get(numberText(value).toLowerCase()) ?? WRONG_KIND;
 }

@@ -1,12 +1,12 @@
 import { isIPv4, isIPv6 } from 'node:net';
 import type { TypeParameter } from '../../sql/column-type.js';
-import { plainText, type Value } from '../decode/value.js';
+import { plainText, type RowValue } from '../decode/value.js';
 import { ConversionError, type Encoder, LONE_SURROGATE, WRONG_KIND } from './encoder.js';
 
 const UUID = /^(?:[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}|[\da-f]{32})$/i;
 const NEEDS_ESCAPING = /["\\\p{Cc}\p{Surrogate}]/u;
 
-export function encodeString(value: Value): string | ConversionError {
+export function encodeString(value: RowValue): string | ConversionError {
   if (value === null) return WRONG_KIND;
   const text = plainText(value);
   if (!NEEDS_ESCAPING.test(text)) return `"${text}"`;
@@ -31,15 +31,15 @@ export function enumEncoder(parameters: readonly TypeParameter[]): Encoder {
   };
 }
 
-export function encodeUuid(value: Value): string | ConversionError {
+export function encodeUuid(value: RowValue): string | ConversionError {
   return typeof value === 'string' && UUID.test(value) ? `"${value}"` : WRONG_KIND;
 }
 
-export function encodeIPv4(value: Value): string | ConversionError {
+export function encodeIPv4(value: RowValue): string | ConversionError {
   return typeof value === 'string' && isIPv4(value) ? `"${value}"` : WRONG_KIND;
 }
 
-export function encodeIPv6(value: Value): string | ConversionError {
+export function encodeIPv6(value: RowValue): string | ConversionError {
   return typeof value === 'string' && isIPv6(value) && !value.includes('%')
     ? `"${value}"`
     : encodeIPv4(value);

@@ -1,5 +1,5 @@
 import { retry } from '../../base/retry.js';
-import type { Engine, Settings } from '../../engine/engine.js';
+import type { Engine, QuerySettings } from '../../engine/engine.js';
 import { EngineError } from '../../engine/engine-error.js';
 import { isRefusal, storedNothing, unknownOutcome } from './write-error.js';
 
@@ -7,7 +7,7 @@ const FIRST_PAUSE_MS = 50;
 const MAX_PAUSE_MS = 1000;
 
 /** What the encoders count on, whatever the server's defaults. */
-const SETTINGS: Settings = {
+const SETTINGS: QuerySettings = {
   date_time_input_format: 'best_effort',
   input_format_null_as_default: 1,
   input_format_defaults_for_omitted_fields: 1,

@@ -8,6 +8,8 @@ const HEAD = 'SELECT 1 WHERE ';
 export interface Condition {
   /** In brackets, with what the token may see of each table in the place of its name. */
   readonly guardedSql: string;
+  /** The datasources that it reads. */
+  readonly reads: readonly string[];
 }
 
 export async function guardCondition(
@@ -23,5 +25,5 @@ export async function guardCondition(
       'invalid_parameter',
       'A condition cannot read a pipe that uses a secret, which ClickHouse would store',
     );
-  return { guardedSql: `(${expansion.sql.slice(HEAD.length)})` };
+  return { guardedSql: `(${expansion.sql.slice(HEAD.length)})`, reads: expansion.datasources };
 }

@@ -47,7 +47,7 @@ export class Remover {
       if (!onlyQuarantine) await deployer.directWrites.forget([datasource.name]);
     };
     await recorded(serviceLog, { eventType: 'truncate', datasource, requestId }, async () => {
-      await this.removing(datasource, signal, () => deployer.gate.hold([datasource.name], empty));
+      await this.removing(datasource, [], signal, () => deployer.gate.hold([datasource.name], empty));
       return {};
     });
   }
@@ -83,7 +83,9 @@ export class Remover {
           requestId: caller.requestId,
         };
         const { rows } = await recorded(serviceLog, operation, () =>
-          this.removing(datasource, run.signal, () => this.delete(datasource, condition, run)),
+          this.removing(datasource, condition.reads, run.signal, () =>
+            this.delete(datasource, condition, run),
+          ),
         );
         return { rows_affected: rows };
       },
@@ -119,14 +121,16 @@ export class Remover {
     return { rows };
   }
 
+  /** The tables in `reads` are locked too, so that the rows which were counted are the ones that go. */
   private removing<Result>(
     { name }: Datasource,
+    reads: readonly string[],
     signal: AbortSignal,
     work: () => Promise<Result>,
   ): Promise<Result> {
     const { deployer, runner } = this.options;
     return deployer.locks.withLock(rowsLock(name), signal, () =>
-      deployer.withTables([name], signal, work).finally(() => runner.wrote([name])),
+      deployer.withTables([name, ...reads], signal, work).finally(() => runner.wrote([name])),
     );
   }
 

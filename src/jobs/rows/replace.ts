@@ -1,6 +1,6 @@
 import { GatewayError } from '../../base/error.js';
 import type { Datasource } from '../../project/project.js';
-import { isMergeTree, readEngineClauses } from '../../sql/engine-clauses.js';
+import { isMergeTree } from '../../sql/engine-clauses.js';
 import { identifier, literal } from '../../sql/quote.js';
 import { quoted } from '../../sql/table-name.js';
 import { insertSelect } from '../../tables/insert-select.js';
@@ -10,7 +10,7 @@ import type { Condition } from './condition.js';
 import { cannotRecompute, prepareRecompute, refuseDirectRows, sourcesOfOtherViews } from './recompute.js';
 import type { RowChange, RowChanges } from './row-changes.js';
 
-export interface Replacement {
+export interface ReplaceRequest {
   /**
    * From `guardCondition`. Only the rows that meet it are replaced, in the partitions that the new rows touch.
    * New rows that do not meet it are dropped.
@@ -25,7 +25,7 @@ export class Replacer {
   constructor(private readonly changes: RowChanges) {}
 
   /** It invalidates the result cache. The caller checks `changeableDatasource` first, and records the operation. */
-  replace({ name }: Pick<Datasource, 'name'>, { condition, signal, fill }: Replacement): Promise<void> {
+  replace({ name }: Pick<Datasource, 'name'>, { condition, signal, fill }: ReplaceRequest): Promise<void> {
     return this.changes.run(name, signal, async (change) => {
       const { flow, backfill } = change;
       const downstream = flow.tables.slice(1);
@@ -60,16 +60,14 @@ async function replaceSome(
 
   const staging = await temporary.clone('new', live);
   const from = `${quoted(staging)} AS ${identifier(table)} WHERE ${guardedSql}`;
-  // Captured rows wait in a table with no partitions, so a row's partition is computed from the key.
-  const key = readEngineClauses(live.engineFull).get('PARTITION BY');
-  const partition = key ? `partitionID(${key})` : "'all'";
+
   const findTouched = (): Promise<{ ids: string[] }[]> =>
-    temporary.read(`SELECT (SELECT groupUniqArray(${partition}) FROM ${from}) AS ids`);
+    temporary.read(`SELECT (SELECT groupUniqArray(_partition_id) FROM ${from}) AS ids`);
   // A faulty condition fails here, before the rows are sent.
   await findTouched();
   await fill(staging);
   const touched = ((await findTouched())[0]?.ids ?? []).map(literal).join(', ');
-  const where = `NOT (ifNull(${guardedSql}, 0) AND has([${touched}], ${partition}))`;
+  const where = `NOT (ifNull(${guardedSql}, 0) AND has([${touched}], _partition_id))`;
   const into = backfill.shadow(table);
   await backfill.start([{ table: live, into, where, laterWhere: where }]);
   const columns = (await readColumns(temporary.engine, staging)).map(({ name }) => name);

@@ -2,7 +2,8 @@ import { isDeepStrictEqual } from 'node:util';
 import { GatewayError } from '../../base/error.js';
 import type { Deployer } from '../../deploy/deployer.js';
 import { readStatementSettings } from '../../deploy/schema/dialect.js';
-import type { Engine, Settings, Statement } from '../../engine/engine.js';
+import type { Engine, QuerySettings, Statement } from '../../engine/engine.js';
+import { hasFailure } from '../../engine/engine-error.js';
 import type { Project } from '../../project/project.js';
 import type { QueryRunner } from '../../query/run/runner.js';
 import type { Heartbeat } from '../../state/heartbeat.js';
@@ -50,7 +51,7 @@ export function rowsLock(table: string): string {
 
 /** Gives each change its locks and its temporary tables, and stops one whose tables a deployment has changed. */
 export class RowChanges {
-  private settings: Settings | undefined;
+  private settings: QuerySettings | undefined;
 
   constructor(private readonly options: RowChangesOptions) {}
 
@@ -72,14 +73,21 @@ export class RowChanges {
     return deployer.locks.withLock(names.map(rowsLock), signal, (confirm) =>
       TemporaryTables.use({ engine, heartbeat, gate: deployer.gate }, options, async (temporary) => {
         const tables = await readLive();
-        const check = async (): Promise<void> => {
+        const checkUnchanged = async (): Promise<void> => {
           if (!isDeepStrictEqual([marksOf(flow), tables], [marksOf(this.flowFrom(table)), await readLive()]))
             throw concurrentChange(`A deployment changed "${table}", or what is downstream of it`);
+        };
+        const check = async (): Promise<void> => {
+          await checkUnchanged();
           if (!(await temporary.allExist())) throw concurrentChange('The staging tables were removed');
           await confirm();
           signal?.throwIfAborted();
         };
-        return work(this.changeOf(flow, tables, temporary, check));
+        return work(this.changeOf(flow, tables, temporary, check)).catch(async (error: unknown) => {
+          // ClickHouse refuses a statement on a table that was just rebuilt, in words that hide the cause.
+          if (hasFailure(error, 'failed')) await checkUnchanged();
+          throw error;
+        });
       }),
     );
   }

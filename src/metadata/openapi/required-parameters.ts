@@ -63,7 +63,7 @@ class MissingParameter {
     const reads = node.template ? branchReadsOf(node.template) : [];
     let isAbsent = true;
     for (const statement of block) {
-      const own = reads.filter((read) => read.statement === statement && !read.isDoubtful && !read.database);
+      const own = reads.filter((read) => read.statement === statement && !read.isGuess && !read.database);
       if (own.some(({ name }) => this.readFails(name, pipe, node))) return true;
       if (isAbsent && this.statementFails(statement, pipe, node)) return true;
       isAbsent &&= !this.mayAssign(statement);

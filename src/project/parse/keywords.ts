@@ -46,7 +46,7 @@ export const KEYWORDS: Readonly<Record<FileKind, readonly string[]>> = {
     ...ENGINE_KEYWORDS,
     ...BARE_KEYWORDS,
     ...CONNECTORS.flatMap(({ datasource }) => datasource),
-    ...words('IMPORT_', 'CONNECTION_NAME SCHEDULE BUCKET_URI FROM_TIMESTAMP FROM_DATETIME QUERY '),
+    ...words('IMPORT_', 'CONNECTION_NAME SCHEDULE BUCKET_URI FROM_TIMESTAMP FROM_DATETIME QUERY'),
     ...words('IMPORT_', 'SERVICE STRATEGY EXTERNAL_DATASOURCE'),
   ],
   connection: [...words('', 'TYPE DESCRIPTION INCLUDE'), ...CONNECTION_KEYWORDS.keys()],

@@ -25,7 +25,7 @@ export interface GuardedSql {
   /** Every name in it. */
   readonly names: ReadonlySet<string>;
   /** Names that IN takes for columns, unless ClickHouse has tables so called. */
-  readonly doubtful: readonly string[];
+  readonly ambiguousNames: readonly string[];
 }
 
 const MAX_CACHED_CHARACTERS = 4 * 1024 * 1024;
@@ -51,7 +51,7 @@ export class SqlGuard {
       guarded = await this.inspect(sql, project, caller);
       cache.set(key, guarded);
     }
-    if (guarded.doubtful.length > 0) await this.refuseTables(guarded.doubtful, caller);
+    if (guarded.ambiguousNames.length > 0) await this.refuseTables(guarded.ambiguousNames, caller);
     return guarded;
   }
 
@@ -107,7 +107,7 @@ export class SqlGuard {
       sql,
       tables,
       names: namesIn(tokens),
-      doubtful: columns.length > 0 ? [...new Set([...columns, ...findings.aliased])] : [],
+      ambiguousNames: columns.length > 0 ? [...new Set([...columns, ...findings.aliased])] : [],
     };
   }
 

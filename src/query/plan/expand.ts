@@ -1,3 +1,4 @@
+import { stateDatabase } from '../../engine/state.js';
 import type { Location, Pipe, PipeNode, Project } from '../../project/project.js';
 import { locateWord, resolveFromNode, resolveQualified, resolveResource } from '../../project/resolve.js';
 import { type Fragment, readFragment } from '../../sql/fragment.js';
@@ -14,7 +15,7 @@ import type { Parameters } from '../../template/parameters.js';
 import { renderTemplate } from '../../template/render.js';
 import { TABLE_FUNCTIONS } from '../guard/allowed.js';
 import { FilteredReads, type FiltersOf, type SourceTable } from './filtered-reads.js';
-import { readService, refusePrintedServices, withServiceFilters } from './service-reads.js';
+import { refusePrintedServices, withServiceFilters } from './service-reads.js';
 import { type Bindings, nodeError, refuseCycle, type Visit, withNodeDetails } from './visit.js';
 
 export interface ExpansionLimits extends Limits {
@@ -216,4 +217,12 @@ export class Expander {
     this.expansion.outsideTables.push({ database, table: name, location: locateWord(visit.node, name) });
     return replacement;
   }
+}
+
+/** The real table of a service datasource, less the rows that the token may not see. */
+export function readService(expander: Expander, reference: TableReference, database: string): Replacement {
+  const table = { database: stateDatabase({ database }), name: reference.name };
+  const location = { file: '', line: 1 };
+  expander.expansion.outsideTables.push({ database: table.database, table: table.name, location });
+  return expander.reads.table(table, reference, () => new Set());
 }

@@ -1,6 +1,6 @@
 import { parseBoolean } from '../../base/boolean.js';
 import { GatewayError, invalidParameter } from '../../base/error.js';
-import type { Settings } from '../../engine/engine.js';
+import type { QuerySettings } from '../../engine/engine.js';
 import { type Parameters, Repeated } from '../../template/parameters.js';
 
 /** How a result is written. */
@@ -8,7 +8,7 @@ export interface OutputFormat {
   /** ClickHouse's name for the format. */
   readonly format: string;
   readonly contentType: string;
-  readonly settings: Settings;
+  readonly settings: QuerySettings;
 }
 
 const TAB_SEPARATED = 'text/tab-separated-values; charset=utf-8';

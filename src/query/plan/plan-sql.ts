@@ -11,6 +11,7 @@ import { isServiceDatasource } from '../../state/service-tables.js';
 import { ADMIN_SYSTEM_TABLES, HARMLESS_SYSTEM_TABLES } from '../guard/allowed.js';
 import type { GuardedSql } from '../guard/guard.js';
 import type { CallerStatement } from '../guard/trailing-clauses.js';
+import { readService } from './expand.js';
 import {
   checkFixedParameters,
   expanderFor,
@@ -18,7 +19,6 @@ import {
   type PlanRequest,
   UncheckedPlan,
 } from './plan.js';
-import { readService } from './service-reads.js';
 
 export interface SqlRequest extends PlanRequest {
   readonly statement: CallerStatement;

@@ -5,10 +5,10 @@ import { cascadedParameters } from '../../project/cascade.js';
 import type { Pipe, PipeNode, Project } from '../../project/project.js';
 import type { Parameters } from '../../template/parameters.js';
 import type { SqlGuard } from '../guard/guard.js';
-import type { LoweredLimits } from '../guard/trailing-clauses.js';
 import type { Caller } from '../run/runner.js';
-import { Expander, type Expansion, type ExpansionLimits } from './expand.js';
+import { Expander, type ExpansionLimits } from './expand.js';
 import type { OutputFormat } from './output.js';
+import type { Plan } from './query-plan.js';
 
 export interface PlanOptions {
   readonly database: string;
@@ -22,18 +22,6 @@ export interface PlanOptions {
 export interface PlanRequest extends Holder {
   readonly parameters: Parameters;
   readonly output: OutputFormat;
-}
-
-export interface Plan {
-  /** The endpoint that was called. `/v0/sql` has none. */
-  readonly pipe?: Pipe;
-  readonly expansion: Expansion;
-  readonly output: OutputFormat;
-  /** The caller's own SQL, and the limits that it lowered. */
-  readonly callerSql?: string;
-  readonly lowered?: LoweredLimits;
-  /** For the operator's log. */
-  readonly warnings: readonly string[];
 }
 
 /**

@@ -9,8 +9,9 @@ import { type CallerStatement, readStatement } from '../guard/trailing-clauses.j
 import type { Caller } from '../run/runner.js';
 import type { Expansion } from './expand.js';
 import { type OutputFormat, outputForFormat } from './output.js';
-import { type Plan, type PlanOptions, type PlanRequest, planEndpoint } from './plan.js';
+import { type PlanOptions, type PlanRequest, planEndpoint } from './plan.js';
 import { planSql } from './plan-sql.js';
+import type { Plan } from './query-plan.js';
 
 const JSON_OUTPUT = outputForFormat('JSON', new Map());
 

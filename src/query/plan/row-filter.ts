@@ -33,5 +33,5 @@ export function readFilter(filter: string): Fragment {
 /** Reports a bad filter as an invalid token, since the request itself is not at fault. */
 export function asFilterError(error: unknown): unknown {
   if (!(error instanceof GatewayError) || (error.status !== 400 && error.status !== 403)) return error;
-  return invalidToken(` its filter is not a usable condition. ${error.message}`);
+  return invalidToken(`its filter is not a usable condition. ${error.message}`);
 }

@@ -1,21 +1,11 @@
 import { forbidden } from '../../auth/forbidden.js';
 import { stateDatabase } from '../../engine/state.js';
 import type { PipeNode } from '../../project/project.js';
-import type { Replacement } from '../../sql/replace-tables.js';
 import type { TableReference } from '../../sql/table-references.js';
 import { isServiceDatasource, SERVICE_DATABASES } from '../../state/service-tables.js';
-import type { Expander } from './expand.js';
 import type { FiltersOf } from './filtered-reads.js';
 
 const PRINTS_NAMES = /\b(?:table|columns?|symbol)\s*\(/i;
-
-/** The real table of a service datasource, less the rows that the token may not see. */
-export function readService(expander: Expander, reference: TableReference, database: string): Replacement {
-  const table = { database: stateDatabase({ database }), name: reference.name };
-  const location = { file: '', line: 1 };
-  expander.expansion.outsideTables.push({ database: table.database, table: table.name, location });
-  return expander.reads.table(table, reference, () => new Set());
-}
 
 /** A filter on a service datasource, under any of `SERVICE_DATABASES`, applies to its real table. */
 export function withServiceFilters(filtersOf: FiltersOf, database: string): FiltersOf {

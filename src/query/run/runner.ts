@@ -3,7 +3,7 @@ import type { Engine, Query, QueryLimits } from '../../engine/engine.js';
 import { EngineError } from '../../engine/engine-error.js';
 import { bodyBytes } from '../../engine/result-body.js';
 import type { Peers } from '../../state/peers.js';
-import type { Plan } from '../plan/plan.js';
+import type { Plan } from '../plan/query-plan.js';
 import { type Answer, toAnswer } from './answer.js';
 import { QueryQueue, type QueueLimits } from './queue.js';
 import { ResultCache } from './result-cache.js';

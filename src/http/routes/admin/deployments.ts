@@ -6,7 +6,7 @@ import type { Deployment } from '../../../deploy/history/deployment.js';
 import { findEntries } from '../../../deploy/history/deployment-log.js';
 import type { ReplayServices } from '../../../deploy/replay/replay.js';
 import { replayRequests } from '../../../deploy/replay/replay.js';
-import { hideCredentials } from '../../../metadata/datafile.js';
+import { refuseCredentials } from '../../../metadata/datafile.js';
 import type { ServiceLog } from '../../../observe/service-log.js';
 import type { ProjectOptions } from '../../../project/build/build.js';
 import { buildProject } from '../../../project/build/build.js';
@@ -128,7 +128,7 @@ export function deploymentRoutes(parts: DeploymentParts): Route[] {
       ...DEPLOYER,
       handle({ viewer }) {
         const files = [...viewer.project.files].map(([path, content]) => ({ path, content }));
-        for (const { path, content } of files) hideCredentials(viewer, path, [content], 'pull');
+        for (const { path, content } of files) refuseCredentials(viewer, path, [content], 'pull');
         return { files };
       },
     }),

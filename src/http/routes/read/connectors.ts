@@ -3,7 +3,7 @@ import { seesDefinitions } from '../../../auth/visibility.js';
 import { GatewayError } from '../../../base/error.js';
 import type { Connectors } from '../../../connectors/connectors.js';
 import type { ConnectorReport } from '../../../connectors/status.js';
-import { hideCredentials } from '../../../metadata/datafile.js';
+import { refuseCredentials } from '../../../metadata/datafile.js';
 import { replyText } from '../../reply.js';
 import type { Route } from '../../route.js';
 import { route } from '../../route.js';
@@ -31,7 +31,7 @@ export function connectorRoutes({ connectors }: { readonly connectors: Connector
         const connection = viewer.project.connections.get(name);
         if (!connection) throw new GatewayError('not_found', `Connection "${name}" does not exist`);
         const file = viewer.project.files.get(connection.location.file) ?? '';
-        hideCredentials(viewer, 'This datafile', [
+        refuseCredentials(viewer, 'This datafile', [
           file,
           ...[...connection.settings].map((each) => each.join(' ')),
         ]);

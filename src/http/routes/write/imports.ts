@@ -3,7 +3,7 @@ import { mayCreate, mayUpload } from '../../../auth/permissions.js';
 import { seesDatasource } from '../../../auth/visibility.js';
 import { GatewayError } from '../../../base/error.js';
 import { writeDatafile } from '../../../deploy/api/api-datafile.js';
-import { shownUrl } from '../../../ingest/file/download.js';
+import { redactedUrl } from '../../../ingest/file/download.js';
 import type { ImportServices } from '../../../jobs/import.js';
 import { type ImportTarget, importFile } from '../../../jobs/import.js';
 import { describeStartedJob } from '../../../jobs/queue/job.js';
@@ -120,7 +120,7 @@ async function startJob(
     kind: 'import',
     datasource:
       target.mode === 'create' ? { id: deriveId(target.name), name: target.name } : target.datasource,
-    details: { mode: target.mode, url: shownUrl(url) },
+    details: { mode: target.mode, url: redactedUrl(url) },
     run: async ({ id, signal, progress }) => {
       progress({ import_id: id });
       const run = { importId: id, jobId: id, requestId, signal, onProgress: progress };
