@@ -18,7 +18,7 @@ const files = {
   'secret.pipe': pipe("%\nSELECT toUInt8({{tb_secret('KEY')}}) AS n"),
   'helper.pipe': pipe('SELECT 1', ''),
 };
-const stranger = sign(Object.keys(files).map((file) => reads(file.replace('.pipe', ''))));
+const reader = sign(Object.keys(files).map((file) => reads(file.replace('.pipe', ''))));
 
 for (const { engine, skip } of engineKinds) {
   describe.skipIf(skip)(`endpoints on the ${engine} engine`, () => {
@@ -31,7 +31,7 @@ for (const { engine, skip } of engineKinds) {
         PIPEGATE_SECRET_KEY: 'hush-hush',
       };
       gateway = await startGateway({ files, engine, env });
-      call = (path, options) => gateway.call(`/v0/pipes/${path}`, { token: stranger, ...options });
+      call = (path, options) => gateway.call(`/v0/pipes/${path}`, { token: reader, ...options });
     });
     afterAll(() => gateway.stop());
 
@@ -180,7 +180,7 @@ describe('every reply', () => {
     [404, '/v0/pipes/helper.json', {}, "The pipe 'helper' does not have an endpoint yet"],
     [404, '/tokens', {}, 'no such route'],
     [405, '/v0/pipes/echo.json', { method: 'DELETE' }, 'GET, POST'],
-    [408, '/v0/pipes/endless.json', { token: stranger }, 'Timeout exceeded'],
+    [408, '/v0/pipes/endless.json', { token: reader }, 'Timeout exceeded'],
     [413, '/v0/pipes/echo.json', { method: 'POST', body: 'x'.repeat(1_100_000) }, 'limit'],
     [413, '/v0/pipes/echo.json', { method: 'POST', body: chunked(), duplex: 'half' }, 'limit'],
     [431, '/v0/pipes/echo.json', { headers: { Padding: 'x'.repeat(70_000) } }, 'limit'],
@@ -194,10 +194,10 @@ describe('every reply', () => {
 
   test('is logged on one line, with no token wherever the caller put it', async () => {
     const paths = [
-      `echo.json?token=${stranger}`,
-      `echo.json&token=${stranger}`,
+      `echo.json?token=${reader}`,
+      `echo.json&token=${reader}`,
       `${ADMIN_TOKEN}.json`,
-      `counted.json?size=${stranger}`,
+      `counted.json?size=${reader}`,
     ];
     for (const path of paths) {
       const { headers, status } = await gateway.call(`/v0/pipes/${path}`);
@@ -205,6 +205,6 @@ describe('every reply', () => {
       expect(lines).toEqual([expect.objectContaining({ method: 'GET', status, ms: expect.any(Number) })]);
     }
     const logged = JSON.stringify(gateway.logs);
-    expect([logged.includes(stranger.split('.')[2]), logged.includes(ADMIN_TOKEN)]).toEqual([false, false]);
+    expect([logged.includes(reader.split('.')[2]), logged.includes(ADMIN_TOKEN)]).toEqual([false, false]);
   });
 });

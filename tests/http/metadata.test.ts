@@ -139,7 +139,7 @@ describe.each(engineKinds.filter(({ skip }) => !skip))('metadata on the $engine 
     ['/v0/pipes/totals/nodes/*/explain', 'total'],
     ['/v0/datasources/*', 'orders'],
     ['/v0/datasources/*.datasource', 'orders'],
-  ])('answers a stranger alike at %s, whether it exists or not', async (path, name) => {
+  ])('answers a token with no scope alike at %s, whether it exists or not', async (path, name) => {
     const real = await served.call(path.replace('*', name), { token: tenant });
     const absent = await served.call(path.replace('*', 'absent'), { token: tenant });
     expect([real.status, absent.status, real.text]).toEqual([403, 403, absent.text]);

@@ -31,5 +31,8 @@ it.for([
   ['/v0/pipes/echo.json', 'Content-Disposition: form-data'],
   ['/v0/datasources', 'Content-Disposition: form-data'],
 ])('%s refuses a part with only %j', async ([path, head]) => {
-  expect(await post(path, head, 'x')).toMatchObject({ status: 400, json: { code: 'invalid_body' } });
+  expect(await post(path, head, 'x')).toMatchObject({
+    status: 400,
+    json: { code: 'invalid_body', error: 'The multipart body is malformed or cut short' },
+  });
 });

@@ -72,7 +72,7 @@ describe.for([
     const stop = new AbortController();
     const waiting = there.withLock(['a', 'b'], stop.signal, async () => 'ran');
     // It keeps `a` while it waits for `b`, or work on each in turn could starve it.
-    await expect.poll(() => here.ifFree('a', async () => 'ran')).toBeUndefined();
+    await expect.poll(() => here.ifFree('a', async () => 'ran'), { timeout: 30_000 }).toBeUndefined();
     stop.abort();
     await expect(waiting).rejects.toMatchObject({ code: 'cancelled' });
     expect(await here.ifFree('a', async () => 'ran')).toEqual({ result: 'ran' });

@@ -8,7 +8,7 @@ import type { Address } from './address.js';
 import type { HttpResponse } from './response.js';
 
 export interface HttpRequest extends Pick<Query, 'sql' | 'id' | 'secrets' | 'signal'> {
-  /** QuerySettings, and the other URL parameters of ClickHouse's HTTP interface. */
+  /** Settings, and the other URL parameters of ClickHouse's HTTP interface. */
   readonly parameters: QuerySettings;
   readonly rows?: Buffer;
 }

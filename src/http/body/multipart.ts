@@ -58,7 +58,7 @@ export async function* readParts(
   }
 }
 
-/** Each part whole, of a body that has been read already. It fails at the end if the parser skipped a malformedMultipart one. */
+/** Each part whole, of a body that has been read already. It fails at the end if the parser skipped a malformed one. */
 export async function* readWholeParts(
   body: Buffer,
   contentType: string,
@@ -110,5 +110,5 @@ async function* chunksOf(stream: Readable): Chunks {
 export function malformedMultipart(error?: unknown): GatewayError {
   return error instanceof GatewayError
     ? error
-    : new GatewayError('invalid_body', 'The multipart body is malformedMultipart or cut short');
+    : new GatewayError('invalid_body', 'The multipart body is malformed or cut short');
 }
