@@ -8,6 +8,7 @@ import { identifier, literal } from '../sql/quote.js';
 import { quoted } from '../sql/table-name.js';
 import type { Heartbeat } from '../state/heartbeat.js';
 import type { Confirm } from '../state/locks.js';
+import { describeQuery } from '../tables/live-tables.js';
 import { TemporaryTables } from '../tables/temporary-tables.js';
 
 const GROUP = '__sink_group';
@@ -47,10 +48,7 @@ export class SinkResult {
   ): Promise<Result> {
     const { engine, expansion, signal } = options;
     const { sql, secrets } = expansion;
-    const columns = await readRows<{ name: string; type: string }>(engine, `DESCRIBE (\n${sql}\n)`, {
-      secrets,
-      signal,
-    });
+    const columns = await describeQuery(engine, sql, { secrets, signal });
     const types = new Map(columns.map(({ name, type }) => [name, type]));
     return TemporaryTables.use(options, {}, (temporary) =>
       work(new SinkResult(options, quoted(temporary.reserve('sink')), types)),

@@ -1,4 +1,5 @@
-import { EngineError } from '../engine/engine-error.js';
+import type { EngineError } from '../engine/engine-error.js';
+import { hasFailure } from '../engine/engine-error.js';
 import { ProjectError } from '../project/problem.js';
 import type { Location, Problem } from '../project/project.js';
 
@@ -42,7 +43,7 @@ export function refuseLoss(
 }
 
 export function isRefusal(error: unknown): error is EngineError {
-  return error instanceof EngineError && error.failure === 'failed';
+  return hasFailure(error, 'failed');
 }
 
 /**

@@ -1,7 +1,7 @@
 import { forbidden } from '../auth/forbidden.js';
 import { seesEverything } from '../auth/visibility.js';
 import { GatewayError } from '../base/error.js';
-import { EngineError } from '../engine/engine-error.js';
+import { hasFailure } from '../engine/engine-error.js';
 import type { Pipe } from '../project/project.js';
 import { type Expansion, usesExternalSource } from '../query/plan/expand.js';
 import { maskedSecrets } from '../query/run/result-columns.js';
@@ -36,7 +36,7 @@ async function planOf(expansion: Expansion, { caller }: Viewer, { runner }: Meta
     // As a subquery, the text cannot be taken for options of EXPLAIN.
     return await runner.lookUp(`EXPLAIN SELECT * FROM (\n${expansion.sql}\n)`, 'TSVRaw', caller, secrets);
   } catch (error) {
-    if (hasSecrets && error instanceof EngineError && error.failure === 'failed') return NO_PLAN;
+    if (hasSecrets && hasFailure(error, 'failed')) return NO_PLAN;
     throw error;
   }
 }

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { Logger } from 'pino';
 import { describeError } from '../base/error.js';
 import type { Engine } from '../engine/engine.js';
-import { EngineError, hasException } from '../engine/engine-error.js';
+import { hasException, hasFailure } from '../engine/engine-error.js';
 import { stateDatabase } from '../engine/state.js';
 import type { StateTableDefinition } from '../state/definition.js';
 import { createStateTables } from '../state/migrate.js';
@@ -92,7 +92,7 @@ export class ServiceWriter {
       this.hasWarned = false;
       return 'written';
     } catch (error) {
-      const isUnsent = !this.hasTables || (error instanceof EngineError && error.failure === 'unavailable');
+      const isUnsent = !this.hasTables || hasFailure(error, 'unavailable');
       this.handleFailure(error);
       return isUnsent && !this.isRefused() ? 'unsent' : 'dropped';
     }

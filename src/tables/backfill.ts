@@ -49,10 +49,12 @@ export class Backfill {
   /** An empty table to take the place of `table`: a clone, unless `createSql` defines it under the name given. */
   async addShadow(table: string, createSql?: (name: string) => string): Promise<void> {
     const { temporary } = this;
-    const shadow = createSql
-      ? temporary.reserve('next', table)
-      : await temporary.clone('next', { database: temporary.engine.database, table });
-    if (createSql) await temporary.define(createSql(quoted(shadow)));
+    if (!createSql) {
+      this.shadows.set(table, await temporary.clone('next', { database: temporary.engine.database, table }));
+      return;
+    }
+    const shadow = temporary.reserve('next', table);
+    await temporary.define(createSql(quoted(shadow)));
     this.shadows.set(table, shadow);
   }
 

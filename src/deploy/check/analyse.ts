@@ -1,6 +1,6 @@
 import { GatewayError } from '../../base/error.js';
 import type { Engine } from '../../engine/engine.js';
-import { EngineError } from '../../engine/engine-error.js';
+import { EngineError, hasFailure } from '../../engine/engine-error.js';
 import { stateDatabase } from '../../engine/state.js';
 import type { Pipe, PipeNode, Problem } from '../../project/project.js';
 import { locateWord, resolveFromNode } from '../../project/resolve.js';
@@ -98,7 +98,7 @@ export class Analysis {
       if (!Buffer.isBuffer(body)) body.discard();
       return undefined;
     } catch (error) {
-      if (error instanceof EngineError && error.failure === 'timeout') return undefined;
+      if (hasFailure(error, 'timeout')) return undefined;
       const code = error instanceof EngineError ? error.exception?.name : undefined;
       const { database } = this.context;
       const reason = refusalReason(error)
