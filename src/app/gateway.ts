@@ -62,7 +62,7 @@ export class Gateway {
 
   /** Brings the database in line with the project, then serves it. It waits for a ClickHouse that is away. */
   async apply(project: Project, options: ApplyOptions = {}): Promise<void> {
-    const { log, deployer, serviceLog, schedules, connectors } = this.services;
+    const { log, coordinator, deployer, serviceLog, schedules, connectors } = this.services;
     // Where fixtures must not expire, as in a project's tests, no schedule or connector may change them.
     if (options.ignoreTtl) {
       schedules.stop();
@@ -73,7 +73,7 @@ export class Gateway {
       await options.prepare?.(applied);
     };
     const attempt = async (): Promise<void> => {
-      await migrateStateTables(this.engine, deployer.locks, STATE_TABLES);
+      await migrateStateTables(this.engine, coordinator.locks, STATE_TABLES);
       await deployer.apply(project, { ...options, prepare });
     };
     const retryIf = (error: unknown, attempts: number): boolean => {
@@ -91,12 +91,13 @@ export class Gateway {
 
   async close(): Promise<void> {
     this.closing.abort();
-    const { schedules, sweeper, connectors, jobs, deployer, serviceLog } = this.services;
+    const { schedules, sweeper, connectors, jobs, coordinator, leases, serviceLog } = this.services;
     schedules.stop();
     sweeper.stop();
     await Promise.all([connectors.close(), jobs.close()]);
     await this.ingestor.drain();
-    await deployer.close();
+    await coordinator.close();
+    leases.close();
     await serviceLog.close();
     this.foundation.auth.close();
     await this.engine.close();

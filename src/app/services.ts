@@ -1,11 +1,15 @@
 import { randomUUID } from 'node:crypto';
 import type { Logger } from 'pino';
 import { monotonicFactory } from 'ulid';
+import { Coordinator } from '../deploy/apply/coordinator.js';
 import { Deployer } from '../deploy/deployer.js';
 import type { Engine } from '../engine/engine.js';
 import { PlanCache } from '../http/plan-cache.js';
 import { Ingestor } from '../ingest/ingestor.js';
-import { createObservers } from '../observe/observers.js';
+import { Metrics } from '../observe/metrics.js';
+import { createRedactor } from '../observe/redact.js';
+import { ServiceLog } from '../observe/service-log.js';
+import { createWarnRarely } from '../observe/warn-rarely.js';
 import { downstreamOf } from '../project/lineage.js';
 import { SqlGuard } from '../query/guard/guard.js';
 import type { PlanOptions } from '../query/plan/plan.js';
@@ -38,35 +42,31 @@ export function wireServices({ settings, engine, peers, auth, log, development }
   const { staticTokens } = auth.services;
   const planOptions = planOptionsOf(settings, engine.database);
   const projectOptions = projectOptionsOf(settings);
-  const observers = createObservers({
-    engine,
-    log,
-    workspaceId: staticTokens.workspaceId,
-    secrets: [...auth.secrets, settings.CLICKHOUSE_PASSWORD ?? '', ...settings.secrets.values()],
-    enabled: settings.PIPEGATE_SERVICE_DATASOURCES,
-  });
+  const redact = createRedactor([
+    ...auth.secrets,
+    settings.CLICKHOUSE_PASSWORD ?? '',
+    ...settings.secrets.values(),
+  ]);
+  const enabled = settings.PIPEGATE_SERVICE_DATASOURCES;
+  const serviceLog = new ServiceLog({ engine, log, redact, enabled, workspaceId: staticTokens.workspaceId });
+  const metrics = new Metrics();
   const heartbeat = new Heartbeat(engine, peers);
-  const deployer = new Deployer({
-    engine,
-    peers,
-    log,
-    leases: peers === 'coordinated' && auth.redis ? new RedisLeases(auth.redis) : new LocalLeases(),
-    projectOptions,
-    guard: { select: (...query) => planner.guard.select(...query) },
-  });
-  deployer.onChange(async (project) => {
+  const leases = peers === 'coordinated' && auth.redis ? new RedisLeases(auth.redis) : new LocalLeases();
+  const coordinator = new Coordinator({ engine, peers, log, leases, projectOptions });
+  const { live, gate } = coordinator;
+  live.onChange(async (project) => {
     runner.wrote('anything');
     await staticTokens.follow(project);
   });
   const ingestor = new Ingestor({
     engine,
     log,
-    gate: deployer.gate,
-    liveDatasource: (name) => deployer.current?.datasources.get(name),
+    gate,
+    liveDatasource: (name) => live.current?.datasources.get(name),
     limits: { bufferedBytes: settings.PIPEGATE_MAX_BUFFERED_EVENTS_SIZE },
     onWrite: (write) => {
-      runner.wrote(deployer.current ? downstreamOf(deployer.current, write.datasource) : 'anything');
-      observers.metrics.countRows(write);
+      runner.wrote(live.current ? downstreamOf(live.current, write.datasource) : 'anything');
+      metrics.countRows(write);
     },
   });
   const runner = new QueryRunner(engine, {
@@ -79,14 +79,29 @@ export function wireServices({ settings, engine, peers, auth, log, development }
     cache: { bytes: settings.PIPEGATE_MAX_CACHE_SIZE, defaultSeconds: settings.PIPEGATE_CACHE_SECONDS },
     peers,
   });
-  const planner: Planner = new Planner(new SqlGuard(runner, engine.database), planOptions);
-  const core = { ...observers, engine, heartbeat, log, deployer, ingestor, runner, planner };
+  const planner = new Planner(new SqlGuard(runner, engine.database), planOptions);
+  const deployer = new Deployer(coordinator, planner.guard);
+  const core = {
+    engine,
+    heartbeat,
+    coordinator,
+    deployer,
+    ingestor,
+    planner,
+    runner,
+    serviceLog,
+    log,
+    redact,
+  };
   return {
-    ...core,
     ...auth.services,
     ...wireBackground(core, settings, () => staticTokens.workspaceId),
-    project: () => deployer.project(),
-    appliedAt: () => deployer.appliedAt,
+    live,
+    leases,
+    metrics,
+    warnRarely: createWarnRarely(log),
+    project: () => live.project(),
+
     nextRequestId: monotonicFactory(Math.random),
     planCache: new PlanCache(),
     resultColumns: new ResultColumns(runner, planOptions),

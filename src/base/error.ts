@@ -45,6 +45,26 @@ export function invalidParameter(parameter: string, message: string): GatewayErr
   return new GatewayError('invalid_parameter', message, { details: { parameter } });
 }
 
+/** An error whose cause only admins and the operator are told. */
+export function causedBy(code: ErrorCode, message: string, cause: unknown): GatewayError {
+  return new GatewayError(code, message, { cause, adminMessage: `${message}. ${describeError(cause)}` });
+}
+
+/** A `GatewayError` as it is, and this one in place of anything else. */
+export function asGatewayError(error: unknown, code: ErrorCode, message: string): GatewayError {
+  return error instanceof GatewayError ? error : new GatewayError(code, message);
+}
+
+/** Undefined if `work` throws a `GatewayError`. Anything else is a bug, and is thrown again. */
+export function unlessRefused<Result>(work: () => Result): Result | undefined {
+  try {
+    return work();
+  } catch (error) {
+    if (error instanceof GatewayError) return undefined;
+    throw error;
+  }
+}
+
 /** The JSON of an error reply. */
 export function errorBody({ code, message, options }: GatewayError, shown = message): string {
   return options.body ?? JSON.stringify({ error: shown, code, ...options.details });

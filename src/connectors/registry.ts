@@ -1,7 +1,5 @@
 import { invalidParameter } from '../base/error.js';
-import type { Deployer } from '../deploy/deployer.js';
-import type { Engine } from '../engine/engine.js';
-import type { Ingestor } from '../ingest/ingestor.js';
+import type { JobParts } from '../jobs/parts.js';
 import type { ConnectorTypeName } from '../project/connector-types.js';
 import type { SourceReader } from './connectors.js';
 import { exportFiles } from './s3/export-files.js';
@@ -19,34 +17,20 @@ export interface ConnectorDriver {
   readonly sink: ((pipe: string, settings: ResolvedSettings, overrides: Overrides) => Exporter) | undefined;
 }
 
-export interface DriverParts {
-  readonly engine: Engine;
-  readonly ingestor: Ingestor;
-  readonly deployer: Deployer;
-  readonly secrets: ReadonlyMap<string, string>;
-  readonly watchBucket: SourceReader;
-}
-
 /** A client library is imported only when a source or sink first needs it. */
-export function createDrivers({
-  engine,
-  ingestor,
-  deployer,
-  secrets,
-  watchBucket,
-}: DriverParts): Record<ConnectorTypeName, ConnectorDriver> {
+export function createDrivers(
+  parts: JobParts,
+  watchBucket: SourceReader,
+): Record<ConnectorTypeName, ConnectorDriver> {
   const bucket: ConnectorDriver = {
     source: watchBucket,
     sink(pipe, settings, overrides) {
       const sink = readBucketSink(pipe, settings, overrides);
-      return (run) => exportFiles(engine, sink, run);
+      return (run) => exportFiles(parts.engine, sink, run);
     },
   };
   const kafka: ConnectorDriver = {
-    async source(run) {
-      const { readTopic } = await import('./kafka/source.js');
-      await readTopic(run, { ingestor, secrets, project: deployer.current ?? deployer.project() });
-    },
+    source: async (run) => (await import('./kafka/source.js')).readTopic(run, parts),
     sink(_pipe, settings, overrides) {
       settings.require('EXPORT_KAFKA_TOPIC');
       const [given] = Object.keys(overrides);

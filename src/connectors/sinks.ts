@@ -1,12 +1,11 @@
-import type { Logger } from 'pino';
 import { describeError, GatewayError } from '../base/error.js';
-import type { Engine } from '../engine/engine.js';
-import type { PipeJob, PipeJobs } from '../jobs/pipe-jobs.js';
+import type { JobParts } from '../jobs/parts.js';
+import type { PipeJob } from '../jobs/pipe-jobs.js';
+import { schedulePipes, startPipeJob } from '../jobs/pipe-jobs.js';
 import type { Job } from '../jobs/queue/job.js';
 import type { Pipe, Project } from '../project/project.js';
 import { resolveSecrets } from '../project/secrets.js';
 import type { Requester } from '../query/plan/planner.js';
-import type { Heartbeat } from '../state/heartbeat.js';
 import { type Parameters, Repeated } from '../template/parameters.js';
 import type { Connectors } from './connectors.js';
 import type { ConnectorDriver, Exporter } from './registry.js';
@@ -14,14 +13,9 @@ import type { Overrides } from './s3/sink-settings.js';
 import { resolveSettings, SettingsError, serviceOf } from './settings.js';
 import { SinkResult } from './sink-result.js';
 
-export interface SinksOptions {
-  readonly engine: Engine;
-  readonly heartbeat: Heartbeat;
-  readonly pipeJobs: PipeJobs;
+interface SinksOptions extends JobParts {
   readonly connectors: Connectors;
   readonly drivers: ReadonlyMap<string, ConnectorDriver>;
-  readonly log: Logger;
-  readonly secrets: ReadonlyMap<string, string>;
   readonly memoryBytes: number;
 }
 
@@ -34,25 +28,20 @@ export class Sinks {
     const { project } = requester;
     // Throws if the settings are wrong, so that no job starts.
     this.exporterOf(pipe, project, overrides);
-    return this.options.pipeJobs.start(pipe, this.jobOf(pipe, project, overrides), requester, parameters);
+    return startPipeJob(this.options, this.jobOf(pipe, project, overrides), requester, parameters);
   }
 
   /** Sets the project's schedules, and warns of sinks that could not run. */
   follow(project: Project): void {
-    const { pipeJobs, log } = this.options;
     for (const pipe of project.pipes.values()) {
       try {
         if (pipe.role.type === 'sink') this.exporterOf(pipe, project);
       } catch (error) {
-        log.warn({ pipe: pipe.name, error: describeError(error) }, 'A sink cannot run');
+        this.options.log.warn({ pipe: pipe.name, error: describeError(error) }, 'A sink cannot run');
       }
     }
-    pipeJobs.schedule(
-      'sink',
-      project,
-      (pipe) => this.cronOf(pipe),
-      (pipe) => this.jobOf(pipe, project),
-    );
+    const jobOf = (pipe: Pipe): PipeJob => this.jobOf(pipe, project);
+    schedulePipes(this.options, 'sink', project, (pipe) => this.cronOf(pipe), jobOf);
   }
 
   private cronOf({ role }: Pipe): string | undefined {
@@ -88,7 +77,11 @@ export class Sinks {
       await SinkResult.use(options, (result) => send({ result, variables, job, confirm })).catch(withoutSql);
       return {};
     };
-    return { kind: 'sink', run: (...given) => this.options.connectors.use(pipe.name, () => run(...given)) };
+    return {
+      kind: 'sink',
+      pipe,
+      run: (...given) => this.options.connectors.use(pipe.name, () => run(...given)),
+    };
   }
 }
 

@@ -1,25 +1,24 @@
 import { GatewayError } from '../base/error.js';
 import { buildProject } from '../project/build/build.js';
 import { formatProblem, ProjectError } from '../project/problem.js';
-import type { Datasource, Project } from '../project/project.js';
+import type { Project } from '../project/project.js';
 import type { SqlGuard } from '../query/guard/guard.js';
-import type { Confirm, Locks } from '../state/locks.js';
-import { tableLock } from '../state/locks.js';
-import type { WriteGate } from '../tables/write-gate.js';
-import { type Alteration, ApiChanges } from './api/api-changes.js';
+import { ApiChanges } from './api/api-changes.js';
 import { applyFolder, type FolderOptions } from './apply/apply-folder.js';
 import {
-  Coordinator,
-  type CoordinatorOptions,
+  type Coordinator,
   definitionOf,
   filesFingerprint,
   initialDefinition,
   type Session,
 } from './apply/coordinator.js';
-import type { DirectWrites } from './apply/direct-writes.js';
-import type { Listener } from './apply/live-project.js';
-import type { RowSwap } from './apply/rollout.js';
-import { compareProjects, type Deployment, feedbackOf, type Report } from './history/deployment.js';
+import {
+  compareProjects,
+  type Deployment,
+  feedbackOf,
+  findDeployment,
+  type Report,
+} from './history/deployment.js';
 import {
   appendEntry,
   findEntries,
@@ -29,10 +28,6 @@ import {
   nextId,
 } from './history/deployment-log.js';
 import { failOnErrors } from './problems.js';
-
-export interface DeployerOptions extends CoordinatorOptions {
-  readonly guard: Pick<SqlGuard, 'select'>;
-}
 
 export interface ApplyOptions extends FolderOptions {
   /** Runs once the tables exist, and before callers see this gateway's first project. */
@@ -49,82 +44,18 @@ export interface DeployOptions {
   readonly onBegun?: (id: string) => void;
 }
 
-/** Owns the served project, and is the one way to change it. Each change resolves once it is done. */
+/** The one way to change the served project. Each change resolves once it is done. */
 export class Deployer {
-  /** What is written through it is recorded in `directWrites`. */
-  readonly gate: WriteGate;
-  /** The same gate, for rows that a view made or that the caller has recorded. */
-  readonly unrecordedGate: WriteGate;
-  readonly directWrites: DirectWrites;
-  readonly locks: Locks;
-  private readonly coordinator: Coordinator;
-
-  constructor(private readonly options: DeployerOptions) {
-    this.coordinator = new Coordinator(options);
-    this.gate = this.coordinator.gate;
-    this.unrecordedGate = this.coordinator.unrecordedGate;
-    this.directWrites = this.coordinator.directWrites;
-    this.locks = this.coordinator.locks;
-  }
-
-  /** The project that the tables match now. It is set before requests are served. */
-  get current(): Project | undefined {
-    return this.coordinator.live.version?.project;
-  }
-
-  get appliedAt(): Date {
-    return this.coordinator.live.appliedAt;
-  }
-
-  /** It throws 503 until a project is applied. */
-  project(): Project {
-    return this.coordinator.live.served().project;
-  }
-
-  /** Called with each project that this gateway serves, the first too, whichever gateway deployed it. */
-  onChange(listener: Listener): void {
-    this.coordinator.live.onChange(listener);
-  }
-
-  /** Runs `work` once more if ClickHouse refuses it because a deployment changed the tables meanwhile. */
-  read<Result>(work: (project: Project) => Promise<Result>): Promise<Result> {
-    return this.coordinator.live.read(work);
-  }
-
-  /** Swaps shadow tables in, all or none. It waits for a deployment under way, since both write the log. */
-  swapRows(swap: RowSwap): Promise<void> {
-    return this.coordinator.withSession((session) =>
-      this.locks.withLock(swap.tables.map(tableLock), this.coordinator.stopping, () =>
-        session.swapRows(swap),
-      ),
-    );
-  }
-
-  /**
-   * Runs `work` while no deployment changes these tables, on any gateway. Whatever removes rows or attaches parts
-   * needs it, because a rebuild captures only inserts. It is not re-entrant.
-   */
-  withTables<Result>(
-    tables: readonly string[],
-    signal: AbortSignal | undefined,
-    work: (confirm: Confirm) => Promise<Result>,
-  ): Promise<Result> {
-    return this.coordinator.withTables(tables, signal, work);
-  }
-
-  /** Runs `work` while nothing writes to any datasource or changes it. */
-  pauseAll(work: () => Promise<void>): Promise<void> {
-    return this.coordinator.withSession(() => {
-      const names = [...this.project().datasources.keys()];
-      return this.locks.withLock(names.map(tableLock), undefined, () => this.gate.hold(names, work));
-    });
-  }
+  constructor(
+    private readonly coordinator: Coordinator,
+    private readonly guard: Pick<SqlGuard, 'select'>,
+  ) {}
 
   /** Deploys a folder's project and serves it, or throws a `ProjectError`. It is never destructive. */
   async apply(project: Project, { prepare, ...options }: ApplyOptions = {}): Promise<void> {
     const warnings = await applyFolder(this.coordinator, project, options);
-    for (const warning of warnings) this.options.log.warn(formatProblem(warning));
-    await prepare?.(this.current ?? project);
+    for (const warning of warnings) this.coordinator.log.warn(formatProblem(warning));
+    await prepare?.(this.coordinator.live.current ?? project);
     await this.coordinator.live.publish();
   }
 
@@ -135,7 +66,7 @@ export class Deployer {
 
   /** Newest first. */
   deployments(): Promise<Deployment[]> {
-    return listDeployments(this.options.engine);
+    return listDeployments(this.coordinator.engine);
   }
 
   /** Makes a waiting deployment live. It is planned again, against the tables as they are now. */
@@ -155,7 +86,7 @@ export class Deployer {
       );
       if (outcome.id !== '') return outcome;
       const report = { ...staged.report, feedback: outcome.feedback };
-      await appendEntry(this.options.engine, 'failed', { ...staged, report });
+      await appendEntry(this.coordinator.engine, 'failed', { ...staged, report });
       return this.find(id);
     });
   }
@@ -165,13 +96,13 @@ export class Deployer {
     return this.change(async () => {
       if ((await this.find(id)).live)
         throw new GatewayError('deployment_conflict', `Deployment ${id} is live`);
-      await appendEntry(this.options.engine, 'discarded', await this.lastEntry(id));
+      await appendEntry(this.coordinator.engine, 'discarded', await this.lastEntry(id));
     });
   }
 
   /** Deploys anew the files of a deployment that was once live: by default, the one before the present. */
   restore(id?: string, options: DeployOptions = {}): Promise<Deployment> {
-    const { engine } = this.options;
+    const { engine } = this.coordinator;
     return this.change(async (session) => {
       const entry =
         id === undefined
@@ -183,38 +114,16 @@ export class Deployer {
     });
   }
 
-  /** 409 when the name is taken. `datafile` is untrusted text; `writeDatafile` makes it from a request. */
-  createDatasource(name: string, datafile: string): Promise<Datasource> {
-    return this.changeByApi((api) => api.create(name, datafile));
-  }
-
-  /** This and the next two give 409 for a datasource that a project file owns. */
-  alterDatasource(name: string, alteration: Alteration, dryRun: boolean): Promise<string[]> {
-    return this.changeByApi((api) => api.alter(name, alteration, dryRun));
-  }
-
-  renameDatasource(name: string, to: string): Promise<Datasource> {
-    return this.changeByApi((api) => api.rename(name, to));
-  }
-
-  dropDatasource(name: string): Promise<void> {
-    return this.changeByApi((api) => api.drop(name));
-  }
-
-  async close(): Promise<void> {
-    await this.coordinator.close();
-    this.options.leases.close();
+  /** For the datasources that are made through the Data Sources API. */
+  changeByApi<Result>(work: (api: ApiChanges) => Promise<Result>): Promise<Result> {
+    return this.change((session) => work(new ApiChanges(this.coordinator, session, this.guard)));
   }
 
   private async change<Result>(work: (session: Session) => Promise<Result>): Promise<Result> {
-    this.project();
+    this.coordinator.live.served();
     const result = await this.coordinator.withSession(work);
     await this.coordinator.live.publish();
     return result;
-  }
-
-  private changeByApi<Result>(work: (api: ApiChanges) => Promise<Result>): Promise<Result> {
-    return this.change((session) => work(new ApiChanges(this.coordinator, session, this.options.guard)));
   }
 
   private async attempt(
@@ -223,7 +132,7 @@ export class Deployer {
     { check = false, allowDestructive = false, promote = true, onBegun }: DeployOptions,
     stagedId?: string,
   ): Promise<Deployment> {
-    const { engine, projectOptions } = this.options;
+    const { engine, projectOptions } = this.coordinator;
     const before = this.coordinator.live.served().written;
     const { project: written, problems } = buildProject(files, projectOptions);
     const definition = definitionOf(written, session.definition ?? initialDefinition(before));
@@ -247,7 +156,7 @@ export class Deployer {
       if (check) return unsavedDeployment('data_ready', prepared.report);
       id = stagedId ?? (await nextId(engine));
       if (promote) await prepared.apply(id, () => onBegun?.(id));
-      else await appendEntry(engine, 'staged', prepared.changeWith(id));
+      else await appendEntry(engine, 'staged', { id, ...prepared.change });
     } catch (error) {
       const failed = id === '' ? undefined : (await this.deployments()).find((each) => each.id === id);
       if (failed?.status === 'failed') return failed;
@@ -262,22 +171,14 @@ export class Deployer {
   }
 
   private async find(id: string): Promise<Deployment> {
-    const deployment = (await this.deployments()).find((each) => each.id === id);
-    if (!deployment) throw noSuchDeployment();
-    return deployment;
+    return findDeployment(await this.deployments(), id);
   }
 
   private async lastEntry(id: string): Promise<LogEntry> {
-    const [entry] = await findEntries(this.options.engine, id);
-    if (!entry) throw noSuchDeployment();
-    return entry;
+    return findDeployment(await findEntries(this.coordinator.engine, id), id);
   }
 }
 
 function unsavedDeployment(status: Deployment['status'], report: Report): Deployment {
   return { id: '', status, live: false, createdAt: new Date().toISOString(), unchanged: false, ...report };
-}
-
-function noSuchDeployment(): GatewayError {
-  return new GatewayError('deployment_not_found', 'There is no such deployment');
 }

@@ -1,5 +1,4 @@
 import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http';
-import type { Deployer } from '../deploy/deployer.js';
 import type { ReadParts } from './answer-read.js';
 import { holdsAnswer, noteRead } from './answer-read.js';
 import type { CachedPlan, PlanCache } from './plan-cache.js';
@@ -12,7 +11,6 @@ import { RequestState } from './request/state.js';
 
 export interface CacheHitParts extends AuthParts, ReadParts, RecordParts {
   readonly planCache: PlanCache;
-  readonly deployer: Deployer;
 }
 
 /**
@@ -45,8 +43,7 @@ async function answer(
     userAgent: headers['user-agent'],
   });
   const grant = await parts.authenticator.authenticate(cached.token);
-  const hit =
-    grant === cached.grant && parts.deployer.current === cached.project && parts.runner.cached(plan);
+  const hit = grant === cached.grant && parts.live.current === cached.project && parts.runner.cached(plan);
   if (!hit || !Buffer.isBuffer(hit.body)) return false;
   state.grant = grant;
   if (grant.requestsPerSecond !== undefined) await admit(state, parts);

@@ -3,6 +3,7 @@ import type { Logger } from 'pino';
 import { describeError, GatewayError } from '../base/error.js';
 import type { Deployer } from '../deploy/deployer.js';
 import type { Deployment } from '../deploy/history/deployment.js';
+import { findDeployment } from '../deploy/history/deployment.js';
 
 /** Lets deployments go live apart from any request, so that a rebuild outlasts its caller. */
 export class Promotions {
@@ -54,9 +55,7 @@ export class Promotions {
   }
 
   async find(id: string): Promise<Deployment> {
-    const deployment = (await this.list()).find((each) => each.id === id);
-    if (!deployment) throw new GatewayError('deployment_not_found', 'There is no such deployment');
-    return deployment;
+    return findDeployment(await this.list(), id);
   }
 
   /** The deployer would keep the request waiting for as long as the rebuild takes. */

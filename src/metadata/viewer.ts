@@ -1,3 +1,5 @@
+import { formatTime } from '../base/time.js';
+import type { LiveProject } from '../deploy/apply/live-project.js';
 import type { Planner, Requester } from '../query/plan/planner.js';
 import type { ResultColumns } from '../query/run/result-columns.js';
 import type { QueryRunner } from '../query/run/runner.js';
@@ -17,12 +19,11 @@ export interface MetadataParts {
   readonly planner: Planner;
   readonly resultColumns: ResultColumns;
   readonly workspaceId: string;
-  /** When this gateway began to serve its project. */
-  readonly appliedAt: () => Date;
+  readonly live: LiveProject;
 }
 
 /** Datafiles carry no dates, so both are the moment at which this gateway applied the project. */
 export function timesOf(parts: MetadataParts): { created_at: string; updated_at: string } {
-  const time = parts.appliedAt().toISOString().replace('T', ' ').replace('Z', '000');
+  const time = formatTime(parts.live.appliedAt);
   return { created_at: time, updated_at: time };
 }

@@ -59,6 +59,32 @@ export class ServiceLog {
     if (this.options.enabled) this.writer.add(DATASOURCES_OPS_LOG, [operationLine(operation, this.options)]);
   }
 
+  /** Runs `work`, and records it whichever way it ends. `countsOf` is given its result, unless it failed. */
+  async recording<Result>(
+    operation: Omit<Operation, 'startedAt' | 'seconds'>,
+    work: () => Promise<Result>,
+    countsOf?: (result?: Result) => Pick<Operation, 'rows' | 'quarantinedRows'>,
+  ): Promise<Result> {
+    const startedAt = Date.now();
+    const outcome: { result?: Result; error?: unknown } = {};
+    try {
+      outcome.result = await work();
+      return outcome.result;
+    } catch (error) {
+      outcome.error = error;
+      throw error;
+    } finally {
+      const seconds = (Date.now() - startedAt) / 1000;
+      this.recordOperation({
+        ...operation,
+        ...countsOf?.(outcome.result),
+        error: outcome.error,
+        startedAt,
+        seconds,
+      });
+    }
+  }
+
   /** Until the next flush, the events requests of one datasource and status share a row. */
   recordEvents(operation: Operation, status: number): void {
     if (!this.options.enabled) return;

@@ -46,7 +46,11 @@ export function selectColumns(columns: readonly { readonly name: string }[], fro
   return `SELECT ${columns.map(({ name }) => identifier(name)).join(', ')} FROM ${from}`;
 }
 
-export async function countTableRows(engine: Engine, table: TableName): Promise<number> {
-  const [counted] = await readRows<{ rows: number }>(engine, `SELECT count() AS rows FROM ${quoted(table)}`);
-  return counted?.rows ?? 0;
+/** `clauses` follow the table's name. */
+export async function countTableRows(engine: Engine, table: TableName, clauses = ''): Promise<number> {
+  const [counted] = await readRows<{ c__rows: number }>(
+    engine,
+    `SELECT count() AS c__rows FROM ${quoted(table)} ${clauses}`,
+  );
+  return counted?.c__rows ?? 0;
 }

@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { beforeAll, describe, it } from 'vitest';
+import { Coordinator } from '../../src/deploy/apply/coordinator.js';
 import { Deployer } from '../../src/deploy/deployer.js';
 import { readRows } from '../../src/engine/read-rows.js';
 import { buildProject } from '../../src/project/build/build.js';
@@ -34,14 +35,15 @@ export function deployerOn(engine, secrets = new Map()) {
   const logged = [];
   const note = (...parts) => logged.push(parts.at(-1));
   const log = { info() {}, warn: note, error: note };
-  const deployer = new Deployer({
+  const coordinator = new Coordinator({
     engine,
     peers: peersOf(engine, false),
     log,
     leases: new LocalLeases(),
     projectOptions: { secrets },
   });
-  return Object.assign(deployer, { logged });
+  const { live, gate } = coordinator;
+  return Object.assign(new Deployer(coordinator), { logged, live, gate, close: () => coordinator.close() });
 }
 
 /** What a start-up does. */
@@ -49,7 +51,7 @@ export async function applyProject(engine, project, { secrets, ...options } = {}
   const deployer = deployerOn(engine, secrets);
   try {
     await deployer.apply(project, options);
-    return { project: deployer.project(), warnings: deployer.logged };
+    return { project: deployer.live.project(), warnings: deployer.logged };
   } finally {
     await deployer.close();
   }

@@ -4,7 +4,7 @@ import { datasource, errorsOf, onBothEngines, pipe } from './datafiles.js';
 const folder = { 'events.datasource': datasource('k Int32'), 'a.pipe': pipe('SELECT 1 FROM events') };
 const later = { 'events.datasource': datasource('k Int32; v Int8'), 'b.pipe': pipe('SELECT v FROM events') };
 const filesOf = (files) => new Map(Object.entries(files));
-const pipesOf = (deployer) => [...deployer.project().pipes.keys()];
+const pipesOf = (deployer) => [...deployer.live.project().pipes.keys()];
 
 onBothEngines('deployments', (open) => {
   async function start(space, files) {
@@ -17,7 +17,7 @@ onBothEngines('deployments', (open) => {
     const space = await open(folder);
     const deployer = await start(space);
     const told = [];
-    deployer.onChange((project) => told.push([...project.pipes.keys()]));
+    deployer.live.onChange((project) => told.push([...project.pipes.keys()]));
     const report = {
       plan: ['alter table "events": add column "v"'],
       datasources: { new: [], changed: ['events'], deleted: [] },
@@ -36,7 +36,7 @@ onBothEngines('deployments', (open) => {
       live: true,
     });
     expect(await deployer.deploy(filesOf(later))).toMatchObject({ id: '2', unchanged: true });
-    expect(deployer.project().files).toEqual(filesOf(later));
+    expect(deployer.live.project().files).toEqual(filesOf(later));
 
     const refused = await deployer.deploy(filesOf({ ...later, 'c.pipe': 'NODES' }));
     expect(refused.feedback[0]).toMatchObject({ level: 'ERROR', resource: 'c.pipe', line: 1 });

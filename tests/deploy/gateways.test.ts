@@ -91,8 +91,10 @@ describe.skipIf(lacks('cc') || lacks('redis-server'))(
       await untilMoreRows(traffic);
       await expectWhole(gateways[0], traffic, last, `volume_${last}`);
 
-      await gateways[0].deployer.createDatasource('notes', 'SCHEMA >\n    text String\n');
-      await expect.poll(() => gateways[1].deployer.project().datasources.has('notes'), LONG_WAIT).toBe(true);
+      await gateways[0].deployer.changeByApi((api) => api.create('notes', 'SCHEMA >\n    text String\n'));
+      await expect
+        .poll(() => gateways[1].gateway.services.project().datasources.has('notes'), LONG_WAIT)
+        .toBe(true);
     });
 
     it('finish the deployment of a process that is killed between two swaps', async () => {

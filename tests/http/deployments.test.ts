@@ -122,7 +122,7 @@ describe('POST /v1/deploy', () => {
     const hangUp = new AbortController();
     let request;
     // A rebuild cannot end while its table is held.
-    await gateway.gateway.services.deployer.gate.hold(['events'], async () => {
+    await gateway.gateway.services.coordinator.gate.hold(['events'], async () => {
       request = deploy(gateway, rebuilt, undefined, { signal: hangUp.signal }).catch((error) => error.name);
       await vi.waitFor(async () => expect((await listed())[0].status).toBe('calculating'), 30_000);
       hangUp.abort();
@@ -140,7 +140,7 @@ describe('POST /v1/deploy', () => {
 
   it('plans an auto-promoted deployment once, and never leaves it waiting', async () => {
     const rebuilt = { ...times(2), 'datasources/events.datasource': events({ key: 'amount' }) };
-    const { id } = await gateway.gateway.services.deployer.gate.hold(['events'], async () => {
+    const { id } = await gateway.gateway.services.coordinator.gate.hold(['events'], async () => {
       const { json } = await post('/v1/deploy?auto_promote=true&wait_seconds=0', { body: formOf(rebuilt) });
       expect(json.deployment.status).toBe('calculating');
       return json.deployment;

@@ -1,6 +1,5 @@
 import { expect, it } from 'vitest';
-import { Replacer } from '../../src/jobs/rows/replace.js';
-import { RowChanges } from '../../src/jobs/rows/row-changes.js';
+import { replaceRows } from '../../src/jobs/rows/replace.js';
 import { quoted } from '../../src/sql/table-name.js';
 import { Heartbeat } from '../../src/state/heartbeat.js';
 import { sweepDeadGateways } from '../../src/tables/sweep.js';
@@ -21,14 +20,20 @@ onBothEngines('a replace that is cut short', (open) => {
     const space = await open(files, 'events VALUES (1)');
     const { engine } = space;
     const deployer = await space.start();
-    const parts = { engine, deployer, runner: { wrote() {} }, heartbeat: new Heartbeat(engine, 'none') };
+    const parts = {
+      engine,
+      coordinator: deployer.coordinator,
+      runner: { wrote() {} },
+      heartbeat: new Heartbeat(engine, 'none'),
+    };
     let isDead = false;
     space.watch = (sql, write) => {
       if (isDead) throw new Error('killed');
       isDead = last.test(sql);
       return write();
     };
-    const replaced = new Replacer(new RowChanges({ ...parts, secrets: new Map() })).replace(
+    const replaced = replaceRows(
+      { ...parts, secrets: new Map() },
       { name: 'events' },
       { fill: (staging) => space.run(`INSERT INTO ${quoted(staging)} VALUES (10)`) },
     );

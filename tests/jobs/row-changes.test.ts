@@ -3,6 +3,7 @@ import { afterAll, beforeAll, beforeEach, describe, expect, it } from 'vitest';
 import { ADMIN_GRANT } from '../../src/auth/grant.js';
 import { readRows } from '../../src/engine/read-rows.js';
 import { guardCondition } from '../../src/jobs/rows/condition.js';
+import { replaceRows } from '../../src/jobs/rows/replace.js';
 import { allowOnlyGateway } from '../clients/only-gateway.js';
 import { ADMIN_TOKEN, engineKinds, startGateway } from '../support/gateway.js';
 import { clientOf, datasource, files, LONG_WAIT, SALE, view } from './shop.js';
@@ -45,7 +46,8 @@ describe.for(engineKinds.filter(({ skip }) => !skip))('changing rows on the $eng
     const { services } = gateway.gateway;
     const caller = { requestId: 'test', tokenName: 'test', signal: new AbortController().signal };
     const asker = { grant: ADMIN_GRANT, project: services.project(), caller };
-    return services.replacer.replace(
+    return replaceRows(
+      services,
       { name },
       {
         condition: text && (await guardCondition(text, asker, services.planner)),
@@ -265,7 +267,7 @@ describe.for(engineKinds.filter(({ skip }) => !skip))('changing rows on the $eng
     });
 
     it('stop a replace that has begun', async () => {
-      const replaced = gateway.gateway.services.replacer.replace({ name: 'sales' }, { fill: sendStraight });
+      const replaced = replaceRows(gateway.gateway.services, { name: 'sales' }, { fill: sendStraight });
       await expect(replaced).rejects.toThrow(REFUSAL);
       expect(await client.totals()).toEqual(KEPT);
     });

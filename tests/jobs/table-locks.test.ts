@@ -38,7 +38,7 @@ describe.for(engineKinds)('a delete under way on the $engine engine', ({ engine,
       finish,
       job,
       logs: running.logs,
-      locks: running.gateway.services.deployer.locks,
+      locks: running.gateway.services.coordinator.locks,
     };
   }
 

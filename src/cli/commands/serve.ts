@@ -9,7 +9,7 @@ export async function serve(dir: string, flags: SettingFlags): Promise<void> {
   await runGateway(settings, false, async ({ gateway, url, log, stopping }) => {
     for (const warning of warnings) log.warn(formatProblem(warning));
     await gateway.apply(project, { resume: true });
-    const { pipes, datasources } = gateway.services.deployer.current ?? project;
+    const { pipes, datasources } = gateway.services.live.current ?? project;
     if (!stopping.aborted) log.info({ url, pipes: pipes.size, datasources: datasources.size }, 'ready');
   });
 }

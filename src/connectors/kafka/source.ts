@@ -1,5 +1,5 @@
 import { ulid } from 'ulid';
-import type { Ingestor } from '../../ingest/ingestor.js';
+import type { JobParts } from '../../jobs/parts.js';
 import { existingDatasource } from '../../project/find.js';
 import type { Project } from '../../project/project.js';
 import type { SourceRun } from '../connectors.js';
@@ -10,29 +10,21 @@ import { TopicReader } from './reader.js';
 
 const SUBSCRIPTION = ['KAFKA_BOOTSTRAP_SERVERS', 'KAFKA_TOPIC', 'KAFKA_GROUP_ID'];
 
-export interface KafkaSourceOptions {
-  readonly ingestor: Ingestor;
-  readonly secrets: ReadonlyMap<string, string>;
-  readonly project: Project;
-}
-
 /** Feeds a datasource from its topic until the run is stopped. */
-export async function readTopic(run: SourceRun, options: KafkaSourceOptions): Promise<void> {
-  const datasource = existingDatasource(options.project, run.datasource);
+export async function readTopic(run: SourceRun, { coordinator, ingestor, secrets }: JobParts): Promise<void> {
+  const project = coordinator.live.current ?? coordinator.live.project();
+  const datasource = existingDatasource(project, run.datasource);
   const format = messageFormatOf(run.settings, datasource);
   const reader = new TopicReader(run, (batch, token) =>
-    options.ingestor.appendRows(datasource, (live) => messageRows(batch, live, format), {
-      importId: ulid(),
-      token,
-    }),
+    ingestor.appendRows(datasource, (now) => messageRows(batch, now, format), { importId: ulid(), token }),
   );
-  refuseSharedGroup(run, options);
+  refuseSharedGroup(run, project, secrets);
   registerCodecs();
   await reader.read();
 }
 
 /** The error is retryable, not a `SettingsError`, because a change to the other datasource can fix it. */
-function refuseSharedGroup(run: SourceRun, { project, secrets }: KafkaSourceOptions): void {
+function refuseSharedGroup(run: SourceRun, project: Project, secrets: JobParts['secrets']): void {
   for (const { name, connector } of project.datasources.values()) {
     if (name === run.datasource) continue;
     const other = tryResolveSettings(project, connector, secrets);

@@ -1,7 +1,7 @@
 import { GatewayError } from '../../base/error.js';
 import { backOffMs, pause, poll } from '../../base/retry.js';
 import { type Job, type JobDetails, UNFINISHED } from '../../jobs/queue/job.js';
-import type { JobRun, Jobs } from '../../jobs/queue/jobs.js';
+import type { JobRun } from '../../jobs/queue/jobs.js';
 import { existingDatasource } from '../../project/find.js';
 import type { Datasource } from '../../project/project.js';
 import type { Connectors, SourceRun } from '../connectors.js';
@@ -21,9 +21,7 @@ const JOB_POLL_MS = 500;
 const AUTO = { perPageMs: 10_000, maxMs: 60_000 };
 
 export interface BucketImportsOptions extends SyncParts {
-  readonly jobs: Jobs;
   readonly connectors: Pick<Connectors, 'use'>;
-  readonly secrets: ReadonlyMap<string, string>;
 }
 
 /** A source's run, and when `@auto` next lists its bucket. */
@@ -52,7 +50,9 @@ export class BucketImports {
       status.succeeded();
     }
     while (!signal.aborted) {
-      const looked = await this.options.deployer.locks.ifFree(lockOf(datasource), () => this.hasWork(watch));
+      const looked = await this.options.coordinator.locks.ifFree(lockOf(datasource), () =>
+        this.hasWork(watch),
+      );
       if (looked?.result)
         await this.untilEnded(await this.startJob(datasource, watch.source, 'schedule'), signal);
       await pause(looked?.result && status.failures > 0 ? backOffMs(status.failures) : TICK_MS, signal);
@@ -61,7 +61,7 @@ export class BucketImports {
 
   /** With `reimport`, what was imported before is forgotten. */
   start({ name, connector }: Datasource, { reimport }: { reimport: boolean }): Promise<Job> {
-    const project = this.options.deployer.project();
+    const project = this.options.coordinator.live.project();
     if (!BUCKET_SERVICES.includes(serviceOf(project, connector) ?? ''))
       throw new GatewayError('wrong_resource_type', `The datasource "${name}" does not import from a bucket`);
     const source = readSource(resolveSettings(project, connector, this.options.secrets));
@@ -91,10 +91,10 @@ export class BucketImports {
   }
 
   private startJob(name: string, source: BucketSource, trigger: Trigger): Promise<Job> {
-    const { jobs, connectors, deployer } = this.options;
+    const { jobs, connectors, coordinator } = this.options;
     return jobs.start({
       kind: 'import',
-      datasource: existingDatasource(deployer.project(), name),
+      datasource: existingDatasource(coordinator.live.project(), name),
       details: { mode: 'append', url: source.uri, scheduled: trigger === 'schedule' },
       run: (job) =>
         connectors.use(name, (settings, status) =>
@@ -112,7 +112,7 @@ export class BucketImports {
     status: ConnectorStatus,
   ): Promise<JobDetails> {
     const { syncStore, options } = this;
-    return options.deployer.locks.withLock(lockOf(datasource), job.signal, async (confirm) => {
+    return options.coordinator.locks.withLock(lockOf(datasource), job.signal, async (confirm) => {
       const last = trigger === 'reimport' ? undefined : await syncStore.lastSync(datasource);
       const record = syncStore.nextSync(source.uri, last);
       const finish = (): Promise<void> => syncStore.saveSync(datasource, { ...record, isFinished: true });

@@ -1,12 +1,11 @@
 import { Cron } from 'croner';
+import { parseTime } from '../../base/time.js';
 import { type ResolvedSettings, SettingsError } from '../settings.js';
 import { readLocation } from './access.js';
 import type { BucketAccess } from './bucket.js';
 import { type KeyPattern, keyPattern } from './key-pattern.js';
 
 const NAMED_SCHEDULES = ['@auto', '@once', '@on-demand'] as const;
-const TIME = /^(\d{4}-\d\d-\d\d)(?:[ T](\d\d:\d\d(?::\d\d(?:\.\d+)?)?) ?(Z|[+-]\d\d:\d\d)?)?$/;
-
 /** What a datasource's `IMPORT_*` settings ask for. */
 export interface BucketSource {
   readonly access: BucketAccess;
@@ -49,8 +48,7 @@ function readSchedule(text: string): BucketSource['schedule'] {
 function readFrom(settings: ResolvedSettings): number {
   const text = settings.get('IMPORT_FROM_TIMESTAMP', 'IMPORT_FROM_DATETIME');
   if (text === undefined) return 0;
-  const [, date, time = '00:00', zone = 'Z'] = TIME.exec(text) ?? [];
-  const from = date ? Date.parse(`${date}T${time}${zone}`) : Number.NaN;
+  const from = parseTime(text);
   if (Number.isNaN(from))
     throw new SettingsError('IMPORT_FROM_TIMESTAMP must be a time such as 2026-01-23T10:30:00Z');
   return from;

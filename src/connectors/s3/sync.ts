@@ -1,16 +1,12 @@
 import { hash } from 'node:crypto';
-import type { Logger } from 'pino';
 import { GatewayError, isTemporary } from '../../base/error.js';
-import type { Deployer } from '../../deploy/deployer.js';
-import type { Engine } from '../../engine/engine.js';
 import { EngineError } from '../../engine/engine-error.js';
 import { formatOfName } from '../../ingest/file/import-file.js';
 import { withFile } from '../../ingest/file/with-file.js';
-import type { Ingestor } from '../../ingest/ingestor.js';
 import { Tally } from '../../ingest/tally.js';
+import type { JobParts } from '../../jobs/parts.js';
 import type { JobRun } from '../../jobs/queue/jobs.js';
 import { publicMessage } from '../../observe/operation-row.js';
-import type { ServiceLog } from '../../observe/service-log.js';
 import { existingDatasource } from '../../project/find.js';
 import type { Confirm } from '../../state/locks.js';
 import type { ConnectorStatus } from '../status.js';
@@ -23,12 +19,7 @@ const FIRST_RETRY_MS = 60_000;
 const MAX_RETRY_MS = 6 * 3_600_000;
 const SHOWN_FAILURES = 20;
 
-export interface SyncParts {
-  readonly engine: Engine;
-  readonly deployer: Deployer;
-  readonly ingestor: Ingestor;
-  readonly log: Logger;
-  readonly serviceLog: ServiceLog;
+export interface SyncParts extends JobParts {
   /** Of one object, before and after gunzipping. */
   readonly maxBytes: number;
 }
@@ -78,10 +69,10 @@ export class Sync {
 
   private async attempt({ object, entry }: Pending): Promise<void> {
     const { source, bucket, syncStore, job, confirm } = this.run;
-    const datasource = existingDatasource(this.parts.deployer.project(), this.run.datasource);
+    const datasource = existingDatasource(this.parts.coordinator.live.project(), this.run.datasource);
     const version = JSON.stringify([entry.generation, entry.object, entry.etag]);
     const importId = hash('sha256', version, 'hex').slice(0, 32);
-    const [tally, startedAt] = [new Tally(), Date.now()];
+    const tally = new Tally();
     let { rows } = entry;
     const beforeBatch = async (ahead: number): Promise<void> => {
       await confirm();
@@ -92,25 +83,20 @@ export class Sync {
     };
     const plan = { importId, tally, resumption: { storedRows: entry.rows, beforeBatch } };
     const options = { format: formatOfName(object.key), maxBytes: this.parts.maxBytes };
-    const error = await bucket
-      .read(object, (bytes) =>
-        withFile(bytes, options, (file) => this.parts.ingestor.appendFile(datasource, file, plan)),
-      )
+    const { ingestor, serviceLog } = this.parts;
+    const store = (): Promise<void> =>
+      bucket.read(object, (bytes) =>
+        withFile(bytes, options, (file) => ingestor.appendFile(datasource, file, plan)),
+      );
+    const operation = { eventType: 'append', datasource, importId, jobId: job.id };
+    const error = await serviceLog
+      .recording(operation, store, () => ({
+        rows: tally.successfulRows,
+        quarantinedRows: tally.quarantinedRows,
+      }))
       .catch((thrown: unknown) => thrown);
-    const { successfulRows, quarantinedRows } = tally;
-    this.parts.serviceLog.recordOperation({
-      eventType: 'append',
-      datasource,
-      importId,
-      jobId: job.id,
-      error,
-      quarantinedRows,
-      startedAt,
-      seconds: (Date.now() - startedAt) / 1000,
-      rows: successfulRows,
-    });
-    this.totals.successful_rows += successfulRows;
-    this.totals.quarantined_rows += quarantinedRows;
+    this.totals.successful_rows += tally.successfulRows;
+    this.totals.quarantined_rows += tally.quarantinedRows;
     if (error === undefined) {
       await syncStore.saveEntry({ ...entry, isDone: true, rows: entry.rows + tally.rows });
       this.totals.imported_files++;

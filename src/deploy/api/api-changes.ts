@@ -22,7 +22,7 @@ export interface Alteration {
   readonly ttl?: string;
 }
 
-/** One request's change to the datasources that were made through the API. */
+/** One request's change to the datasources that were made through the API. One that a project file owns gives 409. */
 export class ApiChanges {
   private readonly files: Map<string, string>;
   private readonly project: Project;
@@ -33,9 +33,10 @@ export class ApiChanges {
     private readonly guard: Pick<SqlGuard, 'select'>,
   ) {
     this.files = new Map(session.definition?.apiFiles);
-    this.project = coordinator.live.served().project;
+    this.project = coordinator.live.project();
   }
 
+  /** `datafile` is untrusted text; `writeDatafile` makes it from a request. */
   async create(name: string, datafile: string): Promise<Datasource> {
     await this.checkFree(name);
     await this.put(name, datafile);
@@ -126,6 +127,6 @@ export class ApiChanges {
   }
 
   private result(name: string): Datasource {
-    return existingDatasource(this.coordinator.live.served().project, name);
+    return existingDatasource(this.coordinator.live.project(), name);
   }
 }

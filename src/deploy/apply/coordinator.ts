@@ -36,14 +36,15 @@ export interface Session {
   readonly definition?: Definition;
   /** `known` are warnings to report beside those of the plan. */
   prepare(desired: DesiredState, known?: readonly Problem[]): Promise<PreparedChange>;
-  swapRows(swap: RowSwap): Promise<void>;
 }
+
+type SessionWork<Result> = (session: Session, rollout: Rollout) => Promise<Result>;
 
 export interface PreparedChange {
   readonly proposal: Proposal;
   readonly report: Report;
-  /** Its entry for the deployment log. */
-  changeWith(id: string): Change;
+  /** Its entry for the deployment log, once it has an id. */
+  readonly change: Omit<Change, 'id'>;
   /** `onBegun` is called once the log has it as unfinished. A change of no table goes live with no such call. */
   apply(id: string, onBegun?: () => void): Promise<void>;
 }
@@ -56,8 +57,11 @@ export class Coordinator implements RolloutContext {
   readonly secrets: Secrets;
   readonly live: LiveProject;
   readonly directWrites: DirectWrites;
+  /** What is written through it is recorded in `directWrites`. */
   readonly gate: WriteGate;
+  /** The same gate, for rows that a view made or that the caller has recorded. */
   readonly unrecordedGate: WriteGate;
+  readonly projectOptions: ProjectOptions;
   readonly locks: Locks;
   private readonly stop = new AbortController();
   readonly stopping: AbortSignal = this.stop.signal;
@@ -66,6 +70,7 @@ export class Coordinator implements RolloutContext {
   constructor({ engine, peers, leases, log, projectOptions }: CoordinatorOptions) {
     this.engine = engine;
     this.log = log;
+    this.projectOptions = projectOptions;
     this.secrets = projectOptions.secrets ?? new Map();
     const onUnfinished = (): void => void this.recoverIfFree();
     this.live = new LiveProject({ engine, log, projectOptions, peers, onUnfinished });
@@ -76,7 +81,7 @@ export class Coordinator implements RolloutContext {
   }
 
   /** Waits for the lock, and first recovers any change that its last holder left unfinished. */
-  withSession<Result>(work: (session: Session) => Promise<Result>): Promise<Result> {
+  withSession<Result>(work: SessionWork<Result>): Promise<Result> {
     return this.locks.withLock(LOCK, this.stopping, (confirm) =>
       this.runSession(new Rollout(this, confirm), work),
     );
@@ -92,7 +97,25 @@ export class Coordinator implements RolloutContext {
     });
   }
 
-  /** Takes the locks of these tables, once no swap is half done: finishing one later would undo `work`. */
+  /** Swaps shadow tables in, all or none. It waits for a deployment under way, since both write the log. */
+  swapRows(swap: RowSwap): Promise<void> {
+    return this.withSession((_, rollout) =>
+      this.locks.withLock(swap.tables.map(tableLock), this.stopping, () => rollout.swapRows(swap)),
+    );
+  }
+
+  /** Runs `work` while nothing writes to any datasource or changes it. */
+  pauseAll(work: () => Promise<void>): Promise<void> {
+    return this.withSession(() => {
+      const names = [...this.live.project().datasources.keys()];
+      return this.locks.withLock(names.map(tableLock), undefined, () => this.gate.hold(names, work));
+    });
+  }
+
+  /**
+   * Runs `work` while no deployment changes these tables and no swap is half done, on any gateway. Whatever removes
+   * rows or attaches parts needs it, because a rebuild captures only inserts. It is not re-entrant.
+   */
   async withTables<Result>(
     tables: readonly string[],
     signal: AbortSignal | undefined,
@@ -129,14 +152,14 @@ export class Coordinator implements RolloutContext {
     await this.live.close();
   }
 
-  private runSession<Result>(rollout: Rollout, work: (session: Session) => Promise<Result>): Promise<Result> {
+  private runSession<Result>(rollout: Rollout, work: SessionWork<Result>): Promise<Result> {
     return this.track(async () => {
       this.stopping.throwIfAborted();
       await rollout.recover();
       const { live } = await readLog(this.engine);
       const prepare: Session['prepare'] = (desired, known = []) =>
         this.prepare(desired, live?.past, known, rollout);
-      return work({ definition: live?.definition, prepare, swapRows: (swap) => rollout.swapRows(swap) });
+      return work({ definition: live?.definition, prepare }, rollout);
     });
   }
 
@@ -153,25 +176,21 @@ export class Coordinator implements RolloutContext {
       ...compareProjects(this.live.version?.written, desired.written),
     };
     const { definition, allowDestructive } = desired;
-    const changeWith = (id: string): Change => {
-      return {
-        id,
-        definition,
-        report,
-        allowDestructive,
-        past: proposal.past,
-        dropped: proposal.dropped,
-        moves: [],
-      };
+    const change = {
+      definition,
+      report,
+      allowDestructive,
+      past: proposal.past,
+      dropped: proposal.dropped,
+      moves: [],
     };
-
     return {
       proposal,
       report,
-      changeWith,
+      change,
       apply: (id, onBegun) => {
         for (const step of report.plan) this.log.info(`Schema: ${step}`);
-        return rollout.run(desired, proposal, changeWith(id), onBegun);
+        return rollout.run(desired, proposal, { id, ...change }, onBegun);
       },
     };
   }

@@ -1,4 +1,4 @@
-import { describeError, GatewayError, isTemporary } from '../../base/error.js';
+import { causedBy, isTemporary } from '../../base/error.js';
 import type { Engine } from '../../engine/engine.js';
 import type { Admission } from '../../state/leases.js';
 import { StateTable } from '../../state/state-table.js';
@@ -65,9 +65,9 @@ function epochOf(entry: Admission): string {
 
 function notRecorded(name: string, cause: unknown): unknown {
   if (isTemporary(cause)) return cause;
-  const message = `Could not record that "${name}" takes rows. Nothing was stored; try again`;
-  return new GatewayError('write_unavailable', message, {
+  return causedBy(
+    'write_unavailable',
+    `Could not record that "${name}" takes rows. Nothing was stored; try again`,
     cause,
-    adminMessage: `${message}: ${describeError(cause)}`,
-  });
+  );
 }

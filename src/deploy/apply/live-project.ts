@@ -1,5 +1,5 @@
 import type { Logger } from 'pino';
-import { describeError, GatewayError } from '../../base/error.js';
+import { causedBy, describeError, GatewayError } from '../../base/error.js';
 import { Reloader } from '../../base/reloader.js';
 import { poll } from '../../base/retry.js';
 import type { Engine } from '../../engine/engine.js';
@@ -49,7 +49,7 @@ export interface LiveProjectOptions {
 /** This gateway's copy of the live project. It follows the log, whichever gateway writes that. */
 export class LiveProject implements GateSchema {
   version: Version | undefined;
-  appliedAt = new Date();
+  appliedAt = Date.now();
   private isServing = false;
   private isUncertain = false;
   private logState: LogState = EMPTY_LOG;
@@ -70,11 +70,27 @@ export class LiveProject implements GateSchema {
     }, POLL_MS).unref();
   }
 
+  /** The project that the tables match now. It is set before requests are served. */
+  get current(): Project | undefined {
+    return this.version?.project;
+  }
+
+  /** The same, once requests are served. */
+  get serving(): Project | undefined {
+    return this.isServing ? this.current : undefined;
+  }
+
+  /** It throws 503 until a project is applied. */
+  project(): Project {
+    return this.served().project;
+  }
+
   served(): Version {
     if (this.version && this.isServing) return this.version;
     throw new GatewayError('not_ready', 'The project is not applied yet');
   }
 
+  /** Called with each project that this gateway serves, the first too, whichever gateway deployed it. */
   onChange(listener: Listener): void {
     this.listeners.push(listener);
   }
@@ -89,7 +105,7 @@ export class LiveProject implements GateSchema {
   adopt(version: Version): void {
     if (version.sequence < (this.version?.sequence ?? 0)) return;
     this.version = version;
-    this.appliedAt = new Date();
+    this.appliedAt = Date.now();
     if (!this.isServing) return;
     this.published = this.published
       .then(() => this.notify(version.project))
@@ -127,12 +143,9 @@ export class LiveProject implements GateSchema {
   }
 
   upstreamOf(name: string): string[] {
-    const project = this.version?.project;
-    if (!project) return [name];
-    return [
-      name,
-      ...[...project.datasources.keys()].filter((each) => downstreamOf(project, each).includes(name)),
-    ];
+    const project = this.current;
+    const names = [...(project?.datasources.keys() ?? [])];
+    return [name, ...names.filter((each) => project && downstreamOf(project, each).includes(name))];
   }
 
   async mayWrite(name: string, entry: Admission): Promise<boolean> {
@@ -164,7 +177,7 @@ export class LiveProject implements GateSchema {
       const waited = await this.waitForSwitch().catch(() => false);
       if (!waited && this.version === version) throw error;
       await this.published;
-      return work(this.served().project);
+      return work(this.project());
     }
   }
 
@@ -199,17 +212,11 @@ export class LiveProject implements GateSchema {
     try {
       written = this.build(definition);
     } catch (cause) {
-      const message = 'This gateway cannot build the live deployment';
-      throw new GatewayError('not_ready', message, { adminMessage: `${message}: ${describeError(cause)}` });
+      throw causedBy('not_ready', 'This gateway cannot build the live deployment', cause);
     }
-    const { schema } = await inspectProject(
-      engine,
-      withApiDatasources(written, new Map(definition.apiFiles)),
-      {
-        secrets: projectOptions.secrets ?? new Map(),
-        ignoreTtl: definition.ignoreTtl,
-      },
-    );
+    const options = { secrets: projectOptions.secrets ?? new Map(), ignoreTtl: definition.ignoreTtl };
+    const project = withApiDatasources(written, new Map(definition.apiFiles));
+    const { schema } = await inspectProject(engine, project, options);
     return { sequence, written, project: schema.project };
   }
 

@@ -1,3 +1,4 @@
+import { GatewayError } from '../../base/error.js';
 import type { Problem, Project, Resource } from '../../project/project.js';
 
 /** One version of the project's files, and what became of it. */
@@ -78,4 +79,13 @@ function meaningOf(resource: Named | undefined): string {
     if (key === 'location' || key === 'template') return undefined;
     return value instanceof Map ? [...value] : value;
   });
+}
+
+export function findDeployment<Found extends { readonly id: string }>(
+  all: readonly Found[],
+  id: string,
+): Found {
+  const found = all.find((each) => each.id === id);
+  if (!found) throw new GatewayError('deployment_not_found', 'There is no such deployment');
+  return found;
 }

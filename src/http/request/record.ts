@@ -1,20 +1,24 @@
 import type { Logger } from 'pino';
 import { GatewayError } from '../../base/error.js';
+import type { LiveProject } from '../../deploy/apply/live-project.js';
 import type { Engine } from '../../engine/engine.js';
 import { EngineError } from '../../engine/engine-error.js';
 import { stateDatabase } from '../../engine/state.js';
-import type { RouteLabel } from '../../observe/metrics.js';
-import type { Observers } from '../../observe/observers.js';
+import type { Metrics, RouteLabel } from '../../observe/metrics.js';
 import { publicMessage } from '../../observe/operation-row.js';
+import type { ServiceLog } from '../../observe/service-log.js';
 import { findDatasource, findPipe } from '../../project/find.js';
 import type { Pipe, Project } from '../../project/project.js';
 import { findServiceRead } from '../../state/service-tables.js';
 import type { ReadRecord, RequestState } from './state.js';
 
-export interface RecordParts extends Pick<Observers, 'metrics' | 'serviceLog' | 'redact'> {
+export interface RecordParts {
+  readonly metrics: Metrics;
+  readonly serviceLog: ServiceLog;
+  readonly redact: (text: string) => string;
   readonly engine: Engine;
   readonly log: Logger;
-  readonly project: () => Project;
+  readonly live: LiveProject;
   readonly nextRequestId: () => string;
 }
 
@@ -35,7 +39,7 @@ export function recordRequest(
   const { method, path, url, userAgent } = state.request;
   const { id, grant, read, error } = state;
   const route = routeOf(method, path);
-  const project = servedProject(parts);
+  const project = parts.live.serving;
   const pipe = route === 'endpoint' && project ? pipeOf(project, state, path) : undefined;
   parts.metrics.countRequest(route, pipe?.name ?? '', status, seconds, read?.cache);
   if (!grant || !project) return;
@@ -84,14 +88,6 @@ function routeOf(method: string, path: string): RouteLabel {
   if (path === '/v0/sql') return 'sql';
   if (path === '/v0/events') return 'events';
   return ENDPOINT.test(path) ? 'endpoint' : 'other';
-}
-
-function servedProject(parts: RecordParts): Project | undefined {
-  try {
-    return parts.project();
-  } catch {
-    return undefined;
-  }
 }
 
 /** A request that was refused early names its pipe only in its path. */

@@ -1,5 +1,4 @@
-import { describeError, GatewayError } from '../../base/error.js';
-import type { ErrorCode } from '../../base/error-codes.js';
+import { causedBy, GatewayError } from '../../base/error.js';
 import type { ClickHouseException } from '../../engine/engine-error.js';
 import { EngineError } from '../../engine/engine-error.js';
 
@@ -41,7 +40,7 @@ export function storedNothing(error: unknown): boolean {
 
 export function viewFailure(table: string, cause: unknown): GatewayError {
   const name = cause instanceof EngineError && cause.exception ? ` (${cause.exception.name})` : '';
-  return failure(
+  return causedBy(
     'view_failed',
     `A materialized view of "${table}" failed${name}, so the rows may be partly stored`,
     cause,
@@ -51,7 +50,7 @@ export function viewFailure(table: string, cause: unknown): GatewayError {
 /** Never 429 or 503, which tell a client that nothing was stored. */
 export function unknownOutcome(table: string, cause: unknown): GatewayError {
   const why = cause instanceof GatewayError ? ` (${cause.message})` : '';
-  return failure(
+  return causedBy(
     'write_outcome_unknown',
     `It is unknown whether "${table}" has the rows${why}. ${SAFE_RETRY}`,
     cause,
@@ -61,13 +60,9 @@ export function unknownOutcome(table: string, cause: unknown): GatewayError {
 export function partlyStored(rows: number, quarantined: number, cause: unknown): GatewayError {
   const code = cause instanceof GatewayError && cause.code === 'view_failed' ? cause.code : 'partly_stored';
   const why = cause instanceof GatewayError ? `: ${cause.message}` : '';
-  return failure(
+  return causedBy(
     code,
     `The request failed after ${rows} rows were stored and ${quarantined} quarantined${why}`,
     cause,
   );
-}
-
-function failure(code: ErrorCode, message: string, cause: unknown): GatewayError {
-  return new GatewayError(code, message, { cause, adminMessage: `${message}. ${describeError(cause)}` });
 }

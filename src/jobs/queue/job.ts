@@ -1,3 +1,5 @@
+import { formatTime } from '../../base/time.js';
+
 export type JobStatus = 'waiting' | 'working' | 'cancelling' | 'done' | 'error' | 'cancelled';
 
 export const UNFINISHED: readonly JobStatus[] = ['waiting', 'working', 'cancelling'];
@@ -52,8 +54,4 @@ export function describeJob(job: Job, origin: string): Record<string, unknown> {
 export function describeStartedJob(job: Job, origin: string): Record<string, unknown> {
   const described = describeJob(job, origin);
   return { id: job.id, job_id: job.id, job_url: described.job_url, status: job.status, job: described };
-}
-
-function formatTime(milliseconds: number): string {
-  return new Date(milliseconds).toISOString().replace('T', ' ').replace('Z', '000');
 }

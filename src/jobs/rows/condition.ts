@@ -6,6 +6,8 @@ const HEAD = 'SELECT 1 WHERE ';
 
 /** A caller's condition on a datasource's rows, which has passed the guard. */
 export interface Condition {
+  /** As the caller wrote it. */
+  readonly text: string;
   /** In brackets, with what the token may see of each table in the place of its name. */
   readonly guardedSql: string;
   /** The datasources that it reads. */
@@ -25,5 +27,5 @@ export async function guardCondition(
       'invalid_parameter',
       'A condition cannot read a pipe that uses a secret, which ClickHouse would store',
     );
-  return { guardedSql: `(${expansion.sql.slice(HEAD.length)})`, reads: expansion.datasources };
+  return { text, guardedSql: `(${expansion.sql.slice(HEAD.length)})`, reads: expansion.datasources };
 }

@@ -1,20 +1,20 @@
 import { GatewayError } from '../../base/error.js';
 import type { ViewDefinition } from '../../deploy/schema/view-definition.js';
-import type { ServiceLog } from '../../observe/service-log.js';
 import { existingDatasource } from '../../project/find.js';
-import type { Pipe, Project } from '../../project/project.js';
+import type { Pipe } from '../../project/project.js';
 import { isMergeTree } from '../../sql/engine-clauses.js';
 import { quoted } from '../../sql/table-name.js';
 import type { OnProgress } from '../../tables/backfill.js';
 import type { LiveTable } from '../../tables/live-tables.js';
 import { Snapshot } from '../../tables/snapshot.js';
-import type { Job } from '../queue/job.js';
-import type { Jobs } from '../queue/jobs.js';
-import { recorded } from '../recorded.js';
+import type { JobParts } from '../parts.js';
+import type { Job, JobDetails } from '../queue/job.js';
+import type { JobRequest } from '../queue/jobs.js';
 import { appendAtOnce } from './append.js';
 import type { Condition } from './condition.js';
 import { prepareRecompute, refuseDirectRows, sourceOfView, sourcesOfOtherViews } from './recompute.js';
-import type { RowChange, RowChanges } from './row-changes.js';
+import type { RowChange } from './row-changes.js';
+import { changeRows } from './row-changes.js';
 
 export interface Population {
   /** On the rows of the view's source. */
@@ -25,46 +25,41 @@ export interface Population {
   readonly truncate: boolean;
 }
 
-/** Runs a materialized view over the rows that its source already has. */
-export class Populator {
-  constructor(
-    private readonly jobs: Jobs,
-    private readonly changes: RowChanges,
-    private readonly serviceLog: ServiceLog,
-  ) {}
-
-  start(project: Project, pipe: Pipe, population: Population, details: Job['details']): Promise<Job> {
-    if (pipe.role.type !== 'materialized') throw notMaterialized(pipe);
-    const datasource = existingDatasource(project, pipe.role.target);
-    const populate = population.truncate ? populateAnew : populateOnTop;
-    return this.jobs.start({
-      kind: 'populateview',
-      pipe,
-      datasource,
-      details: { ...details, progress_percentage: 0 },
-      run: async ({ id, signal, progress }) => {
-        const onProgress: OnProgress = (share) => progress({ progress_percentage: Math.floor(share * 99) });
-        await recorded(this.serviceLog, { eventType: 'populateview', datasource, pipe, jobId: id }, () =>
-          this.changes.run(datasource.name, signal, async (change) => {
-            const view = change.flow.incoming.find(({ name }) => name === pipe.name);
-            if (!view) throw notMaterialized(pipe);
-            await populate(change, view, population, onProgress);
-            return {};
-          }),
-        );
-        return { progress_percentage: 100 };
-      },
-    });
-  }
-}
-
-/** Rows that arrive meanwhile are all kept, as the live view would have kept them. */
-async function populateAnew(
+type Populate = (
   change: RowChange,
   view: ViewDefinition,
   population: Population,
   onProgress: OnProgress,
-): Promise<void> {
+) => Promise<void>;
+
+/** Runs a materialized view over the rows that its source already has. `details` are shown with the job. */
+export function startPopulate(
+  parts: JobParts,
+  pipe: Pipe,
+  population: Population,
+  details: JobDetails,
+): Promise<Job> {
+  if (pipe.role.type !== 'materialized') throw notMaterialized(pipe);
+  const datasource = existingDatasource(parts.coordinator.live.project(), pipe.role.target);
+  const populate = population.truncate ? populateAnew : populateOnTop;
+  const run: JobRequest['run'] = async ({ id: jobId, signal, progress }) => {
+    await parts.serviceLog.recording({ eventType: 'populateview', datasource, pipe, jobId }, () =>
+      changeRows(parts, datasource.name, signal, async (change) => {
+        const view = change.flow.incoming.find(({ name }) => name === pipe.name);
+        if (!view) throw notMaterialized(pipe);
+        await populate(change, view, population, (share) =>
+          progress({ progress_percentage: Math.floor(share * 99) }),
+        );
+      }),
+    );
+    return { progress_percentage: 100 };
+  };
+  const shown = { ...details, progress_percentage: 0 };
+  return parts.jobs.start({ kind: 'populateview', pipe, datasource, details: shown, run });
+}
+
+/** Rows that arrive meanwhile are all kept, as the live view would have kept them. */
+const populateAnew: Populate = async (change, view, population, onProgress) => {
   const { flow, backfill, live } = change;
   await prepareRecompute(change, flow.tables);
   const own = { ...(await sourceOfView(change, view)), where: whereOf(population) };
@@ -78,15 +73,10 @@ async function populateAnew(
   );
   await backfill.start([own, ...others], onProgress);
   await change.swap(() => refuseDirectRows(change, flow.tables));
-}
+};
 
 /** Rows that arrive after the snapshot are left to the live view. */
-async function populateOnTop(
-  change: RowChange,
-  view: ViewDefinition,
-  population: Population,
-  onProgress: OnProgress,
-): Promise<void> {
+const populateOnTop: Populate = async (change, view, population, onProgress) => {
   const { temporary, backfill } = change;
   const table = view.localSource;
   if (table === undefined)
@@ -100,13 +90,10 @@ async function populateOnTop(
   await appendAtOnce(change, async (staging) => {
     const into = await backfill.addRelay(view.source);
     await backfill.addView(view, into, staging, { joinsLive: true });
-    await backfill.copySnapshot(
-      { table: view.source, into, where: whereOf(population) },
-      snapshot,
-      onProgress,
-    );
+    const source = { table: view.source, into, where: whereOf(population) };
+    await backfill.copySnapshot(source, snapshot, onProgress);
   });
-}
+};
 
 async function refuseDoubleCount(
   { temporary, flow, live }: RowChange,

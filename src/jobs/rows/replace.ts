@@ -5,10 +5,12 @@ import { identifier, literal } from '../../sql/quote.js';
 import { quoted } from '../../sql/table-name.js';
 import { insertSelect } from '../../tables/insert-select.js';
 import { readColumns, whyRowsMayBeMissing } from '../../tables/live-tables.js';
+import type { JobParts } from '../parts.js';
 import type { Fill } from './append.js';
 import type { Condition } from './condition.js';
 import { cannotRecompute, prepareRecompute, refuseDirectRows, sourcesOfOtherViews } from './recompute.js';
-import type { RowChange, RowChanges } from './row-changes.js';
+import type { RowChange } from './row-changes.js';
+import { changeRows } from './row-changes.js';
 
 export interface ReplaceRequest {
   /**
@@ -20,25 +22,27 @@ export interface ReplaceRequest {
   readonly fill: Fill;
 }
 
-/** Replaces a datasource's rows, and recomputes its materialized views. */
-export class Replacer {
-  constructor(private readonly changes: RowChanges) {}
-
-  /** It invalidates the result cache. The caller checks `changeableDatasource` first, and records the operation. */
-  replace({ name }: Pick<Datasource, 'name'>, { condition, signal, fill }: ReplaceRequest): Promise<void> {
-    return this.changes.run(name, signal, async (change) => {
-      const { flow, backfill } = change;
-      const downstream = flow.tables.slice(1);
-      await prepareRecompute(change, downstream);
-      const others = await sourcesOfOtherViews(
-        change,
-        flow.incoming.filter(({ target }) => target !== name),
-      );
-      await (condition ? replaceSome(change, name, condition, fill) : fill(backfill.shadow(name)));
-      await backfill.start(others);
-      await change.swap(() => refuseDirectRows(change, downstream).then(change.recordDirectWrite));
-    });
-  }
+/**
+ * Replaces a datasource's rows, recomputes its materialized views, and invalidates the result cache. The caller checks
+ * `changeableDatasource` first, and records the operation.
+ */
+export function replaceRows(
+  parts: JobParts,
+  { name }: Pick<Datasource, 'name'>,
+  { condition, signal, fill }: ReplaceRequest,
+): Promise<void> {
+  return changeRows(parts, name, signal, async (change) => {
+    const { flow, backfill } = change;
+    const downstream = flow.tables.slice(1);
+    await prepareRecompute(change, downstream);
+    const others = await sourcesOfOtherViews(
+      change,
+      flow.incoming.filter(({ target }) => target !== name),
+    );
+    await (condition ? replaceSome(change, name, condition, fill) : fill(backfill.shadow(name)));
+    await backfill.start(others);
+    await change.swap(() => refuseDirectRows(change, downstream).then(change.recordDirectWrite));
+  });
 }
 
 async function replaceSome(

@@ -1,12 +1,9 @@
 import { isDeepStrictEqual } from 'node:util';
 import { GatewayError } from '../../base/error.js';
-import type { Deployer } from '../../deploy/deployer.js';
 import { readStatementSettings } from '../../deploy/schema/dialect.js';
-import type { Engine, QuerySettings, Statement } from '../../engine/engine.js';
+import type { Statement } from '../../engine/engine.js';
 import { hasFailure } from '../../engine/engine-error.js';
 import type { Project } from '../../project/project.js';
-import type { QueryRunner } from '../../query/run/runner.js';
-import type { Heartbeat } from '../../state/heartbeat.js';
 import { Backfill } from '../../tables/backfill.js';
 import type { Hold } from '../../tables/drop-tables.js';
 import type { LiveTable } from '../../tables/live-tables.js';
@@ -14,16 +11,9 @@ import { readLiveTable } from '../../tables/live-tables.js';
 import type { ViewMark } from '../../tables/mark.js';
 import { retireStatement, stageStatements } from '../../tables/swap.js';
 import { TemporaryTables } from '../../tables/temporary-tables.js';
+import type { JobParts } from '../parts.js';
 import type { Flow } from './flow.js';
 import { flowFrom } from './flow.js';
-
-export interface RowChangesOptions {
-  readonly engine: Engine;
-  readonly heartbeat: Heartbeat;
-  readonly deployer: Deployer;
-  readonly runner: QueryRunner;
-  readonly secrets: ReadonlyMap<string, string>;
-}
 
 /** One change to the rows of a table and of all that is downstream of it. It ends with `swap` or `add`. */
 export interface RowChange {
@@ -49,117 +39,105 @@ export function rowsLock(table: string): string {
   return `rows:${table}`;
 }
 
-/** Gives each change its locks and its temporary tables, and stops one whose tables a deployment has changed. */
-export class RowChanges {
-  private settings: QuerySettings | undefined;
+/** Gives a change its locks and its temporary tables, and stops it if a deployment changes its tables. */
+export async function changeRows<Result>(
+  parts: JobParts,
+  table: string,
+  signal: AbortSignal | undefined,
+  work: (change: RowChange) => Promise<Result>,
+): Promise<Result> {
+  const { engine, heartbeat, coordinator, secrets } = parts;
+  const readFlow = (): Flow =>
+    flowFrom(table, { project: coordinator.live.project(), database: engine.database, secrets });
+  const flow = readFlow();
+  const names = [
+    ...new Set([...flow.tables, ...flow.incoming.flatMap(({ localSource }) => localSource ?? [])]),
+  ];
+  const readLive = (): Promise<LiveTable[]> =>
+    Promise.all(names.map((name) => readLiveTable(engine, { database: engine.database, table: name })));
+  const options = { settings: await readStatementSettings(engine), signal };
 
-  constructor(private readonly options: RowChangesOptions) {}
+  return coordinator.locks.withLock(names.map(rowsLock), signal, (confirm) =>
+    TemporaryTables.use({ engine, heartbeat, gate: coordinator.gate }, options, async (temporary) => {
+      const tables = await readLive();
+      const checkUnchanged = async (): Promise<void> => {
+        if (!isDeepStrictEqual([marksOf(flow), tables], [marksOf(readFlow()), await readLive()]))
+          throw concurrentChange(`A deployment changed "${table}", or what is downstream of it`);
+      };
+      const check = async (): Promise<void> => {
+        await checkUnchanged();
+        if (!(await temporary.allExist())) throw concurrentChange('The staging tables were removed');
+        await confirm();
+        signal?.throwIfAborted();
+      };
+      return work(changeOf(parts, flow, tables, temporary, check)).catch(async (error: unknown) => {
+        // ClickHouse refuses a statement on a table that was just rebuilt, in words that hide the cause.
+        if (hasFailure(error, 'failed')) await checkUnchanged();
+        throw error;
+      });
+    }),
+  );
+}
 
-  async run<Result>(
-    table: string,
-    signal: AbortSignal | undefined,
-    work: (change: RowChange) => Promise<Result>,
-  ): Promise<Result> {
-    const { engine, heartbeat, deployer } = this.options;
-    const flow = this.flowFrom(table);
-    const names = [
-      ...new Set([...flow.tables, ...flow.incoming.flatMap(({ localSource }) => localSource ?? [])]),
-    ];
-    const readLive = (): Promise<LiveTable[]> =>
-      Promise.all(names.map((name) => readLiveTable(engine, { database: engine.database, table: name })));
-    this.settings ??= await readStatementSettings(engine);
-    const options = { settings: this.settings, signal };
+function changeOf(
+  { engine, coordinator, runner }: JobParts,
+  flow: Flow,
+  tables: readonly LiveTable[],
+  temporary: TemporaryTables,
+  check: () => Promise<void>,
+): RowChange {
+  const [first = ''] = flow.tables;
+  const live = (name: string): LiveTable => {
+    const found = tables.find(({ table }) => table === name);
+    if (!found) throw new Error(`"${name}" is not part of the change`);
+    return found;
+  };
+  const hold: Hold = (held, work) => coordinator.gate.hold(held, work);
+  const engines = flow.tables.map((table) => live(table).engine);
+  const backfill = new Backfill(temporary, hold, engines);
+  const storing = flow.tables.filter((table) => live(table).engine !== 'Null');
 
-    return deployer.locks.withLock(names.map(rowsLock), signal, (confirm) =>
-      TemporaryTables.use({ engine, heartbeat, gate: deployer.gate }, options, async (temporary) => {
-        const tables = await readLive();
-        const checkUnchanged = async (): Promise<void> => {
-          if (!isDeepStrictEqual([marksOf(flow), tables], [marksOf(this.flowFrom(table)), await readLive()]))
-            throw concurrentChange(`A deployment changed "${table}", or what is downstream of it`);
-        };
-        const check = async (): Promise<void> => {
-          await checkUnchanged();
-          if (!(await temporary.allExist())) throw concurrentChange('The staging tables were removed');
-          await confirm();
-          signal?.throwIfAborted();
-        };
-        return work(this.changeOf(flow, tables, temporary, check)).catch(async (error: unknown) => {
-          // ClickHouse refuses a statement on a table that was just rebuilt, in words that hide the cause.
-          if (hasFailure(error, 'failed')) await checkUnchanged();
-          throw error;
-        });
-      }),
-    );
-  }
+  // These come after `check`, and get no signal: half of a change is worse than a late cancel.
+  const commit = async (statements: readonly Statement[]): Promise<void> => {
+    for (const statement of statements) await temporary.run({ ...statement, signal: undefined });
+  };
+  const stage = async (last: () => Promise<void>): Promise<void> => {
+    await check();
+    await backfill.finish();
+    await last();
+    await check();
+    for (const table of storing)
+      await commit(
+        (await stageStatements(engine, backfill.shadow(table), live(table))).map((sql) => ({ sql })),
+      );
+  };
+  const retire = (): Promise<void> =>
+    commit(storing.map((table) => ({ sql: retireStatement(engine, backfill.shadow(table), live(table)) })));
+  const invalidate = (): void => runner.wrote(flow.tables);
 
-  private changeOf(
-    flow: Flow,
-    tables: readonly LiveTable[],
-    temporary: TemporaryTables,
-    check: () => Promise<void>,
-  ): RowChange {
-    const { engine, deployer, runner } = this.options;
-    const [first = ''] = flow.tables;
-    const live = (name: string): LiveTable => {
-      const found = tables.find(({ table }) => table === name);
-      if (!found) throw new Error(`"${name}" is not part of the change`);
-      return found;
-    };
-    const hold: Hold = (held, work) => deployer.gate.hold(held, work);
-    const backfill = new Backfill(
-      temporary,
-      hold,
-      flow.tables.map((table) => live(table).engine),
-    );
-    const storing = flow.tables.filter((table) => live(table).engine !== 'Null');
-
-    // These come after `check`, and get no signal: half of a change is worse than a late cancel.
-    const commit = async (statements: readonly Statement[]): Promise<void> => {
-      for (const statement of statements) await temporary.run({ ...statement, signal: undefined });
-    };
-    const stage = async (last: () => Promise<void>): Promise<void> => {
-      await check();
-      await backfill.finish();
-      await last();
-      await check();
-      for (const table of storing)
-        await commit(
-          (await stageStatements(engine, backfill.shadow(table), live(table))).map((sql) => ({ sql })),
-        );
-    };
-    const retire = (): Promise<void> =>
-      commit(storing.map((table) => ({ sql: retireStatement(engine, backfill.shadow(table), live(table)) })));
-    const invalidate = (): void => runner.wrote(flow.tables);
-
-    return {
-      project: deployer.project(),
-      flow,
-      temporary,
-      backfill,
-      hold,
-      live,
-      directlyWritten: () => deployer.directWrites.list(),
-      recordDirectWrite: () => deployer.directWrites.record(first),
-      swap: async (last) => {
-        await backfill.catchUp();
-        await deployer
-          .swapRows({ held: flow.tables, tables: storing, stage: () => stage(last), retire })
-          .finally(invalidate);
-      },
-      add: (statements) =>
-        deployer.withTables(flow.tables, temporary.options.signal, (confirm) =>
-          deployer.unrecordedGate.write(first, async () => {
-            await Promise.all([check(), confirm()]);
-            await commit(statements).finally(invalidate);
-          }),
-        ),
-    };
-  }
-
-  private flowFrom(table: string): Flow {
-    const { engine, deployer, secrets } = this.options;
-    return flowFrom(table, { project: deployer.project(), database: engine.database, secrets });
-  }
+  return {
+    project: coordinator.live.project(),
+    flow,
+    temporary,
+    backfill,
+    hold,
+    live,
+    directlyWritten: () => coordinator.directWrites.list(),
+    recordDirectWrite: () => coordinator.directWrites.record(first),
+    swap: async (last) => {
+      await backfill.catchUp();
+      await coordinator
+        .swapRows({ held: flow.tables, tables: storing, stage: () => stage(last), retire })
+        .finally(invalidate);
+    },
+    add: (statements) =>
+      coordinator.withTables(flow.tables, temporary.options.signal, (confirm) =>
+        coordinator.unrecordedGate.write(first, async () => {
+          await Promise.all([check(), confirm()]);
+          await commit(statements).finally(invalidate);
+        }),
+      ),
+  };
 }
 
 function marksOf({ inner, incoming }: Flow): ViewMark[] {

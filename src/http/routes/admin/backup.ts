@@ -1,22 +1,20 @@
 import { mayBackUp } from '../../../auth/permissions.js';
-import type { Deployer } from '../../../deploy/deployer.js';
+import type { Coordinator } from '../../../deploy/apply/coordinator.js';
 import { backUp } from '../../../engine/embedded/backup.js';
-import type { Engine, SpooledBody } from '../../../engine/engine.js';
+import type { SpooledBody } from '../../../engine/engine.js';
 import { reply } from '../../reply.js';
 import type { Route } from '../../route.js';
 import { route } from '../../route.js';
 
 /** A running gateway has the data folder locked, so only it can make a backup. */
-export function backupRoute({ engine, deployer }: { engine: Engine; deployer: Deployer }): Route {
-  const archive = (): Promise<SpooledBody> => backUp(engine, (work) => deployer.pauseAll(work));
+export function backupRoute({ coordinator }: { coordinator: Coordinator }): Route {
+  const archive = (): Promise<SpooledBody> =>
+    backUp(coordinator.engine, (work) => coordinator.pauseAll(work));
   return route('POST', '/v0/backup', {
     access: mayBackUp,
     async handle({ context, viewer }) {
-      return reply(
-        context,
-        await deployer.locks.withLock('backup', viewer.caller.signal, archive),
-        'application/x-tar',
-      );
+      const body = await coordinator.locks.withLock('backup', viewer.caller.signal, archive);
+      return reply(context, body, 'application/x-tar');
     },
   });
 }

@@ -1,13 +1,12 @@
-import type { Logger } from 'pino';
 import { anyToken, mayDeploy } from '../../../auth/permissions.js';
 import { GatewayError, invalidParameter } from '../../../base/error.js';
-import type { Deployer, DeployOptions } from '../../../deploy/deployer.js';
+import type { DeployOptions } from '../../../deploy/deployer.js';
 import type { Deployment } from '../../../deploy/history/deployment.js';
 import { findEntries } from '../../../deploy/history/deployment-log.js';
 import type { ReplayServices } from '../../../deploy/replay/replay.js';
 import { replayRequests } from '../../../deploy/replay/replay.js';
+import type { JobParts } from '../../../jobs/parts.js';
 import { refuseCredentials } from '../../../metadata/datafile.js';
-import type { ServiceLog } from '../../../observe/service-log.js';
 import type { ProjectOptions } from '../../../project/build/build.js';
 import { buildProject } from '../../../project/build/build.js';
 import type { BodyLimits, RequestContext } from '../../context.js';
@@ -37,10 +36,7 @@ const UNSUPPORTED =
   'A gateway is one workspace, with no branches or environments, so "tinybird build", "dev", "preview" and ' +
   '"branch" do not work with it. Use "tinybird deploy", against a second gateway if you want to try a change first';
 
-interface DeploymentParts extends ReplayServices {
-  readonly deployer: Deployer;
-  readonly log: Logger;
-  readonly serviceLog: ServiceLog;
+interface DeploymentParts extends ReplayServices, Pick<JobParts, 'deployer' | 'log' | 'serviceLog'> {
   readonly projectOptions: ProjectOptions;
   readonly limits: BodyLimits;
 }

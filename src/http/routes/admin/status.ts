@@ -2,31 +2,27 @@ import { mayReadMetrics, mayReadWorkspace } from '../../../auth/permissions.js';
 import { seesEverything } from '../../../auth/visibility.js';
 import { GatewayError } from '../../../base/error.js';
 import type { Connectors } from '../../../connectors/connectors.js';
-import type { Engine } from '../../../engine/engine.js';
-import type { Observers } from '../../../observe/observers.js';
-import type { Project } from '../../../project/project.js';
 import type { QueryRunner } from '../../../query/run/runner.js';
 import { reply } from '../../reply.js';
+import type { RecordParts } from '../../request/record.js';
 import type { Route } from '../../route.js';
 import { publicRoute, route } from '../../route.js';
 
-interface StatusParts extends Pick<Observers, 'metrics' | 'serviceLog'> {
-  readonly engine: Engine;
-  readonly project: () => Project;
+interface StatusParts extends Pick<RecordParts, 'engine' | 'live' | 'metrics' | 'serviceLog'> {
   readonly runner: QueryRunner;
   readonly connectors: Connectors;
   readonly workspaceId: string;
 }
 
 export function statusRoutes(parts: StatusParts): Route[] {
-  const { engine, project, metrics, runner, serviceLog, connectors } = parts;
+  const { engine, live, metrics, runner, serviceLog, connectors } = parts;
   return [
     publicRoute('GET', '/', () => ({ name: 'pipegate' })),
     publicRoute('GET', '/v0/live', () => ({ status: 'ok' })),
     publicRoute('GET', '/v0/health', async () => {
       if (!(await engine.ping()))
         throw new GatewayError('clickhouse_unavailable', 'ClickHouse does not answer');
-      project();
+      live.project();
       return { status: 'ok', engine: engine.kind };
     }),
     route('GET', ['/v0/metrics', '/metrics'], {

@@ -1,6 +1,6 @@
 import type { Grant } from '../../../auth/grant.js';
 import { anyToken, readableEndpoint, readablePipe } from '../../../auth/permissions.js';
-import type { Deployer } from '../../../deploy/deployer.js';
+import type { LiveProject } from '../../../deploy/apply/live-project.js';
 import type { Project } from '../../../project/project.js';
 import { outputForExtension } from '../../../query/plan/output.js';
 import type { ReadParts } from '../../answer-read.js';
@@ -13,19 +13,19 @@ import type { Route } from '../../route.js';
 import { route } from '../../route.js';
 
 interface EndpointParts extends ReadParts {
-  readonly deployer: Deployer;
+  readonly live: LiveProject;
   readonly planCache: PlanCache;
 }
 
 export function endpointRoutes(parts: EndpointParts): Route[] {
-  const { deployer } = parts;
+  const { live } = parts;
   return [
     route(['GET', 'POST'], '/v0/pipes/:file{[^/]+\\.[^/]*}', {
       access: readableEndpoint,
       nameOf: (context) => fileOf(context).name,
       parameters: { q: optionalText },
       handle: ({ context, grant, parameters, values, resource }) =>
-        deployer.read(async (project) => {
+        live.read(async (project) => {
           const { name, extension } = fileOf(context);
           // A deployment may have replaced the project since access was checked.
           const pipe =
@@ -34,14 +34,8 @@ export function endpointRoutes(parts: EndpointParts): Route[] {
               : readableEndpoint({ grant, project }, name);
           context.get('state').pipe = pipe.name;
           const output = outputForExtension(extension, parameters);
-          const response = await answerRead(context, parts, {
-            project,
-            grant,
-            parameters,
-            pipe,
-            output,
-            sql: values.q,
-          });
+          const read = { project, grant, parameters, pipe, output, sql: values.q };
+          const response = await answerRead(context, parts, read);
           if (context.req.method === 'GET') rememberIfCached(context, parts, project, grant);
           return response;
         }),
@@ -50,7 +44,7 @@ export function endpointRoutes(parts: EndpointParts): Route[] {
       access: anyToken,
       parameters: { q: optionalText, pipeline: text },
       handle: ({ context, grant, parameters, values: { q, pipeline } }) =>
-        deployer.read((project) => {
+        live.read((project) => {
           const pipe = pipeline ? readablePipe({ grant, project }, pipeline) : undefined;
           return answerRead(context, parts, { project, grant, parameters, pipe, sql: q });
         }),
@@ -74,13 +68,7 @@ function rememberIfCached(
   if (!read?.plan || parts.runner.cacheSeconds(read.plan) === 0) return;
   const { url, path } = request;
   const target = url.slice(url.indexOf('/', 'https://'.length));
-  const cached = {
-    path,
-    token: readToken(context),
-    project,
-    grant,
-    parameters: read.parameters,
-    plan: read.plan,
-  };
+  const { parameters, plan } = read;
+  const cached = { path, token: readToken(context), project, grant, parameters, plan };
   parts.planCache.set(target, context.req.header('authorization'), cached);
 }

@@ -6,7 +6,6 @@ import {
   visiblePipe,
 } from '../../../auth/permissions.js';
 import { seesPipe } from '../../../auth/visibility.js';
-import type { Deployer } from '../../../deploy/deployer.js';
 import { datafileOf } from '../../../metadata/datafile.js';
 import { explain } from '../../../metadata/explain.js';
 import { openApiDocument } from '../../../metadata/openapi/document.js';
@@ -20,7 +19,7 @@ import type { Route } from '../../route.js';
 import { route } from '../../route.js';
 
 /** These come before the endpoints, which take every other `<name>.<extension>`. */
-export function pipeRoutes(parts: MetadataParts & { readonly deployer: Deployer }): Route[] {
+export function pipeRoutes(parts: MetadataParts): Route[] {
   const rows = new RowSchemas(parts);
   const explaining = (path: string, access: Permission<Pipe>): Route =>
     route(['GET', 'POST'], path, {
@@ -61,7 +60,7 @@ export function pipeRoutes(parts: MetadataParts & { readonly deployer: Deployer 
     explaining('/v0/pipes/:name/nodes/:node/explain', pipeWithExplainableNodes),
     route('GET', '/v0/pipes/openapi.json', {
       access: anyToken,
-      skipIf: () => parts.deployer.current?.pipes.get('openapi')?.role.type === 'endpoint',
+      skipIf: () => parts.live.current?.pipes.get('openapi')?.role.type === 'endpoint',
       handle: ({ viewer }) => openApiDocument(viewer, viewer.origin, rows),
     }),
   ];

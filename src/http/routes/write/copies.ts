@@ -1,26 +1,18 @@
 import { checkCopy, manageablePipe } from '../../../auth/job-access.js';
 import { visiblePipe } from '../../../auth/permissions.js';
 import { GatewayError } from '../../../base/error.js';
-import type { Copies } from '../../../jobs/copies.js';
-import { copyRoleOf } from '../../../jobs/copies.js';
+import { copyJob, copyRoleOf } from '../../../jobs/copies.js';
+import type { JobParts } from '../../../jobs/parts.js';
+import { describePipeJob, startPipeJob } from '../../../jobs/pipe-jobs.js';
 import { describeStartedJob } from '../../../jobs/queue/job.js';
-import type { Schedules } from '../../../jobs/queue/schedules.js';
 import { guardCondition } from '../../../jobs/rows/condition.js';
-import type { Populator } from '../../../jobs/rows/populate.js';
+import { startPopulate } from '../../../jobs/rows/populate.js';
 import type { CopyRole } from '../../../project/project.js';
-import type { Planner } from '../../../query/plan/planner.js';
 import { badParameter, flag, optionalText } from '../../parameters.js';
 import type { Route } from '../../route.js';
 import { route } from '../../route.js';
 
-interface CopyParts {
-  readonly copies: Copies;
-  readonly schedules: Schedules;
-  readonly populator: Populator;
-  readonly planner: Planner;
-}
-
-export function copyRoutes({ copies, schedules, populator, planner }: CopyParts): Route[] {
+export function copyRoutes(parts: JobParts): Route[] {
   const switching = (action: string, status: 'paused' | 'running'): Route =>
     route('POST', `/v0/pipes/:name/copy/${action}`, {
       access: manageablePipe,
@@ -28,7 +20,7 @@ export function copyRoutes({ copies, schedules, populator, planner }: CopyParts)
         const cron = copyRoleOf(pipe).schedule;
         if (cron === undefined)
           throw new GatewayError('wrong_resource_type', `The copy pipe '${pipe.name}' has no schedule`);
-        await schedules.setPaused(pipe.name, status === 'paused');
+        await parts.schedules.setPaused(pipe.name, status === 'paused');
         return {
           id: pipe.id,
           name: pipe.name,
@@ -45,8 +37,8 @@ export function copyRoutes({ copies, schedules, populator, planner }: CopyParts)
         const role = copyRoleOf(pipe);
         const mode = values._mode ?? role.mode;
         checkCopy(viewer, pipe.name, { ...role, mode });
-        const started = describeStartedJob(await copies.start(pipe, mode, viewer, parameters), viewer.origin);
-        return { ...started, id: pipe.output.id, name: pipe.output.name, node_type: 'copy' };
+        const job = await startPipeJob(parts, copyJob(parts, pipe, mode, viewer.project), viewer, parameters);
+        return describePipeJob(job, pipe, viewer.origin);
       },
     }),
     switching('pause', 'paused'),
@@ -59,17 +51,11 @@ export function copyRoutes({ copies, schedules, populator, planner }: CopyParts)
         truncate: flag,
         unlink_on_populate_error: flag,
       },
-      async handle({
-        context,
-        viewer,
-        resource: pipe,
-        values: { unlink_on_populate_error: unlinks, ...details },
-      }) {
+      async handle({ context, viewer, resource: pipe, values }) {
+        const { unlink_on_populate_error: unlinks, ...details } = values;
         const { role, output } = pipe;
-        if (
-          role.type !== 'materialized' ||
-          ![output.id, output.name].includes(context.req.param('node') ?? '')
-        )
+        const node = context.req.param('node');
+        if (role.type !== 'materialized' || (node !== output.id && node !== output.name))
           throw new GatewayError(
             'wrong_resource_type',
             `That is not a materialized node of the pipe '${pipe.name}'`,
@@ -80,8 +66,9 @@ export function copyRoutes({ copies, schedules, populator, planner }: CopyParts)
             'unlink_on_populate_error is not supported: only a deployment removes a view',
           );
         const { populate_condition: written, populate_subset: subset, truncate } = details;
-        const condition = written === undefined ? undefined : await guardCondition(written, viewer, planner);
-        const job = await populator.start(viewer.project, pipe, { condition, subset, truncate }, details);
+        const condition =
+          written === undefined ? undefined : await guardCondition(written, viewer, parts.planner);
+        const job = await startPopulate(parts, pipe, { condition, subset, truncate }, details);
         return describeStartedJob(job, viewer.origin);
       },
     }),

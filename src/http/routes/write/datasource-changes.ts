@@ -27,7 +27,7 @@ export function datasourceChangeRoutes(parts: MetadataParts & { readonly deploye
         if (unknown) throw invalidParameter(unknown, `"${unknown}" cannot be altered. Give ${names}`);
         if (Object.values(alteration).every((value) => value === undefined))
           throw new GatewayError('invalid_parameter', `Give at least one of ${names}`);
-        return { operations: await deployer.alterDatasource(resource.name, alteration, dry) };
+        return { operations: await deployer.changeByApi((api) => api.alter(resource.name, alteration, dry)) };
       },
     }),
     route('PUT', '/v0/datasources/:name', {
@@ -35,14 +35,14 @@ export function datasourceChangeRoutes(parts: MetadataParts & { readonly deploye
       parameters: { name: required('Give the new name, as in ?name=trades') },
       async handle({ viewer, resource, values }) {
         checkRename(viewer, resource.name, values.name);
-        const datasource = await deployer.renameDatasource(resource.name, values.name);
-        return detailedDatasource(datasource, { ...viewer, project: deployer.project() }, parts);
+        const datasource = await deployer.changeByApi((api) => api.rename(resource.name, values.name));
+        return detailedDatasource(datasource, { ...viewer, project: parts.live.project() }, parts);
       },
     }),
     route('DELETE', '/v0/datasources/:name', {
       access: droppableDatasource,
       handle: ({ context, resource }) =>
-        deployer.dropDatasource(resource.name).then(() => replyEmpty(context, 204)),
+        deployer.changeByApi((api) => api.drop(resource.name)).then(() => replyEmpty(context, 204)),
     }),
   ];
 }

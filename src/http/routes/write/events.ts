@@ -1,8 +1,7 @@
 import type { Grant } from '../../../auth/grant.js';
 import { appendableOrNew } from '../../../auth/permissions.js';
 import { GatewayError, invalidParameter } from '../../../base/error.js';
-import type { Deployer } from '../../../deploy/deployer.js';
-import type { Ingestor } from '../../../ingest/ingestor.js';
+import type { JobParts } from '../../../jobs/parts.js';
 import { BodyBudget } from '../../body/budget.js';
 import { decompress } from '../../body/decompress.js';
 import { readBody } from '../../body/read-body.js';
@@ -16,15 +15,10 @@ import { createForEvents } from '../../upload/create-for-events.js';
 const MAX_KEY_LENGTH = 255;
 const readName = required('Name the datasource, as in /v0/events?name=trades');
 
-export function eventsRoute({
-  ingestor,
-  deployer,
-  limits,
-}: {
-  ingestor: Ingestor;
-  deployer: Deployer;
-  limits: BodyLimits;
-}): Route {
+type EventParts = Pick<JobParts, 'ingestor' | 'deployer' | 'coordinator'> & { readonly limits: BodyLimits };
+
+export function eventsRoute(parts: EventParts): Route {
+  const { ingestor, limits } = parts;
   const budget = new BodyBudget(limits.bufferedEventsBytes);
   return route('POST', '/v0/events', {
     access: appendableOrNew,
@@ -39,13 +33,9 @@ export function eventsRoute({
       const input = { format, importId: state.id, idempotencyKey: readKey(context, grant), onReplay };
       const { datasource, counts } = await budget.within(async (reserve) => {
         const sent = await readBody(context, limits.eventsBytes, reserve);
-        const body = await decompress(
-          sent,
-          context.req.header('content-encoding'),
-          limits.eventsBytes,
-          reserve,
-        );
-        const target = resource ?? (await createForEvents(name, body, format, deployer));
+        const encoding = context.req.header('content-encoding');
+        const body = await decompress(sent, encoding, limits.eventsBytes, reserve);
+        const target = resource ?? (await createForEvents(name, body, format, parts));
         return { datasource: target, counts: await ingestor.append(target, { ...input, body }) };
       });
       const { successfulRows: rows, quarantinedRows: quarantined } = counts;

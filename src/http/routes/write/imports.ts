@@ -4,10 +4,9 @@ import { seesDatasource } from '../../../auth/visibility.js';
 import { GatewayError } from '../../../base/error.js';
 import { writeDatafile } from '../../../deploy/api/api-datafile.js';
 import { redactedUrl } from '../../../ingest/file/download.js';
-import type { ImportServices } from '../../../jobs/import.js';
 import { type ImportTarget, importFile } from '../../../jobs/import.js';
+import type { JobParts } from '../../../jobs/parts.js';
 import { describeStartedJob } from '../../../jobs/queue/job.js';
-import type { Jobs } from '../../../jobs/queue/jobs.js';
 import { detailedDatasource } from '../../../metadata/datasource.js';
 import type { MetadataParts, Viewer } from '../../../metadata/viewer.js';
 import { deriveId } from '../../../project/build/resource.js';
@@ -25,8 +24,7 @@ import { readUpload } from '../../upload/read-upload.js';
 import { UploadSlots } from '../../upload/slots.js';
 import { type FileSource, noSource, sourceOf } from '../../upload/source.js';
 
-interface ImportParts extends ImportServices, MetadataParts {
-  readonly jobs: Jobs;
+interface ImportParts extends JobParts, MetadataParts {
   readonly limits: BodyLimits;
 }
 
@@ -84,7 +82,9 @@ async function answer(context: RequestContext, viewer: Viewer, parts: ImportPart
   if (source?.url) return startJob(target, source, source.url, viewer, parts);
   if (source) return importUpload(target, source, viewer, parts);
   if (target.mode !== 'create') throw noSource();
-  const datasource = await parts.deployer.createDatasource(target.name, writeDatafile(target.definition));
+  const datasource = await parts.deployer.changeByApi((api) =>
+    api.create(target.name, writeDatafile(target.definition)),
+  );
   return { datasource: await describe(datasource, viewer, parts) };
 }
 
@@ -139,7 +139,7 @@ async function startJob(
 /** The rows are stored by now, so a description that cannot be had must not fail the request. */
 async function describe(datasource: Datasource, viewer: Viewer, parts: ImportParts): Promise<object> {
   const { id, name } = datasource;
-  const now = { ...viewer, project: parts.deployer.project() };
+  const now = { ...viewer, project: parts.live.project() };
   if (!seesDatasource(now, name)) return { id, name };
   return detailedDatasource(datasource, now, parts).catch(() => ({ id, name }));
 }

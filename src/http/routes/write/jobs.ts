@@ -2,6 +2,7 @@ import { forbidden } from '../../../auth/forbidden.js';
 import type { JobVisibility } from '../../../auth/job-access.js';
 import { cancellableJobs, listedJobs, visibleJobs } from '../../../auth/job-access.js';
 import { GatewayError } from '../../../base/error.js';
+import { parseTime } from '../../../base/time.js';
 import type { Job } from '../../../jobs/queue/job.js';
 import { describeJob, JOB_STATUSES } from '../../../jobs/queue/job.js';
 import type { Jobs } from '../../../jobs/queue/jobs.js';
@@ -11,8 +12,6 @@ import type { Route } from '../../route.js';
 import { route } from '../../route.js';
 
 const LISTED_MS = 48 * 3600 * 1000;
-const TIME = /^(\d{4}-\d\d-\d\d)(?:[ T](\d\d:\d\d(?::\d\d(?:\.\d+)?)?)(Z|[ +-]\d\d:\d\d)?)?$/;
-
 export function jobRoutes({ jobs }: { readonly jobs: Jobs }): Route[] {
   async function find({ req }: RequestContext, visible: JobVisibility | undefined): Promise<Job | undefined> {
     return (await jobs.list({ equal: { job_id: req.param('id') ?? '' }, visible }))[0];
@@ -72,9 +71,8 @@ function readStatus(given: string | undefined, name: string): string | undefined
 
 function readTime(given: string | undefined, name: string): number | undefined {
   if (!given) return undefined;
-  const [, date, time = '00:00', zone = 'Z'] = TIME.exec(given) ?? [];
   // An unencoded plus arrives as a space.
-  const milliseconds = date ? Date.parse(`${date}T${time}${zone.replace(' ', '+')}`) : Number.NaN;
+  const milliseconds = parseTime(given.replace(/(?<=:[\d.]+) /, '+'));
   if (Number.isNaN(milliseconds)) throw badParameter(name, 'must be a time such as 2026-01-23 10:30:00');
   return milliseconds;
 }

@@ -1,11 +1,11 @@
 import { isUtf8 } from 'node:buffer';
 import { changeableDatasource } from '../../../auth/permissions.js';
+import type { JobParts } from '../../../jobs/parts.js';
 import { describeStartedJob } from '../../../jobs/queue/job.js';
 import { guardCondition } from '../../../jobs/rows/condition.js';
-import type { Remover } from '../../../jobs/rows/remove.js';
+import { countDeleted, startDelete, truncateTable } from '../../../jobs/rows/remove.js';
 import { findDatasource } from '../../../project/find.js';
 import { findQuarantined } from '../../../project/quarantine.js';
-import type { Planner } from '../../../query/plan/planner.js';
 import { readBody } from '../../body/read-body.js';
 import type { BodyLimits, RequestContext } from '../../context.js';
 import type { ParameterReader } from '../../parameters.js';
@@ -23,20 +23,19 @@ const FORM = /^((?:\w+=[^&]*&)*?delete_condition=)(.*?)((?:&dry_run=\w*)?)$/s;
 const readCondition: ParameterReader<string> = (given, name) =>
   required(`Say which rows to delete, as in ${name}=id = 7`)(given?.trim(), name);
 
-export function rowChangeRoutes({ remover, planner }: { remover: Remover; planner: Planner }): Route[] {
+export function rowChangeRoutes(parts: JobParts): Route[] {
   return [
     route('POST', '/v0/datasources/:name/truncate', {
       access(holder, name) {
-        const quarantined = findDatasource(holder.project, name)
-          ? undefined
-          : findQuarantined(holder.project, name);
+        const { project } = holder;
+        const owner = findDatasource(project, name) ? undefined : findQuarantined(project, name);
         return {
-          datasource: changeableDatasource(holder, quarantined?.name ?? name),
-          isQuarantine: quarantined !== undefined,
+          datasource: changeableDatasource(holder, owner?.name ?? name),
+          isQuarantine: Boolean(owner),
         };
       },
       async handle({ context, resource: { datasource, isQuarantine } }) {
-        await remover.truncate(datasource, callerOf(context), isQuarantine);
+        await truncateTable(parts, datasource, callerOf(context), isQuarantine);
         return replyEmpty(context, 205);
       },
     }),
@@ -45,9 +44,10 @@ export function rowChangeRoutes({ remover, planner }: { remover: Remover; planne
       parameters: { delete_condition: readCondition, dry_run: flag },
       readParameters: readDeleteParameters,
       async handle({ context, viewer, resource, values: { delete_condition: written, dry_run: isDryRun } }) {
-        const condition = await guardCondition(written, viewer, planner);
-        if (isDryRun) return { rows_to_be_deleted: await remover.count(resource, condition, viewer.caller) };
-        const job = await remover.startDelete(resource, condition, written, viewer.caller);
+        const condition = await guardCondition(written, viewer, parts.planner);
+        if (isDryRun)
+          return { rows_to_be_deleted: await countDeleted(parts, resource, condition, viewer.caller) };
+        const job = await startDelete(parts, resource, condition, viewer.caller);
         return replyJson(context, { ...describeStartedJob(job, viewer.origin), delete_id: job.id }, 201);
       },
     }),

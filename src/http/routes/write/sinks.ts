@@ -3,19 +3,14 @@ import { importableDatasource, mayReimport } from '../../../auth/permissions.js'
 import type { BucketImports } from '../../../connectors/s3/bucket-imports.js';
 import { OVERRIDES } from '../../../connectors/s3/sink-settings.js';
 import type { Sinks } from '../../../connectors/sinks.js';
+import { describePipeJob } from '../../../jobs/pipe-jobs.js';
 import { describeStartedJob } from '../../../jobs/queue/job.js';
 import { flag, text } from '../../parameters.js';
 import type { Route } from '../../route.js';
 import { route } from '../../route.js';
 
 /** Runs on demand: of a sink, and of an import from a bucket. */
-export function sinkRoutes({
-  sinks,
-  bucketImports,
-}: {
-  sinks: Sinks;
-  bucketImports: BucketImports;
-}): Route[] {
+export function sinkRoutes(parts: { sinks: Sinks; bucketImports: BucketImports }): Route[] {
   return [
     route('POST', '/v0/pipes/:name/sink', {
       access: runnableSink,
@@ -23,11 +18,8 @@ export function sinkRoutes({
       async handle({ viewer, resource: pipe, parameters, values }) {
         const overrides = Object.fromEntries(Object.entries(values).filter(([, given]) => given));
         checkSinkOverrides(viewer.grant, Object.keys(overrides));
-        const started = describeStartedJob(
-          await sinks.start(pipe, overrides, viewer, parameters),
-          viewer.origin,
-        );
-        return { ...started, id: pipe.output.id, name: pipe.output.name, node_type: 'sink' };
+        const job = await parts.sinks.start(pipe, overrides, viewer, parameters);
+        return describePipeJob(job, pipe, viewer.origin);
       },
     }),
     route('POST', '/v0/datasources/:name/scheduling/runs', {
@@ -35,7 +27,7 @@ export function sinkRoutes({
       parameters: { reimport: flag },
       async handle({ viewer, resource, values }) {
         if (values.reimport) mayReimport(viewer);
-        return describeStartedJob(await bucketImports.start(resource, values), viewer.origin);
+        return describeStartedJob(await parts.bucketImports.start(resource, values), viewer.origin);
       },
     }),
   ];
