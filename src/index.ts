@@ -7,6 +7,7 @@ import { Gateway } from './app/gateway.js';
 import { openProject } from './app/open-project.js';
 import { readSettings } from './app/settings.js';
 import { errorBody, errorHeaders, GatewayError } from './base/error.js';
+import { InFlight } from './base/in-flight.js';
 import { createLog } from './observe/log.js';
 import { formatProblem } from './project/problem.js';
 
@@ -45,27 +46,25 @@ export async function openGateway({ dir, prefix = '', env }: GatewayOptions): Pr
 }
 
 function mount(gateway: Gateway, prefix: string): MountedGateway {
-  const underWay = new Set<Promise<Response>>();
+  const underWay = new InFlight();
   let closed: Promise<void> | undefined;
 
   async function fetch(request: Request): Promise<Response> {
     if (closed) {
       const error = new GatewayError('not_ready', 'The gateway is closed');
-      const headers = {
-        ...errorHeaders(error),
-        'Access-Control-Allow-Origin': '*',
-        'Content-Type': 'application/json',
-      };
-      return new Response(errorBody(error), { status: error.status, headers });
+      const headers = { 'Access-Control-Allow-Origin': '*', 'Content-Type': 'application/json' };
+      return new Response(errorBody(error), {
+        status: error.status,
+        headers: { ...errorHeaders(error), ...headers },
+      });
     }
-    const response = Promise.resolve(gateway.app.fetch(prefix ? withoutPrefix(request, prefix) : request));
-    underWay.add(response);
-    return response.finally(() => underWay.delete(response));
+    const inner = prefix ? withoutPrefix(request, prefix) : request;
+    return underWay.track(Promise.resolve(gateway.app.fetch(inner)));
   }
 
   async function drain(): Promise<void> {
     const deadline = sleep(gateway.settings.PIPEGATE_DRAIN_SECONDS * 1000, undefined, { ref: false });
-    await Promise.race([Promise.allSettled(underWay), deadline]);
+    await Promise.race([underWay.drain(), deadline]);
     await gateway.close();
   }
 

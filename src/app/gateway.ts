@@ -1,5 +1,4 @@
 import type { Logger } from 'pino';
-import { describeError } from '../base/error.js';
 import { retry } from '../base/retry.js';
 import type { ApplyOptions } from '../deploy/deployer.js';
 import type { Engine } from '../engine/engine.js';
@@ -54,10 +53,8 @@ export class Gateway {
     this.engine = foundation.engine;
     this.services = wireServices(foundation);
     this.ingestor = this.services.ingestor;
-    this.app = createApp(
-      routesOf(this.services, async (request) => this.app.fetch(request)),
-      this.services,
-    );
+    const routes = routesOf(this.services, async (request) => this.app.fetch(request));
+    this.app = createApp(routes, this.services);
   }
 
   /** Brings the database in line with the project, then serves it. It waits for a ClickHouse that is away. */
@@ -79,8 +76,7 @@ export class Gateway {
     const retryIf = (error: unknown, attempts: number): boolean => {
       if (!isOutage(error)) return false;
       const absent = error instanceof LockError ? 'Redis' : 'ClickHouse';
-      if (attempts % ATTEMPTS_PER_WARNING === 1)
-        log.warn({ error: describeError(error) }, `waiting for ${absent}`);
+      if (attempts % ATTEMPTS_PER_WARNING === 1) log.warn({ error }, `waiting for ${absent}`);
       return true;
     };
     const { signal } = this.closing;
@@ -107,9 +103,6 @@ export class Gateway {
 /** A wrong password is also a 503, but waiting will not fix it. */
 function isOutage(error: unknown): boolean {
   if (error instanceof LockError) return true;
-  return (
-    error instanceof EngineError &&
-    error.status === 503 &&
-    !/AUTHENTICATION|PASSWORD/.test(error.exception?.name ?? '')
-  );
+  if (!(error instanceof EngineError)) return false;
+  return error.status === 503 && !/AUTHENTICATION|PASSWORD/.test(error.exception?.name ?? '');
 }

@@ -24,13 +24,8 @@ export function embeddedFolderOf(settings: Settings): string {
 export async function openEngine(settings: Settings, log: Logger): Promise<Engine> {
   if (settings.CLICKHOUSE_URL !== undefined) return connect(settings.CLICKHOUSE_URL, settings, log);
   const { startEmbeddedEngine } = await import('../engine/embedded/embedded-engine.js');
-  const dataDir = embeddedFolderOf(settings);
-  return startEmbeddedEngine({
-    dataDir,
-    database: databaseOf(settings),
-    readers: settings.runningQueries,
-    log,
-  });
+  const [dataDir, database] = [embeddedFolderOf(settings), databaseOf(settings)];
+  return startEmbeddedEngine({ dataDir, database, readers: settings.runningQueries, log });
 }
 
 async function connect(urls: string, settings: Settings, log: Logger): Promise<Engine> {

@@ -45,16 +45,17 @@ const networks = z
   .transform((text) => text.split(/[\s,]+/).filter(Boolean))
   .pipe(z.array(z.union([z.cidrv4(), z.cidrv6()], 'must be a network, such as 10.0.0.0/8')))
   .default([]);
-const flag = z.stringbool('must be true or false').default(false);
+const flag = z.stringbool('must be true or false');
+const webUrl = z.url({ protocol: /^https?$/, error: 'must be an http or https URL' });
 const key = z.string().min(MINIMUM_KEY_LENGTH, `must have ${MINIMUM_KEY_LENGTH} characters or more`);
 const oneOf = <const Values extends readonly string[]>(...values: Values) =>
   z.enum(values, `must be one of ${values.join(', ')}`);
 
-/** Every variable that the gateway reads. No message planCache a value, since some are secrets. */
+/** Every variable that the gateway reads. No message repeats a value, since some are secrets. */
 const VARIABLES = z.object({
   PIPEGATE_PORT: whole(0, 65_535).default(7181),
   PIPEGATE_HOST: z.string().default('127.0.0.1'),
-  PIPEGATE_URL: z.url({ protocol: /^https?$/, error: 'must be an http or https URL' }).optional(),
+  PIPEGATE_URL: webUrl.optional(),
   PIPEGATE_ADMIN_TOKEN: key.optional(),
   PIPEGATE_PREVIOUS_ADMIN_TOKEN: key.optional(),
   PIPEGATE_TOKEN_KEY: key.optional(),
@@ -63,8 +64,7 @@ const VARIABLES = z.object({
     .regex(/^\d+(\.\d+)?$/, 'must be a number of requests a second')
     .transform(Number)
     .optional(),
-  PIPEGATE_JWKS_URL: z
-    .url({ protocol: /^https?$/, error: 'must be an http or https URL' })
+  PIPEGATE_JWKS_URL: webUrl
     .refine((url) => !/^[^/]*\/\/[^/]*@/.test(url), 'must hold no credentials')
     .optional(),
   PIPEGATE_JWKS_PATH: z.string().optional(),
@@ -73,9 +73,9 @@ const VARIABLES = z.object({
   PIPEGATE_WORKSPACE_ID: z.string().optional(),
   PIPEGATE_DATA_DIR: z.string().optional(),
   PIPEGATE_LOG_LEVEL: oneOf('debug', 'info', 'warn', 'error', 'silent').default('info'),
-  PIPEGATE_STRICT_FIXED_PARAMS: flag,
-  PIPEGATE_SERVICE_DATASOURCES: z.stringbool('must be true or false').default(true),
-  PIPEGATE_CONSOLE: z.stringbool('must be true or false').default(true),
+  PIPEGATE_STRICT_FIXED_PARAMS: flag.default(false),
+  PIPEGATE_SERVICE_DATASOURCES: flag.default(true),
+  PIPEGATE_CONSOLE: flag.default(true),
   PIPEGATE_UNTYPED_PIPES: oneOf('publish', 'private').optional(),
   PIPEGATE_DRAIN_SECONDS: seconds.default(25),
   CLICKHOUSE_URL: z
@@ -223,10 +223,6 @@ function machineMemory(): number {
   return Math.min(totalmem(), process.constrainedMemory() || Number.POSITIVE_INFINITY);
 }
 
-export function projectOptionsOf(settings: Settings): ProjectOptions {
-  return {
-    variables: settings.variables,
-    secrets: settings.secrets,
-    untypedPipes: settings.PIPEGATE_UNTYPED_PIPES,
-  };
+export function projectOptionsOf({ variables, secrets, PIPEGATE_UNTYPED_PIPES }: Settings): ProjectOptions {
+  return { variables, secrets, untypedPipes: PIPEGATE_UNTYPED_PIPES };
 }

@@ -1,7 +1,7 @@
 import { findDatasource, findPipe } from '../project/find.js';
 import type { Pipe, Project } from '../project/project.js';
 import type { Parameters } from '../template/parameters.js';
-import { type Grant, hasScope, type Scope } from './grant.js';
+import { filterOf, type Grant, hasScope, type Scope } from './grant.js';
 import { mergeFixed } from './jwt/fixed-parameters.js';
 
 /** A token, and the project in which its scopes' names have a meaning. */
@@ -52,9 +52,7 @@ export function fixedParametersOf(grant: Grant, project: Project, pipe: Pipe): P
 
 /** The conditions on a pipe, datasource or table. All of them hold, whatever other scope lets the token read it. */
 export function filtersOf(grant: Grant, project: Project, name: string): string[] {
-  return scopesOn(grant, project, name).flatMap((scope) =>
-    'filter' in scope && scope.filter !== undefined ? [scope.filter] : [],
-  );
+  return scopesOn(grant, project, name).flatMap((scope) => filterOf(scope) ?? []);
 }
 
 export function mayReadService(

@@ -1,8 +1,8 @@
+import { forbidden } from '../base/error.js';
 import { existingPipe } from '../project/find.js';
 import type { CopyRole, Pipe } from '../project/project.js';
 import type { Holder } from './access.js';
 import { filtersOf, hasScopeOn, mayRead } from './access.js';
-import { forbidden } from './forbidden.js';
 import { type Grant, hasScope, isAdmin, isConfined } from './grant.js';
 import { readsAllRows } from './visibility.js';
 

@@ -1,10 +1,9 @@
-import { GatewayError } from '../base/error.js';
+import { forbidden, GatewayError } from '../base/error.js';
 import { existingDatasource, existingPipe, findDatasource } from '../project/find.js';
 import { downstreamOf } from '../project/lineage.js';
 import type { Datasource, Pipe } from '../project/project.js';
 import type { Holder } from './access.js';
 import { filtersOf, hasScopeOn, mayCreateDatasources, mayRead } from './access.js';
-import { forbidden } from './forbidden.js';
 import type { Grant } from './grant.js';
 import { hasScope, isAdmin } from './grant.js';
 import { readsAllRows, seesDatasource, seesDefinitions, seesPipe, seesSize } from './visibility.js';

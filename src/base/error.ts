@@ -41,6 +41,21 @@ export class GatewayError extends Error {
   }
 }
 
+// The refusals that many places give. Clients expect 403, not 401, for every fault of a token.
+export const forbidden = refusalOf('forbidden');
+export const invalidArgument = refusalOf('invalid_argument');
+export const invalidBody = refusalOf('invalid_body');
+export const invalidData = refusalOf('invalid_data');
+export const wrongResourceType = refusalOf('wrong_resource_type');
+
+function refusalOf(code: ErrorCode): (message: string) => GatewayError {
+  return (message) => new GatewayError(code, message);
+}
+
+export function invalidToken(reason: string): GatewayError {
+  return new GatewayError('invalid_token', `Invalid token: ${reason}`);
+}
+
 export function invalidParameter(parameter: string, message: string): GatewayError {
   return new GatewayError('invalid_parameter', message, { details: { parameter } });
 }

@@ -176,3 +176,12 @@ class JsonReader<Num> {
     return new GatewayError('invalid_json', `Invalid JSON at position ${at + 1}: ${cause}`);
   }
 }
+
+/** Undefined for malformed JSON. `Value` is not checked. */
+export function tryParseJson<Value>(text: string): Value | undefined {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}

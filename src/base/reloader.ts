@@ -25,8 +25,8 @@ export class Reloader {
     return this.next;
   }
 
-  poll(milliseconds: number, onFailure: (error: unknown) => void): void {
-    this.timer ??= setInterval(() => this.reload().catch(onFailure), milliseconds).unref();
+  poll(milliseconds: number, onFailure: (error: unknown) => void, isDue = (): boolean => true): void {
+    this.timer ??= setInterval(() => isDue() && this.reload().catch(onFailure), milliseconds).unref();
   }
 
   stop(): void {

@@ -3,6 +3,7 @@ import { Agent } from 'undici';
 import { z } from 'zod';
 import type { Settings } from '../app/settings.js';
 import { describeError, GatewayError, systemCode } from '../base/error.js';
+import { tryParseJson } from '../base/json.js';
 import { adminTokenFor } from './admin-token.js';
 import { printable } from './printable.js';
 import { settingsFor } from './setting-flags.js';
@@ -105,16 +106,10 @@ export class GatewayClient {
 
   /** `options.body` keeps the reply, for a command that reads more of it than `error`. */
   private remoteError(status: number, body: string): GatewayError {
-    try {
-      const lines = ERROR_BODY.parse(JSON.parse(body)).error.split('\n');
-      return new GatewayError('remote_error', lines.map(printable).join('\n'), { status, body });
-    } catch {
-      return new GatewayError(
-        'remote_error',
-        `${this.base} answered ${status}: ${printable(body.slice(0, 300))}`,
-        { status },
-      );
-    }
+    const lines = ERROR_BODY.safeParse(tryParseJson(body)).data?.error.split('\n');
+    if (lines) return new GatewayError('remote_error', lines.map(printable).join('\n'), { status, body });
+    const message = `${this.base} answered ${status}: ${printable(body.slice(0, 300))}`;
+    return new GatewayError('remote_error', message, { status });
   }
 }
 

@@ -3,6 +3,7 @@ import { Command, Option } from 'commander';
 import { addNameValue, addText, parseDuration, parsePort, parseRate } from './arguments.js';
 import { limitStartupHeap } from './startup-heap.js';
 
+const FORMATS = ['table', 'csv', 'json', 'ndjson'];
 const DIR = ['[dir]', 'the project folder', '.'] as const;
 const DIR_OPTION = ['--dir <dir>', 'the project folder', '.'] as const;
 const DATA_DIR_OPTION = [
@@ -80,14 +81,7 @@ export function createProgram(): Command {
   clientFlags(program.command('sql').description('run a query on a running gateway'))
     .argument('[query]', 'one SELECT (default: standard input)')
     .option('--param <name=value>', 'a parameter for templates (repeatable)', addNameValue)
-    .addOption(
-      new Option('--format <format>', 'how to print the result (default: table)').choices([
-        'table',
-        'csv',
-        'json',
-        'ndjson',
-      ]),
-    )
+    .addOption(new Option('--format <format>', 'how to print the result (default: table)').choices(FORMATS))
     .addOption(new Option('--json', 'the same as --format json').conflicts('format'))
     .action(async (query, flags, command) => (await import('./commands/sql.js')).sql(query, flags, command));
 

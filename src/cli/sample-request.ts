@@ -1,6 +1,6 @@
 import type { Services } from '../app/services.js';
+import { unlessRefused } from '../base/error.js';
 import { cascadedParameters } from '../project/cascade.js';
-import type { Pipe } from '../project/project.js';
 import { expandNode } from '../query/plan/expand.js';
 import { createJwt } from '../token.js';
 
@@ -17,7 +17,8 @@ export async function sampleRequest(services: Services, url: string): Promise<st
           parameter.default === null && parameter.required !== false && parameter.example !== undefined,
       )
       .map((parameter): [string, string] => [parameter.name, String(parameter.example)]);
-    if (!renders(services, pipe, new Map(examples))) continue;
+    const context = { ...services.planner.options, project, parameters: new Map(examples) };
+    if (!unlessRefused(() => expandNode(pipe, pipe.output, context))) continue;
     const token = await createJwt({
       key: services.adminToken,
       workspaceId: services.workspaceId,
@@ -30,13 +31,4 @@ export async function sampleRequest(services: Services, url: string): Promise<st
     return `Try it. This token reads ${pipe.name} for an hour${fixes}:\n\ncurl '${url}/v0/pipes/${pipe.name}.json?token=${token}'\n`;
   }
   return `No endpoint answers without parameters. "pipegate token" mints a token for one. To see that all is well:\n\ncurl '${url}/v0/health'\n`;
-}
-
-function renders({ project, planner }: Services, pipe: Pipe, parameters: Map<string, string>): boolean {
-  try {
-    expandNode(pipe, pipe.output, { ...planner.options, project: project(), parameters });
-    return true;
-  } catch {
-    return false;
-  }
 }

@@ -1,7 +1,7 @@
 import { readFile, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { readSettings, type Settings } from '../app/settings.js';
-import { GatewayError } from '../base/error.js';
+import { invalidArgument } from '../base/error.js';
 import { decodeText } from '../project/files/decode-text.js';
 import { parseDotenv } from '../project/files/dotenv.js';
 
@@ -12,14 +12,13 @@ export interface SettingFlags {
 }
 
 /** The environment's settings, with the flags on top. */
-export async function settingsFor(dir: string, flags: SettingFlags = {}): Promise<Settings> {
+export async function settingsFor(
+  dir: string,
+  { port, host, dataDir }: SettingFlags = {},
+): Promise<Settings> {
   const isFolder = (await stat(dir).catch(() => undefined))?.isDirectory();
-  if (!isFolder) throw new GatewayError('invalid_argument', `${dir} is not a folder`);
-  const overrides = {
-    PIPEGATE_PORT: flags.port,
-    PIPEGATE_HOST: flags.host,
-    PIPEGATE_DATA_DIR: flags.dataDir,
-  };
+  if (!isFolder) throw invalidArgument(`${dir} is not a folder`);
+  const overrides = { PIPEGATE_PORT: port, PIPEGATE_HOST: host, PIPEGATE_DATA_DIR: dataDir };
   const given = Object.entries(overrides).filter(([, value]) => value !== undefined);
   return readSettings(dir, { ...process.env, ...Object.fromEntries(given) });
 }

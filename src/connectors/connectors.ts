@@ -1,5 +1,5 @@
 import type { Logger } from 'pino';
-import { GatewayError } from '../base/error.js';
+import { GatewayError, wrongResourceType } from '../base/error.js';
 import { backOffMs, retry } from '../base/retry.js';
 import type { ConnectorSettings, Project } from '../project/project.js';
 import {
@@ -80,8 +80,7 @@ export class Connectors {
     work: (settings: ResolvedSettings, status: ConnectorStatus) => Promise<Result>,
   ): Promise<Result> {
     const connector = this.connectors.get(name);
-    if (!connector)
-      throw new GatewayError('wrong_resource_type', `"${name}" has no connector that this gateway runs`);
+    if (!connector) throw wrongResourceType(`"${name}" has no connector that this gateway runs`);
     const { settings, status } = connector;
     if (settings instanceof SettingsError) throw settings;
     try {

@@ -80,12 +80,10 @@ export function resolveSettings(
 
 /** As `resolveSettings`, but it returns the `SettingsError`. */
 export function tryResolveSettings(
-  project: Project,
-  declared: ConnectorSettings,
-  secrets: ReadonlyMap<string, string>,
+  ...given: Parameters<typeof resolveSettings>
 ): ResolvedSettings | SettingsError {
   try {
-    return resolveSettings(project, declared, secrets);
+    return resolveSettings(...given);
   } catch (error) {
     if (error instanceof SettingsError) return error;
     throw error;

@@ -1,4 +1,4 @@
-import { describeError, GatewayError } from '../base/error.js';
+import { GatewayError, wrongResourceType } from '../base/error.js';
 import type { JobParts } from '../jobs/parts.js';
 import type { PipeJob } from '../jobs/pipe-jobs.js';
 import { schedulePipes, startPipeJob } from '../jobs/pipe-jobs.js';
@@ -37,7 +37,7 @@ export class Sinks {
       try {
         if (pipe.role.type === 'sink') this.exporterOf(pipe, project);
       } catch (error) {
-        this.options.log.warn({ pipe: pipe.name, error: describeError(error) }, 'A sink cannot run');
+        this.options.log.warn({ pipe: pipe.name, error }, 'A sink cannot run');
       }
     }
     const jobOf = (pipe: Pipe): PipeJob => this.jobOf(pipe, project);
@@ -51,8 +51,7 @@ export class Sinks {
   }
 
   private exporterOf({ name, role }: Pipe, project: Project, overrides: Overrides = {}): Exporter {
-    if (role.type !== 'sink')
-      throw new GatewayError('wrong_resource_type', `The pipe '${name}' is not a sink pipe`);
+    if (role.type !== 'sink') throw wrongResourceType(`The pipe '${name}' is not a sink pipe`);
     const { drivers, secrets } = this.options;
     const settings = resolveSettings(project, role.settings, secrets);
     const sink = drivers.get(serviceOf(project, role.settings) ?? '')?.sink;

@@ -1,6 +1,6 @@
 import { GatewayError } from '../base/error.js';
 import { buildProject } from '../project/build/build.js';
-import { formatProblem, ProjectError } from '../project/problem.js';
+import { failOnErrors, formatProblem, ProjectError } from '../project/problem.js';
 import type { Project } from '../project/project.js';
 import type { SqlGuard } from '../query/guard/guard.js';
 import { ApiChanges } from './api/api-changes.js';
@@ -15,9 +15,9 @@ import {
 import {
   compareProjects,
   type Deployment,
+  type DeploymentReport,
   feedbackOf,
   findDeployment,
-  type Report,
 } from './history/deployment.js';
 import {
   appendEntry,
@@ -27,7 +27,6 @@ import {
   listDeployments,
   nextId,
 } from './history/deployment-log.js';
-import { failOnErrors } from './problems.js';
 
 export interface ApplyOptions extends FolderOptions {
   /** Runs once the tables exist, and before callers see this gateway's first project. */
@@ -53,7 +52,7 @@ export class Deployer {
 
   /** Deploys a folder's project and serves it, or throws a `ProjectError`. It is never destructive. */
   async apply(project: Project, { prepare, ...options }: ApplyOptions = {}): Promise<void> {
-    const warnings = await applyFolder(this.coordinator, project, options);
+    const warnings = await applyFolder(this.coordinator, { ...options, written: project });
     for (const warning of warnings) this.coordinator.log.warn(formatProblem(warning));
     await prepare?.(this.coordinator.live.current ?? project);
     await this.coordinator.live.publish();
@@ -78,12 +77,8 @@ export class Deployer {
       const { state, definition, allowDestructive } = staged;
       if (state !== 'staged')
         throw new GatewayError('deployment_conflict', `Deployment ${id} is not waiting to be promoted`);
-      const outcome = await this.attempt(
-        session,
-        new Map(definition.files),
-        { allowDestructive, onBegun },
-        id,
-      );
+      const options = { allowDestructive, onBegun };
+      const outcome = await this.attempt(session, new Map(definition.files), options, id);
       if (outcome.id !== '') return outcome;
       const report = { ...staged.report, feedback: outcome.feedback };
       await appendEntry(this.coordinator.engine, 'failed', { ...staged, report });
@@ -138,20 +133,13 @@ export class Deployer {
     const definition = definitionOf(written, session.definition ?? initialDefinition(before));
     let id = '';
     try {
-      const prepared = await session.prepare(
-        { written, definition, allowDestructive },
-        failOnErrors(problems),
-      );
+      const warnings = failOnErrors(problems);
+      const prepared = await session.prepare({ written, definition, allowDestructive }, warnings);
       const isSame =
         prepared.report.plan.length === 0 && filesFingerprint(files) === filesFingerprint(before.files);
       if (isSame && stagedId === undefined) {
-        const live = (await this.deployments()).find((each) => each.live);
-        return {
-          ...unsavedDeployment('data_ready', prepared.report),
-          id: live?.id ?? '',
-          live: true,
-          unchanged: true,
-        };
+        const id = (await this.deployments()).find((each) => each.live)?.id ?? '';
+        return { ...unsavedDeployment('data_ready', prepared.report), id, live: true, unchanged: true };
       }
       if (check) return unsavedDeployment('data_ready', prepared.report);
       id = stagedId ?? (await nextId(engine));
@@ -161,11 +149,8 @@ export class Deployer {
       const failed = id === '' ? undefined : (await this.deployments()).find((each) => each.id === id);
       if (failed?.status === 'failed') return failed;
       if (!(error instanceof ProjectError)) throw error;
-      return unsavedDeployment('failed', {
-        plan: [],
-        feedback: feedbackOf(error.problems),
-        ...compareProjects(before, written),
-      });
+      const feedback = feedbackOf(error.problems);
+      return unsavedDeployment('failed', { plan: [], feedback, ...compareProjects(before, written) });
     }
     return this.find(id);
   }
@@ -179,6 +164,6 @@ export class Deployer {
   }
 }
 
-function unsavedDeployment(status: Deployment['status'], report: Report): Deployment {
+function unsavedDeployment(status: Deployment['status'], report: DeploymentReport): Deployment {
   return { id: '', status, live: false, createdAt: new Date().toISOString(), unchanged: false, ...report };
 }

@@ -1,34 +1,9 @@
 import type { EngineError } from '../engine/engine-error.js';
 import { hasFailure } from '../engine/engine-error.js';
-import { ProjectError } from '../project/problem.js';
+import { errorAt, warningAt } from '../project/problem.js';
 import type { Location, Problem } from '../project/project.js';
 
 const MAX_MESSAGE_LENGTH = 300;
-
-export function errorAt({ file, line }: Location, message: string): Problem {
-  return { file, line, severity: 'error', message };
-}
-
-export function warningAt(location: Location, message: string): Problem {
-  return { ...errorAt(location, message), severity: 'warning' };
-}
-
-export function isError(problem: Problem): boolean {
-  return problem.severity === 'error';
-}
-
-/** Each problem once, in order of file and line. */
-export function tidyProblems(problems: readonly Problem[]): Problem[] {
-  const distinct = new Map(problems.map((each) => [`${each.file}:${each.line}:${each.message}`, each]));
-  return [...distinct.values()].sort((a, b) => a.file.localeCompare(b.file) || a.line - b.line);
-}
-
-/** Returns the warnings. */
-export function failOnErrors(problems: readonly Problem[]): Problem[] {
-  const tidy = tidyProblems(problems);
-  if (tidy.some(isError)) throw new ProjectError(tidy.filter(isError));
-  return tidy;
-}
 
 /** An error, or a warning where the loss is allowed. */
 export function refuseLoss(

@@ -1,5 +1,6 @@
 import { GatewayError } from '../base/error.js';
 import type { ErrorCode } from '../base/error-codes.js';
+import type { QueryLimits } from './engine.js';
 
 export type EngineFailure =
   /** ClickHouse could not be reached, and nothing was sent. 503. */
@@ -54,4 +55,31 @@ export function hasFailure(error: unknown, failure: EngineFailure): boolean {
 /** Whether ClickHouse failed with an exception of one of these names. */
 export function hasException(error: unknown, ...names: string[]): boolean {
   return error instanceof EngineError && names.includes(error.exception?.name ?? '');
+}
+
+// The failures that a driver notices itself, worded alike for both.
+
+export function unavailable(reason: string): EngineError {
+  const message = 'ClickHouse is not available';
+  return new EngineError('unavailable', message, undefined, `${message}: ${reason}`);
+}
+
+export function interrupted(reason: string): EngineError {
+  const message = 'ClickHouse was lost before it had answered';
+  return new EngineError('interrupted', message, undefined, `${message}: ${reason}`);
+}
+
+export function cancelled(): EngineError {
+  return new EngineError('cancelled', 'The query was cancelled');
+}
+
+export function timedOut(limits: QueryLimits | undefined, exception?: ClickHouseException): EngineError {
+  const limit = limits ? `${limits.timeoutSeconds} s` : "ClickHouse's time limit";
+  return new EngineError('timeout', `Timeout exceeded: the query ran for longer than ${limit}`, exception);
+}
+
+export function tooLarge(limits: QueryLimits | undefined, exception?: ClickHouseException): EngineError {
+  const limit = limits ? `the limit of ${limits.resultBytes} bytes` : "ClickHouse's limit";
+  const message = `The result is larger than ${limit}. Ask for fewer rows or columns.`;
+  return new EngineError('too-large', message, exception);
 }

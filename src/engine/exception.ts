@@ -1,6 +1,11 @@
 import type { Query } from './engine.js';
-import { type ClickHouseException, EngineError, type EngineFailure } from './engine-error.js';
-import { timedOut, tooLarge } from './failures.js';
+import {
+  type ClickHouseException,
+  EngineError,
+  type EngineFailure,
+  timedOut,
+  tooLarge,
+} from './engine-error.js';
 
 const FAILURES: Readonly<Record<string, EngineFailure>> = {
   AUTHENTICATION_FAILED: 'unavailable',

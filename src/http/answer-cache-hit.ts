@@ -36,12 +36,8 @@ async function answer(
 ): Promise<boolean> {
   const { url = '', headers } = request;
   const { path, plan, parameters } = cached;
-  const state = new RequestState(parts.nextRequestId(), {
-    method: 'GET',
-    url,
-    path,
-    userAgent: headers['user-agent'],
-  });
+  const userAgent = headers['user-agent'];
+  const state = new RequestState(parts.nextRequestId(), { method: 'GET', url, path, userAgent });
   const grant = await parts.authenticator.authenticate(cached.token);
   const hit = grant === cached.grant && parts.live.current === cached.project && parts.runner.cached(plan);
   if (!hit || !Buffer.isBuffer(hit.body)) return false;
@@ -50,12 +46,8 @@ async function answer(
   noteRead(state, { parameters, plan, cache: 'hit' }, parts);
   if (holdsAnswer(state, hit, headers['if-none-match'])) response.writeHead(304, state.headers).end();
   else {
-    const compress = describeBody(
-      state.headers,
-      hit.body,
-      plan.output.contentType,
-      headers['accept-encoding'],
-    );
+    const { contentType } = plan.output;
+    const compress = describeBody(state.headers, hit.body, contentType, headers['accept-encoding']);
     const body = compress ? await gzipOnce(hit.body) : hit.body;
     state.headers['Content-Length'] = String(body.length);
     response.writeHead(200, state.headers).end(body);

@@ -1,5 +1,5 @@
 import { seesEverything } from '../auth/visibility.js';
-import { describeError, errorBody, errorHeaders, GatewayError } from '../base/error.js';
+import { asGatewayError, describeError, errorBody, errorHeaders } from '../base/error.js';
 import type { RequestContext } from './context.js';
 import { JSON_TYPE } from './reply.js';
 
@@ -7,13 +7,8 @@ import { JSON_TYPE } from './reply.js';
 export function errorResponse(context: RequestContext, thrown: unknown): Response {
   const state = context.get('state');
   state.error = thrown;
-  const error =
-    thrown instanceof GatewayError
-      ? thrown
-      : new GatewayError(
-          'internal_error',
-          `Internal error. The gateway's log has the cause, under request ${state.id}.`,
-        );
+  const unexpected = `Internal error. The gateway's log has the cause, under request ${state.id}.`;
+  const error = asGatewayError(thrown, 'internal_error', unexpected);
   const message = state.grant && seesEverything(state.grant) ? describeError(error) : error.message;
   return new Response(errorBody(error, message), {
     status: error.status,

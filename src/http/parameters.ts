@@ -44,3 +44,14 @@ export function required(refusal: string): ParameterReader<string> {
 export function badParameter(parameter: string, complaint: string): GatewayError {
   return invalidParameter(parameter, `The parameter "${parameter}" ${complaint}`);
 }
+
+/** Undefined when it is absent. */
+export function oneOf<const Choice extends string>(
+  ...choices: Choice[]
+): ParameterReader<Choice | undefined> {
+  return (given, name) => {
+    const choice = choices.find((each) => each === given);
+    if (given === undefined || choice) return choice;
+    throw badParameter(name, `must be one of ${choices.map((each) => JSON.stringify(each)).join(', ')}`);
+  };
+}

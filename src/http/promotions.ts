@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
-import { describeError, GatewayError } from '../base/error.js';
+import { GatewayError } from '../base/error.js';
 import type { Deployer } from '../deploy/deployer.js';
 import type { Deployment } from '../deploy/history/deployment.js';
 import { findDeployment } from '../deploy/history/deployment.js';
@@ -20,8 +20,8 @@ export class Promotions {
    * not begun: if this gateway died then, the caller would poll for it forever.
    */
   async follow(
-    start: (onBegun: (id: string) => void) => Promise<Deployment>,
     seconds: number,
+    start: (onBegun: (id: string) => void) => Promise<Deployment>,
   ): Promise<Deployment> {
     await this.refuseWhileBusy();
     return new Promise((resolve, reject) => {
@@ -41,7 +41,7 @@ export class Promotions {
           this.running.delete(begun);
         })
         .then(resolve, (error: unknown) => {
-          if (begun !== '') this.log.error({ error: describeError(error) }, `Deployment ${begun} failed`);
+          if (begun !== '') this.log.error({ error }, `Deployment ${begun} failed`);
           reject(error);
         });
     });

@@ -1,6 +1,7 @@
 import { pipeline, Readable } from 'node:stream';
 import { promisify } from 'node:util';
 import { constants, createGzip, gzip } from 'node:zlib';
+import { remember } from '../base/remember.js';
 import type { SpooledBody } from '../engine/engine.js';
 import type { RequestContext } from './context.js';
 
@@ -57,11 +58,8 @@ export function describeBody(
 
 export function gzipOnce(body: Buffer): Promise<Buffer> {
   // zlib's output is a slice of a larger block, which a cached result would keep alive.
-  const bytes =
-    gzipped.get(body) ??
-    gzipBuffer(body, GZIP_OPTIONS).then((slice) => Buffer.from(new Uint8Array(slice).buffer));
-  gzipped.set(body, bytes);
-  return bytes;
+  const copy = (slice: Buffer): Buffer => Buffer.from(new Uint8Array(slice).buffer);
+  return remember(gzipped, body, () => gzipBuffer(body, GZIP_OPTIONS).then(copy));
 }
 
 function streamOf(context: RequestContext, body: SpooledBody, compress: boolean): ReadableStream | null {

@@ -3,7 +3,7 @@ import { GatewayError } from '../base/error.js';
 import type { ClickHouseException } from '../engine/engine-error.js';
 import type { Datasource } from '../project/project.js';
 import { quarantineName } from '../project/quarantine.js';
-import type { TableName } from '../sql/table-name.js';
+import type { TableName } from '../sql/quote.js';
 import { countRows, type EncodedRows, type FileRow, type Row, singleRows } from './decode/row.js';
 import type { Fault, MappedRow, Mapper } from './map/mapper.js';
 import type { Tally } from './tally.js';
@@ -54,10 +54,8 @@ export class Append {
         const { batch } = this;
         if (batch.rows >= BATCH_LIMITS.rows || batch.characters >= BATCH_LIMITS.characters)
           await this.flush();
-        if (
-          (row.kind === 'encoded' || batch.rows % ROWS_BETWEEN_CLOCK_READS === 0) &&
-          performance.now() - turnStarted > MAX_TURN_MS
-        ) {
+        const readsClock = row.kind === 'encoded' || batch.rows % ROWS_BETWEEN_CLOCK_READS === 0;
+        if (readsClock && performance.now() - turnStarted > MAX_TURN_MS) {
           this.reportBuffered();
           await nextTurn();
           turnStarted = performance.now();
@@ -134,12 +132,8 @@ export class Append {
     const lines = this.quarantine.splice(0);
     if (lines.length > 0) {
       const quarantine = { database, name: quarantineName(datasource), deduplicates: true };
-      const refused = await batcher.write({
-        table: quarantine,
-        columns: mapper.quarantineColumns,
-        lines,
-        token: this.tokenFor('quarantine'),
-      });
+      const [columns, token] = [mapper.quarantineColumns, this.tokenFor('quarantine')];
+      const refused = await batcher.write({ table: quarantine, columns, lines, token });
       tally.quarantinedRows += lines.length - refused.size;
       if (refused.size > 0)
         throw new GatewayError('internal_error', `"${quarantine.name}" refused ${refused.size} rows`);

@@ -12,8 +12,7 @@ type LoadedFixture = RowCounts & { readonly datasource: string };
 
 /** Loads each fixture once in the life of a database, and never into a datasource that already has rows. */
 export async function loadFixturesOnce(
-  engine: Engine,
-  ingestor: Ingestor,
+  { engine, ingestor }: { readonly engine: Engine; readonly ingestor: Ingestor },
   folder: string,
   project: Project,
 ): Promise<LoadedFixture[]> {

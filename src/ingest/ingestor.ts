@@ -1,6 +1,8 @@
 import { createHash, hash } from 'node:crypto';
 import type { Logger } from 'pino';
-import { describeError, GatewayError, isTemporary } from '../base/error.js';
+import { GatewayError, isTemporary } from '../base/error.js';
+import { InFlight } from '../base/in-flight.js';
+import { remember } from '../base/remember.js';
 import type { Engine } from '../engine/engine.js';
 import type { Datasource } from '../project/project.js';
 import { readColumns } from '../tables/live-tables.js';
@@ -75,7 +77,7 @@ export class Ingestor {
   private readonly batcher: Batcher;
   private readonly idempotencyKeys: IdempotencyKeys;
   private readonly mappers = new WeakMap<Datasource, Promise<Mapper>>();
-  private readonly running = new Set<Promise<unknown>>();
+  private readonly running = new InFlight();
   private bufferedBytes = 0;
 
   constructor(private readonly options: IngestorOptions) {
@@ -94,7 +96,7 @@ export class Ingestor {
     }
     this.bufferedBytes += cost;
     try {
-      return await this.track(this.throughGate(datasource, (live) => this.appendOnce(live, input)));
+      return await this.running.track(this.throughGate(datasource, (live) => this.appendOnce(live, input)));
     } finally {
       this.bufferedBytes -= cost;
     }
@@ -119,7 +121,7 @@ export class Ingestor {
           const token = resumption && tokenFor(`${importId}:${first}`, live);
           return this.write(live, rows, { importId, tally, staging, token });
         };
-        await this.track(staging ? write(datasource) : this.throughGate(datasource, write));
+        await this.running.track(staging ? write(datasource) : this.throughGate(datasource, write));
         leadingRows = tally.rows;
         plan.onProgress?.();
       });
@@ -144,17 +146,12 @@ export class Ingestor {
     const work = this.throughGate(datasource, (live) =>
       this.write(live, rowsFor(live), { importId, tally, token: tokenFor(token, live) }),
     );
-    await this.track(work).finally(() => this.warnOfQuarantine(datasource, importId, tally));
+    await this.running.track(work).finally(() => this.warnOfQuarantine(datasource, importId, tally));
   }
 
   /** Resolves once no append is running. */
-  async drain(): Promise<void> {
-    while (this.running.size > 0) await Promise.allSettled(this.running);
-  }
-
-  private track<Result>(work: Promise<Result>): Promise<Result> {
-    this.running.add(work);
-    return work.finally(() => this.running.delete(work));
+  drain(): Promise<void> {
+    return this.running.drain();
   }
 
   private throughGate<Result>(
@@ -177,10 +174,7 @@ export class Ingestor {
     const counts = await this.store(datasource, input, `${identity.key}:${identity.body}`);
     // The rows are stored, and ClickHouse's deduplication window still guards a retry, so the request has not failed.
     await this.idempotencyKeys.add(identity, counts).catch((error) => {
-      this.options.log.warn(
-        { datasource: datasource.name, error: describeError(error) },
-        'Could not record an idempotency key',
-      );
+      this.options.log.warn({ datasource: datasource.name, error }, 'Could not record an idempotency key');
     });
     return counts;
   }
@@ -230,19 +224,12 @@ export class Ingestor {
   private warnOfQuarantine({ name: datasource }: Datasource, importId: string, tally: Tally): void {
     if (tally.quarantinedRows === 0) return;
     const columns = tally.reasons.flatMap(({ column }) => column || []);
-    this.options.log.warn(
-      { datasource, importId, quarantined: tally.quarantinedRows, columns },
-      'Rows were quarantined',
-    );
+    const fields = { datasource, importId, quarantined: tally.quarantinedRows, columns };
+    this.options.log.warn(fields, 'Rows were quarantined');
   }
 
   private mapperFor(datasource: Datasource): Promise<Mapper> {
-    const known = this.mappers.get(datasource);
-    if (known) return known;
-    const mapper = loadMapper(this.options.engine, datasource);
-    this.mappers.set(datasource, mapper);
-    mapper.catch(() => this.mappers.delete(datasource));
-    return mapper;
+    return remember(this.mappers, datasource, () => loadMapper(this.options.engine, datasource));
   }
 }
 

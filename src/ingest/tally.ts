@@ -1,3 +1,4 @@
+import { remember } from '../base/remember.js';
 import type { Fault } from './map/mapper.js';
 
 const MAX_EXAMPLE_LENGTH = 400;
@@ -34,14 +35,8 @@ export class Tally {
 
   addFaults(faults: readonly Fault[]): void {
     for (const { column, reason } of faults) {
-      const known = this.byColumn.get(column);
-      if (known) known.rows++;
-      else
-        this.byColumn.set(column, {
-          column,
-          rows: 1,
-          example: reason.slice(0, MAX_EXAMPLE_LENGTH).toWellFormed(),
-        });
+      const example = (): string => reason.slice(0, MAX_EXAMPLE_LENGTH).toWellFormed();
+      remember(this.byColumn, column, () => ({ column, rows: 0, example: example() })).rows++;
     }
   }
 }

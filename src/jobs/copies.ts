@@ -1,9 +1,9 @@
-import { GatewayError } from '../base/error.js';
+import { GatewayError, wrongResourceType } from '../base/error.js';
 import type { Engine } from '../engine/engine.js';
 import { existingDatasource } from '../project/find.js';
 import type { CopyRole, Datasource, Pipe, Project } from '../project/project.js';
 import type { Expansion } from '../query/plan/expand.js';
-import type { TableName } from '../sql/table-name.js';
+import type { TableName } from '../sql/quote.js';
 import { countTableRows, insertSelect } from '../tables/insert-select.js';
 import { describeQuery } from '../tables/live-tables.js';
 import type { JobParts } from './parts.js';
@@ -16,7 +16,7 @@ import { changeRows } from './rows/row-changes.js';
 
 export function copyRoleOf({ name, role }: Pipe): CopyRole {
   if (role.type === 'copy') return role;
-  throw new GatewayError('wrong_resource_type', `The pipe '${name}' is not a copy pipe`);
+  throw wrongResourceType(`The pipe '${name}' is not a copy pipe`);
 }
 
 export function followCopies(parts: JobParts, project: Project): void {

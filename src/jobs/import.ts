@@ -1,12 +1,12 @@
-import { describeError, GatewayError } from '../base/error.js';
+import { describeError, GatewayError, invalidData } from '../base/error.js';
 import { writeDatafile } from '../deploy/api/api-datafile.js';
 import type { ImportFile } from '../ingest/file/import-file.js';
 import { schemaLines } from '../ingest/guess/guess.js';
 import type { AppendFileOptions } from '../ingest/ingestor.js';
 import { Tally } from '../ingest/tally.js';
 import type { Datasource } from '../project/project.js';
+import type { TableName } from '../sql/quote.js';
 import { identifier } from '../sql/quote.js';
-import type { TableName } from '../sql/table-name.js';
 import { countTableRows } from '../tables/insert-select.js';
 import type { JobParts } from './parts.js';
 import type { JobDetails } from './queue/job.js';
@@ -77,16 +77,14 @@ async function replace(
 ): Promise<void> {
   const { tally, signal } = plan;
   if (file.isEmpty)
-    throw new GatewayError(
-      'invalid_data',
+    throw invalidData(
       'The file is empty, so nothing was replaced. To remove every row, truncate the datasource',
     );
   const fill = async (staging: TableName): Promise<void> => {
     await parts.ingestor.appendFile(datasource, file, { ...plan, staging });
     // It is likelier to be the wrong file than an attempt to empty the table.
     if (tally.successfulRows === 0 && tally.quarantinedRows > 0) {
-      throw new GatewayError(
-        'invalid_data',
+      throw invalidData(
         `Every row was quarantined, so nothing was replaced. One reason: ${tally.reasons[0]?.example}`,
       );
     }

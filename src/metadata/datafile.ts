@@ -1,7 +1,6 @@
 import type { Holder } from '../auth/access.js';
-import { forbidden } from '../auth/forbidden.js';
 import { seesDefinitions, seesEverything } from '../auth/visibility.js';
-import { GatewayError } from '../base/error.js';
+import { forbidden, GatewayError } from '../base/error.js';
 import { isSecretKeyword } from '../project/connector-types.js';
 import { fileKind } from '../project/parse/keywords.js';
 import type { Datasource, Pipe } from '../project/project.js';
@@ -37,15 +36,15 @@ export function datafileOf(viewer: Viewer, resource: Pipe | Datasource): string 
   const kind = kindOf(resource);
   if (!seesDefinitions(viewer.grant, kind))
     throw forbidden(`Reading this datafile takes WORKSPACE:READ_ALL, WORKSPACE:DEPLOY or ${kind}:CREATE`);
-  const { file } = resource.location;
-  if (kind === 'DATASOURCES' && fileKind(file) === 'pipe')
+
+  if (kind === 'DATASOURCES' && fileKind(resource.location.file) === 'pipe')
     throw new GatewayError(
       'not_found',
       `Data Source "${resource.name}" has no datafile: a materialized pipe defines it`,
     );
-  if (!seesText(viewer, resource))
-    throw forbidden('This datafile may hold a credential, so only an admin token can read it');
-  return viewer.project.files.get(file) ?? '';
+  const file = viewer.project.files.get(resource.location.file) ?? '';
+  refuseCredentials(viewer, 'This datafile', [file, ...partsOf(resource)]);
+  return file;
 }
 
 function kindOf(resource: Pipe | Datasource): 'PIPES' | 'DATASOURCES' {

@@ -1,4 +1,6 @@
 import { seesDefinitions } from '../auth/visibility.js';
+import { remember } from '../base/remember.js';
+import { engineClauses } from '../deploy/schema/table-definition.js';
 import { possibleTables } from '../project/cascade.js';
 import type { Column, Datasource, Pipe, TableEngine } from '../project/project.js';
 import { quarantineName } from '../project/quarantine.js';
@@ -116,7 +118,7 @@ function readersOf({ grant, project }: Viewer): Readers {
       possibleTables(node).map((table) => resolveFromNode(project, pipe, node, table)),
     );
     for (const { datasource } of sources.filter((source) => source?.kind === 'datasource'))
-      readers.set(datasource.name, (readers.get(datasource.name) ?? new Set()).add(pipe));
+      remember(readers, datasource.name, () => new Set()).add(pipe);
   }
   return readers;
 }
@@ -141,14 +143,6 @@ function schemaLine(column: Column): string {
 
 /** As the datafile declares it, without the settings that the gateway adds. */
 function fullEngine(engine: TableEngine): string {
-  const clauses = [
-    `${engine.name}(${engine.arguments.join(', ')})`,
-    engine.partitionKey && `PARTITION BY (${engine.partitionKey})`,
-    engine.primaryKey && `PRIMARY KEY (${engine.primaryKey})`,
-    engine.sortingKey && `ORDER BY (${engine.sortingKey})`,
-    engine.samplingKey && `SAMPLE BY ${engine.samplingKey}`,
-    engine.ttl && `TTL ${engine.ttl}`,
-    engine.settings && `SETTINGS ${engine.settings}`,
-  ];
-  return clauses.filter(Boolean).join(' ');
+  const clauses = engineClauses(engine, engine.sortingKey && `(${engine.sortingKey})`);
+  return [`${engine.name}(${engine.arguments.join(', ')})`, ...clauses].join(' ');
 }

@@ -1,6 +1,5 @@
-import { forbidden } from '../auth/forbidden.js';
 import { seesEverything } from '../auth/visibility.js';
-import { GatewayError } from '../base/error.js';
+import { forbidden, GatewayError } from '../base/error.js';
 import { hasFailure } from '../engine/engine-error.js';
 import type { Pipe } from '../project/project.js';
 import { type Expansion, usesExternalSource } from '../query/plan/expand.js';

@@ -1,4 +1,5 @@
 import { type DestinationStream, type Logger, pino } from 'pino';
+import { describeError } from '../base/error.js';
 
 /** Lines are gathered for a moment, because a write for each costs more than a cached request does. */
 function standardOutput(): DestinationStream {
@@ -12,13 +13,14 @@ function standardOutput(): DestinationStream {
   });
 }
 
-/** JSON lines. Standard output is written in the background, and flushed when the process ends. */
+/** JSON lines, in which `error` may be anything that was thrown. Standard output is written in the background, and flushed when the process ends. */
 export function createLog(level: string, destination: DestinationStream = standardOutput()): Logger {
   return pino(
     {
       level,
       base: undefined,
       timestamp: createTimestamp(),
+      serializers: { error: describeError },
       formatters: { level: (label) => ({ level: label }) },
     },
     destination,

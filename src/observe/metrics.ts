@@ -1,3 +1,5 @@
+import { remember } from '../base/remember.js';
+
 export type RouteLabel = 'endpoint' | 'sql' | 'events' | 'other';
 
 /** Figures that other components supply at each scrape. */
@@ -28,7 +30,7 @@ interface Sample {
 interface Requests {
   readonly labels: { readonly route: RouteLabel; readonly pipe: string };
   readonly statuses: Map<number, number>;
-  /** Not cumulative. */
+  /** Not cumulative. One that nothing fell into is absent. */
   readonly buckets: number[];
   seconds: number;
   hits: number;
@@ -52,7 +54,9 @@ export class Metrics {
     seconds: number,
     cache?: 'hit' | 'miss',
   ): void {
-    const requests = this.requestsOf(route, pipe);
+    const requests = remember(this.requests, pipe || ` ${route}`, () => {
+      return { labels: { route, pipe }, statuses: new Map(), buckets: [], seconds: 0, hits: 0, misses: 0 };
+    });
     requests.statuses.set(status, (requests.statuses.get(status) ?? 0) + 1);
     const bucket = BOUNDS.findIndex((bound) => seconds <= bound);
     requests.buckets[bucket] = (requests.buckets[bucket] ?? 0) + 1;
@@ -62,10 +66,9 @@ export class Metrics {
   }
 
   countRows(write: { datasource: string; rows: number; quarantined: number }): void {
-    const counts = this.rows.get(write.datasource) ?? { ingested: 0, quarantined: 0 };
+    const counts = remember(this.rows, write.datasource, () => ({ ingested: 0, quarantined: 0 }));
     counts.ingested += write.rows;
     counts.quarantined += write.quarantined;
-    this.rows.set(write.datasource, counts);
   }
 
   async scrape(input: ScrapeInput): Promise<{ text: string; contentType: string }> {
@@ -75,23 +78,6 @@ export class Metrics {
       [...this.requestMetrics(), ...this.rowMetrics(), ...gatewayMetrics(input), ...connectorMetrics(input)],
     ]);
     return { text: await registry.metrics(), contentType: registry.contentType };
-  }
-
-  private requestsOf(route: RouteLabel, pipe: string): Requests {
-    const key = pipe || ` ${route}`;
-    const known = this.requests.get(key);
-    if (known) return known;
-    const buckets = BOUNDS.map(() => 0);
-    const requests = {
-      labels: { route, pipe },
-      statuses: new Map(),
-      buckets,
-      seconds: 0,
-      hits: 0,
-      misses: 0,
-    };
-    this.requests.set(key, requests);
-    return requests;
   }
 
   private requestMetrics(): object[] {

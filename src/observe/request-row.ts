@@ -1,5 +1,6 @@
 import { fixedParametersOf } from '../auth/access.js';
 import type { Grant } from '../auth/grant.js';
+import { unlessRefused } from '../base/error.js';
 import { stringifyJson } from '../base/json.js';
 import type { Pipe, Project } from '../project/project.js';
 import { type Parameters, type ParameterValue, Repeated } from '../template/parameters.js';
@@ -98,12 +99,8 @@ function requestText(read: ServedRead, context: RowContext): string {
 
 /** The token's values are the ones that the query ran with, whatever the caller sent. */
 function fixedFor({ grant, project, pipe }: ServedRead): Parameters {
-  try {
-    return pipe ? fixedParametersOf(grant, project, pipe) : new Map();
-  } catch {
-    // Its scopes contradict each other, and the request was refused for that.
-    return new Map();
-  }
+  // Scopes that contradict each other give none, and the request was refused for that.
+  return (pipe && unlessRefused(() => fixedParametersOf(grant, project, pipe))) ?? new Map();
 }
 
 /** Secrets are looked for in the decoded text, since a URL has many ways to spell one. */

@@ -1,5 +1,4 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { describeError } from '../base/error.js';
 import { DATASOURCES_OPS_LOG, PIPE_STATS_RT } from '../state/service-tables.js';
 import { combine, type Operation, operationLine } from './operation-row.js';
 import { type RowContext, requestLines, type ServedRead } from './request-row.js';
@@ -123,7 +122,7 @@ export class ServiceLog {
     } catch (error) {
       // This runs from a timer, where a throw would end the process.
       this.writer.counts.dropped += reads.length;
-      this.options.log.error({ error: describeError(error) }, 'Could not record requests');
+      this.options.log.error({ error }, 'Could not record requests');
     }
   }
 }

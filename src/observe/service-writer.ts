@@ -1,6 +1,5 @@
 import { randomUUID } from 'node:crypto';
 import type { Logger } from 'pino';
-import { describeError } from '../base/error.js';
 import type { Engine } from '../engine/engine.js';
 import { hasException, hasFailure } from '../engine/engine-error.js';
 import { stateDatabase } from '../engine/state.js';
@@ -120,7 +119,7 @@ export class ServiceWriter {
     this.hasWarned = true;
     const { engine, log } = this.options;
     log.warn(
-      { error: describeError(error) },
+      { error },
       isRefusal
         ? `The service datasources are not kept: the ClickHouse user may not write to the database "${stateDatabase(engine)}". Grant that, or set PIPEGATE_SERVICE_DATASOURCES=false.`
         : 'Could not write the service datasources',

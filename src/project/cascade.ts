@@ -1,3 +1,4 @@
+import { remember } from '../base/remember.js';
 import { findTableReferences } from '../sql/table-references.js';
 import type { ParameterDescription } from '../template/parameters.js';
 import { branchReadsOf } from '../template/template.js';
@@ -11,25 +12,24 @@ const cache = new WeakMap<Pipe, Descriptions>();
 
 /** The parameters of a pipe's result and of all that it may read, in any branch of any template. */
 export function cascadedParameters(project: Project, pipe: Pipe): Descriptions {
-  const cached = cache.get(pipe);
-  if (cached) return cached;
-  const parameters = new Map<string, ParameterDescription>();
-  for (const node of reachableNodes(project, pipe).keys()) {
-    for (const parameter of node.template?.parameters ?? []) {
-      const earlier = parameters.get(parameter.name);
-      parameters.set(parameter.name, earlier && !isBare(earlier) ? { ...parameter, ...earlier } : parameter);
+  return remember(cache, pipe, () => {
+    const parameters = new Map<string, ParameterDescription>();
+    for (const node of reachableNodes(project, pipe).keys()) {
+      for (const parameter of node.template?.parameters ?? []) {
+        const earlier = parameters.get(parameter.name);
+        parameters.set(
+          parameter.name,
+          earlier && !isBare(earlier) ? { ...parameter, ...earlier } : parameter,
+        );
+      }
     }
-  }
-  cache.set(pipe, parameters);
-  return parameters;
+    return parameters;
+  });
 }
 
 function isBare({ name: _name, type, default: fallback, ...documentation }: ParameterDescription): boolean {
-  return (
-    type === 'String' &&
-    fallback === null &&
-    Object.values(documentation).every((value) => value === undefined)
-  );
+  const isDocumented = Object.values(documentation).some((value) => value !== undefined);
+  return type === 'String' && fallback === null && !isDocumented;
 }
 
 /** Each node that a pipe may read, its output included, with the pipe that holds it. */

@@ -1,3 +1,4 @@
+import { remember } from '../base/remember.js';
 import { findTableReferences } from '../sql/table-references.js';
 import { renderTemplate } from '../template/render.js';
 import type { Pipe, Project } from './project.js';
@@ -8,8 +9,7 @@ const cache = new WeakMap<Project, ReadonlyMap<string, readonly string[]>>();
 
 /** A datasource, and every other that materialized views may fill from it, however many steps away. */
 export function downstreamOf(project: Project, datasource: string): string[] {
-  const targets = cache.get(project) ?? targetsBySource(project);
-  cache.set(project, targets);
+  const targets = remember(cache, project, () => targetsBySource(project));
   const reached = new Set([datasource]);
   for (const name of reached) for (const target of targets.get(name) ?? []) reached.add(target);
   return [...reached];
@@ -19,8 +19,7 @@ function targetsBySource(project: Project): Map<string, string[]> {
   const targets = new Map<string, string[]>();
   for (const pipe of project.pipes.values()) {
     if (pipe.role.type !== 'materialized') continue;
-    for (const source of sourcesOf(project, pipe))
-      targets.set(source, [...(targets.get(source) ?? []), pipe.role.target]);
+    for (const source of sourcesOf(project, pipe)) remember(targets, source, () => []).push(pipe.role.target);
   }
   return targets;
 }

@@ -11,42 +11,55 @@ export function formatProblem(problem: Problem): string {
   return `${place}${problem.severity === 'warning' ? 'warning: ' : ''}${problem.message}`;
 }
 
+export function errorAt({ file, line }: Location, message: string): Problem {
+  return { file, line, severity: 'error', message };
+}
+
+export function warningAt(location: Location, message: string): Problem {
+  return { ...errorAt(location, message), severity: 'warning' };
+}
+
+export function isError(problem: Problem): boolean {
+  return problem.severity === 'error';
+}
+
+/** Each problem once, in order of file and line. */
+export function tidyProblems(problems: readonly Problem[]): Problem[] {
+  const distinct = new Map(problems.map((each) => [`${each.file}:${each.line}:${each.message}`, each]));
+  return [...distinct.values()].sort((a, b) => a.file.localeCompare(b.file) || a.line - b.line);
+}
+
+/** Returns the warnings. */
+export function failOnErrors(problems: readonly Problem[]): Problem[] {
+  const tidy = tidyProblems(problems);
+  if (tidy.some(isError)) throw new ProjectError(tidy.filter(isError));
+  return tidy;
+}
+
 /** A project that cannot be used. The message lists its errors, one a line; `problems` has the warnings too. */
 export class ProjectError extends GatewayError {
-  readonly problems: readonly Problem[];
-
-  constructor(problems: readonly Problem[]) {
-    const errors = problems.filter(({ severity }) => severity === 'error');
-    super('invalid_project', errors.map(formatProblem).join('\n'));
+  constructor(readonly problems: readonly Problem[]) {
+    super('invalid_project', problems.filter(isError).map(formatProblem).join('\n'));
     this.name = 'ProjectError';
-    this.problems = problems;
   }
 }
 
-/** Collects problems. A fault in an include is kept once, however many files include it. */
+/** Collects problems. A fault in an include is listed once, however many files include it. */
 export class Report {
   /** Counts repeats too, so it tells whether a step reported anything. */
   errorCount = 0;
-  private readonly found = new Map<string, Problem>();
+  private readonly found: Problem[] = [];
 
-  error({ file, line }: Location, message: string): void {
-    this.add({ file, line, severity: 'error', message });
+  error(location: Location, message: string): void {
+    this.errorCount++;
+    this.found.push(errorAt(location, message));
   }
 
-  warn({ file, line }: Location, message: string): void {
-    this.add({ file, line, severity: 'warning', message });
+  warn(location: Location, message: string): void {
+    this.found.push(warningAt(location, message));
   }
 
-  add(problem: Problem): void {
-    if (problem.severity === 'error') this.errorCount++;
-    this.found.set(formatProblem(problem), problem);
-  }
-
-  /** By file, then by line. */
   problems(): Problem[] {
-    return [...this.found.values()].sort((a, b) => {
-      if (a.file === b.file) return a.line - b.line;
-      return a.file < b.file ? -1 : 1;
-    });
+    return tidyProblems(this.found);
   }
 }

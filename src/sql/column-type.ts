@@ -83,3 +83,13 @@ function textOf(tokens: readonly Token[], source: string): string {
 function notAType(source: string): GatewayError {
   return new GatewayError('invalid_project', `"${source}" is not a ClickHouse type`);
 }
+
+export interface TypedColumn {
+  readonly name: string;
+  readonly type: string;
+}
+
+/** The statement that gives a query's `TypedColumn`s. ClickHouse analyses the query, and runs only its scalar subqueries. */
+export function describeSql(sql: string): string {
+  return `DESCRIBE (\n${sql}\n) SETTINGS print_pretty_type_names = 0`;
+}

@@ -38,3 +38,16 @@ function escapeAll(text: string, special: RegExp): string {
 function hexEscape(character: string): string {
   return Buffer.from(character).toString('hex').replace(/../g, '\\x$&');
 }
+
+export interface TableName {
+  readonly database: string;
+  readonly table: string;
+}
+
+export function quoted({ database, table }: TableName): string {
+  return tableName(database, table);
+}
+
+export function isSameTable(one: TableName, other: TableName): boolean {
+  return one.database === other.database && one.table === other.table;
+}

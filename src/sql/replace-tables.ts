@@ -1,6 +1,6 @@
 import type { Prewhere } from './prewhere.js';
-import { identifier } from './quote.js';
-import { quoted, type TableName } from './table-name.js';
+import type { TableName } from './quote.js';
+import { identifier, quoted } from './quote.js';
 import { findTableReferences, type Span, type TableReference } from './table-references.js';
 
 /** The SQL that replaces a table name. */

@@ -1,3 +1,4 @@
+import { remember } from '../base/remember.js';
 import type { Token } from './tokenize.js';
 
 /** One level of brackets. */
@@ -46,10 +47,7 @@ export function seesWithName(scope: BracketScope, name: string, start: number): 
 }
 
 export function addQualifier(scope: BracketScope, name: string, token: Token): void {
-  const { qualifiers } = queryOf(scope);
-  const known = qualifiers.get(name);
-  if (known) known.push(token);
-  else qualifiers.set(name, [token]);
+  remember(queryOf(scope).qualifiers, name, () => []).push(token);
 }
 
 export function addTable({ tableCounts }: BracketScope, name: string, alias = name): void {

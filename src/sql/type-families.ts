@@ -1,26 +1,8 @@
 import { type ColumnType, parseColumnType } from './column-type.js';
 
-/** How ClickHouse's JSON formats write a value. */
-export type JsonShape =
-  | 'integer'
-  | 'float'
-  | 'decimal'
-  | 'boolean'
-  | 'string'
-  | 'date'
-  | 'uuid'
-  | 'enum'
-  | 'list'
-  | 'map'
-  | 'tuple'
-  | 'nested'
-  | 'object'
-  | 'variant'
-  | 'null'
-  | 'any';
-
-interface TypeFamily {
-  readonly json: JsonShape;
+interface TypeFamily<Shape = JsonShape> {
+  /** How ClickHouse's JSON formats write a value. */
+  readonly json: Shape;
   /** A file may write it with the day or the month first. */
   readonly isDate?: boolean;
   /** Other types that hold all its values, so that a change to one of them loses nothing. */
@@ -61,9 +43,10 @@ const FAMILIES = {
   Variant: { json: 'variant' },
   AggregateFunction: { json: 'string' },
   Nothing: { json: 'null' },
-} as const satisfies Record<string, TypeFamily>;
+} as const satisfies Record<string, TypeFamily<string>>;
 
 export type FamilyName = keyof typeof FAMILIES;
+export type JsonShape = (typeof FAMILIES)[FamilyName]['json'];
 
 /** Types that are other names for a structure. */
 const ALIASES: Readonly<Record<string, string>> = {

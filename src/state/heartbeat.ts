@@ -39,13 +39,9 @@ export class Heartbeat {
   async findDead(gateways: readonly string[]): Promise<Set<string>> {
     const others = gateways.filter((gateway) => gateway !== this.gateway);
     if (this.peers === 'none') return new Set(others);
+    const recent = `WHERE seen_at > now() - ${SILENT_SECONDS}`;
     const heard =
-      others.length === 0
-        ? []
-        : await this.heartbeats.read<{ gateway: string }>(
-            'gateway',
-            `WHERE seen_at > now() - ${SILENT_SECONDS}`,
-          );
+      others.length === 0 ? [] : await this.heartbeats.read<{ gateway: string }>('gateway', recent);
     const silent = others.filter((other) => !heard.some(({ gateway }) => gateway === other));
     const gone = new Set(silent.filter((gateway) => this.suspects.has(gateway)));
     this.suspects = new Set(silent);

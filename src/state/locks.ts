@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { poll } from '../base/retry.js';
-import { cancelled } from '../engine/failures.js';
+import { cancelled } from '../engine/engine-error.js';
 import type { Leases } from './leases.js';
 
 const POLL_MS = 15;

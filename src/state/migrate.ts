@@ -70,18 +70,14 @@ function createStatements(
 ): { name: string; sql: string }[] {
   const place = tableName(database, name);
   if (latestOf) {
-    const select = `SELECT ${Object.keys(columns).map(identifier).join(', ')} FROM ${tableName(database, latestOf.name)} FINAL`;
-    return [
-      ...createStatements(latestOf, database),
-      { name, sql: `CREATE VIEW IF NOT EXISTS ${place} AS ${select}` },
-    ];
+    const list = Object.keys(columns).map(identifier).join(', ');
+    const sql = `CREATE VIEW IF NOT EXISTS ${place} AS SELECT ${list} FROM ${tableName(database, latestOf.name)} FINAL`;
+    return [...createStatements(latestOf, database), { name, sql }];
   }
   const typed = Object.entries(columns).map(([column, type]) => `${identifier(column)} ${type}`);
   const comment = migrations ? ` ${versionComment(migrations.length)}` : '';
-  const table = {
-    name,
-    sql: `CREATE TABLE IF NOT EXISTS ${place} (${typed.join(', ')}) ENGINE = ${engine}${comment}`,
-  };
+  const body = `(${typed.join(', ')}) ENGINE = ${engine}${comment}`;
+  const table = { name, sql: `CREATE TABLE IF NOT EXISTS ${place} ${body}` };
   if (!rollUp) return [table];
   const view = `${name}_view`;
   const sql = `CREATE MATERIALIZED VIEW IF NOT EXISTS ${tableName(database, view)} TO ${place}

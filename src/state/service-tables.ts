@@ -1,7 +1,11 @@
 import { stateDatabase } from '../engine/state.js';
+import type { TableName } from '../sql/quote.js';
 import type { StateTableDefinition } from './definition.js';
 
 export const SERVICE_DATABASES: readonly string[] = ['tinybird', 'organization'];
+
+/** ClickHouse's exceptions for a service datasource that this gateway does not keep. */
+export const NOT_KEPT = ['UNKNOWN_TABLE', 'UNKNOWN_DATABASE', 'ACCESS_DENIED'];
 
 const NAME = 'LowCardinality(String)';
 /** NULL stands for a figure that nothing measured. */
@@ -160,13 +164,7 @@ export function isServiceDatasource({ database, name }: { database?: string; nam
 }
 
 /** The first service datasource among the real tables that a query reads. */
-export function findServiceRead(
-  tables: readonly { readonly database: string; readonly table: string }[],
-  database: string,
-): string | undefined {
-  return tables.find(
-    (each) =>
-      each.database === stateDatabase({ database }) &&
-      SERVICE_DATASOURCES.some(({ name }) => name === each.table),
-  )?.table;
+export function findServiceRead(tables: readonly TableName[], database: string): string | undefined {
+  const inState = tables.filter((each) => each.database === stateDatabase({ database }));
+  return inState.find(({ table }) => SERVICE_DATASOURCES.some(({ name }) => name === table))?.table;
 }

@@ -52,18 +52,11 @@ export class StateTable {
     return (await this.readIfExists<Row>(selection, clauses, signal)) ?? [];
   }
 
-  async readIfExists<Row>(
-    selection: string,
-    clauses: string,
-    signal?: AbortSignal,
-  ): Promise<Row[] | undefined> {
+  async readIfExists<Row>(list: string, clauses: string, signal?: AbortSignal): Promise<Row[] | undefined> {
     const final = this.definition.engine.startsWith('Replacing') ? ' FINAL' : '';
+    const sql = `SELECT ${list} FROM ${this.quotedName}${final} ${clauses}`;
     try {
-      return await readRows<Row>(
-        this.engine,
-        `SELECT ${selection} FROM ${this.quotedName}${final} ${clauses}`,
-        { signal },
-      );
+      return await readRows<Row>(this.engine, sql, { signal });
     } catch (error) {
       if (hasException(error, ...MISSING)) return undefined;
       throw error;

@@ -1,10 +1,11 @@
-import { identifier } from '../sql/quote.js';
+import { remember } from '../base/remember.js';
+import type { TableName } from '../sql/quote.js';
+import { identifier, isSameTable, quoted } from '../sql/quote.js';
 import { redirectTables } from '../sql/replace-tables.js';
-import type { TableName } from '../sql/table-name.js';
-import { isSameTable, quoted } from '../sql/table-name.js';
 import { ChangeCapture } from './change-capture.js';
 import type { Hold } from './drop-tables.js';
 import { countTableRows, insertSelect, selectColumns } from './insert-select.js';
+import type { ColumnShape } from './live-tables.js';
 import { readColumns } from './live-tables.js';
 import type { Snapshot } from './snapshot.js';
 import { plainColumns } from './snapshot.js';
@@ -35,6 +36,7 @@ export type OnProgress = (share: number) => void;
 export class Backfill {
   private readonly shadows = new Map<string, TableName>();
   private readonly captures = new Map<BackfillSource, ChangeCapture>();
+  private readonly targets = new Map<TableName, Promise<ColumnShape[]>>();
   private readonly inOrder: boolean;
 
   /** `engines` are those of the tables that it will fill. */
@@ -66,11 +68,8 @@ export class Backfill {
 
   /** A Null table with the columns of a live one, for views that should see its rows again. */
   async addRelay(table: TableName, columns?: readonly string[]): Promise<TableName> {
-    return this.temporary.create(
-      'relay',
-      columns ?? plainColumns(await readColumns(this.temporary.engine, table)),
-      'Null',
-    );
+    const definitions = columns ?? plainColumns(await readColumns(this.temporary.engine, table));
+    return this.temporary.create('relay', definitions, 'Null');
   }
 
   /** Clones a view, so that `from` fires it and it writes to `into`. It joins shadow tables, unless `joinsLive`. */
@@ -92,19 +91,12 @@ export class Backfill {
   /** Copies the rows that the sources have now, in this order, and captures those that arrive from now on. */
   async start(sources: readonly BackfillSource[], onProgress?: OnProgress): Promise<void> {
     const added = new Map<BackfillSource, ChangeCapture>();
-    for (const source of sources)
-      added.set(
-        source,
-        await ChangeCapture.prepare(this.temporary, source.table, source.laterWhere !== undefined),
-      );
+    for (const source of sources) added.set(source, await ChangeCapture.prepare(this.temporary, source));
     await this.withWritersHeld(added, (capture) => capture.start());
     for (const [index, [source, capture]] of [...added].entries()) {
       this.captures.set(source, capture);
-      await this.copySnapshot(
-        source,
-        capture.snapshot,
-        onProgress && ((share) => onProgress((index + share) / added.size)),
-      );
+      const onShare = onProgress && ((share: number) => onProgress((index + share) / added.size));
+      await this.copySnapshot(source, capture.snapshot, onShare);
     }
   }
 
@@ -120,11 +112,8 @@ export class Backfill {
 
   /** Copies captured rows, until few are left for `finish`. */
   async catchUp(): Promise<void> {
-    for (
-      let round = 0;
-      round < MAX_CATCH_UP_ROUNDS && (await this.countCaptured()) > MAX_FINAL_ROWS;
-      round++
-    ) {
+    for (let round = 0; round < MAX_CATCH_UP_ROUNDS; round++) {
+      if ((await this.countCaptured()) <= MAX_FINAL_ROWS) return;
       await this.withWritersHeld(this.captures, (capture) => capture.cutBatch());
       await this.copyCaptured('batch');
     }
@@ -141,12 +130,10 @@ export class Backfill {
     work: (capture: ChangeCapture) => Promise<void>,
   ): Promise<void> {
     if (captures.size === 0) return;
-    await this.hold(
-      [...captures.keys()].map(({ table }) => table.table),
-      async () => {
-        for (const capture of captures.values()) await work(capture);
-      },
-    );
+    const held = [...captures.keys()].map(({ table }) => table.table);
+    await this.hold(held, async () => {
+      for (const capture of captures.values()) await work(capture);
+    });
   }
 
   private async countCaptured(): Promise<number> {
@@ -176,12 +163,9 @@ export class Backfill {
       ? `(${[transform.sql, ...untouched.map(identifier)].join(', ')} FROM (${selectColumns(snapshot.columns, rows)}) AS ${identifier(table.table)})`
       : rows;
     const columns = [...new Set([...results, ...untouched])];
-    const insert = await insertSelect(this.temporary.engine, {
-      into,
-      from,
-      columns,
-      inOrder: this.inOrder,
-    });
+    const { engine } = this.temporary;
+    const intoColumns = await remember(this.targets, into, () => readColumns(engine, into));
+    const insert = await insertSelect(engine, { into, intoColumns, from, columns, inOrder: this.inOrder });
     await this.temporary.run(insert).catch((error: unknown) => {
       throw explain?.(error) ?? error;
     });

@@ -1,5 +1,5 @@
-import type { TableName } from '../sql/table-name.js';
-import { quoted } from '../sql/table-name.js';
+import type { TableName } from '../sql/quote.js';
+import { quoted } from '../sql/quote.js';
 import { selectColumns } from './insert-select.js';
 import { plainColumns, Snapshot } from './snapshot.js';
 import type { TemporaryTables } from './temporary-tables.js';
@@ -19,16 +19,15 @@ export class ChangeCapture {
   ) {}
 
   /**
-   * Creates its empty tables. With `keepsPartitions` the buffer is a clone of the source, so that a condition can use
+   * Creates its empty tables. With `laterWhere` the buffer is a clone of the source, so that the condition can use
    * `_partition_id`. Its rows are then not cut into batches, but all wait for the end.
    */
   static async prepare(
     temporary: TemporaryTables,
-    source: TableName,
-    keepsPartitions: boolean,
+    { table: source, laterWhere }: { readonly table: TableName; readonly laterWhere?: string },
   ): Promise<ChangeCapture> {
     const snapshot = await Snapshot.prepare(temporary, source);
-    if (keepsPartitions)
+    if (laterWhere !== undefined)
       return new ChangeCapture(temporary, source, snapshot, await temporary.clone('new', source));
     const buffer = await temporary.create('new', plainColumns(snapshot.columns), UNSORTED);
     const batch = await temporary.create('batch', plainColumns(snapshot.columns), UNSORTED);

@@ -1,9 +1,8 @@
 import type { Engine } from '../engine/engine.js';
 import { readRows } from '../engine/read-rows.js';
 import { stateDatabase } from '../engine/state.js';
-import { literal } from '../sql/quote.js';
-import type { TableName } from '../sql/table-name.js';
-import { quoted } from '../sql/table-name.js';
+import type { TableName } from '../sql/quote.js';
+import { literal, quoted } from '../sql/quote.js';
 
 export interface ListedTable extends TableName {
   readonly uuid: string;
@@ -40,16 +39,14 @@ export async function dropTables(
   const all = await listTables(engine);
   const unwanted = all.filter(isUnwanted);
   const views = unwanted.filter(({ isView }) => isView);
+  const tables = unwanted.filter(({ isView }) => !isView);
   const sources = all
     .filter((each) => each.database === engine.database && !unwanted.includes(each))
     .filter((each) => views.some(({ table }) => each.views.includes(table)))
     .map(({ table }) => table);
   if (hold && sources.length > 0) await hold(sources, () => dropEach(engine, views));
   else await dropEach(engine, views);
-  await dropEach(
-    engine,
-    unwanted.filter(({ isView }) => !isView),
-  );
+  await dropEach(engine, tables);
   return unwanted;
 }
 

@@ -2,9 +2,9 @@ import { randomUUID } from 'node:crypto';
 import { GatewayError } from '../base/error.js';
 import type { Engine, Statement } from '../engine/engine.js';
 import { readRows } from '../engine/read-rows.js';
-import { identifier } from '../sql/quote.js';
-import type { TableName } from '../sql/table-name.js';
-import { quoted } from '../sql/table-name.js';
+import type { TableName } from '../sql/quote.js';
+import { identifier, quoted } from '../sql/quote.js';
+import type { ColumnShape } from './live-tables.js';
 import { isStored, readColumns } from './live-tables.js';
 
 export interface RowCopy {
@@ -13,16 +13,18 @@ export interface RowCopy {
   readonly from: string;
   /** The columns that `from` has. Those that `into` does not store are left out. */
   readonly columns: readonly string[];
+  /** The columns of `into`, where the caller has read them already. */
+  readonly intoColumns?: readonly ColumnShape[];
   /** Reads with one thread, for engines in which the later of two rows wins. */
   readonly inOrder?: boolean;
 }
 
-/** The statement that copies rows, matching columns by name.  */
+/** The statement that copies rows, matching columns by name. */
 export async function insertSelect(
   engine: Engine,
-  { into, from, columns, inOrder }: RowCopy,
+  { into, intoColumns, from, columns, inOrder }: RowCopy,
 ): Promise<Statement> {
-  const stored = (await readColumns(engine, into)).filter(isStored).map(({ name }) => name);
+  const stored = (intoColumns ?? (await readColumns(engine, into))).filter(isStored).map(({ name }) => name);
   const names = columns
     .filter((name) => stored.includes(name))
     .map(identifier)

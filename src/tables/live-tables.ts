@@ -2,9 +2,11 @@ import { GatewayError } from '../base/error.js';
 import type { Engine, Statement } from '../engine/engine.js';
 import { readRows } from '../engine/read-rows.js';
 import { stateDatabase } from '../engine/state.js';
+import type { TypedColumn } from '../sql/column-type.js';
+import { describeSql } from '../sql/column-type.js';
 import { isMergeTree, readEngineClauses, withBareName } from '../sql/engine-clauses.js';
+import type { TableName } from '../sql/quote.js';
 import { literal } from '../sql/quote.js';
-import type { TableName } from '../sql/table-name.js';
 import { readMark } from './mark.js';
 
 /** A table as ClickHouse has it now, in ClickHouse's own spelling. */
@@ -19,11 +21,6 @@ export interface LiveTable extends TableName {
   readonly select: string;
   /** The materialized views that its inserts fire, less the temporary ones in the state database. */
   readonly views: readonly (readonly [database: string, table: string])[];
-}
-
-export interface TypedColumn {
-  readonly name: string;
-  readonly type: string;
 }
 
 export interface ColumnShape extends TypedColumn {
@@ -82,16 +79,12 @@ export function whyRowsMayBeMissing({ table, engine, engineFull }: LiveTable): s
   return readEngineClauses(engineFull).has('TTL') ? `rows expire from "${table}"` : undefined;
 }
 
-/** The columns of a query's result. ClickHouse analyses the query, and runs only its scalar subqueries. */
+/** The columns of a query's result. */
 export async function describeQuery(
   engine: Engine,
   sql: string,
   options?: Omit<Statement, 'sql'>,
 ): Promise<TypedColumn[]> {
-  const rows = await readRows<TypedColumn>(
-    engine,
-    `DESCRIBE (\n${sql}\n) SETTINGS print_pretty_type_names = 0`,
-    options,
-  );
+  const rows = await readRows<TypedColumn>(engine, describeSql(sql), options);
   return rows.map(({ name, type }) => ({ name, type }));
 }

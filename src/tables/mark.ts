@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { z } from 'zod';
+import { tryParseJson } from '../base/json.js';
 import { literal } from '../sql/quote.js';
 
 const markSchema = z.discriminatedUnion('pipegate', [
@@ -24,11 +25,7 @@ export function commentClause(mark: Mark): string {
 
 /** Undefined for a table that is not ours. */
 export function readMark(comment: string): Mark | undefined {
-  try {
-    return markSchema.parse(JSON.parse(comment));
-  } catch {
-    return undefined;
-  }
+  return markSchema.safeParse(tryParseJson(comment)).data;
 }
 
 export function fingerprintOf(definition: unknown): string {

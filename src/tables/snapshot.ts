@@ -1,9 +1,8 @@
 import type { Engine } from '../engine/engine.js';
 import { readRows } from '../engine/read-rows.js';
 import { readEngineClauses, withoutReplication } from '../sql/engine-clauses.js';
-import { identifier, literal } from '../sql/quote.js';
-import type { TableName } from '../sql/table-name.js';
-import { quoted } from '../sql/table-name.js';
+import type { TableName } from '../sql/quote.js';
+import { identifier, literal, quoted } from '../sql/quote.js';
 import { insertSelect, selectColumns } from './insert-select.js';
 import type { ColumnShape, LiveTable } from './live-tables.js';
 import { readColumns, readLiveTable } from './live-tables.js';
@@ -29,9 +28,8 @@ export class Snapshot {
   static async prepare(temporary: TemporaryTables, name: TableName): Promise<Snapshot> {
     const { engine } = temporary;
     const source = await readLiveTable(engine, name);
-    const columns = (await readColumns(engine, name)).filter(
-      ({ defaultKind }) => defaultKind !== 'EPHEMERAL',
-    );
+    const all = await readColumns(engine, name);
+    const columns = all.filter(({ defaultKind }) => defaultKind !== 'EPHEMERAL');
     const table = isLinkable(engine, source)
       ? await temporary.clone('snapshot', name)
       : await temporary.create('snapshot', plainColumns(columns), UNSORTED);
@@ -68,11 +66,8 @@ export class Snapshot {
   private latestRows(table: TableName, where = '1'): string {
     const { engineFull } = this.source;
     if (!PLAIN_REPLACING.test(withoutReplication(engineFull))) return quoted(table);
-    const virtual = [
-      '_partition_id',
-      ...(readEngineClauses(engineFull).has('PARTITION BY') ? ['_partition_value'] : []),
-    ];
-    const select = selectColumns([...this.columns, ...virtual.map((name) => ({ name }))], quoted(table));
+    const partition = readEngineClauses(engineFull).has('PARTITION BY') ? [{ name: '_partition_value' }] : [];
+    const select = selectColumns([...this.columns, { name: '_partition_id' }, ...partition], quoted(table));
     return `(${select} FINAL WHERE ${where} SETTINGS do_not_merge_across_partitions_select_final = 1)`;
   }
 }
@@ -91,16 +86,11 @@ export async function linkStatements(engine: Engine, from: TableName, to: TableN
 }
 
 async function readPartitions(engine: Engine, table: TableName): Promise<string[]> {
-  const rows = await readRows<{ id: string }>(
-    engine,
-    `SELECT DISTINCT _partition_id AS id FROM ${quoted(table)}`,
-  );
-  return rows.map(({ id }) => id).sort();
+  const sql = `SELECT DISTINCT _partition_id AS id FROM ${quoted(table)}`;
+  return (await readRows<{ id: string }>(engine, sql)).map(({ id }) => id).sort();
 }
 
 function isLinkable({ capabilities }: Engine, { engineFull }: LiveTable): boolean {
-  return (
-    LINKABLE.test(engineFull) ||
-    (capabilities.supportsReplicatedClones && KEEPER_PATH_BY_UUID.test(engineFull))
-  );
+  if (LINKABLE.test(engineFull)) return true;
+  return capabilities.supportsReplicatedClones && KEEPER_PATH_BY_UUID.test(engineFull);
 }

@@ -1,7 +1,6 @@
 import type { Engine } from '../engine/engine.js';
-import { literal, tableName } from '../sql/quote.js';
-import type { TableName } from '../sql/table-name.js';
-import { isSameTable, quoted } from '../sql/table-name.js';
+import type { TableName } from '../sql/quote.js';
+import { isSameTable, literal, quoted, tableName } from '../sql/quote.js';
 import type { ListedTable } from './drop-tables.js';
 import { dropTables, listTables } from './drop-tables.js';
 import type { LiveTable } from './live-tables.js';

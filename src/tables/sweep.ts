@@ -28,11 +28,7 @@ export async function sweepDeadGateways(
   if (engine.capabilities.supportsOtherClients)
     for (const gateway of dead) await killInserts(engine, gateway);
   if (tables.some(isLeftOver))
-    await dropTables(
-      engine,
-      (table) => isInState(table) && isLeftOver(table),
-      (names, work) => gate.hold(names, work),
-    );
+    await dropTables(engine, (table) => isInState(table) && isLeftOver(table), gate.hold.bind(gate));
   return dead;
 }
 

@@ -46,8 +46,8 @@ export class WriteGate {
     };
     const delayMs = (): number => (isHeld ? POLL_MS : UNSETTLED_POLL_MS);
     const done = await poll(attempt, { delayMs, timeoutMs: MAX_WAIT_MS });
-    if (!done) throw heldTooLong(name);
-    return done.result;
+    if (done) return done.result;
+    throw new GatewayError('write_unavailable', `"${name}" is being changed. Nothing was stored; try again`);
   }
 
   /**
@@ -61,7 +61,7 @@ export class WriteGate {
     await this.schema.catchUp?.(names);
     for (let timeoutMs = FIRST_TIMEOUT_MS; ; timeoutMs *= 2) {
       const attempt = async (confirm: Confirm): Promise<{ result: Result } | { slow: string[] }> => {
-        const slow = await this.waitForWriters(names, timeoutMs, () => true);
+        const slow = await this.waitForWriters(names, timeoutMs);
         if (slow.length > 0) return { slow };
         await this.schema.catchUp?.(names);
         return { result: await work(confirm) };
@@ -70,30 +70,18 @@ export class WriteGate {
       const outcome = (await poll(() => locks.ifFree(names, attempt), { delayMs: POLL_MS }))?.result;
       if (outcome && 'result' in outcome) return outcome.result;
       // The hold is given up while a slow or dead writer is waited for, so that other writers can go on.
-      await this.waitForWriters(
-        names,
-        Number.POSITIVE_INFINITY,
-        (writer) => outcome?.slow.includes(writer) ?? false,
-      );
+      await this.waitForWriters(names, Infinity, outcome?.slow ?? []);
     }
   }
 
   /** Gives the writers that are still there when the time is up. */
-  private async waitForWriters(
-    names: readonly string[],
-    timeoutMs: number,
-    counts: (writer: string) => boolean,
-  ): Promise<string[]> {
+  private async waitForWriters(names: string[], timeoutMs: number, only?: string[]): Promise<string[]> {
     let writers: string[] = [];
     const haveLeft = async (): Promise<boolean> => {
-      writers = (await this.leases.writers(names)).filter(counts);
+      writers = (await this.leases.writers(names)).filter((id) => only?.includes(id) ?? true);
       return writers.length === 0;
     };
     await poll(haveLeft, { delayMs: POLL_MS, timeoutMs });
     return writers;
   }
-}
-
-function heldTooLong(name: string): GatewayError {
-  return new GatewayError('write_unavailable', `"${name}" is being changed. Nothing was stored; try again`);
 }

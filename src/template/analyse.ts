@@ -1,10 +1,10 @@
 import { describeParameter, elementTypeName } from './describe-parameter.js';
+import { TemplateSyntaxError } from './failure.js';
 import { findFunction } from './functions/catalog.js';
 import { SECRET_FUNCTIONS } from './functions/directives.js';
 import type { ParameterDescription } from './parameters.js';
 import type { Warning } from './syntax/tags.js';
 import { argumentOf, type Block, type Call, type Statement, subjectOf } from './syntax/tree.js';
-import { TemplateSyntaxError } from './syntax-error.js';
 import { findUses, type Use } from './uses.js';
 
 /** Facts about a template, computed once at load instead of on each request. */

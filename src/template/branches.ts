@@ -123,12 +123,7 @@ function readPath(path: Path, topLevel: Block): { reads: BranchRead[]; withNames
   const reads = [...tables, ...shadowed].flatMap(({ database, name, position, start, end }): BranchRead[] => {
     const statement = statementAt(start);
     if (statement?.kind === 'print' && name === PRINTED && position === 'from')
-      return stringsIn(statement.value).map((text) => ({
-        name: text,
-        position,
-        statement,
-        isGuess: true,
-      }));
+      return stringsIn(statement.value).map((text) => ({ name: text, position, statement, isGuess: true }));
     // In `events_{{n}}` the print is part of the name.
     const isPartial = sql.startsWith(` ${PRINTED}`, end);
     return statement && !`${database}.${name}`.includes(PRINTED)

@@ -72,3 +72,14 @@ export function withParameterName(error: unknown, parameter: string | undefined)
 function classOf(error: GatewayError): FailureClass {
   return error instanceof Failure ? error.pythonClass : 'ValueError';
 }
+
+export class TemplateSyntaxError extends GatewayError {
+  /** `line` is counted from 1, within the template's source. */
+  constructor(
+    message: string,
+    readonly line: number,
+  ) {
+    super('template_error', message);
+    this.name = 'TemplateSyntaxError';
+  }
+}

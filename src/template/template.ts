@@ -1,10 +1,9 @@
+import { remember } from '../base/remember.js';
 import { analyse, type TemplateAnalysis } from './analyse.js';
 import { type BranchRead, findBranchReads } from './branches.js';
 import { TagReader } from './syntax/tags.js';
 import { TemplateParser } from './syntax/template-parser.js';
 import type { Block } from './syntax/tree.js';
-
-export { TemplateSyntaxError } from './syntax-error.js';
 
 /** A node's SQL, read once at load. It is plain data, and no rendering changes it. */
 export interface Template extends TemplateAnalysis {
@@ -28,7 +27,5 @@ export function parseTemplate(source: string): Template {
 const branchReads = new WeakMap<Template, readonly BranchRead[]>();
 
 export function branchReadsOf(template: Template): readonly BranchRead[] {
-  const reads = branchReads.get(template) ?? findBranchReads(template.body);
-  branchReads.set(template, reads);
-  return reads;
+  return remember(branchReads, template, () => findBranchReads(template.body));
 }

@@ -1,3 +1,4 @@
+import { TemplateSyntaxError } from './failure.js';
 import { findFunction } from './functions/catalog.js';
 import { DOCUMENTATION } from './functions/function.js';
 import {
@@ -11,7 +12,6 @@ import {
   type Statement,
   type Target,
 } from './syntax/tree.js';
-import { TemplateSyntaxError } from './syntax-error.js';
 
 /** One place where a template reads a variable. */
 export interface Use {
@@ -122,14 +122,9 @@ class UseFinder {
       throw new TemplateSyntaxError(`An expression chains more than ${MAX_TREE_DEPTH} operations`, line);
     }
     if (node.kind === 'name') {
-      const mayBeParameter = !this.assigned.has(node.name);
-      this.found.uses.push({
-        name: node.name,
-        line: node.line,
-        mayBeParameter,
-        place,
-        topLevel: this.topLevel,
-      });
+      const { name, line } = node;
+      const mayBeParameter = !this.assigned.has(name);
+      this.found.uses.push({ name, line, mayBeParameter, place, topLevel: this.topLevel });
     } else if (node.kind === 'call') this.call(node);
     else if (node.kind === 'attribute') this.found.attributes.push(node);
     else if (node.kind === 'comprehension') this.inBranch(() => this.comprehension(node, line));

@@ -1,10 +1,10 @@
 import { Readable } from 'node:stream';
-import pino from 'pino';
 import { expect } from 'vitest';
 import { bodyBytes } from '../../src/engine/result-body.js';
 import { withFile } from '../../src/ingest/file/with-file.js';
 import { Ingestor } from '../../src/ingest/ingestor.js';
 import { Tally } from '../../src/ingest/tally.js';
+import { createLog } from '../../src/observe/log.js';
 import { buildProject } from '../../src/project/build/build.js';
 import { applyProject } from '../deploy/datafiles.js';
 
@@ -32,7 +32,7 @@ export async function openWorkspace(sharedEngine, files) {
   expect(built.problems.filter(({ severity }) => severity === 'error')).toEqual([]);
   const { project } = await applyProject(engine, built.project);
   const logs = [];
-  const log = pino({}, { write: (line) => logs.push(JSON.parse(line)) });
+  const log = createLog('info', { write: (line) => logs.push(JSON.parse(line)) });
 
   async function sendFile(ingestor, content, options) {
     const tally = new Tally();

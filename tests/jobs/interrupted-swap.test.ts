@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
 import { replaceRows } from '../../src/jobs/rows/replace.js';
-import { quoted } from '../../src/sql/table-name.js';
+import { quoted } from '../../src/sql/quote.js';
 import { Heartbeat } from '../../src/state/heartbeat.js';
 import { sweepDeadGateways } from '../../src/tables/sweep.js';
 import { datasource, materialized, onBothEngines } from '../deploy/datafiles.js';

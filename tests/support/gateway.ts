@@ -89,7 +89,7 @@ export async function startGateway({ files, dir, engine = 'embedded', env = {}, 
   };
   try {
     await gateway.apply((await openProject(settings)).project, {
-      prepare: (project) => loadFixturesOnce(gateway.engine, gateway.ingestor, settings.projectDir, project),
+      prepare: (project) => loadFixturesOnce(gateway, settings.projectDir, project),
     });
   } catch (error) {
     await stop();

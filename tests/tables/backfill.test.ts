@@ -1,5 +1,5 @@
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { unavailable } from '../../src/engine/failures.js';
+import { unavailable } from '../../src/engine/engine-error.js';
 import { clientOf, datasource, view } from '../jobs/shop.js';
 import { engineKinds, startGateway } from '../support/gateway.js';
 

@@ -1,8 +1,9 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { GatewayError } from '../../src/base/error.js';
+import { TemplateSyntaxError } from '../../src/template/failure.js';
 import { renderTemplate } from '../../src/template/render.js';
-import { parseTemplate, TemplateSyntaxError } from '../../src/template/template.js';
+import { parseTemplate } from '../../src/template/template.js';
 import { failureOf, sqlOf } from './rendering.js';
 
 test.each([

@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
-import { isTemplate, parseTemplate, TemplateSyntaxError } from '../../src/template/template.js';
+import { TemplateSyntaxError } from '../../src/template/failure.js';
+import { isTemplate, parseTemplate } from '../../src/template/template.js';
 import { failureOf, sqlOf } from './rendering.js';
 
 test('a node is a template when it begins with %', () => {

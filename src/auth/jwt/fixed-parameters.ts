@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
+import { invalidToken } from '../../base/error.js';
 import type { JsonValue } from '../../base/json.js';
 import type { Parameters, ParameterValue } from '../../template/parameters.js';
-import { invalidToken } from '../forbidden.js';
 
 /** A null would count as a missing parameter, and a missing tenant often means every tenant. */
 export function readFixed(resource: string, value: JsonValue): Parameters {

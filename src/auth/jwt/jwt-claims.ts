@@ -1,7 +1,7 @@
+import { invalidToken } from '../../base/error.js';
 import type { JsonValue } from '../../base/json.js';
 import { suggest } from '../../base/suggest.js';
 import type { Parameters } from '../../template/parameters.js';
-import { invalidToken } from '../forbidden.js';
 import type { Grant, Scope } from '../grant.js';
 import { mergeFixed, readFixed } from './fixed-parameters.js';
 

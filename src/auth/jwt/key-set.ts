@@ -1,6 +1,6 @@
 import { readFile } from 'node:fs/promises';
 import { createLocalJWKSet } from 'jose/jwks/local';
-import { describeError, GatewayError } from '../../base/error.js';
+import { GatewayError } from '../../base/error.js';
 import { Reloader } from '../../base/reloader.js';
 
 export type PublicKeys = ReturnType<typeof createLocalJWKSet>;
@@ -61,7 +61,7 @@ export class KeySet {
 
   private report(error: unknown): void {
     const cause = error instanceof Error ? (error.cause ?? error) : error;
-    this.warn('The JWKS cannot be read', { error: describeError(cause) });
+    this.warn('The JWKS cannot be read', { error: cause });
   }
 }
 

@@ -1,9 +1,8 @@
 import { decodeProtectedHeader } from 'jose/decode/protected_header';
 import * as errors from 'jose/errors';
 import { compactVerify } from 'jose/jws/compact/verify';
-import { GatewayError } from '../../base/error.js';
+import { GatewayError, invalidToken } from '../../base/error.js';
 import { type JsonValue, parseJson } from '../../base/json.js';
-import { invalidToken } from '../forbidden.js';
 import { type Claims, readClaims } from './jwt-claims.js';
 import type { KeySet, PublicKeys } from './key-set.js';
 

@@ -1,4 +1,4 @@
-import { GatewayError } from '../../base/error.js';
+import { forbidden, GatewayError } from '../../base/error.js';
 import { suggest } from '../../base/suggest.js';
 import type { Engine } from '../../engine/engine.js';
 import { readRows } from '../../engine/read-rows.js';
@@ -6,7 +6,6 @@ import { findDatasource, findPipe } from '../../project/find.js';
 import { literal } from '../../sql/quote.js';
 import type { Holder } from '../access.js';
 import { mayRead } from '../access.js';
-import { forbidden } from '../forbidden.js';
 import type { Scope } from '../grant.js';
 import { filterOf, isAdmin } from '../grant.js';
 import { badScope, scopeText } from './scope-text.js';

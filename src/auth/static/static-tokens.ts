@@ -1,11 +1,10 @@
 import { LRUCache } from 'lru-cache';
-import { describeError, GatewayError } from '../../base/error.js';
+import { forbidden, GatewayError, invalidToken } from '../../base/error.js';
 import { Reloader } from '../../base/reloader.js';
 import type { Engine } from '../../engine/engine.js';
 import { stateDatabase } from '../../engine/state.js';
 import type { Project } from '../../project/project.js';
 import type { Peers } from '../../state/peers.js';
-import { forbidden, invalidToken } from '../forbidden.js';
 import type { Grant } from '../grant.js';
 import { Keyring, type KeyringSecrets } from './keyring.js';
 import { type TokenDefaults, TokenIndex } from './token-index.js';
@@ -117,7 +116,7 @@ export class StaticTokens {
   }
 
   private warnOfState(error: unknown): void {
-    this.options.warn('The static tokens cannot be read from the state', { error: describeError(error) });
+    this.options.warn('The static tokens cannot be read from the state', { error });
   }
 
   private warnOfChangingValues(isRecorded: boolean): void {

@@ -1,7 +1,6 @@
 import { randomUUID } from 'node:crypto';
-import { GatewayError } from '../../base/error.js';
+import { forbidden, GatewayError } from '../../base/error.js';
 import type { Project } from '../../project/project.js';
-import { forbidden } from '../forbidden.js';
 import { ADMIN_GRANT, type Grant, type Scope } from '../grant.js';
 import { findEscalation } from './delegation.js';
 import { scopeText } from './scope-text.js';

@@ -4,7 +4,7 @@ import { open, rename, rm, writeFile } from 'node:fs/promises';
 import { dirname, resolve } from 'node:path';
 import { embeddedFolderOf } from '../../app/open-engine.js';
 import type { Settings } from '../../app/settings.js';
-import { GatewayError } from '../../base/error.js';
+import { GatewayError, invalidArgument } from '../../base/error.js';
 import { isUnfinished, readLog } from '../../deploy/history/deployment-log.js';
 import { backUp, notEmbedded } from '../../engine/embedded/backup.js';
 import { startEmbeddedEngine } from '../../engine/embedded/embedded-engine.js';
@@ -17,8 +17,7 @@ type Archive = AsyncIterable<Uint8Array>;
 export async function backup(file: string, flags: GatewayFlags): Promise<void> {
   const settings = await settingsFor(flags.dir, { dataDir: flags.dataDir });
   if (existsSync(file)) throw new GatewayError('conflict', `${file} already exists. Choose another name.`);
-  if (!existsSync(dirname(resolve(file))))
-    throw new GatewayError('invalid_argument', `${dirname(file)} is not a folder`);
+  if (!existsSync(dirname(resolve(file)))) throw invalidArgument(`${dirname(file)} is not a folder`);
   const isRemote = (flags.url ?? settings.PIPEGATE_URL) !== undefined;
   const archive = (isRemote ? undefined : await fromFolder(settings)) ?? (await fromGateway(flags));
   const bytes = await save(archive, file);
@@ -32,7 +31,7 @@ async function fromFolder(settings: Settings): Promise<Archive | undefined> {
   const dataDir = embeddedFolderOf(settings);
   if (!existsSync(dataDir)) {
     const hint = 'Name the data folder with --data-dir, or a running gateway with --url.';
-    throw new GatewayError('invalid_argument', `There is no data in ${settings.dataDir}. ${hint}`);
+    throw invalidArgument(`There is no data in ${settings.dataDir}. ${hint}`);
   }
   const engine = await startEmbeddedEngine({ dataDir }).catch((error: unknown) => {
     if (!isFolderInUse(error)) throw error;

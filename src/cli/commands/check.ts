@@ -3,17 +3,18 @@ import { readProject } from '../../app/open-project.js';
 import type { Settings } from '../../app/settings.js';
 import { checkProject } from '../../deploy/check/check.js';
 import { createLog } from '../../observe/log.js';
-import { formatProblem } from '../../project/problem.js';
+import type { BuiltProject } from '../../project/build/build.js';
+import { formatProblem, isError, tidyProblems } from '../../project/problem.js';
 import type { Problem, Project } from '../../project/project.js';
 import { localSettingsFor } from '../setting-flags.js';
 import { withThrowawaySettings } from '../throwaway.js';
 
 export async function check(dir: string, flags: { json?: boolean }): Promise<void> {
   const settings = await localSettingsFor(dir);
-  const { project, problems } = await readProject(settings);
-  problems.push(...withoutFollowOnErrors(await checkOnEngine(settings, project), project, problems));
-  problems.sort((a, b) => a.file.localeCompare(b.file) || a.line - b.line);
-  const errors = problems.filter((problem) => problem.severity === 'error').length;
+  const { project, problems: loaded } = await readProject(settings);
+  const found = withoutFollowOnErrors(await checkOnEngine(settings, project), { project, problems: loaded });
+  const problems = tidyProblems([...loaded, ...found]);
+  const errors = problems.filter(isError).length;
   if (errors > 0) process.exitCode = 1;
   if (flags.json) {
     console.log(JSON.stringify({ problems }, null, 2));
@@ -37,13 +38,9 @@ function checkOnEngine(settings: Settings, project: Project): Promise<Problem[]>
 }
 
 /** A file that failed to load is already reported: its readers need not each call it an unknown table. */
-function withoutFollowOnErrors(
-  found: Problem[],
-  project: Project,
-  loadProblems: readonly Problem[],
-): Problem[] {
-  const lost = loadProblems
-    .filter((problem) => problem.severity === 'error')
+function withoutFollowOnErrors(found: Problem[], { project, problems }: BuiltProject): Problem[] {
+  const lost = problems
+    .filter(isError)
     .map((problem) => problem.file.replace(/^.*\/|\.\w+$/g, ''))
     .filter((name) => !project.pipes.has(name) && !project.datasources.has(name));
   return found.filter((problem) => !lost.some((name) => problem.message.includes(`unknown table "${name}"`)));

@@ -1,9 +1,9 @@
 import type { Command } from 'commander';
 import { projectOptionsOf } from '../../app/settings.js';
-import { GatewayError } from '../../base/error.js';
+import { invalidArgument } from '../../base/error.js';
 import { checkProjectPaths } from '../../http/upload/project-paths.js';
 import { readProjectFiles } from '../../project/files/read-files.js';
-import { formatProblem, ProjectError } from '../../project/problem.js';
+import { failOnErrors, formatProblem } from '../../project/problem.js';
 import { GatewayClient, type GatewayFlags } from '../gateway-client.js';
 import { printable } from '../printable.js';
 import { type DeploymentFlags, runDeployment } from '../run-deployment.js';
@@ -24,10 +24,8 @@ export async function deploy(
 async function readFiles(dir: string): Promise<Map<string, string>> {
   const { variables } = projectOptionsOf(await settingsFor(dir));
   const { files, problems } = await readProjectFiles(dir, variables);
-  if (problems.some(({ severity }) => severity === 'error')) throw new ProjectError(problems);
-  for (const problem of problems) console.error(printable(formatProblem(problem)));
-  if (files.size === 0)
-    throw new GatewayError('invalid_argument', `${dir} holds no .pipe or .datasource file`);
+  for (const problem of failOnErrors(problems)) console.error(printable(formatProblem(problem)));
+  if (files.size === 0) throw invalidArgument(`${dir} holds no .pipe or .datasource file`);
   // Before anything is sent, since an INCLUDE can name .env.local.
   checkProjectPaths([...files.keys()]);
   return files;

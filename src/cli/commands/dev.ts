@@ -39,19 +39,13 @@ async function apply(
   { project, warnings }: { project: Project; warnings: Problem[] },
 ): Promise<void> {
   for (const warning of warnings) console.error(formatProblem(warning));
-  await gateway.apply(project, {
-    prepare: async (applied) => {
-      for (const loaded of await loadFixturesOnce(
-        gateway.engine,
-        gateway.ingestor,
-        settings.projectDir,
-        applied,
-      )) {
-        const quarantined = loaded.quarantinedRows > 0 ? `, and quarantined ${loaded.quarantinedRows}` : '';
-        console.log(`Loaded ${loaded.successfulRows} fixture rows into ${loaded.datasource}${quarantined}`);
-      }
-    },
-  });
+  const prepare = async (applied: Project): Promise<void> => {
+    for (const loaded of await loadFixturesOnce(gateway, settings.projectDir, applied)) {
+      const quarantined = loaded.quarantinedRows > 0 ? `, and quarantined ${loaded.quarantinedRows}` : '';
+      console.log(`Loaded ${loaded.successfulRows} fixture rows into ${loaded.datasource}${quarantined}`);
+    }
+  };
+  await gateway.apply(project, { prepare });
 }
 
 async function reload(running: Running, settings: Settings): Promise<void> {

@@ -1,6 +1,6 @@
 import { open } from 'node:fs/promises';
 import { z } from 'zod';
-import { GatewayError } from '../../base/error.js';
+import { GatewayError, invalidArgument } from '../../base/error.js';
 import { formatOfName } from '../../ingest/file/import-file.js';
 import { GatewayClient, type GatewayFlags } from '../gateway-client.js';
 import { printable } from '../printable.js';
@@ -45,18 +45,15 @@ export async function importFile(datasource: string, path: string, flags: Import
       throw error instanceof GatewayError ? error.withMessage(withFlagNames(error.message)) : error;
     })
     .finally(() => process.stderr.isTTY && process.stderr.write('\r\x1b[K'));
-  console.log(
-    flags.json
-      ? printable(reply.toString())
-      : summaryOf(datasource, REPLY.parse(JSON.parse(reply.toString()))),
-  );
+  const text = reply.toString();
+  console.log(flags.json ? printable(text) : summaryOf(datasource, REPLY.parse(JSON.parse(text))));
 }
 
 async function openInput(path: string): Promise<{ bytes: AsyncIterable<Buffer>; size: number }> {
   if (path === '-') return { bytes: process.stdin, size: 0 };
   const handle = await open(path);
   const stats = await handle.stat();
-  if (stats.isDirectory()) throw new GatewayError('invalid_argument', `${path} is a folder. Name one file`);
+  if (stats.isDirectory()) throw invalidArgument(`${path} is a folder. Name one file`);
   return { bytes: handle.createReadStream({ highWaterMark: 256 * 1024 }), size: stats.size };
 }
 

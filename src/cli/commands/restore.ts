@@ -1,7 +1,7 @@
 import { stat } from 'node:fs/promises';
 import { embeddedFolderOf } from '../../app/open-engine.js';
 import { adminTokenPath, readAdminToken } from '../../auth/admin-token.js';
-import { GatewayError } from '../../base/error.js';
+import { invalidArgument } from '../../base/error.js';
 import { notEmbedded } from '../../engine/embedded/backup.js';
 import { restoreBackup } from '../../engine/embedded/restore.js';
 import { settingsFor } from '../setting-flags.js';
@@ -16,7 +16,7 @@ export async function restore(file: string, { dir, dataDir, replace = false }: R
   const settings = await settingsFor(dir, { dataDir });
   if (settings.CLICKHOUSE_URL !== undefined) throw notEmbedded();
   const isFile = (await stat(file).catch(() => undefined))?.isFile();
-  if (!isFile) throw new GatewayError('invalid_argument', `${file} is not a file`);
+  if (!isFile) throw invalidArgument(`${file} is not a file`);
   const hasToken = (settings.PIPEGATE_ADMIN_TOKEN ?? (await readAdminToken(settings.dataDir))) !== undefined;
   const aside = await restoreBackup(file, embeddedFolderOf(settings), replace);
   console.log(`Restored ${file} into ${settings.dataDir}.`);

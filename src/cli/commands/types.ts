@@ -2,7 +2,7 @@ import { mkdir, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import type { Command } from 'commander';
 import { openProject } from '../../app/open-project.js';
-import { GatewayError } from '../../base/error.js';
+import { GatewayError, invalidArgument } from '../../base/error.js';
 import { suggest } from '../../base/suggest.js';
 import { withBlankSecrets } from '../../deploy/check/references.js';
 import { GatewayClient, type GatewayFlags } from '../gateway-client.js';
@@ -41,10 +41,7 @@ async function describeFolder(dir: string): Promise<string> {
   const settings = await localSettingsFor(dir);
   const { project } = await openProject(settings);
   if (project.datasources.size === 0 && settings.CLICKHOUSE_URL !== undefined)
-    throw new GatewayError(
-      'invalid_argument',
-      'The tables of this project are on a server. Name a running gateway with --url.',
-    );
+    throw invalidArgument('The tables of this project are on a server. Name a running gateway with --url.');
   const secrets = withBlankSecrets(project, settings.secrets);
   return withThrowawayGateway({ ...settings, secrets }, async (gateway) => {
     await gateway.apply(project, { ignoreTtl: true });
@@ -59,10 +56,7 @@ function withoutFixed(endpoints: readonly Endpoint[], fixed: readonly string[]):
   const known = endpoints.flatMap(({ parameters }) => parameters.map(({ name }) => name));
   const unknown = fixed.find((name) => !known.includes(name));
   if (unknown !== undefined)
-    throw new GatewayError(
-      'invalid_argument',
-      `No endpoint has the parameter "${unknown}".${suggest(unknown, known)}`,
-    );
+    throw invalidArgument(`No endpoint has the parameter "${unknown}".${suggest(unknown, known)}`);
   return endpoints.map((endpoint) => ({
     ...endpoint,
     parameters: endpoint.parameters.filter(({ name }) => !fixed.includes(name)),

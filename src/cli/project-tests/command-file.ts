@@ -5,14 +5,14 @@ import { describeDifference } from './difference.js';
 import { PRINTERS } from './printers.js';
 import { readTbCommand } from './tb-command.js';
 import type { TestFile, Verdict } from './test-file.js';
-import { emptyTextFile, readTextFile } from './text-file.js';
+import { readTextFile, textFile } from './text-file.js';
 
 /** A Classic `.test` file: one `tb` command, whose output is in the `.test.result` file beside it. */
 export async function readCommandFile(folder: string, path: string): Promise<TestFile> {
   const command = readTbCommand((await readTextFile(join(folder, path))).text);
   const resultPath = join(folder, `${path}.result`);
   const isRecorded = existsSync(resultPath);
-  const result = isRecorded ? await readTextFile(resultPath) : emptyTextFile(resultPath);
+  const result = isRecorded ? await readTextFile(resultPath) : textFile(resultPath, Buffer.alloc(0));
   const { print, normalize } = PRINTERS[command.format];
   let recorded = result.text;
 

@@ -1,4 +1,4 @@
-import { GatewayError } from '../../base/error.js';
+import { invalidArgument, unlessRefused } from '../../base/error.js';
 import { type JsonValue, parseJson, stringifyJson } from '../../base/json.js';
 import type { PrintFormat } from './tb-command.js';
 
@@ -44,17 +44,11 @@ function tableCells(printed: string): string {
 }
 
 function rowsOf(text: string): JsonValue[] {
-  try {
-    const document = parseJson(text);
-    const rows = document instanceof Map ? document.get('data') : undefined;
-    if (Array.isArray(rows)) return rows;
-  } catch (error) {
-    if (!(error instanceof GatewayError)) throw error;
-  }
-  throw new GatewayError(
-    'invalid_argument',
-    'The recorded result is not JSON with "data". Delete it, and run --update.',
-  );
+  const document = unlessRefused(() => parseJson(text));
+  const rows = document instanceof Map ? document.get('data') : undefined;
+  if (Array.isArray(rows)) return rows;
+
+  throw invalidArgument('The recorded result is not JSON with "data". Delete it, and run --update.');
 }
 
 function nonEmptyLines(text: string): string[] {

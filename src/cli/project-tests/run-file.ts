@@ -31,12 +31,8 @@ async function runCase(test: TestCase, client: TestClient, update: boolean): Pro
     if (error instanceof GatewayError) return { failure: describeError(error) };
     throw error;
   });
-  if (!update || !record)
-    return {
-      name: test.name,
-      state: failure === undefined ? 'passed' : 'failed',
-      detail: failure ?? warning,
-    };
+  const state = failure === undefined ? 'passed' : 'failed';
+  if (!update || !record) return { name: test.name, state, detail: failure ?? warning };
   record();
   return { name: test.name, state: 'updated' };
 }

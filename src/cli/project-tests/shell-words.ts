@@ -1,4 +1,4 @@
-import { GatewayError } from '../../base/error.js';
+import { invalidArgument } from '../../base/error.js';
 
 const GAP = /(?:[ \t]|\\\n)+|#.*/y;
 const PIECE = /'([^']*)'|"((?:[^"\\]|\\[\s\S])*)"|\\([\s\S])|([^ \t\n'"\\]+)/y;
@@ -35,8 +35,7 @@ function readWord(text: string, start: number): { word: string; end: number } {
   let end = start;
   while (/[^ \t\n]/.test(text.charAt(end))) {
     const piece = matchAt(PIECE, text, end);
-    if (!piece)
-      throw new GatewayError('invalid_argument', `The command has a ${text[end]} that is never closed`);
+    if (!piece) throw invalidArgument(`The command has a ${text[end]} that is never closed`);
     word += unquote(piece);
     end += piece[0].length;
   }
@@ -56,8 +55,7 @@ function unquote([, singleQuoted, doubleQuoted, escaped, bare = '']: RegExpExecA
 
 function refuse(syntax: RegExp, text: string): void {
   const found = syntax.exec(text)?.[0];
-  if (found)
-    throw new GatewayError('invalid_argument', `"${found}" needs a shell, and tests never run in one`);
+  if (found) throw invalidArgument(`"${found}" needs a shell, and tests never run in one`);
 }
 
 function matchAt(pattern: RegExp, text: string, at: number): RegExpExecArray | null {

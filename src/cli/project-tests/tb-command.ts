@@ -1,4 +1,4 @@
-import { GatewayError } from '../../base/error.js';
+import { invalidArgument } from '../../base/error.js';
 import { bodyOf, FORMATS, type TestClient, withoutSemicolon } from './client.js';
 import { readCommands } from './shell-words.js';
 
@@ -75,5 +75,5 @@ function take(options: URLSearchParams, name: string): string | undefined {
 }
 
 function refuse(message: string): never {
-  throw new GatewayError('invalid_argument', message);
+  throw invalidArgument(message);
 }

@@ -23,11 +23,7 @@ export async function readTextFile(path: string): Promise<TextFile> {
   return textFile(path, await readFile(path));
 }
 
-export function emptyTextFile(path: string): TextFile {
-  return textFile(path, Buffer.alloc(0));
-}
-
-function textFile(path: string, bytes: Buffer): TextFile {
+export function textFile(path: string, bytes: Buffer): TextFile {
   const text = decodeText(bytes);
   return {
     text,

@@ -1,6 +1,6 @@
 import { join, posix } from 'node:path';
 import type { z } from 'zod';
-import { GatewayError } from '../../base/error.js';
+import { invalidArgument } from '../../base/error.js';
 import { suggest } from '../../base/suggest.js';
 import { findPipe } from '../../project/find.js';
 import type { Pipe, Project } from '../../project/project.js';
@@ -25,8 +25,7 @@ export async function readYamlFile(folder: string, path: string, project: Projec
         : `there is no pipe "${name}".${suggest(name, project.pipes.keys())}`;
     return { path, cases: [], warnings: [`skipped: ${reason}`] };
   }
-  if (!Array.isArray(items))
-    throw new GatewayError('invalid_argument', 'It must be a list: start each case with "- name:"');
+  if (!Array.isArray(items)) throw invalidArgument('It must be a list: start each case with "- name:"');
   const changes = new Map<number, Recorded>();
   return {
     path,

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { type Document, isMap, isNode, isScalar, isSeq, parseDocument, visit, type YAMLMap } from 'yaml';
-import { GatewayError } from '../../base/error.js';
+import { invalidArgument } from '../../base/error.js';
 
 /** Keys to set, by the position of their item in the list. */
 export type Changes = ReadonlyMap<number, Readonly<Record<string, string>>>;
@@ -17,8 +17,7 @@ export function readYaml(text: string): unknown {
 export function changeYamlList(text: string, changes: Changes, newline: string): string {
   const { contents } = parse(text);
   const before = readYaml(text);
-  if (!isSeq(contents) || !Array.isArray(before))
-    throw new GatewayError('invalid_argument', 'The file is not a list');
+  if (!isSeq(contents) || !Array.isArray(before)) throw invalidArgument('The file is not a list');
   const lines = withLineFeeds(text);
   // A block scalar at the very end needs a line break after it.
   let changed = lines.endsWith('\n') ? text : text + newline;
@@ -32,17 +31,14 @@ export function changeYamlList(text: string, changes: Changes, newline: string):
   }
   const intended = before.map((item, position) => ({ ...item, ...changes.get(position) }));
   if (!readsAs(changed, intended))
-    throw new GatewayError(
-      'invalid_argument',
-      'Its anchors or layout would change other values too. Edit it yourself.',
-    );
+    throw invalidArgument('Its anchors or layout would change other values too. Edit it yourself.');
   return changed;
 }
 
 function parse(text: string): Document {
   const document = parseDocument(withLineFeeds(text), { schema: 'failsafe', merge: true });
   const [error] = document.errors;
-  if (error) throw new GatewayError('invalid_argument', `It is not valid YAML: ${error.message.trimEnd()}`);
+  if (error) throw invalidArgument(`It is not valid YAML: ${error.message.trimEnd()}`);
   visit(document, {
     Scalar(place, node) {
       if (place !== 'key' && node.type === 'PLAIN' && /^(null|~|)$/i.test(node.source ?? ''))
@@ -60,13 +56,8 @@ function withLineFeeds(text: string): string {
 function readsAs(text: string, intended: readonly object[]): boolean {
   try {
     const items = readYaml(text);
-    return (
-      Array.isArray(items) &&
-      isDeepStrictEqual(
-        items.map((item) => ({ ...item })),
-        intended,
-      )
-    );
+    const plain = Array.isArray(items) && items.map((item) => ({ ...item }));
+    return isDeepStrictEqual(plain, intended);
   } catch {
     return false;
   }

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { GatewayError } from '../../base/error.js';
+import { tryParseJson } from '../../base/json.js';
 
 export interface JsonSchema {
   readonly type?: string;
@@ -69,13 +70,8 @@ export type Endpoint = z.output<typeof OPERATION>;
 
 /** The endpoints in a gateway's OpenAPI document. */
 export function readDocument(text: string): Endpoint[] {
-  try {
-    return Object.values(DOCUMENT.parse(JSON.parse(text)).paths).map(({ get }) => get);
-  } catch (cause) {
-    throw new GatewayError(
-      'upstream_failed',
-      "/v0/pipes/openapi.json did not give pipegate's OpenAPI document",
-      { cause },
-    );
-  }
+  const { data, error: cause } = DOCUMENT.safeParse(tryParseJson(text));
+  if (data) return Object.values(data.paths).map(({ get }) => get);
+  const message = "/v0/pipes/openapi.json did not give pipegate's OpenAPI document";
+  throw new GatewayError('upstream_failed', message, { cause });
 }

@@ -6,6 +6,7 @@ import { pause } from '../../base/retry.js';
 import { type ResolvedSettings, SettingsError } from '../settings.js';
 import './patch-request-queue.js';
 
+const PROTOCOLS = ['SASL_SSL', 'SASL_PLAINTEXT', 'SSL', 'PLAINTEXT'] as const;
 const DEFAULT_PORT = 9092;
 const CONNECT_MS = 10_000;
 const KEEP_ALIVE_MS = 60_000;
@@ -54,12 +55,7 @@ export class KafkaClient {
 }
 
 function connectionOf(settings: ResolvedSettings): Pick<KafkaConfig, 'brokers' | 'ssl' | 'sasl'> {
-  const protocol = settings.choice('KAFKA_SECURITY_PROTOCOL', [
-    'SASL_SSL',
-    'SASL_PLAINTEXT',
-    'SSL',
-    'PLAINTEXT',
-  ]);
+  const protocol = settings.choice('KAFKA_SECURITY_PROTOCOL', PROTOCOLS);
   return {
     brokers: brokersOf(settings),
     ssl: protocol.endsWith('SSL') ? { ca: caCertificateOf(settings) } : undefined,

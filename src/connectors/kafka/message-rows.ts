@@ -3,21 +3,14 @@ import { decodeLine } from '../../ingest/decode/json.js';
 import type { Row } from '../../ingest/decode/row.js';
 import { decodeUtf8, escapeStrayBytes, unreadable } from '../../ingest/decode/unicode.js';
 import { ExactNumber, type RowValue } from '../../ingest/decode/value.js';
+import { KAFKA_COLUMNS } from '../../project/build/implicit-columns.js';
 import type { Column, Datasource } from '../../project/project.js';
 import { type ResolvedSettings, SettingsError } from '../settings.js';
 
 const FORMATS = ['json_without_schema', 'json_with_schema', 'avro'] as const;
 /** A zero byte and the schema's id, which a schema registry's serializer puts first. */
 const SCHEMA_PREFIX_BYTES = 5;
-const MESSAGE_COLUMNS = [
-  '__value',
-  '__topic',
-  '__partition',
-  '__offset',
-  '__timestamp',
-  '__key',
-  '__headers',
-];
+const MESSAGE_COLUMNS = KAFKA_COLUMNS.map(([name]) => name);
 /** Early Classic datasources have these, without JSONPaths, in place of the message columns. */
 const BARE_COLUMNS = ['value', 'topic', 'partition', 'offset', 'timestamp', 'key'];
 

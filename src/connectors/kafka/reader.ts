@@ -1,4 +1,5 @@
 import type { Admin, Consumer, EachBatchPayload } from 'kafkajs';
+import { remember } from '../../base/remember.js';
 import { backOffMs, pause, retry } from '../../base/retry.js';
 import type { SourceRun } from '../connectors.js';
 import { assignByTopic } from './assigner.js';
@@ -143,8 +144,7 @@ export class TopicReader {
   /** Until this returns, no more of the partition is fetched. */
   private async take({ batch, heartbeat, commitOffsetsIfNecessary }: EachBatchPayload): Promise<void> {
     const { topic, partition } = batch;
-    const state = this.partitions.get(partition) ?? new Partition();
-    this.partitions.set(partition, state);
+    const state = remember(this.partitions, partition, () => new Partition());
     // kafkajs sends no heartbeat while a batch is being handled.
     const left = new AbortController();
     const timer = setInterval(() => heartbeat().catch((error) => left.abort(error)), HEARTBEAT_MS);

@@ -1,15 +1,14 @@
-import { GatewayError } from '../../base/error.js';
+import { wrongResourceType } from '../../base/error.js';
 import { backOffMs, pause, poll } from '../../base/retry.js';
 import { type Job, type JobDetails, UNFINISHED } from '../../jobs/queue/job.js';
-import type { JobRun } from '../../jobs/queue/jobs.js';
 import { existingDatasource } from '../../project/find.js';
 import type { Datasource } from '../../project/project.js';
 import type { Connectors, SourceRun } from '../connectors.js';
 import { resolveSettings, serviceOf } from '../settings.js';
-import type { ConnectorStatus } from '../status.js';
 import { openBucket } from './access.js';
 import { Backlog } from './backlog.js';
 import { type BucketSource, readSource } from './source-settings.js';
+import type { SyncRun } from './sync.js';
 import { Sync, type SyncParts } from './sync.js';
 import { type SyncRecord, SyncStore } from './sync-store.js';
 
@@ -63,7 +62,7 @@ export class BucketImports {
   start({ name, connector }: Datasource, { reimport }: { reimport: boolean }): Promise<Job> {
     const project = this.options.coordinator.live.project();
     if (!BUCKET_SERVICES.includes(serviceOf(project, connector) ?? ''))
-      throw new GatewayError('wrong_resource_type', `The datasource "${name}" does not import from a bucket`);
+      throw wrongResourceType(`The datasource "${name}" does not import from a bucket`);
     const source = readSource(resolveSettings(project, connector, this.options.secrets));
     return this.startJob(name, source, reimport ? 'reimport' : 'request');
   }
@@ -98,19 +97,17 @@ export class BucketImports {
       details: { mode: 'append', url: source.uri, scheduled: trigger === 'schedule' },
       run: (job) =>
         connectors.use(name, (settings, status) =>
-          this.sync(name, readSource(settings), trigger, job, status),
+          this.sync({ datasource: name, source: readSource(settings), job, status }, trigger),
         ),
     });
   }
 
   /** A sync that is not recorded as finished is resumed, by any gateway. */
   private sync(
-    datasource: string,
-    source: BucketSource,
+    run: Pick<SyncRun, 'datasource' | 'source' | 'job' | 'status'>,
     trigger: Trigger,
-    job: JobRun,
-    status: ConnectorStatus,
   ): Promise<JobDetails> {
+    const { datasource, source, job } = run;
     const { syncStore, options } = this;
     return options.coordinator.locks.withLock(lockOf(datasource), job.signal, async (confirm) => {
       const last = trigger === 'reimport' ? undefined : await syncStore.lastSync(datasource);
@@ -118,11 +115,7 @@ export class BucketImports {
       const finish = (): Promise<void> => syncStore.saveSync(datasource, { ...record, isFinished: true });
       await syncStore.saveSync(datasource, record);
       const bucket = await openBucket(source.access, job.signal);
-      const { generation } = record;
-      const sync = new Sync(
-        { datasource, source, bucket, syncStore, generation, status, job, confirm },
-        options,
-      );
+      const sync = new Sync({ ...run, bucket, syncStore, generation: record.generation, confirm }, options);
       const failure = await sync
         .importAll(trigger === 'schedule' ? Date.now() : Number.POSITIVE_INFINITY)
         .catch(async (error: unknown) => {

@@ -137,10 +137,8 @@ export class Bucket {
       if (statusCode < 300) return reply;
       const answer = [statusCode, readFailure(await reply.body.text())].filter(Boolean).join(' ');
       const isRetryable = statusCode >= 500 || statusCode === 429;
-      throw new GatewayError(
-        isRetryable ? 'upstream_unavailable' : 'upstream_failed',
-        `${this.access.uri} answered ${answer}`,
-      );
+      const code = isRetryable ? 'upstream_unavailable' : 'upstream_failed';
+      throw new GatewayError(code, `${this.access.uri} answered ${answer}`);
     } catch (error) {
       throw error instanceof GatewayError ? error : this.unreachable(error);
     }

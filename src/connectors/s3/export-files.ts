@@ -1,4 +1,5 @@
 import { pipeline, Readable } from 'node:stream';
+import { remember } from '../../base/remember.js';
 import type { Engine } from '../../engine/engine.js';
 import { readRows } from '../../engine/read-rows.js';
 import type { Chunks } from '../../ingest/file/chunks.js';
@@ -53,10 +54,9 @@ async function planFiles(
   const files = new Map<string, PlannedFile>();
   for (const { group, rows } of groups) {
     const stem = sink.prefix + sink.template.nameOf(group);
-    const file = files.get(stem) ?? { groups: [], rows: 0 };
+    const file = remember(files, stem, () => ({ groups: [], rows: 0 }));
     file.groups.push(group);
     file.rows += rows;
-    files.set(stem, file);
   }
   return files;
 }

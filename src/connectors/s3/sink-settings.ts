@@ -55,11 +55,8 @@ export function readBucketSink(pipe: string, settings: ResolvedSettings, overrid
   const { access, path } = readLocation(settings, 'EXPORT_BUCKET_URI');
   const template = overrides.file_template ?? settings.get('EXPORT_FILE_TEMPLATE') ?? pipe;
   const [, formatEnding, compressionEnding] = ENDING.exec(template) ?? [];
-  const format = pick(
-    'format',
-    FORMATS,
-    overrides.format ?? settings.get('EXPORT_FORMAT') ?? formatEnding ?? 'csv',
-  );
+  const formatName = overrides.format ?? settings.get('EXPORT_FORMAT') ?? formatEnding ?? 'csv';
+  const format = pick('format', FORMATS, formatName);
   const compression =
     overrides.compression ?? settings.get('EXPORT_COMPRESSION') ?? compressionEnding ?? 'none';
   const strategy = overrides.write_strategy ?? settings.get('EXPORT_WRITE_STRATEGY', 'EXPORT_STRATEGY');

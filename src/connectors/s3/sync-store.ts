@@ -39,10 +39,8 @@ export class SyncStore {
   /** Call it first under the lock: it waits for all that the lock's last holder recorded on another replica. */
   async lastSync(datasource: string): Promise<SyncRecord | undefined> {
     await Promise.all([this.syncs.catchUp(), this.objects.catchUp()]);
-    const [row] = await this.syncs.read<{ record: string }>(
-      'record',
-      `WHERE datasource = ${literal(datasource)}`,
-    );
+    const where = `WHERE datasource = ${literal(datasource)}`;
+    const [row] = await this.syncs.read<{ record: string }>('record', where);
     return row && JSON.parse(row.record);
   }
 

@@ -115,10 +115,8 @@ export class Sync {
 
   private noteFailure(file: string, error: unknown): void {
     const { datasource, status } = this.run;
-    this.parts.log.warn(
-      { datasource, file, error: status.describe(error) },
-      'An object could not be imported',
-    );
+    const fields = { datasource, file, error: status.describe(error) };
+    this.parts.log.warn(fields, 'An object could not be imported');
     if (this.totals.failed_files++ < SHOWN_FAILURES)
       this.failures.push({ file, error: status.describe(publicMessage(error)) });
   }

@@ -3,13 +3,12 @@ import { GatewayError, invalidParameter } from '../../base/error.js';
 import { buildProject } from '../../project/build/build.js';
 import { isName, NAME_RULE } from '../../project/build/resource.js';
 import { type Instruction, readInstructions } from '../../project/parse/instructions.js';
-import { ProjectError, Report } from '../../project/problem.js';
+import { errorAt, failOnErrors, Report } from '../../project/problem.js';
 import type { Datasource, Project } from '../../project/project.js';
 import type { SqlGuard } from '../../query/guard/guard.js';
 import { readEngineSettings } from '../../sql/engine-clauses.js';
 import { readFragment } from '../../sql/fragment.js';
 import { significantTokens } from '../../sql/tokenize.js';
-import { errorAt, failOnErrors } from '../problems.js';
 import { withDatasources } from '../schema/derived-target.js';
 import { API_KEYWORDS } from './api-datafile.js';
 
@@ -57,7 +56,7 @@ export function checkName(name: string): void {
 export function instructionsOf(name: string, text: string): Instruction[] {
   const report = new Report();
   const instructions = readInstructions(pathOf(name), text, 'datasource', report);
-  if (report.errorCount > 0) throw new ProjectError(report.problems());
+  failOnErrors(report.problems());
   return instructions;
 }
 
@@ -96,16 +95,9 @@ function checkPlainParts({ columns, indexes, engine }: Datasource): void {
 function expressionsOf({ columns, indexes, engine }: Datasource): string[] {
   const { sortingKey, partitionKey, primaryKey, samplingKey, ttl } = engine;
   return [
-    ...columns.flatMap((column) => [
-      column.type && `CAST(NULL AS ${column.type})`,
-      column.default?.expression,
-    ]),
+    ...columns.flatMap(({ type, default: value }) => [type && `CAST(NULL AS ${type})`, value?.expression]),
     ...indexes.map(({ expression }) => expression),
-    sortingKey,
-    partitionKey,
-    primaryKey,
-    samplingKey,
-    ttl,
+    ...[sortingKey, partitionKey, primaryKey, samplingKey, ttl],
   ].flatMap((expression) => expression || []);
 }
 

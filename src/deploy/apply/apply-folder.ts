@@ -11,19 +11,16 @@ export interface FolderOptions {
   readonly resume?: boolean;
 }
 
+interface Folder extends FolderOptions {
+  readonly written: Project;
+}
+
 /** Makes a folder's project the live one, never destructively, and gives the warnings. */
-export async function applyFolder(
-  coordinator: Coordinator,
-  written: Project,
-  options: FolderOptions,
-): Promise<readonly Problem[]> {
+export async function applyFolder(coordinator: Coordinator, folder: Folder): Promise<readonly Problem[]> {
   try {
-    return (
-      (await adoptIfUpToDate(coordinator, written, options)) ??
-      (await deployFolder(coordinator, written, options))
-    );
+    return (await adoptIfUpToDate(coordinator, folder)) ?? (await deployFolder(coordinator, folder));
   } catch (error) {
-    if (!options.resume || !(error instanceof ProjectError)) throw error;
+    if (!folder.resume || !(error instanceof ProjectError)) throw error;
     const log = await readLog(coordinator.engine);
     if (!log.live || log.last?.state === 'switching') throw error;
     for (const problem of error.problems) coordinator.log.error(formatProblem(problem));
@@ -34,17 +31,13 @@ export async function applyFolder(
 }
 
 /** An unchanged start takes no lock and writes nothing, so it needs no Redis and waits for no rebuild. */
-async function adoptIfUpToDate(
-  coordinator: Coordinator,
-  written: Project,
-  options: FolderOptions,
-): Promise<Problem[] | undefined> {
-  const { engine, live, secrets } = coordinator;
+async function adoptIfUpToDate(coordinator: Coordinator, folder: Folder): Promise<Problem[] | undefined> {
+  const { engine, live } = coordinator;
   const log = await readLog(engine);
-  const desired = desiredStateOf(coordinator, written, log.live?.definition, options);
+  const desired = desiredStateOf(coordinator, folder, log.live?.definition);
   if (log.last?.state === 'switching' || (log.live && !isSame(desired.definition, log.live.definition)))
     return undefined;
-  const snapshot = await snapshotSchema(engine, desired, log.live?.past, secrets);
+  const snapshot = await snapshotSchema(coordinator, desired, log.live?.past);
   const { project, catalogue } = snapshot.schema;
   if (log.live ? !isUpToDate(snapshot, engine.database) : project.datasources.size > 0) return undefined;
   live.adopt({ sequence: log.live?.sequence ?? 0, written: desired.written, project });
@@ -52,13 +45,9 @@ async function adoptIfUpToDate(
   return snapshot.warnings;
 }
 
-function deployFolder(
-  coordinator: Coordinator,
-  written: Project,
-  options: FolderOptions,
-): Promise<readonly Problem[]> {
+function deployFolder(coordinator: Coordinator, folder: Folder): Promise<readonly Problem[]> {
   return coordinator.withStartupSession(async (session) => {
-    const desired = desiredStateOf(coordinator, written, session.definition, options);
+    const desired = desiredStateOf(coordinator, folder, session.definition);
     const prepared = await session.prepare(desired);
     const isRepair = session.definition !== undefined && isSame(desired.definition, session.definition);
     await prepared.apply(isRepair ? '' : await nextId(coordinator.engine));
@@ -66,24 +55,17 @@ function deployFolder(
   });
 }
 
-function desiredStateOf(
-  coordinator: Coordinator,
-  written: Project,
-  live: Definition | undefined,
-  options: FolderOptions,
-): DesiredState {
+function desiredStateOf(coordinator: Coordinator, given: Folder, live?: Definition): DesiredState {
+  const { written, resume, ignoreTtl = false } = given;
   const folder = filesFingerprint(written.files);
   const safely = { allowDestructive: false, keepsRemoved: true };
-  if (options.resume && live?.folder === folder && filesFingerprint(live.files) !== folder)
+  if (resume && live?.folder === folder && filesFingerprint(live.files) !== folder)
     return { ...safely, written: coordinator.live.build(live), definition: live };
-  const rest = { folder, apiFiles: live?.apiFiles ?? [], ignoreTtl: options.ignoreTtl ?? false };
+  const rest = { folder, apiFiles: live?.apiFiles ?? [], ignoreTtl };
   return { ...safely, written, definition: definitionOf(written, rest) };
 }
 
 function isSame(one: Definition, other: Definition): boolean {
-  return (
-    one.folder === other.folder &&
-    one.ignoreTtl === other.ignoreTtl &&
-    filesFingerprint(one.files) === filesFingerprint(other.files)
-  );
+  const isSameFolder = one.folder === other.folder && one.ignoreTtl === other.ignoreTtl;
+  return isSameFolder && filesFingerprint(one.files) === filesFingerprint(other.files);
 }

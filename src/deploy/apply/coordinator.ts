@@ -1,8 +1,8 @@
 import type { Logger } from 'pino';
-import { describeError } from '../../base/error.js';
+import { InFlight } from '../../base/in-flight.js';
 import { poll } from '../../base/retry.js';
 import type { Engine } from '../../engine/engine.js';
-import { cancelled } from '../../engine/failures.js';
+import { cancelled } from '../../engine/engine-error.js';
 import type { ProjectOptions } from '../../project/build/build.js';
 import type { Problem, Project } from '../../project/project.js';
 import { type Leases, LocalLeases, LockError } from '../../state/leases.js';
@@ -11,7 +11,7 @@ import { Locks, tableLock } from '../../state/locks.js';
 import type { Peers } from '../../state/peers.js';
 import { fingerprintOf } from '../../tables/mark.js';
 import { WriteGate } from '../../tables/write-gate.js';
-import { compareProjects, feedbackOf, type Report } from '../history/deployment.js';
+import { compareProjects, type DeploymentReport, feedbackOf } from '../history/deployment.js';
 import { type Change, type Definition, type RowHistory, readLog } from '../history/deployment-log.js';
 import { describePlan } from '../plan/plan.js';
 import { type DesiredState, type Proposal, propose, type Secrets } from '../plan/proposal.js';
@@ -42,7 +42,7 @@ type SessionWork<Result> = (session: Session, rollout: Rollout) => Promise<Resul
 
 export interface PreparedChange {
   readonly proposal: Proposal;
-  readonly report: Report;
+  readonly report: DeploymentReport;
   /** Its entry for the deployment log, once it has an id. */
   readonly change: Omit<Change, 'id'>;
   /** `onBegun` is called once the log has it as unfinished. A change of no table goes live with no such call. */
@@ -65,7 +65,7 @@ export class Coordinator implements RolloutContext {
   readonly locks: Locks;
   private readonly stop = new AbortController();
   readonly stopping: AbortSignal = this.stop.signal;
-  private readonly running = new Set<Promise<unknown>>();
+  private readonly running = new InFlight();
 
   constructor({ engine, peers, leases, log, projectOptions }: CoordinatorOptions) {
     this.engine = engine;
@@ -83,7 +83,7 @@ export class Coordinator implements RolloutContext {
   /** Waits for the lock, and first recovers any change that its last holder left unfinished. */
   withSession<Result>(work: SessionWork<Result>): Promise<Result> {
     return this.locks.withLock(LOCK, this.stopping, (confirm) =>
-      this.runSession(new Rollout(this, confirm), work),
+      this.running.track(this.runSession(new Rollout(this, confirm), work)),
     );
   }
 
@@ -93,7 +93,7 @@ export class Coordinator implements RolloutContext {
       if (!(error instanceof LockError) || (await readLog(this.engine)).last) throw error;
       const leases = new LocalLeases();
       const alone = { ...this, gate: new WriteGate(leases, this.live), locks: new Locks(leases) };
-      return this.runSession(new Rollout(alone, async () => {}), work);
+      return this.running.track(this.runSession(new Rollout(alone, async () => {}), work));
     });
   }
 
@@ -131,7 +131,7 @@ export class Coordinator implements RolloutContext {
       if (!done) await this.recoverIfFree();
       return done;
     };
-    const done = await this.track(() => poll(attempt, { delayMs: SWITCH_POLL_MS, signal: stop }));
+    const done = await this.running.track(poll(attempt, { delayMs: SWITCH_POLL_MS, signal: stop }));
     if (!done) throw cancelled();
     return done.result;
   }
@@ -139,28 +139,26 @@ export class Coordinator implements RolloutContext {
   /** Never rejects: what fails is tried again at the next look at the log. */
   async recoverIfFree(): Promise<void> {
     if (this.stopping.aborted) return;
-    await this.track(() => this.locks.ifFree(LOCK, (confirm) => new Rollout(this, confirm).recover())).catch(
-      (error: unknown) =>
-        this.log.warn({ error: describeError(error) }, 'Could not recover an interrupted deployment'),
-    );
+    const recovery = this.locks.ifFree(LOCK, (confirm) => new Rollout(this, confirm).recover());
+    await this.running
+      .track(recovery)
+      .catch((error: unknown) => this.log.warn({ error }, 'Could not recover an interrupted deployment'));
   }
 
   /** A rebuild under way is given up. */
   async close(): Promise<void> {
     this.stop.abort();
-    await Promise.allSettled(this.running);
+    await this.running.drain();
     await this.live.close();
   }
 
-  private runSession<Result>(rollout: Rollout, work: SessionWork<Result>): Promise<Result> {
-    return this.track(async () => {
-      this.stopping.throwIfAborted();
-      await rollout.recover();
-      const { live } = await readLog(this.engine);
-      const prepare: Session['prepare'] = (desired, known = []) =>
-        this.prepare(desired, live?.past, known, rollout);
-      return work({ definition: live?.definition, prepare }, rollout);
-    });
+  private async runSession<Result>(rollout: Rollout, work: SessionWork<Result>): Promise<Result> {
+    this.stopping.throwIfAborted();
+    await rollout.recover();
+    const { live } = await readLog(this.engine);
+    const prepare: Session['prepare'] = (desired, known = []) =>
+      this.prepare(desired, live?.past, known, rollout);
+    return work({ definition: live?.definition, prepare }, rollout);
   }
 
   private async prepare(
@@ -169,7 +167,7 @@ export class Coordinator implements RolloutContext {
     known: readonly Problem[],
     rollout: Rollout,
   ): Promise<PreparedChange> {
-    const proposal = await propose(this.engine, desired, past, this.secrets);
+    const proposal = await propose(this, desired, past);
     const report = {
       plan: describePlan(proposal.plan),
       feedback: feedbackOf([...known, ...proposal.warnings]),
@@ -193,12 +191,6 @@ export class Coordinator implements RolloutContext {
         return rollout.run(desired, proposal, { id, ...change }, onBegun);
       },
     };
-  }
-
-  private track<Result>(work: () => Promise<Result>): Promise<Result> {
-    const promise = work().finally(() => this.running.delete(promise));
-    this.running.add(promise);
-    return promise;
   }
 }
 

@@ -1,8 +1,9 @@
 import type { Engine } from '../../engine/engine.js';
 import { readRows } from '../../engine/read-rows.js';
+import { failOnErrors } from '../../project/problem.js';
 import { literal } from '../../sql/quote.js';
 import type { DesiredState, Proposal } from '../plan/proposal.js';
-import { failOnErrors, refuseLoss } from '../problems.js';
+import { refuseLoss } from '../problems.js';
 import type { DirectWrites } from './direct-writes.js';
 
 /**
@@ -21,9 +22,8 @@ export async function guardDirectRows(
   const written = await directWrites.list();
   for (const { name, location } of recomputed) {
     if (!written.includes(name) || !(await mayHaveRows(engine, name))) continue;
-    failOnErrors(
-      refuseLoss(desired, location, `recompute "${name}", as rows were sent straight to it meanwhile`),
-    );
+    const action = `recompute "${name}", as rows were sent straight to it meanwhile`;
+    failOnErrors(refuseLoss(desired, location, action));
   }
   if (written.includes(from)) await directWrites.record(to);
   return emptied.filter((name) => written.includes(name));

@@ -1,11 +1,12 @@
 import type { Logger } from 'pino';
-import { causedBy, describeError, GatewayError } from '../../base/error.js';
+import { causedBy, GatewayError } from '../../base/error.js';
 import { Reloader } from '../../base/reloader.js';
 import { poll } from '../../base/retry.js';
 import type { Engine } from '../../engine/engine.js';
 import { createWarnRarely } from '../../observe/warn-rarely.js';
 import { buildProject, type ProjectOptions } from '../../project/build/build.js';
 import { downstreamOf } from '../../project/lineage.js';
+import { failOnErrors } from '../../project/problem.js';
 import type { Project } from '../../project/project.js';
 import type { Admission } from '../../state/leases.js';
 import type { Peers } from '../../state/peers.js';
@@ -22,7 +23,7 @@ import {
   readLog,
 } from '../history/deployment-log.js';
 import { inspectProject } from '../plan/schema-snapshot.js';
-import { failOnErrors, isRefusal } from '../problems.js';
+import { isRefusal } from '../problems.js';
 
 const POLL_MS = 1000;
 const SWITCH_PAUSE_MS = 50;
@@ -58,16 +59,11 @@ export class LiveProject implements GateSchema {
   private readonly epochs = new Map<string, string>();
   private readonly reloader = new Reloader(() => this.load());
   private readonly replicas = new Reloader(() => catchUpWithLog(this.options.engine));
-  private readonly timer: NodeJS.Timeout;
 
   constructor(private readonly options: LiveProjectOptions) {
     const warn = createWarnRarely(options.log);
-    this.timer = setInterval(() => {
-      if (!this.isServing || (options.peers === 'none' && !this.isUncertain)) return;
-      this.reloader
-        .reload()
-        .catch((error) => warn('Could not look for deployments', { error: describeError(error) }));
-    }, POLL_MS).unref();
+    const isDue = (): boolean => this.isServing && (options.peers !== 'none' || this.isUncertain);
+    this.reloader.poll(POLL_MS, (error) => warn('Could not look for deployments', { error }), isDue);
   }
 
   /** The project that the tables match now. It is set before requests are served. */
@@ -109,9 +105,7 @@ export class LiveProject implements GateSchema {
     if (!this.isServing) return;
     this.published = this.published
       .then(() => this.notify(version.project))
-      .catch((error) =>
-        this.options.log.warn({ error: describeError(error) }, 'Could not follow the project'),
-      );
+      .catch((error) => this.options.log.warn({ error }, 'Could not follow the project'));
   }
 
   /** Resolves once the listeners know the adopted project, and callers see it. */
@@ -182,7 +176,7 @@ export class LiveProject implements GateSchema {
   }
 
   async close(): Promise<void> {
-    clearInterval(this.timer);
+    this.reloader.stop();
     await this.published;
   }
 

@@ -1,12 +1,12 @@
-import { ProjectError } from '../../project/problem.js';
-import { isSameTable } from '../../sql/table-name.js';
+import { errorAt, ProjectError } from '../../project/problem.js';
+import { isSameTable } from '../../sql/quote.js';
 import type { BackfillSource } from '../../tables/backfill.js';
 import { Backfill } from '../../tables/backfill.js';
 import type { Hold } from '../../tables/drop-tables.js';
 import type { TemporaryTables } from '../../tables/temporary-tables.js';
 import type { Rebuild } from '../plan/plan-rebuild.js';
 import { WHOLE_PROJECT } from '../plan/step.js';
-import { errorAt, refusalReason } from '../problems.js';
+import { refusalReason } from '../problems.js';
 import type { Dialect } from '../schema/dialect.js';
 import { columnSql, createTableSql } from '../schema/table-definition.js';
 
@@ -17,11 +17,8 @@ export async function fillShadows(
   { tables, sources, views }: Rebuild,
   dialect: Dialect,
 ): Promise<Backfill> {
-  const backfill = new Backfill(
-    temporary,
-    hold,
-    tables.map(({ table }) => table.engine.name),
-  );
+  const engines = tables.map(({ table }) => table.engine.name);
+  const backfill = new Backfill(temporary, hold, engines);
   for (const { table } of tables)
     await backfill.addShadow(table.name, (name) => createTableSql(table, name, dialect));
 

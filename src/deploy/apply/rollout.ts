@@ -1,7 +1,8 @@
 import type { Logger } from 'pino';
 import { describeError } from '../../base/error.js';
 import type { Engine } from '../../engine/engine.js';
-import { ProjectError } from '../../project/problem.js';
+import { errorAt, ProjectError } from '../../project/problem.js';
+import type { TableName } from '../../sql/quote.js';
 import type { Confirm, Locks } from '../../state/locks.js';
 import { tableLock } from '../../state/locks.js';
 import type { Hold } from '../../tables/drop-tables.js';
@@ -22,7 +23,7 @@ import {
 } from '../history/deployment-log.js';
 import { type DesiredState, type Proposal, propose, type Secrets } from '../plan/proposal.js';
 import { type Step, WHOLE_PROJECT } from '../plan/step.js';
-import { errorAt, isRefusal, refusalReason } from '../problems.js';
+import { isRefusal, refusalReason } from '../problems.js';
 import { createDatabase } from './create-database.js';
 import { guardDirectRows } from './direct-rows.js';
 import type { DirectWrites } from './direct-writes.js';
@@ -67,11 +68,8 @@ export class Rollout {
   run(desired: DesiredState, proposal: Proposal, change: Change, onBegun?: () => void): Promise<void> {
     const { locks, stopping } = this.context;
     const { holds, rebuild } = proposal.plan;
-    const touched = [
-      ...holds,
-      ...proposal.moves.map(({ from }) => from),
-      ...rebuild.views.flatMap(({ reads }) => reads),
-    ];
+    const moved = proposal.moves.map(({ from }) => from);
+    const touched = [...holds, ...moved, ...rebuild.views.flatMap(({ reads }) => reads)];
     return locks.withLock(touched.map(tableLock), stopping, (confirmTables) => {
       const locked = new Rollout(this.context, () => this.confirmLock().then(confirmTables));
       return this.withRecovery(() => locked.apply(desired, proposal, change, onBegun));
@@ -104,15 +102,12 @@ export class Rollout {
     const { engine, live } = this.context;
     await catchUpWithLog(engine);
     const log = await readLog(engine);
+    const { last } = log;
     let outcome: LogEntry | undefined;
-    if (log.last && isUnfinished(log)) {
-      const { last } = log;
-      await this.confirmLock();
-      outcome =
-        last.state === 'filling'
-          ? await this.fail(last, cause)
-          : await this.holdAll((confirm) => this.recoverSwitch(last, log.live, confirm));
-    }
+    if (isUnfinished(log)) await this.confirmLock();
+    if (last?.state === 'filling') outcome = await this.fail(last, cause);
+    if (last?.state === 'switching')
+      outcome = await this.holdAll((confirm) => this.recoverSwitch(last, log.live, confirm));
     await live.markRecovered();
     await this.dropSwapTables();
     return outcome;
@@ -124,7 +119,7 @@ export class Rollout {
     } catch (error) {
       this.context.live.markUncertain();
       const outcome = await this.recover(error).catch((cause: unknown) => {
-        this.context.log.warn({ error: describeError(cause) }, 'A deployment is not settled yet');
+        this.context.log.warn({ error: cause }, 'A deployment is not settled yet');
       });
       if (!outcome || outcome.state === 'failed') throw error;
     }
@@ -141,7 +136,7 @@ export class Rollout {
   /** The change has succeeded by now, so a failed clean-up is only logged. */
   private cleanUp(work: Promise<void>): Promise<void> {
     return work.catch((error: unknown) => {
-      this.context.log.warn({ error: describeError(error) }, 'Could not clear up after the swap');
+      this.context.log.warn({ error }, 'Could not clear up after the swap');
     });
   }
 
@@ -212,10 +207,8 @@ export class Rollout {
       return await appendEntry(engine, 'live', last);
     } catch (error) {
       if (!(error instanceof ProjectError || isRefusal(error))) throw error;
-      await moveTables(
-        engine,
-        last.moves.map(({ uuid, from, to }) => ({ uuid, from: to, to: from })),
-      );
+      const back = last.moves.map(({ uuid, from, to }) => ({ uuid, from: to, to: from }));
+      await moveTables(engine, back);
       // All that there is to drop is what the failed change added.
       if (before && !last.isOnlyRows)
         await this.align(before, { ...last, dropped: [], allowDestructive: true }, confirm);
@@ -229,14 +222,9 @@ export class Rollout {
     { moves, dropped, allowDestructive }: Change,
     confirm: Confirm,
   ): Promise<void> {
-    const { engine, live, secrets } = this.context;
-    const desired = {
-      written: live.build(definition),
-      definition,
-      allowDestructive,
-      swapped: moves.map(({ to }) => to),
-    };
-    const proposal = await propose(engine, desired, { ...past, datasources: dropped }, secrets);
+    const swapped = moves.map(({ to }) => to);
+    const desired = { written: this.context.live.build(definition), definition, allowDestructive, swapped };
+    const proposal = await propose(this.context, desired, { ...past, datasources: dropped });
     await this.runSteps([...proposal.plan.beforeSwap, ...proposal.plan.afterSwap], proposal, confirm);
   }
 
@@ -267,14 +255,11 @@ export class Rollout {
 
   private async dropSwapTables(): Promise<void> {
     const { engine } = this.context;
-    if (!(await listProjectTables(engine)).some(({ table }) => isSwapName(table))) return;
+    const isSwap = ({ table }: TableName): boolean => isSwapName(table);
+    if (!(await listProjectTables(engine)).some(isSwap)) return;
     await this.confirmLock();
     // A gateway that is starting does not know yet which datasources are upstream, so all are held.
-    await dropTables(
-      engine,
-      ({ table }) => isSwapName(table),
-      (_sources, work) => this.holdAll(work),
-    );
+    await dropTables(engine, isSwap, (_sources, work) => this.holdAll(work));
   }
 
   private async holdAll<Result>(work: (confirm: Confirm) => Promise<Result>): Promise<Result> {

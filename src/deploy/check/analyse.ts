@@ -1,13 +1,15 @@
-import { GatewayError } from '../../base/error.js';
+import { unlessRefused } from '../../base/error.js';
 import type { Engine } from '../../engine/engine.js';
 import { EngineError, hasFailure } from '../../engine/engine-error.js';
 import { stateDatabase } from '../../engine/state.js';
+import { errorAt, warningAt } from '../../project/problem.js';
 import type { Pipe, PipeNode, Problem } from '../../project/project.js';
 import { locateWord, resolveFromNode } from '../../project/resolve.js';
 import { type Expansion, expandNode } from '../../query/plan/expand.js';
+import type { TableName } from '../../sql/quote.js';
 import { literal } from '../../sql/quote.js';
 import { isTemplate } from '../../template/template.js';
-import { errorAt, refusalReason, warningAt } from '../problems.js';
+import { refusalReason } from '../problems.js';
 import type { ViewContext } from '../schema/view-definition.js';
 import { findNodeReads } from './node-reads.js';
 
@@ -75,12 +77,9 @@ export class Analysis {
     }
     const culprit = /[`'(]([\w.]+)[`')]/.exec(failure.reason)?.[1]?.split('.').at(-1);
     const location = culprit ? locateWord(node, culprit) : node.location;
-    if (!this.mayPassWithRequest(pipe, node, failure)) {
-      return [errorAt(location, `node "${node.name}": ${failure.reason}`)];
-    }
-    return [
-      warningAt(location, `node "${node.name}" cannot be checked without real values: ${failure.reason}`),
-    ];
+    return this.mayPassWithRequest(pipe, node, failure)
+      ? [warningAt(location, `node "${node.name}" cannot be checked without real values: ${failure.reason}`)]
+      : [errorAt(location, `node "${node.name}": ${failure.reason}`)];
   }
 
   private async analyse(pipe: Pipe, node: PipeNode): Promise<Failure | undefined> {
@@ -109,16 +108,12 @@ export class Analysis {
   }
 
   private canAnalyse({ tableFunctions, datasources, outsideTables }: Expansion): boolean {
-    return (
-      staysLocal(tableFunctions) &&
-      datasources.every((name) => this.tables.has(name)) &&
-      outsideTables.every(({ database, table }) =>
-        database === this.context.database
-          ? this.tables.has(table)
-          : database === stateDatabase(this.context) ||
-            /^system\.(?:one|numbers)/.test(`${database}.${table}`),
-      )
-    );
+    const isAtHand = ({ database, table }: TableName): boolean =>
+      database === this.context.database
+        ? this.tables.has(table)
+        : database === stateDatabase(this.context) || /^system\.(?:one|numbers)/.test(`${database}.${table}`);
+    const hasTables = datasources.every((name) => this.tables.has(name)) && outsideTables.every(isAtHand);
+    return hasTables && staysLocal(tableFunctions);
   }
 
   private mayPassWithRequest(pipe: Pipe, node: PipeNode, { reason, code }: Failure): boolean {
@@ -131,12 +126,8 @@ export class Analysis {
   }
 
   private expand(pipe: Pipe, node: PipeNode, placeholders: boolean): Expansion | undefined {
-    try {
-      return expandNode(pipe, node, { ...this.context, parameters: new Map(), placeholders });
-    } catch (error) {
-      if (error instanceof GatewayError) return undefined;
-      throw error;
-    }
+    const context = { ...this.context, parameters: new Map(), placeholders };
+    return unlessRefused(() => expandNode(pipe, node, context));
   }
 
   private sourcesOf(pipe: Pipe, node: PipeNode): { pipe: Pipe; node: PipeNode }[] {

@@ -1,4 +1,6 @@
 import type { Engine } from '../../engine/engine.js';
+import { findDerivedTargets } from '../../project/build/targets.js';
+import { isError, tidyProblems } from '../../project/problem.js';
 import type { Problem, Project } from '../../project/project.js';
 import { findTableReferences } from '../../sql/table-references.js';
 import { createStateTables } from '../../state/migrate.js';
@@ -6,8 +8,7 @@ import { SERVICE_DATASOURCES } from '../../state/service-tables.js';
 import { TemporaryTables } from '../../tables/temporary-tables.js';
 import { createDatabase } from '../apply/create-database.js';
 import { tablesOf } from '../plan/prepare.js';
-import { isError, tidyProblems } from '../problems.js';
-import { deriveTarget, findDerivedTargets, withDatasources } from '../schema/derived-target.js';
+import { deriveTarget, withDatasources } from '../schema/derived-target.js';
 import { readDialect, readStatementSettings } from '../schema/dialect.js';
 import { defineViews, type ViewDefinition } from '../schema/view-definition.js';
 import { Analysis, staysLocal } from './analyse.js';
@@ -47,7 +48,7 @@ export async function checkProject(
 
   // The analysis finds a fault in a view's query too, and knows its line.
   const faultyFiles = new Set([...references, ...analysed].filter(isError).map(({ file }) => file));
-  const others = [...viewProblems, ...dryRun.problems].filter(({ file }) => !faultyFiles.has(file));
+  const others = [...viewProblems, ...dryRun.report.problems()].filter(({ file }) => !faultyFiles.has(file));
   return tidyProblems([...references, ...analysed, ...others]);
 }
 
@@ -59,15 +60,10 @@ async function createEmpty(
   const { database } = engine;
   await createDatabase(engine);
   const tables = tablesOf({ project, ignoreTtl: false });
-  const temporary = new TemporaryTables(engine, (_role, table) => ({ database, table }), {
-    settings: await readStatementSettings(engine),
-  });
-  const dryRun = new DryRun(
-    temporary,
-    { dialect: await readDialect(temporary), ignoreTtl: false },
-    project,
-    tables,
-  );
+  const settings = await readStatementSettings(engine);
+  const temporary = new TemporaryTables(engine, (_role, table) => ({ database, table }), { settings });
+  const dialect = await readDialect(temporary);
+  const dryRun = new DryRun(temporary, { dialect, ignoreTtl: false }, project, tables);
   for (const view of views) {
     const readsOnlyProject = findTableReferences(view.sql).tables.every(
       (table) =>

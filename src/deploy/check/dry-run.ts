@@ -1,16 +1,18 @@
+import { remember } from '../../base/remember.js';
 import type { Engine } from '../../engine/engine.js';
-import type { Datasource, Location, Pipe, Problem, Project } from '../../project/project.js';
-import { identifier, literal } from '../../sql/quote.js';
+import { findDerivedTargets } from '../../project/build/targets.js';
+import { Report } from '../../project/problem.js';
+import type { Datasource, Location, Pipe, Project } from '../../project/project.js';
+import type { TypedColumn } from '../../sql/column-type.js';
+import type { TableName } from '../../sql/quote.js';
+import { identifier, literal, quoted } from '../../sql/quote.js';
 import { redirectTables } from '../../sql/replace-tables.js';
-import type { TableName } from '../../sql/table-name.js';
-import { quoted } from '../../sql/table-name.js';
 import { significantTokens, type Token } from '../../sql/tokenize.js';
 import { unquote } from '../../sql/unquote.js';
-import type { TypedColumn } from '../../tables/live-tables.js';
 import { describeQuery } from '../../tables/live-tables.js';
 import type { TemporaryTables } from '../../tables/temporary-tables.js';
-import { errorAt, refusalReason, warningAt } from '../problems.js';
-import { deriveTarget, findDerivedTargets } from '../schema/derived-target.js';
+import { refusalReason } from '../problems.js';
+import { deriveTarget } from '../schema/derived-target.js';
 import type { Dialect } from '../schema/dialect.js';
 import { createTableSql, defineTables, type TableDefinition } from '../schema/table-definition.js';
 import { createViewSql, type ViewDefinition } from '../schema/view-definition.js';
@@ -21,7 +23,7 @@ import { findTypeFaults } from './type-faults.js';
  * them before anything real is touched. It collects problems rather than stopping at one.
  */
 export class DryRun {
-  readonly problems: Problem[] = [];
+  readonly report = new Report();
   /** The Classic targets whose columns it has learned. */
   readonly derived: Datasource[] = [];
   /** What it created, under the names in the project. */
@@ -57,7 +59,7 @@ export class DryRun {
     } catch (error) {
       const reason = this.reason(error);
       this.failed.add(name);
-      this.problems.push(errorAt(locateFault(table, reason), `cannot create "${name}": ${reason}`));
+      this.report.error(locateFault(table, reason), `cannot create "${name}": ${reason}`);
     }
   }
 
@@ -72,7 +74,7 @@ export class DryRun {
       await this.tryTable(view.target);
       await this.connect(view, sql, columns);
     } catch (error) {
-      this.problems.push(errorAt(view.location, `cannot materialize "${view.name}": ${this.reason(error)}`));
+      this.report.error(view.location, `cannot materialize "${view.name}": ${this.reason(error)}`);
     }
   }
 
@@ -90,20 +92,18 @@ export class DryRun {
     const stored = names.filter((name) => target.columns.some((column) => column.name === name));
     if (stored.length < names.length) {
       const lost = names.filter((name) => !stored.includes(name)).join(', ');
-      const report = stored.length === 0 ? errorAt : warningAt;
+
       const message = `"${view.target}" has no column for these results, so they are not stored: ${lost}`;
-      this.problems.push(report(view.location, message));
+      this.report[stored.length === 0 ? 'error' : 'warn'](view.location, message);
     }
     for (const fault of await findTypeFaults(this.engine, columns, target)) {
-      this.problems.push(errorAt(view.location, `cannot materialize "${view.name}": ${fault}`));
+      this.report.error(view.location, `cannot materialize "${view.name}": ${fault}`);
     }
     // A view on a real table would fire on real inserts.
     if (stored.length === 0 || !this.tables.has(view.localSource ?? '')) return;
     const select = `SELECT ${stored.map(identifier).join(', ')} FROM (\n${sql}\n)`;
-    await this.create(
-      view.name,
-      createViewSql(this.place(view.name), this.place(view.target), select, view.mark),
-    );
+    const [place, into] = [this.place(view.name), this.place(view.target)];
+    await this.create(view.name, createViewSql(place, into, select, view.mark));
   }
 
   private async create(name: string, sql: string): Promise<void> {
@@ -114,9 +114,7 @@ export class DryRun {
 
   /** Where the dry run has, or will have, the table or view of this name. */
   cloneOf(name: string): TableName {
-    const clone = this.clones.get(name) ?? this.temporary.reserve('dry_run', name);
-    this.clones.set(name, clone);
-    return clone;
+    return remember(this.clones, name, () => this.temporary.reserve('dry_run', name));
   }
 
   private readingClones(sql: string): string {
@@ -141,12 +139,10 @@ export class DryRun {
 
 /** The strings by which `joinGet` names its tables. */
 function joinGetTables(sql: string): Token[] {
-  return significantTokens(sql).filter(
-    (token, at, all) =>
-      token.kind === 'string' &&
-      all[at - 1]?.text === '(' &&
-      /^joinGet(OrNull)?$/.test(all[at - 2]?.text ?? ''),
-  );
+  const tokens = significantTokens(sql);
+  const isCall = (at: number): boolean =>
+    /^joinGet(OrNull)?$/.test(tokens[at]?.text ?? '') && tokens[at + 1]?.text === '(';
+  return tokens.filter(({ kind }, at) => kind === 'string' && isCall(at - 2));
 }
 
 /** The line of the column that ClickHouse's words are about, if they name one. */

@@ -1,18 +1,18 @@
 import { describeError } from '../../base/error.js';
+import { errorAt, warningAt } from '../../project/problem.js';
 import type { PipeNode, Problem } from '../../project/project.js';
 import { readFragment } from '../../sql/fragment.js';
 import { findTableReferences, type TableReference } from '../../sql/table-references.js';
 import { renderTemplate } from '../../template/render.js';
 import { branchReadsOf } from '../../template/template.js';
-import { errorAt, warningAt } from '../problems.js';
 
-export interface Read extends Pick<TableReference, 'database' | 'name' | 'position'> {
+export interface NodeRead extends Pick<TableReference, 'database' | 'name' | 'position'> {
   /** False when it stands only in a template branch that placeholders do not take. */
   readonly isCertain: boolean;
 }
 
 export interface NodeReads {
-  readonly reads: Read[];
+  readonly reads: NodeRead[];
   readonly problems: Problem[];
 }
 
@@ -37,12 +37,8 @@ function readRendering(node: PipeNode, secrets: ReadonlyMap<string, string>): No
     const tables = findTableReferences(tokens).tables.filter(isWritten);
     return { reads: tables.map((reference) => ({ ...reference, isCertain: true })), problems: [] };
   } catch (error) {
-    const problem = template
-      ? warningAt(
-          location,
-          `node "${node.name}" cannot be checked without a request: ${describeError(error)}`,
-        )
-      : errorAt(location, describeError(error));
+    const unchecked = `node "${node.name}" cannot be checked without a request: ${describeError(error)}`;
+    const problem = template ? warningAt(location, unchecked) : errorAt(location, describeError(error));
     return { reads: [], problems: [problem] };
   }
 }

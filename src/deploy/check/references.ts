@@ -1,11 +1,11 @@
 import { suggest } from '../../base/suggest.js';
+import { findDerivedTargets } from '../../project/build/targets.js';
 import { reachableNodes } from '../../project/cascade.js';
+import { errorAt, tidyProblems, warningAt } from '../../project/problem.js';
 import type { Pipe, PipeNode, Problem, Project } from '../../project/project.js';
 import { locateWord, resolveFromNode, resolveQualified } from '../../project/resolve.js';
 import { isServiceDatasource, SERVICE_DATABASES, SERVICE_DATASOURCES } from '../../state/service-tables.js';
-import { errorAt, tidyProblems, warningAt } from '../problems.js';
-import { findDerivedTargets } from '../schema/derived-target.js';
-import { findNodeReads, type Read } from './node-reads.js';
+import { findNodeReads, type NodeRead } from './node-reads.js';
 import { findStoredSecrets } from './stored-secrets.js';
 
 export interface ReferenceContext {
@@ -21,7 +21,7 @@ export interface ReferenceContext {
 interface Reader {
   readonly pipe: Pipe;
   readonly node: PipeNode;
-  readonly edges: { readonly to: PipeNode; readonly read: Read }[];
+  readonly edges: { readonly to: PipeNode; readonly read: NodeRead }[];
 }
 
 /**
@@ -83,7 +83,7 @@ function checkSecrets(node: PipeNode, secrets: ReadonlyMap<string, string>): Pro
 }
 
 function checkOutsideTable(
-  read: Read,
+  read: NodeRead,
   { pipe, node }: Reader,
   project: Project,
   context: ReferenceContext,
@@ -95,27 +95,18 @@ function checkOutsideTable(
   const exists = context.tableExists(database, name);
   if (exists) return [];
   const location = locateWord(node, name);
-  if (!isOwnDatabase && SERVICE_DATABASES.includes(database)) {
-    const kept = SERVICE_DATASOURCES.map((each) => each.name);
-    return [
-      warningAt(
-        location,
-        `pipegate keeps no service datasource "${database}.${name}".${suggest(name, kept)}`,
-      ),
-    ];
-  }
-  if (!isOwnDatabase) {
-    return [
-      warningAt(location, `"${database}.${name}" is not in the project, and must be a table in ClickHouse`),
-    ];
-  }
+  const kept = SERVICE_DATASOURCES.map((each) => each.name);
+  const warn = (message: string): Problem[] => [warningAt(location, message)];
+  if (!isOwnDatabase && SERVICE_DATABASES.includes(database))
+    return warn(`pipegate keeps no service datasource "${database}.${name}".${suggest(name, kept)}`);
+  if (!isOwnDatabase)
+    return warn(`"${database}.${name}" is not in the project, and must be a table in ClickHouse`);
   const nodes = pipe.nodes.filter((each) => each !== node).map((each) => each.name);
   const pipes = [...project.pipes.keys()].filter((each) => each !== pipe.name);
   const hint = suggest(name, [...nodes, ...project.datasources.keys(), ...pipes]);
-  if (exists === undefined) {
-    return [warningAt(location, `unknown table "${name}", unless it is already in ClickHouse.${hint}`)];
-  }
-  if (!read.isCertain) return [warningAt(location, `unknown table "${name}" in a template branch.${hint}`)];
+  if (exists === undefined)
+    return warn(`unknown table "${name}", unless it is already in ClickHouse.${hint}`);
+  if (!read.isCertain) return warn(`unknown table "${name}" in a template branch.${hint}`);
   return [errorAt(location, `unknown table "${name}".${hint}`)];
 }
 

@@ -1,6 +1,6 @@
+import { errorAt } from '../../project/problem.js';
 import type { Problem, Project } from '../../project/project.js';
 import { SECRET_PATTERN } from '../../project/secrets.js';
-import { errorAt } from '../problems.js';
 
 /** An `ENGINE*` instruction, with the indented lines of its block form. */
 const ENGINE_INSTRUCTION = /^[ \t]*ENGINE\w*[ \t]+(?:>.*(?:\s*\n[ \t].*)*|.*)/gim;

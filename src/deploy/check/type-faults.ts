@@ -1,8 +1,8 @@
 import type { Engine } from '../../engine/engine.js';
 import { hasException } from '../../engine/engine-error.js';
 import { readRows } from '../../engine/read-rows.js';
+import type { TypedColumn } from '../../sql/column-type.js';
 import { literal } from '../../sql/quote.js';
-import type { TypedColumn } from '../../tables/live-tables.js';
 import { isRefusal } from '../problems.js';
 import type { TableDefinition } from '../schema/table-definition.js';
 

@@ -3,7 +3,7 @@ import { literal } from '../../sql/quote.js';
 import { StateTable } from '../../state/state-table.js';
 import { DEPLOYMENT_LOG } from '../../state/tables.js';
 import type { Move } from '../../tables/swap.js';
-import type { Deployment, Report } from './deployment.js';
+import type { Deployment, DeploymentReport } from './deployment.js';
 
 type Files = readonly (readonly [path: string, text: string])[];
 
@@ -33,7 +33,7 @@ export interface Change {
   /** Empty when it is no deployment: a change through the Data Sources API, or a repair at start-up. */
   readonly id: string;
   readonly definition: Definition;
-  readonly report: Report;
+  readonly report: DeploymentReport;
   readonly past: RowHistory;
   readonly allowDestructive: boolean;
   readonly moves: readonly Move[];
@@ -103,10 +103,8 @@ export async function appendEntry(engine: Engine, state: State, change: Change):
 }
 
 export async function nextId(engine: Engine): Promise<string> {
-  const [found] = await logTable(engine).read<{ next: string }>(
-    'toString(max(toUInt32OrZero(id)) + 1) AS next',
-  );
-  return found?.next ?? '1';
+  const [found] = await logTable(engine).read<{ last: number }>('max(toUInt32OrZero(id)) AS last');
+  return String((found?.last ?? 0) + 1);
 }
 
 /** The entries of one deployment, newest first. */
@@ -124,20 +122,15 @@ export async function findPrevious(engine: Engine): Promise<LogEntry | undefined
 /** Newest first, less those that were discarded. */
 export async function listDeployments(engine: Engine): Promise<Deployment[]> {
   if (!(await readLog(engine)).last) return [];
-  const rows = await logTable(engine).read<{
-    id: string;
-    now: State;
-    said: string;
-    began: number;
-    wentLive: number;
-  }>(
+  type Listed = { id: string; now: State; said: string; began: number; wentLive: number };
+  const rows = await logTable(engine).read<Listed>(
     `id, argMax(state, sequence) AS now, argMax(report, sequence) AS said,
        toUnixTimestamp64Milli(min(at)) AS began, maxIf(sequence, state = 'live') AS wentLive`,
     `WHERE id != '' GROUP BY id HAVING now != 'discarded' ORDER BY toUInt32OrZero(id) DESC`,
   );
   const latest = rows.reduce((most, { wentLive }) => Math.max(most, wentLive), 1);
   return rows.map(({ id, now, said, began, wentLive }) => {
-    const report: Report = JSON.parse(said);
+    const report: DeploymentReport = JSON.parse(said);
     const createdAt = new Date(began).toISOString();
     return { id, status: statusOf(now), live: wentLive === latest, createdAt, unchanged: false, ...report };
   });
@@ -149,10 +142,8 @@ function statusOf(state: State): Deployment['status'] {
 }
 
 async function readEntries(engine: Engine, condition: string): Promise<LogEntry[]> {
-  const rows = await logTable(engine).read<{ entry: string }>(
-    'entry',
-    `WHERE ${condition} ORDER BY sequence DESC`,
-  );
+  const clauses = `WHERE ${condition} ORDER BY sequence DESC`;
+  const rows = await logTable(engine).read<{ entry: string }>('entry', clauses);
   return rows.map(({ entry }): LogEntry => JSON.parse(entry));
 }
 

@@ -2,7 +2,7 @@ import { GatewayError } from '../../base/error.js';
 import type { Problem, Project, Resource } from '../../project/project.js';
 
 /** One version of the project's files, and what became of it. */
-export interface Deployment extends Report {
+export interface Deployment extends DeploymentReport {
   /** Counts up from "1". Empty for a check, and for files that were refused before anything ran. */
   readonly id: string;
   /** `data_ready` is also that of a check that passed, and of a deployment that waits for `promote`. */
@@ -14,7 +14,7 @@ export interface Deployment extends Report {
   readonly unchanged: boolean;
 }
 
-export interface Report {
+export interface DeploymentReport {
   /** The steps in plain words, such as `create table "events"`. */
   readonly plan: readonly string[];
   readonly feedback: readonly Feedback[];
@@ -51,7 +51,7 @@ export function feedbackOf(problems: readonly Problem[]): Feedback[] {
 export function compareProjects(
   before: Project | undefined,
   after: Project,
-): Pick<Report, 'datasources' | 'pipes' | 'connections'> {
+): Pick<DeploymentReport, 'datasources' | 'pipes' | 'connections'> {
   return {
     datasources: compare(before?.datasources, after.datasources),
     pipes: compare(before?.pipes, after.pipes),

@@ -1,12 +1,12 @@
 import type { Engine } from '../../engine/engine.js';
 import type { Datasource } from '../../project/project.js';
+import type { TypedColumn } from '../../sql/column-type.js';
 import { outermost } from '../../sql/engine-clauses.js';
 import { readFragment } from '../../sql/fragment.js';
 import { identifier, tableName } from '../../sql/quote.js';
 import { significantTokens } from '../../sql/tokenize.js';
 import { namesIn } from '../../sql/unquote.js';
 import { selectColumns } from '../../tables/insert-select.js';
-import type { TypedColumn } from '../../tables/live-tables.js';
 import { describeQuery } from '../../tables/live-tables.js';
 import { fingerprintOf } from '../../tables/mark.js';
 import type { TableChange } from './table-change.js';

@@ -1,9 +1,10 @@
+import { errorAt, warningAt } from '../../project/problem.js';
 import type { Problem } from '../../project/project.js';
 import { isMergeTree, readEngineClauses } from '../../sql/engine-clauses.js';
-import { errorAt, refuseLoss, warningAt } from '../problems.js';
+import { refuseLoss } from '../problems.js';
 import type { ExistingTable } from '../schema/catalogue.js';
 import type { ViewDefinition } from '../schema/view-definition.js';
-import { existingTables, type KeptViews, type PlanInput } from './step.js';
+import { existingTables, type KeptViews, type PlanInput, tableNamed } from './step.js';
 
 export interface BackfillPlan {
   /** The views that run over all the rows of their source. */
@@ -40,11 +41,6 @@ export function sourceOf({ source }: ViewDefinition, input: PlanInput): Existing
   return existingTables(input, source.database).get(source.table);
 }
 
-function targetOf(name: string, input: PlanInput): ExistingTable | undefined {
-  const found = existingTables(input, input.database).get(name);
-  return found?.mark?.pipegate === 'view' ? undefined : found;
-}
-
 function findNeed(
   view: ViewDefinition,
   isSourceRefilled: boolean,
@@ -52,7 +48,7 @@ function findNeed(
   kept: KeptViews,
 ): 'add' | 'recompute' | undefined {
   if (input.tables.find(({ name }) => name === view.target)?.skipBackfill) return undefined;
-  const [source, target] = [sourceOf(view, input), targetOf(view.target, input)];
+  const [source, target] = [sourceOf(view, input), tableNamed(view.target, input)];
   const hasOldRows = isSourceRefilled || (source !== undefined && !isNull(source));
   // The rows of a view that is gone would count twice beside those of the view that replaces it.
   const hasFed = input.feeds.some(([from, to]) => from === view.mark.source && to === view.target);
@@ -70,7 +66,7 @@ function isParallel({ mark }: ViewDefinition, other: ViewDefinition): boolean {
 }
 
 function findObstacle(view: ViewDefinition, input: PlanInput): string | undefined {
-  const [source, target] = [sourceOf(view, input), targetOf(view.target, input)];
+  const [source, target] = [sourceOf(view, input), tableNamed(view.target, input)];
   if (target && !target.mark) return `its target "${target.name}" was not created by pipegate`;
   if (!source || source.mark || isNull(source) || isMergeTree(source.engine)) return undefined;
   return `its source "${source.name}" is not a MergeTree table`;
@@ -90,12 +86,9 @@ function checkSource(view: ViewDefinition, recomputed: ReadonlySet<string>, inpu
   const warnings = source.mark ? [] : [warningAt(location, unheld)];
   const gap = describeGap(source);
   if (!gap) return warnings;
-  if (!recomputed.has(target) || !mayHaveRows(targetOf(target, input)))
+  if (!recomputed.has(target) || !mayHaveRows(tableNamed(target, input)))
     return [...warnings, warningAt(location, `the backfill of "${name}" may be incomplete: ${gap}`)];
-  return [
-    ...warnings,
-    ...refuseLoss(input, location, `recompute "${target}", as ${gap}`, skipAdvice(target)),
-  ];
+  return warnings.concat(refuseLoss(input, location, `recompute "${target}", as ${gap}`, skipAdvice(target)));
 }
 
 function describeGap(source: ExistingTable): string | undefined {
@@ -106,7 +99,7 @@ function describeGap(source: ExistingTable): string | undefined {
 /** Recomputing keeps only what the target's views give today. */
 function checkTarget(name: string, input: PlanInput, kept: KeptViews): Problem[] {
   const table = input.tables.find((each) => each.name === name);
-  if (!table || !mayHaveRows(targetOf(name, input))) return [];
+  if (!table || !mayHaveRows(tableNamed(name, input))) return [];
   const sources = input.views
     .filter(({ target }) => target === name)
     .flatMap((view) => {
@@ -117,13 +110,8 @@ function checkTarget(name: string, input: PlanInput, kept: KeptViews): Problem[]
   const origin = input.directlyWritten.has(name)
     ? 'events, files or copies'
     : gone && `a removed view of "${gone}"`;
-  if (!origin) return [];
-  return refuseLoss(
-    input,
-    table.location,
-    `recompute "${name}", as it may hold rows from ${origin}`,
-    skipAdvice(name),
-  );
+  const action = `recompute "${name}", as it may hold rows from ${origin}`;
+  return origin ? refuseLoss(input, table.location, action, skipAdvice(name)) : [];
 }
 
 function skipAdvice(target: string): string {

@@ -1,11 +1,13 @@
+import { errorAt } from '../../project/problem.js';
 import type { Problem } from '../../project/project.js';
-import type { TableName } from '../../sql/table-name.js';
-import { errorAt, refuseLoss } from '../problems.js';
+import type { TableName } from '../../sql/quote.js';
+import { refuseLoss } from '../problems.js';
 import type { TableDefinition } from '../schema/table-definition.js';
 import type { ViewDefinition } from '../schema/view-definition.js';
 import { accountsFor, type ForwardQuery } from './forward-query.js';
 import { type BackfillPlan, planBackfill, sourceOf } from './plan-backfill.js';
-import { existingTables, type KeptViews, type PlanInput } from './step.js';
+import type { KeptViews, PlanInput } from './step.js';
+import { tableNamed } from './step.js';
 import type { TableChange } from './table-change.js';
 
 /** Shadow tables, which are filled and then take the place of the real ones. */
@@ -65,28 +67,20 @@ function isReshaped(name: string, input: PlanInput): boolean {
   return input.forwardQueries.has(name) || changesOf(name, input).some(({ method }) => method === 'rebuild');
 }
 
-function exists(name: string, input: PlanInput): boolean {
-  const found = existingTables(input, input.database).get(name);
-  return found !== undefined && found.mark?.pipegate !== 'view';
-}
-
 function needsRebuild(name: string, { views }: BackfillPlan, input: PlanInput): boolean {
   if (isReshaped(name, input) || views.some(({ target }) => target === name)) return true;
   // A backfill needs the tables that it joins in their new form, before the real ones may change.
   const isJoined = views.some(({ reads, localSource }) => name !== localSource && reads.includes(name));
-  return isJoined && (!exists(name, input) || changesOf(name, input).length > 0);
+  return isJoined && (!tableNamed(name, input) || changesOf(name, input).length > 0);
 }
 
 function describeRebuild(name: string, { views, recomputed }: BackfillPlan, input: PlanInput): string {
   const fillers = views.filter(({ target }) => target === name).map((view) => `"${view.name}"`);
-  const reasons = [
-    ...changesOf(name, input).map(({ description }) => description),
-    ...(input.forwardQueries.has(name) ? ['pass its rows through FORWARD_QUERY'] : []),
-    ...(fillers.length > 0
-      ? [`${recomputed.has(name) ? 'recompute' : 'backfill'} it with ${fillers.join(' and ')}`]
-      : []),
-  ];
-  const action = `${exists(name, input) ? 'rebuild' : 'create'} table "${name}"`;
+  const reasons = changesOf(name, input).map(({ description }) => description);
+  if (input.forwardQueries.has(name)) reasons.push('pass its rows through FORWARD_QUERY');
+  if (fillers.length > 0)
+    reasons.push(`${recomputed.has(name) ? 'recompute' : 'backfill'} it with ${fillers.join(' and ')}`);
+  const action = `${tableNamed(name, input) ? 'rebuild' : 'create'} table "${name}"`;
   return reasons.length > 0 ? `${action}: ${reasons.join(', ')}` : action;
 }
 
@@ -104,7 +98,7 @@ function findSources(
 ): RebuildSource[] {
   const { database } = input;
   const carried = tables
-    .filter(({ table, isRecomputed }) => !isRecomputed && exists(table.name, input))
+    .filter(({ table, isRecomputed }) => !isRecomputed && tableNamed(table.name, input))
     .map(({ table }) => ({
       place: { database, table: table.name },
       definition: table,

@@ -1,10 +1,11 @@
+import { errorAt, warningAt } from '../../project/problem.js';
 import type { Problem } from '../../project/project.js';
 import { tableName } from '../../sql/quote.js';
 import { CHANGING, commentClause } from '../../tables/mark.js';
-import { errorAt, refuseLoss, warningAt } from '../problems.js';
+import { refuseLoss } from '../problems.js';
 import type { ExistingTable } from '../schema/catalogue.js';
 import { createTableSql, type TableDefinition } from '../schema/table-definition.js';
-import { existingTables, type PlanInput, type Step, WHOLE_PROJECT } from './step.js';
+import { existingTables, type PlanInput, type Step, tableNamed, WHOLE_PROJECT } from './step.js';
 import { compareQuarantines, type TableChange } from './table-change.js';
 
 interface TablePlan {
@@ -19,23 +20,15 @@ export function planTables(input: PlanInput, rebuilt: readonly string[]): TableP
   const plan: TablePlan = { preparations: [], steps: [], removals: [], problems: [] };
   for (const table of input.tables.filter(({ name }) => !rebuilt.includes(name))) {
     const { name, location, role } = table;
-    const existing = existingTables(input, input.database).get(name);
+    const existing = tableNamed(name, input);
     const place = tableName(input.database, name);
     // A view of this name belongs to a pipe that is gone, and is dropped first.
-    if (!existing || existing.mark?.pipegate === 'view') {
+    if (!existing) {
       const description = role === 'quarantine' ? '' : `create table "${name}"`;
-      plan.steps.push({
-        description,
-        location,
-        statements: [createTableSql(table, place, input.dialect)],
-      });
+      plan.steps.push({ description, location, statements: [createTableSql(table, place, input.dialect)] });
     } else if (existing.mark && !isCurrent(table, existing)) {
-      addAlterations(
-        plan,
-        table,
-        place,
-        input.changes.get(name) ?? compareQuarantines(table, existing.columns),
-      );
+      const changes = input.changes.get(name) ?? compareQuarantines(table, existing.columns);
+      addAlterations(plan, table, place, changes);
     }
   }
   for (const name of input.dropped) addDrop(plan, name, input);
@@ -50,14 +43,11 @@ export function isCurrent(table: TableDefinition, { mark }: ExistingTable): bool
 export function checkAdoptedTable(table: TableDefinition, existing: ExistingTable): Problem[] {
   const subject = `table "${table.name}" already exists and was not created by pipegate`;
   const missing = table.columns.filter(({ name }) => !existing.columns.some((each) => each.name === name));
-  if (missing.length > 0) {
+  const advice = 'Add the column in ClickHouse, or rename the datasource.';
+  if (missing.length > 0)
     return missing.map(({ name, location }) =>
-      errorAt(
-        location,
-        `${subject}, and it has no column "${name}". Add the column in ClickHouse, or rename the datasource.`,
-      ),
+      errorAt(location, `${subject}, and it has no column "${name}". ${advice}`),
     );
-  }
   if (/^(?:Replicated|Shared)|non_replicated_deduplication_window = [1-9]/.test(existing.engine)) return [];
   const risk =
     'It has no non_replicated_deduplication_window, so an insert that is retried can store rows twice.';
@@ -85,12 +75,8 @@ function addAlterations(
     some.flatMap(({ commands = [] }) => commands);
   const losing = changes.filter(({ loss }) => loss !== undefined);
   const others = changes.filter((change) => !losing.includes(change));
-  plan.preparations.push(
-    step(
-      others,
-      others.flatMap(({ preparation }) => preparation ?? []),
-    ),
-  );
+  const preparations = others.flatMap(({ preparation }) => preparation ?? []);
+  plan.preparations.push(step(others, preparations));
   plan.steps.push(step(others, [mark(CHANGING), ...commandsOf(others)]));
   plan.removals.push(step(losing, [...commandsOf(losing), mark(fingerprint)]));
 }

@@ -5,7 +5,7 @@ import { changeViews, createViews, dropViews, matchViews, renameViews, viewMarks
 import type { PlanInput, Step } from './step.js';
 
 /** The steps that bring the database to what the project says, in order. */
-export interface Plan {
+export interface DeploymentPlan {
   /** Slow statements that change no result. */
   readonly preparations: readonly Step[];
   /** Filled beside the real tables, while those take rows. */
@@ -19,7 +19,7 @@ export interface Plan {
 }
 
 /** Pure. */
-export function planDeployment(input: PlanInput): Plan {
+export function planDeployment(input: PlanInput): DeploymentPlan {
   const kept = matchViews(input);
   const { rebuild, problems } = planRebuild(input, kept);
   const rebuilt = rebuild.tables.map(({ table }) => table.name);
@@ -48,7 +48,7 @@ export function planDeployment(input: PlanInput): Plan {
   };
 }
 
-export function describePlan({ rebuild, beforeSwap, afterSwap }: Plan): string[] {
+export function describePlan({ rebuild, beforeSwap, afterSwap }: DeploymentPlan): string[] {
   return [...rebuild.tables, ...beforeSwap, ...afterSwap]
     .map(({ description }) => description)
     .filter(Boolean);

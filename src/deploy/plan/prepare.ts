@@ -1,14 +1,16 @@
 import { describeError } from '../../base/error.js';
 import type { Engine } from '../../engine/engine.js';
 import { EngineError } from '../../engine/engine-error.js';
+import type { Report } from '../../project/problem.js';
 import type { Problem, Project } from '../../project/project.js';
-import { quoted } from '../../sql/table-name.js';
+import { quoted } from '../../sql/quote.js';
 import type { TemporaryTables } from '../../tables/temporary-tables.js';
 import { DryRun } from '../check/dry-run.js';
-import { errorAt, isRefusal, refusalReason, warningAt } from '../problems.js';
+import { isRefusal, refusalReason } from '../problems.js';
 import type { Catalogue } from '../schema/catalogue.js';
 import { withDatasources } from '../schema/derived-target.js';
 import type { Dialect } from '../schema/dialect.js';
+import { readDialect } from '../schema/dialect.js';
 import { defineTables, type TableDefinition } from '../schema/table-definition.js';
 import { findUnwrittenColumns, readShape } from '../schema/table-shape.js';
 import type { ViewDefinition } from '../schema/view-definition.js';
@@ -18,7 +20,7 @@ import { existingTables } from './step.js';
 import { byRebuilding, compareTables, type TableChange } from './table-change.js';
 
 /** A project as tables and views, beside what ClickHouse holds. */
-export interface Schema {
+export interface ProjectSchema {
   readonly project: Project;
   readonly views: readonly ViewDefinition[];
   readonly catalogue: Catalogue;
@@ -30,15 +32,19 @@ export interface Preparation {
   readonly project: Project;
   readonly changes: Map<string, TableChange[]>;
   readonly forwardQueries: Map<string, ForwardQuery>;
+  readonly dialect: Dialect;
   readonly problems: Problem[];
 }
 
-export function tablesOf({ project, ignoreTtl }: Pick<Schema, 'project' | 'ignoreTtl'>): TableDefinition[] {
+export function tablesOf({
+  project,
+  ignoreTtl,
+}: Pick<ProjectSchema, 'project' | 'ignoreTtl'>): TableDefinition[] {
   return [...project.datasources.values()].flatMap((datasource) => defineTables(datasource, ignoreTtl));
 }
 
 /** The names of the tables and views that are missing, or are ours and differ from their definition. */
-export function findOutdated(schema: Schema, database: string): Set<string> {
+export function findOutdated(schema: ProjectSchema, database: string): Set<string> {
   const existing = existingTables(schema, database);
   const tables = tablesOf(schema).filter((table) => {
     const found = existing.get(table.name);
@@ -54,12 +60,12 @@ export function findOutdated(schema: Schema, database: string): Set<string> {
 /** Creates what is outdated as temporary tables, and compares the result with the real tables. */
 export async function prepareDeployment(
   temporary: TemporaryTables,
-  schema: Schema,
-  dialect: Dialect,
+  schema: ProjectSchema,
   isLeftOver: (forwardFingerprint: string) => boolean,
 ): Promise<Preparation> {
   const { engine } = temporary;
   const { ignoreTtl } = schema;
+  const dialect = await readDialect(temporary);
   const existing = existingTables(schema, engine.database);
 
   const ours = tablesOf(schema).filter(({ name }) => !existing.has(name) || existing.get(name)?.mark);
@@ -80,17 +86,13 @@ export async function prepareDeployment(
     if (!dryRun.created.has(name) || !mark || mark.pipegate === 'view') continue;
     const before = await readShape(engine, { database: engine.database, table: name });
     const after = await readShape(engine, dryRun.cloneOf(name));
-    const found = compareTables(
-      table,
-      before,
-      after,
-      await findUnwrittenColumns(engine, name, before, after),
-    );
+    const unwritten = await findUnwrittenColumns(engine, name, before, after);
+    const found = compareTables(table, before, after, unwritten);
     changes.set(name, (await altersInPlace(temporary, name, found)) ? found : found.map(byRebuilding));
   }
 
-  const forwarded = await readForwardQueries(engine, schema, changes, isLeftOver);
-  return { project, changes, ...forwarded, problems: [...dryRun.problems, ...forwarded.problems] };
+  const forwardQueries = await readForwardQueries(engine, schema, changes, isLeftOver, dryRun.report);
+  return { project, changes, dialect, forwardQueries, problems: dryRun.report.problems() };
 }
 
 /** Tries the commands on an empty copy. ClickHouse refuses some, such as a change to a column of a key. */
@@ -102,11 +104,9 @@ async function altersInPlace(
   if (changes.some(({ method }) => method === 'rebuild')) return false;
   if (changes.length === 0) return true;
   const clone = await temporary.clone('dry_run', { database: temporary.engine.database, table });
+  const commands = changes.flatMap(({ preparation = [], commands = [] }) => [preparation, commands].flat());
   try {
-    for (const command of changes.flatMap(({ preparation = [], commands = [] }) =>
-      [preparation, commands].flat(),
-    ))
-      await temporary.define(`ALTER TABLE ${quoted(clone)} ${command}`);
+    for (const command of commands) await temporary.define(`ALTER TABLE ${quoted(clone)} ${command}`);
     return true;
   } catch (error) {
     if (isRefusal(error)) return false;
@@ -116,12 +116,13 @@ async function altersInPlace(
 
 async function readForwardQueries(
   engine: Engine,
-  schema: Schema,
+  schema: ProjectSchema,
   changes: Preparation['changes'],
   isLeftOver: (fingerprint: string) => boolean,
-): Promise<Pick<Preparation, 'forwardQueries' | 'problems'>> {
+  report: Report,
+): Promise<Map<string, ForwardQuery>> {
   const forwardQueries = new Map<string, ForwardQuery>();
-  const problems: Problem[] = [];
+
   for (const datasource of schema.project.datasources.values()) {
     const { name, location, columns } = datasource;
     const fingerprint = forwardFingerprint(datasource);
@@ -129,7 +130,7 @@ async function readForwardQueries(
     if (fingerprint === undefined || existing?.mark?.pipegate !== 'datasource') continue;
     if (isLeftOver(fingerprint)) {
       const message = 'FORWARD_QUERY is left from an earlier deployment, and does not run again. Remove it.';
-      if (changes.get(name)?.length) problems.push(warningAt(location, message));
+      if (changes.get(name)?.length) report.warn(location, message);
       continue;
     }
     try {
@@ -137,16 +138,15 @@ async function readForwardQueries(
       const known = [...columns, ...existing.columns].map((column) => column.name);
       const stray = query.results.find((result) => !known.includes(result));
       if (stray)
-        problems.push(
-          errorAt(location, `FORWARD_QUERY gives "${stray}", which is no column. Name each result with AS.`),
+        report.error(
+          location,
+          `FORWARD_QUERY gives "${stray}", which is no column. Name each result with AS.`,
         );
       forwardQueries.set(name, query);
     } catch (error) {
       const reason = error instanceof EngineError ? refusalReason(error) : describeError(error);
-      problems.push(
-        errorAt(location, `cannot run FORWARD_QUERY, which is a SELECT list with no FROM: ${reason}`),
-      );
+      report.error(location, `cannot run FORWARD_QUERY, which is a SELECT list with no FROM: ${reason}`);
     }
   }
-  return { forwardQueries, problems };
+  return forwardQueries;
 }

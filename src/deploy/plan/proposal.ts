@@ -1,6 +1,8 @@
 import type { Engine } from '../../engine/engine.js';
 import { ensureState } from '../../engine/state.js';
+import { findDerivedTargets } from '../../project/build/targets.js';
 import { findDatasource } from '../../project/find.js';
+import { failOnErrors } from '../../project/problem.js';
 import type { Problem, Project } from '../../project/project.js';
 import { swapName } from '../../tables/names.js';
 import type { Move } from '../../tables/swap.js';
@@ -8,12 +10,10 @@ import { TemporaryTables } from '../../tables/temporary-tables.js';
 import { withApiDatasources } from '../api/api-datasource.js';
 import { DirectWrites } from '../apply/direct-writes.js';
 import type { Definition, RowHistory } from '../history/deployment-log.js';
-import { failOnErrors } from '../problems.js';
-import { findDerivedTargets } from '../schema/derived-target.js';
-import { type Dialect, readDialect, readStatementSettings } from '../schema/dialect.js';
+import { type Dialect, readStatementSettings } from '../schema/dialect.js';
 import { forwardFingerprint } from './forward-query.js';
-import { type Plan, planDeployment } from './plan.js';
-import { findOutdated, prepareDeployment, type Schema, tablesOf } from './prepare.js';
+import { type DeploymentPlan, planDeployment } from './plan.js';
+import { findOutdated, type ProjectSchema, prepareDeployment, tablesOf } from './prepare.js';
 import { inspectProject } from './schema-snapshot.js';
 import { existingTables } from './step.js';
 
@@ -31,7 +31,7 @@ export interface DesiredState {
 }
 
 export interface SchemaSnapshot {
-  readonly schema: Schema;
+  readonly schema: ProjectSchema;
   readonly dropped: readonly string[];
   readonly warnings: Problem[];
 }
@@ -40,7 +40,7 @@ export interface SchemaSnapshot {
 export interface Proposal {
   /** With its API datasources and Classic targets. */
   readonly project: Project;
-  readonly plan: Plan;
+  readonly plan: DeploymentPlan;
   readonly dialect: Dialect;
   readonly moves: readonly Omit<Move, 'uuid'>[];
   readonly dropped: readonly string[];
@@ -53,12 +53,13 @@ export interface Proposal {
 
 export type Secrets = ReadonlyMap<string, string>;
 
+type Planning = { readonly engine: Engine; readonly secrets: Secrets };
+
 /** Only reads. It throws a `ProjectError` for an unknown name. */
 export async function snapshotSchema(
-  engine: Engine,
+  { engine, secrets }: Planning,
   desired: DesiredState,
-  past: RowHistory | undefined,
-  secrets: Secrets,
+  past?: RowHistory,
 ): Promise<SchemaSnapshot> {
   const { written, definition, rename } = desired;
   const project = withApiDatasources(written, new Map(definition.apiFiles));
@@ -84,30 +85,25 @@ export function isUpToDate({ schema, dropped }: SchemaSnapshot, database: string
 
 /** Writes only short-lived tables in the state database. It throws a `ProjectError` for what cannot or may not be done. */
 export async function propose(
-  engine: Engine,
+  { engine, secrets }: Planning,
   desired: DesiredState,
-  past: RowHistory | undefined,
-  secrets: Secrets,
+  past?: RowHistory,
 ): Promise<Proposal> {
-  const { schema, dropped, warnings } = await snapshotSchema(engine, desired, past, secrets);
+  const { schema, dropped, warnings } = await snapshotSchema({ engine, secrets }, desired, past);
   await ensureState(engine);
   const settings = await readStatementSettings(engine);
   const isLeftOver = (fingerprint: string): boolean =>
     !past || desired.swapped !== undefined || past.forwardQueries.includes(fingerprint);
-  const { project, problems, dialect, ...prepared } = await TemporaryTables.use(
+  const { project, problems, ...prepared } = await TemporaryTables.use(
     { engine },
     { settings },
-    async (temporary) => {
-      const dialect = await readDialect(temporary);
-      return { dialect, ...(await prepareDeployment(temporary, schema, dialect, isLeftOver)) };
-    },
+    (temporary) => prepareDeployment(temporary, schema, isLeftOver),
   );
   failOnErrors(problems);
   const plan = planDeployment({
     ...prepared,
     database: engine.database,
     catalogue: schema.catalogue,
-    dialect,
     tables: tablesOf({ project, ignoreTtl: schema.ignoreTtl }),
     views: schema.views,
     feeds: past?.feeds ?? [],
@@ -116,14 +112,14 @@ export async function propose(
     allowDestructive: desired.allowDestructive,
     swapped: desired.swapped,
   });
-  const swaps = plan.rebuild.tables.map(({ table }) => ({
-    from: swapName('next', table.name),
-    to: table.name,
+  const swaps = plan.rebuild.tables.map(({ table: { name } }) => ({
+    from: swapName('next', name),
+    to: name,
   }));
   return {
     project,
     plan,
-    dialect,
+    dialect: prepared.dialect,
     moves: [...[...renamesOf(desired)].map(([from, to]) => ({ from, to })), ...swaps],
     dropped,
     past: pastAfter(past, { ...schema, project }, plan, dropped),
@@ -154,13 +150,13 @@ function findDirectlyWritten(project: Project): string[] {
 
 function pastAfter(
   past: RowHistory | undefined,
-  { project, views }: Schema,
-  plan: Plan,
+  { project, views }: ProjectSchema,
+  plan: DeploymentPlan,
   dropped: readonly string[],
 ): RowHistory {
   const emptied = [
     ...dropped,
-    ...plan.rebuild.tables.flatMap(({ table, isRecomputed }) => (isRecomputed ? table.name : [])),
+    ...plan.rebuild.tables.flatMap((each) => (each.isRecomputed ? each.table.name : [])),
   ];
   const feeds = [
     ...(past?.feeds ?? []).filter(([, target]) => !emptied.includes(target)),

@@ -1,12 +1,13 @@
 import type { Engine } from '../../engine/engine.js';
+import { findDerivedTargets } from '../../project/build/targets.js';
+import { errorAt, isError, warningAt } from '../../project/problem.js';
 import type { Problem, Project } from '../../project/project.js';
 import { checkReferences } from '../check/references.js';
-import { errorAt, isError, warningAt } from '../problems.js';
 import { type Catalogue, type ExistingTable, readCatalogue } from '../schema/catalogue.js';
-import { deriveTarget, findDerivedTargets, withDatasources } from '../schema/derived-target.js';
+import { deriveTarget, withDatasources } from '../schema/derived-target.js';
 import { defineViews } from '../schema/view-definition.js';
 import { checkAdoptedTable } from './plan-tables.js';
-import { type Schema, tablesOf } from './prepare.js';
+import { type ProjectSchema, tablesOf } from './prepare.js';
 import { existingTables, WHOLE_PROJECT } from './step.js';
 
 export interface InspectOptions {
@@ -22,7 +23,7 @@ export async function inspectProject(
   engine: Engine,
   written: Project,
   options: InspectOptions,
-): Promise<{ schema: Schema; problems: Problem[] }> {
+): Promise<{ schema: ProjectSchema; problems: Problem[] }> {
   const { database } = engine;
   const { secrets, ignoreTtl, removed = [] } = options;
   const { catalogue, problems } = await resolveReferences(engine, written, options);
@@ -63,22 +64,19 @@ async function resolveReferences(
 }
 
 function checkNames(
-  schema: Schema,
+  schema: ProjectSchema,
   existing: ReadonlyMap<string, ExistingTable>,
   removed: readonly string[],
 ): Problem[] {
   const problems: Problem[] = [];
-  const tables = tablesOf(schema);
-  for (const table of tables) {
+  for (const table of tablesOf(schema)) {
     const found = existing.get(table.name);
     if (found && !found.mark) problems.push(...checkAdoptedTable(table, found));
   }
   for (const { name, location } of schema.views) {
     const found = existing.get(name);
-    if (!found || found.mark?.pipegate === 'view') continue;
-    problems.push(
-      errorAt(location, `the view of "${name}" needs that name, which a table has. Rename the pipe.`),
-    );
+    const taken = `the view of "${name}" needs that name, which a table has. Rename the pipe.`;
+    if (found && found.mark?.pipegate !== 'view') problems.push(errorAt(location, taken));
   }
   for (const { name, mark } of existing.values()) {
     if (mark?.pipegate === 'datasource' && !schema.project.datasources.has(name) && !removed.includes(name)) {

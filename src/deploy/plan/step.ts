@@ -51,3 +51,9 @@ export function existingTables(
 ): ReadonlyMap<string, ExistingTable> {
   return catalogue.databases.get(database) ?? new Map();
 }
+
+/** The table of this name in the project's database. A view does not count. */
+export function tableNamed(name: string, input: PlanInput): ExistingTable | undefined {
+  const found = existingTables(input, input.database).get(name);
+  return found?.mark?.pipegate === 'view' ? undefined : found;
+}

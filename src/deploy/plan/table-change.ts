@@ -1,4 +1,5 @@
 import type { Location } from '../../project/project.js';
+import type { TypedColumn } from '../../sql/column-type.js';
 import {
   type Clause,
   readEngineClauses,
@@ -7,7 +8,7 @@ import {
   withoutReplication,
 } from '../../sql/engine-clauses.js';
 import { identifier, literal } from '../../sql/quote.js';
-import type { ColumnShape, TypedColumn } from '../../tables/live-tables.js';
+import type { ColumnShape } from '../../tables/live-tables.js';
 import { columnSql, type TableDefinition } from '../schema/table-definition.js';
 import type { TableShape } from '../schema/table-shape.js';
 import { keepsRowsAsLong } from './ttl.js';
@@ -56,10 +57,9 @@ export function compareTables(
     ...compareIndexes(before, after),
     ...compareTtls(oldClauses.get('TTL'), newClauses.get('TTL')),
   ].map((change) => ({ location: table.location, ...change }));
-  const inOrder = [
-    ...changes.filter(({ loss }) => loss !== 'column'),
-    ...changes.filter(({ loss }) => loss === 'column'),
-  ];
+  const inOrder = changes.toSorted(
+    (one, other) => Number(one.loss === 'column') - Number(other.loss === 'column'),
+  );
   return before.engine.startsWith('Join') ? inOrder.map(byRebuilding) : inOrder;
 }
 
@@ -115,10 +115,8 @@ function compareSettings(oldList: string | undefined, newList: string | undefine
     if (value === before.get(name)) return [];
     const description = `change the setting ${name}`;
     if (FIXED_SETTINGS.includes(name)) return { method: 'rebuild', description };
-    return alter(
-      description,
-      value === undefined ? `RESET SETTING ${name}` : `MODIFY SETTING ${name} = ${value}`,
-    );
+    const command = value === undefined ? `RESET SETTING ${name}` : `MODIFY SETTING ${name} = ${value}`;
+    return alter(description, command);
   });
 }
 

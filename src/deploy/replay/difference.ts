@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import { type JsonValue, parseJson, stringifyJson } from '../../base/json.js';
 
 /** A line of names, a line of types, then a line for each row. */
@@ -46,7 +47,7 @@ function columnChanges(before: Result, after: Result): string[] {
     if (was === undefined) return `column "${name}" is added (${is})`;
     return is === undefined ? `column "${name}" is removed` : `column "${name}" changes from ${was} to ${is}`;
   });
-  const isMoved = changes.length === 0 && !isSameList(before.names, after.names);
+  const isMoved = changes.length === 0 && !isDeepStrictEqual(before.names, after.names);
   return isMoved ? ['the columns are in another order'] : changes;
 }
 
@@ -59,7 +60,7 @@ function rowsOf({ names, rows }: Result, columns: readonly string[]): string[] {
 }
 
 function compareRows(before: string[], after: string[], columns: string[], showsRows: boolean): Difference {
-  if (isSameList(before, after)) return { kinds: [], details: [] };
+  if (isDeepStrictEqual(before, after)) return { kinds: [], details: [] };
   const [lost, gained] = [without(before, after), without(after, before)];
   if (lost.length + gained.length === 0)
     return { kinds: ['order'], details: ['the same rows come in another order'] };
@@ -91,8 +92,4 @@ function showRow(row: string, columns: readonly string[]): string {
 function valuesOf(row: string): JsonValue[] {
   const values = parseJson(row, MAX_VALUE_DEPTH);
   return Array.isArray(values) ? values : [values];
-}
-
-function isSameList(one: readonly string[], other: readonly string[]): boolean {
-  return one.length === other.length && one.every((item, at) => item === other[at]);
 }

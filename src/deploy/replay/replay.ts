@@ -136,10 +136,8 @@ class Replay {
       return { kinds: [], details: [`both fail: ${this.reasonOf(next.error)}`] };
     const told = (outcome: Outcome): string =>
       'error' in outcome ? `fails: ${this.reasonOf(outcome.error)}` : 'answers';
-    return {
-      kinds: ['error'],
-      details: [`the old definition ${told(old)}`, `the new definition ${told(next)}`],
-    };
+    const details = [`the old definition ${told(old)}`, `the new definition ${told(next)}`];
+    return { kinds: ['error'], details };
   }
 
   /** ClickHouse's words may quote rows, and a template's may quote parameters. */
@@ -157,13 +155,8 @@ class Replay {
     try {
       const admin = { project, grant: ADMIN_GRANT, caller: this.request.caller };
       expansion = await planner.pipe(admin, readableEndpoint(admin, name), parameters);
-      const result = await runner.lookUp(
-        expansion.sql,
-        RESULT_FORMAT,
-        this.request.caller,
-        expansion.secrets,
-      );
-      return { expansion, result };
+      const { sql, secrets } = expansion;
+      return { expansion, result: await runner.lookUp(sql, RESULT_FORMAT, admin.caller, secrets) };
     } catch (error) {
       // A gateway that is busy or cut off says nothing of the definition.
       if (!(error instanceof GatewayError) || [429, 499, 503].includes(error.status)) throw error;

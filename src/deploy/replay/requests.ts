@@ -1,15 +1,14 @@
+import { unlessRefused } from '../../base/error.js';
 import { parseJson } from '../../base/json.js';
 import type { Engine } from '../../engine/engine.js';
 import { hasException } from '../../engine/engine-error.js';
 import { readRows } from '../../engine/read-rows.js';
 import { stateDatabase } from '../../engine/state.js';
 import { literal, tableName } from '../../sql/quote.js';
-import { PIPE_STATS_RT } from '../../state/service-tables.js';
+import { NOT_KEPT, PIPE_STATS_RT } from '../../state/service-tables.js';
 import type { ParameterDescription, Parameters, ParameterValue } from '../../template/parameters.js';
 
 const MAX_REQUESTS = 10;
-const MAX_ARRAY_DEPTH = 100;
-const NOT_KEPT = ['UNKNOWN_TABLE', 'UNKNOWN_DATABASE', 'ACCESS_DENIED'];
 
 export interface RecordedRequest {
   readonly times: number;
@@ -35,11 +34,10 @@ export async function commonestRequests(
   try {
     const rows = await readRows<Omit<RecordedRequest, 'parameters'>>(engine, sql);
     return rows.map((row) => {
-      const pairs = Object.entries(row.recorded);
-      return {
-        ...row,
-        parameters: new Map(pairs.map(([name, text]) => [name, asSent(text, used.get(name))])),
-      };
+      const pairs = Object.entries(row.recorded).map(
+        ([name, text]) => [name, asSent(text, used.get(name))] as const,
+      );
+      return { ...row, parameters: new Map(pairs) };
     });
   } catch (error) {
     if (hasException(error, ...NOT_KEPT)) return undefined;
@@ -50,9 +48,5 @@ export async function commonestRequests(
 /** An array from a JSON body or a token was recorded as its JSON. */
 function asSent(text: string, description: ParameterDescription | undefined): ParameterValue {
   if (!description?.type.startsWith('Array') || !text.startsWith('[')) return text;
-  try {
-    return parseJson(text, MAX_ARRAY_DEPTH);
-  } catch {
-    return text;
-  }
+  return unlessRefused(() => parseJson(text)) ?? text;
 }

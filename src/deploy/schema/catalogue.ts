@@ -1,8 +1,9 @@
+import { remember } from '../../base/remember.js';
 import type { Engine } from '../../engine/engine.js';
 import { readRows } from '../../engine/read-rows.js';
+import type { TypedColumn } from '../../sql/column-type.js';
 import { withBareName } from '../../sql/engine-clauses.js';
 import { literal } from '../../sql/quote.js';
-import type { TypedColumn } from '../../tables/live-tables.js';
 import { type Mark, readMark } from '../../tables/mark.js';
 import { isSwapName } from '../../tables/names.js';
 
@@ -54,10 +55,7 @@ export async function readCatalogue(
   const work = rows.filter((row) => isOwn(row) && isSwapName(row.name));
   for (const row of rows.filter((each) => !work.includes(each))) {
     const name = (isOwn(row) && renames.get(row.name)) || row.name;
-    catalogue.set(
-      row.database,
-      (catalogue.get(row.database) ?? new Map()).set(name, toTable({ ...row, name })),
-    );
+    remember(catalogue, row.database, () => new Map()).set(name, toTable({ ...row, name }));
   }
   return { databases: catalogue, hasWork: work.length > 0 };
 }

@@ -1,17 +1,6 @@
 import { deriveId } from '../../project/build/resource.js';
 import type { Datasource, Pipe, Project } from '../../project/project.js';
-import type { TypedColumn } from '../../tables/live-tables.js';
-
-/** The pipe that defines each Classic target which has no file, by the target's name. */
-export function findDerivedTargets(project: Project): Map<string, Pipe> {
-  const targets = new Map<string, Pipe>();
-  for (const pipe of project.pipes.values()) {
-    const { role } = pipe;
-    if (role.type !== 'materialized' || !role.derivedTarget || targets.has(role.target)) continue;
-    targets.set(role.target, pipe);
-  }
-  return targets;
-}
+import type { TypedColumn } from '../../sql/column-type.js';
 
 /** The datasource that a pipe of `findDerivedTargets` defines, given the columns of its result. */
 export function deriveTarget({ role, location }: Pipe, columns: readonly TypedColumn[]): Datasource {

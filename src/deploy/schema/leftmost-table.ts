@@ -1,5 +1,5 @@
 import { outermost } from '../../sql/engine-clauses.js';
-import type { TableName } from '../../sql/table-name.js';
+import type { TableName } from '../../sql/quote.js';
 import type { Token } from '../../sql/tokenize.js';
 import { unquote } from '../../sql/unquote.js';
 

@@ -92,15 +92,19 @@ export function engineSql(engine: TableEngine, lenientSettings: readonly string[
     ...readEngineSettings(engine.settings),
   ]);
   const sortingKey = engine.sortingKey ?? engine.primaryKey;
+  const list = [...settings].map(([name, value]) => `${name} = ${value}`).join(', ');
+  const clauses = engineClauses({ ...engine, settings: list }, sortingKey ? `(${sortingKey})` : 'tuple()');
+  return [`ENGINE = ${call}`, ...clauses].join('\n');
+}
+
+/** What follows an engine's name and arguments. */
+export function engineClauses(engine: TableEngine, order: string | undefined): string[] {
   return [
-    `ENGINE = ${call}`,
     engine.partitionKey && `PARTITION BY (${engine.partitionKey})`,
     engine.primaryKey && `PRIMARY KEY (${engine.primaryKey})`,
-    `ORDER BY ${sortingKey ? `(${sortingKey})` : 'tuple()'}`,
+    order && `ORDER BY ${order}`,
     engine.samplingKey && `SAMPLE BY ${engine.samplingKey}`,
     engine.ttl && `TTL ${engine.ttl}`,
-    `SETTINGS ${[...settings].map(([name, value]) => `${name} = ${value}`).join(', ')}`,
-  ]
-    .filter(Boolean)
-    .join('\n');
+    engine.settings && `SETTINGS ${engine.settings}`,
+  ].flatMap((clause) => clause || []);
 }

@@ -1,8 +1,8 @@
 import type { Engine } from '../../engine/engine.js';
 import { readRows } from '../../engine/read-rows.js';
 import { outermost, splitList } from '../../sql/engine-clauses.js';
+import type { TableName } from '../../sql/quote.js';
 import { literal } from '../../sql/quote.js';
-import type { TableName } from '../../sql/table-name.js';
 import { significantTokens } from '../../sql/tokenize.js';
 import { unquote } from '../../sql/unquote.js';
 import type { ColumnShape } from '../../tables/live-tables.js';

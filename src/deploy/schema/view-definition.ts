@@ -1,14 +1,14 @@
 import { describeError, GatewayError } from '../../base/error.js';
 import { findDatasource } from '../../project/find.js';
+import { Report } from '../../project/problem.js';
 import type { Location, Pipe, Problem, Project } from '../../project/project.js';
 import { expandNode } from '../../query/plan/expand.js';
 import { outermost } from '../../sql/engine-clauses.js';
-import type { TableName } from '../../sql/table-name.js';
+import type { TableName } from '../../sql/quote.js';
 import { findTableReferences } from '../../sql/table-references.js';
 import { significantTokens, type Token } from '../../sql/tokenize.js';
 import { findServiceRead } from '../../state/service-tables.js';
 import { commentClause, fingerprintOf, type ViewMark } from '../../tables/mark.js';
-import { errorAt, warningAt } from '../problems.js';
 import { findLeftmostTable } from './leftmost-table.js';
 
 /** The materialized view of a pipe, which has the pipe's name. */
@@ -36,20 +36,18 @@ export interface ViewContext {
 
 /** Each view comes after those that fill the tables it reads. */
 export function defineViews(context: ViewContext): { views: ViewDefinition[]; problems: Problem[] } {
-  const problems: Problem[] = [];
+  const report = new Report();
   const views: ViewDefinition[] = [];
   for (const pipe of context.project.pipes.values()) {
     if (pipe.role.type !== 'materialized') continue;
     const target = findDatasource(context.project, pipe.role.target)?.name ?? pipe.role.target;
     try {
-      views.push(defineView(pipe, target, context, problems));
+      views.push(defineView(pipe, target, context, report));
     } catch (error) {
-      problems.push(
-        errorAt(pipe.output.location, `cannot materialize "${pipe.name}": ${explainFailure(error)}`),
-      );
+      report.error(pipe.output.location, `cannot materialize "${pipe.name}": ${explainFailure(error)}`);
     }
   }
-  return { views: inDependencyOrder(views, problems), problems };
+  return { views: inDependencyOrder(views, report), problems: report.problems() };
 }
 
 /** `place` and `target` are quoted names. */
@@ -57,12 +55,10 @@ export function createViewSql(place: string, target: string, sql: string, mark: 
   return `CREATE MATERIALIZED VIEW IF NOT EXISTS ${place} TO ${target} AS (\n${sql}\n) ${commentClause(mark)}`;
 }
 
-function defineView(pipe: Pipe, target: string, context: ViewContext, problems: Problem[]): ViewDefinition {
+function defineView(pipe: Pipe, target: string, context: ViewContext, report: Report): ViewDefinition {
   const { location } = pipe.output;
-  const { sql, tableFunctions, secrets, outsideTables } = expandNode(pipe, pipe.output, {
-    ...context,
-    parameters: new Map(),
-  });
+  const unrequested = { ...context, parameters: new Map() };
+  const { sql, tableFunctions, secrets, outsideTables } = expandNode(pipe, pipe.output, unrequested);
   const service = findServiceRead(outsideTables, context.database);
   if (service) throw new Error(`a view cannot read the service datasource "tinybird.${service}"`);
   const [secret] = Object.keys(secrets);
@@ -77,7 +73,7 @@ function defineView(pipe: Pipe, target: string, context: ViewContext, problems: 
   const reads = [...new Set(localTables.map(({ name }) => name))];
   if (reads.length > 1 && tokens.some(isUnion)) {
     const message = `only inserts into "${source.table}" fire this view: a side of the UNION that reads another table is read whole each time. Give each table a pipe of its own.`;
-    problems.push(warningAt(location, message));
+    report.warn(location, message);
   }
   // ClickHouse silently runs only the first side of a view's UNION, unless that stands in a subquery.
   const stored = outermost(tokens).some(isUnion) ? `SELECT * FROM (\n${sql}\n)` : sql;
@@ -106,7 +102,7 @@ function isUnion({ kind, text }: Token): boolean {
   return kind === 'word' && text.toUpperCase() === 'UNION';
 }
 
-function inDependencyOrder(views: readonly ViewDefinition[], problems: Problem[]): ViewDefinition[] {
+function inDependencyOrder(views: readonly ViewDefinition[], report: Report): ViewDefinition[] {
   const ordered: ViewDefinition[] = [];
   let waiting = views.toSorted((a, b) => (a.name < b.name ? -1 : 1));
   const isFilled = (table: string | undefined): boolean => !waiting.some(({ target }) => target === table);
@@ -116,8 +112,14 @@ function inDependencyOrder(views: readonly ViewDefinition[], problems: Problem[]
       waiting.find(({ reads }) => reads.every(isFilled)) ??
       waiting.find(({ localSource }) => isFilled(localSource));
     const taken = next ? [next] : findCycle(waiting);
+    const [first] = taken;
+    const path = taken.map(({ name, target }) => ` -> ${name} -> ${target}`).join('');
     if (next) ordered.push(next);
-    else problems.push(...describeCycle(taken));
+    else if (first)
+      report.error(
+        first.location,
+        `materialized pipes feed each other in a cycle: ${first.source.table}${path}`,
+      );
     waiting = waiting.filter((view) => !taken.includes(view));
   }
   return ordered;
@@ -133,13 +135,4 @@ function findCycle(views: readonly ViewDefinition[]): ViewDefinition[] {
     view = views.find(({ target }) => target === localSource);
   }
   return view ? path.slice(0, path.indexOf(view) + 1) : path;
-}
-
-function describeCycle(cycle: readonly ViewDefinition[]): Problem[] {
-  const path = cycle.map(({ name, target }) => ` -> ${name} -> ${target}`).join('');
-  return cycle
-    .slice(0, 1)
-    .map(({ location, source }) =>
-      errorAt(location, `materialized pipes feed each other in a cycle: ${source.table}${path}`),
-    );
 }

@@ -1,6 +1,6 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
-import { interrupted, unavailable } from '../failures.js';
+import { interrupted, unavailable } from '../engine-error.js';
 import type { ChildOptions, ChildRequest, Handshake, Reply } from './protocol.js';
 
 // src/ and dist/ are equally deep, so this finds the compiled file from either.

@@ -6,8 +6,7 @@ import { describeError } from '../../base/error.js';
 import { retry } from '../../base/retry.js';
 import { literal } from '../../sql/quote.js';
 import type { Insert, Statement } from '../engine.js';
-import { EngineError, hasFailure } from '../engine-error.js';
-import { unavailable } from '../failures.js';
+import { EngineError, hasFailure, unavailable } from '../engine-error.js';
 import { insertHead, insertSettings } from '../statement-text.js';
 
 const INTENT = '.intent';
@@ -68,16 +67,13 @@ export class InsertJournal {
       if (text !== '') await this.run(JSON.parse(text));
     };
     const { signal } = this.closing;
+    const retryIf = (error: unknown): boolean => hasFailure(error, 'unavailable');
     try {
-      await retry(repeat, {
-        delayMs: PAUSE_MS,
-        retryIf: (error) => hasFailure(error, 'unavailable'),
-        signal,
-      });
+      await retry(repeat, { delayMs: PAUSE_MS, retryIf, signal });
     } catch (error) {
       if (signal.aborted) return;
       this.log?.warn(
-        { error: error instanceof EngineError ? error.message : describeError(error) },
+        { error: error instanceof EngineError ? error.message : error },
         'An interrupted insert could not be finished, so its table and views may disagree',
       );
     }
@@ -94,7 +90,7 @@ export class InsertJournal {
     try {
       for (const file of [name + INTENT, name]) await rm(join(this.folder, file), { force: true });
     } catch (error) {
-      this.log?.warn({ error: describeError(error) }, 'Could not remove the file of an insert');
+      this.log?.warn({ error }, 'Could not remove the file of an insert');
     }
   }
 }

@@ -1,4 +1,4 @@
-import { cancelled } from '../failures.js';
+import { cancelled } from '../engine-error.js';
 
 /** Lends each item to one borrower at a time, first come, first served. */
 export class Pool<Item> {

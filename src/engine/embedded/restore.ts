@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { mkdir, mkdtemp, rename, rm, symlink } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
-import { describeError, GatewayError } from '../../base/error.js';
+import { describeError, GatewayError, invalidArgument } from '../../base/error.js';
 import { literal } from '../../sql/quote.js';
 import { ensureState } from '../state.js';
 import { bothDatabases } from './backup.js';
@@ -67,10 +67,7 @@ async function restoreInto(staging: string, archive: string): Promise<void> {
     await ensureState(engine);
     if (failure !== undefined) {
       const reason = failure.replaceAll(link, archive);
-      throw new GatewayError(
-        'invalid_argument',
-        `${archive} cannot be restored, and nothing was changed: ${reason}`,
-      );
+      throw invalidArgument(`${archive} cannot be restored, and nothing was changed: ${reason}`);
     }
     await restoreJoinFiles(engine, scratch);
     await dropJoinFiles(engine);

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { describeError } from '../../base/error.js';
 import { retry } from '../../base/retry.js';
-import { unavailable } from '../failures.js';
+import { unavailable } from '../engine-error.js';
 import { dropOrphanedTokens } from './deduplication-log.js';
 import { EngineProcess, type ProcessOptions } from './engine-process.js';
 import type { Handshake } from './protocol.js';

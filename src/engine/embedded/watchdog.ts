@@ -1,6 +1,6 @@
 import type { QueryLimits } from '../engine.js';
 import type { EngineError } from '../engine-error.js';
-import { cancelled, timedOut, tooLarge } from '../failures.js';
+import { cancelled, timedOut, tooLarge } from '../engine-error.js';
 import { TIMEOUT_GRACE_MS } from '../pinned-settings.js';
 
 const CHECK_MS = 20;

@@ -2,8 +2,7 @@ import type { Logger } from 'pino';
 import { describeError } from '../../base/error.js';
 import { REPLICATED } from '../capabilities.js';
 import type { Engine, Insert, Query, QueryResult, Statement, Summary } from '../engine.js';
-import { EngineError } from '../engine-error.js';
-import { interrupted } from '../failures.js';
+import { EngineError, interrupted } from '../engine-error.js';
 import type { Replica } from './replica.js';
 
 const HEALTH_CHECK_MS = 1000;

@@ -1,6 +1,5 @@
 import type { Logger } from 'pino';
-import { EngineError } from '../engine-error.js';
-import { unavailable } from '../failures.js';
+import { EngineError, unavailable } from '../engine-error.js';
 import { bodyBytes } from '../result-body.js';
 import { Profile, profileQuery } from './profile.js';
 import { headOf, readResponse } from './response.js';
@@ -40,7 +39,7 @@ export class ProfileCache {
     const signal = AbortSignal.timeout(PROBE_TIMEOUT_MS);
     try {
       const parameters = { default_format: query.format, wait_end_of_query: 1 };
-      const response = await this.transport.read({ sql: query.sql, parameters, signal });
+      const response = await this.transport.send({ sql: query.sql, parameters, signal });
       const { body } = await readResponse(response, query);
       const { data } = JSON.parse((await bodyBytes(body)).toString());
       const profile = new Profile(data, headOf(response).exceptionTag !== undefined);
@@ -51,12 +50,8 @@ export class ProfileCache {
       if (signal.aborted) throw unavailable(`no answer within ${PROBE_TIMEOUT_MS / 1000} s`);
       if (!(error instanceof EngineError))
         throw unavailable("the answer is not ClickHouse's. Check CLICKHOUSE_URL.");
-      throw new EngineError(
-        'unavailable',
-        'ClickHouse is not available',
-        error.exception,
-        error.options.adminMessage,
-      );
+      const { exception, options } = error;
+      throw new EngineError('unavailable', 'ClickHouse is not available', exception, options.adminMessage);
     }
   }
 

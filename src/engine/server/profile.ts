@@ -46,12 +46,8 @@ export class Profile {
 
   constructor(rows: readonly SettingRow[], tagsExceptions: boolean) {
     for (const [name, value, locked, min, max] of rows) {
-      this.settings.set(name, {
-        value,
-        locked: locked === 1,
-        min: Number(min ?? 0),
-        max: Number(max ?? Infinity),
-      });
+      const range = { min: Number(min ?? 0), max: Number(max ?? Infinity) };
+      this.settings.set(name, { value, locked: locked === 1, ...range });
     }
     const zone = this.settings.get('session_timezone');
     if (zone && /^(Etc\/)?UTC$/.test(this.value('.timezone') ?? '')) {
@@ -70,12 +66,8 @@ export class Profile {
   forRead(query: Query): QuerySettings {
     const { limits } = query;
     const parameters = Object.assign(this.forStatement(query), this.allowed(limitSettings(limits)));
-    if (limits && !this.streams) {
-      Object.assign(
-        parameters,
-        this.allowed({ max_result_bytes: limits.resultBytes * MEMORY_PER_OUTPUT_BYTE }),
-      );
-    }
+    const buffered = limits && { max_result_bytes: limits.resultBytes * MEMORY_PER_OUTPUT_BYTE };
+    if (buffered && !this.streams) Object.assign(parameters, this.allowed(buffered));
     if (this.value('readonly') === '0') parameters.readonly = 2;
     if (!this.streams) parameters.wait_end_of_query = 1;
     parameters.default_format = query.format;

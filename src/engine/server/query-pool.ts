@@ -1,10 +1,11 @@
 import { Pool } from 'undici';
+import { tryParseJson } from '../../base/json.js';
 import { literal } from '../../sql/quote.js';
 import type { Query, QueryResult, QuerySettings } from '../engine.js';
-import { cancelled, timedOut, tooLarge } from '../failures.js';
+import { cancelled, timedOut, tooLarge } from '../engine-error.js';
 import { TIMEOUT_GRACE_MS } from '../pinned-settings.js';
 import type { Address } from './address.js';
-import { hasErrorStatus, type ResponseHead, resultOrThrow, tryParseJson } from './response.js';
+import { hasErrorStatus, type ResponseHead, resultOrThrow } from './response.js';
 import { Spool } from './spool.js';
 import { connectionFailure, isStaleSocket } from './transport.js';
 
@@ -32,12 +33,8 @@ export class QueryPool {
   /** The limits are enforced here too, because a user with readonly=1 cannot ask the server to. */
   run(query: Query, id: string, parameters: QuerySettings): Promise<QueryResult> {
     const { limits, signal } = query;
-    const request = {
-      method: 'POST',
-      path: pathOf(query, id, parameters),
-      headers: this.headers,
-      body: query.sql,
-    } as const;
+    const path = pathOf(query, id, parameters);
+    const request = { method: 'POST', path, headers: this.headers, body: query.sql } as const;
     return new Promise((resolve, reject) => {
       const spool = new Spool();
       let head: ResponseHead | undefined;

@@ -4,8 +4,7 @@ import { describeError, GatewayError } from '../../base/error.js';
 import { identifier, literal, tableName } from '../../sql/quote.js';
 import { REPLICATED } from '../capabilities.js';
 import type { Engine, Insert, Query, QueryResult, QuerySettings, Statement, Summary } from '../engine.js';
-import { EngineError, hasException, hasFailure } from '../engine-error.js';
-import { cancelled, unavailable } from '../failures.js';
+import { cancelled, EngineError, hasException, hasFailure, unavailable } from '../engine-error.js';
 import { readRows } from '../read-rows.js';
 import { ensureState, stateDatabase } from '../state.js';
 import { type Replication, replicate, sharesRows } from './replicate.js';
@@ -125,7 +124,7 @@ export class Replica implements Engine {
     joining
       .catch((error: unknown) => {
         if (error instanceof EngineError && error.status === 503) return;
-        this.log?.warn({ server: this.origin, error: describeError(error) }, 'A server cannot be a replica');
+        this.log?.warn({ server: this.origin, error }, 'A server cannot be a replica');
       })
       .finally(() => {
         this.joining = undefined;

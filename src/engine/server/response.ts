@@ -1,9 +1,10 @@
 import { finished, type Readable } from 'node:stream';
 import type { ExecResult } from '@clickhouse/client';
 import { describeError } from '../../base/error.js';
+import { tryParseJson } from '../../base/json.js';
 import type { Query, QueryResult } from '../engine.js';
+import { interrupted } from '../engine-error.js';
 import { exceptionError } from '../exception.js';
-import { interrupted } from '../failures.js';
 import { statisticsAtEnd } from '../result-body.js';
 import { Spool } from './spool.js';
 
@@ -101,13 +102,4 @@ function announcedException(end: Buffer, code: string | undefined): string | und
   const message = member === undefined ? text : (tryParseJson<string>(member) ?? member);
   const start = message.indexOf(`Code: ${code}. `);
   return start < 0 ? `Code: ${code}. ${message}` : message.slice(start);
-}
-
-/** Undefined for malformed JSON. `Value` is not checked. */
-export function tryParseJson<Value>(text: string): Value | undefined {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return undefined;
-  }
 }

@@ -4,8 +4,7 @@ import { poll } from '../../base/retry.js';
 import { literal } from '../../sql/quote.js';
 import { SINGLE_SERVER } from '../capabilities.js';
 import type { Engine, Insert, Query, QueryResult, Statement, Summary } from '../engine.js';
-import { EngineError, hasException } from '../engine-error.js';
-import { cancelled } from '../failures.js';
+import { cancelled, EngineError, hasException } from '../engine-error.js';
 import { bodyBytes } from '../result-body.js';
 import { checkStatement, commandSettings, insertHead, insertSettings } from '../statement-text.js';
 import { type Address, parseAddress, type ServerAddress } from './address.js';
@@ -74,7 +73,7 @@ class ServerEngine implements Engine {
     signal?.addEventListener('abort', cancel);
     try {
       const request = { sql, id, secrets, parameters: profile.forWrite(query), signal: done.signal };
-      const { body, ...summary } = await readResponse(await this.transport.write(request), query);
+      const { body, ...summary } = await readResponse(await this.transport.send(request), query);
       if (!Buffer.isBuffer(body)) body.discard();
       if (!profile.hasDatabase || /\bDROP\s+DATABASE\b/i.test(sql)) this.profiles.invalidate();
       return summary;
@@ -95,7 +94,7 @@ class ServerEngine implements Engine {
     const timer = setTimeout(() => stop.abort(), INSERT_TIMEOUT_MS);
     try {
       const request = { sql, parameters, rows: insert.rows, signal: stop.signal };
-      await readResponse(await this.transport.write(request), query);
+      await readResponse(await this.transport.send(request), query);
     } catch (error) {
       throw this.invalidateProfileOn(error);
     } finally {
@@ -107,8 +106,8 @@ class ServerEngine implements Engine {
   async ping(): Promise<boolean> {
     try {
       return (await this.control('SELECT 1')) === '1\n';
-    } catch (error) {
-      this.invalidateProfileOn(error);
+    } catch {
+      this.profiles.invalidate();
       return false;
     }
   }
@@ -118,13 +117,8 @@ class ServerEngine implements Engine {
   }
 
   private async control(sql: string): Promise<string> {
-    const format = 'TabSeparated';
-    const request = {
-      sql,
-      parameters: { default_format: format },
-      signal: AbortSignal.timeout(CONTROL_TIMEOUT_MS),
-    };
-    const { body } = await readResponse(await this.transport.read(request), { sql, format });
+    const query = { sql, format: 'TabSeparated', signal: AbortSignal.timeout(CONTROL_TIMEOUT_MS) };
+    const { body } = await this.queries.run(query, randomUUID(), { default_format: query.format });
     return (await bodyBytes(body)).toString();
   }
 

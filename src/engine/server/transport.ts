@@ -2,8 +2,7 @@ import { Readable } from 'node:stream';
 import { type ClickHouseClient, ClickHouseLogLevel, createClient } from '@clickhouse/client';
 import { describeError, systemCode } from '../../base/error.js';
 import type { Query, QuerySettings } from '../engine.js';
-import { EngineError } from '../engine-error.js';
-import { interrupted, unavailable } from '../failures.js';
+import { EngineError, interrupted, unavailable } from '../engine-error.js';
 import type { Address } from './address.js';
 import type { HttpResponse } from './response.js';
 
@@ -18,56 +17,44 @@ const NEVER_CONNECTED =
 const STALE_SOCKET = /^(ECONNRESET|EPIPE|UND_ERR_SOCKET)$/;
 const MAX_TIMER_MS = 2 ** 31 - 1;
 
-/** Sends requests, and resolves when the response begins. Aborting a request also ends its response. */
+/** Sends writes, and resolves when the response begins. Aborting a request also ends its response. */
 export class Transport {
-  private readonly pooled: ClickHouseClient;
-  private readonly unpooled: ClickHouseClient;
+  private readonly client: ClickHouseClient;
   private closed = false;
 
   constructor(private readonly address: Address) {
-    this.pooled = connect(address, true);
-    this.unpooled = connect(address, false);
-  }
-
-  /** A keep-alive connection may have been closed by the other side, so a read is tried again on a new one. */
-  async read(request: HttpRequest): Promise<HttpResponse> {
-    try {
-      return await this.send(this.pooled, request);
-    } catch (error) {
-      if (!isStaleSocket(error)) throw connectionFailure(error, this.address);
-      return this.write(request);
-    }
-  }
-
-  /** A write cannot be repeated safely, so it gets a new connection, which cannot be stale. */
-  async write(request: HttpRequest): Promise<HttpResponse> {
-    try {
-      return await this.send(this.unpooled, request);
-    } catch (error) {
-      throw connectionFailure(error, this.address);
-    }
+    this.client = createClient({
+      url: address.origin,
+      username: address.user,
+      password: address.password,
+      application: 'pipegate',
+      // A write cannot be repeated safely, so it gets a new connection, which cannot be stale.
+      keep_alive: { enabled: false },
+      // Callers limit their own concurrency and time.
+      max_open_connections: Number.POSITIVE_INFINITY,
+      request_timeout: MAX_TIMER_MS,
+      log: { level: ClickHouseLogLevel.OFF },
+    });
   }
 
   async close(): Promise<void> {
     this.closed = true;
-    await Promise.all([this.pooled.close(), this.unpooled.close()]);
+    await this.client.close();
   }
 
-  private async send(
-    client: ClickHouseClient,
-    { sql, id, secrets, signal, parameters, rows }: HttpRequest,
-  ): Promise<HttpResponse> {
+  async send({ sql, id, secrets, signal, parameters, rows }: HttpRequest): Promise<HttpResponse> {
     if (this.closed) throw unavailable('the engine is closed');
-    signal?.throwIfAborted();
-    const response = await client.exec({
+    const values = rows && { values: Readable.from([rows], { objectMode: false }) };
+    const request = {
       query: sql,
       query_id: id,
       query_params: secrets,
       clickhouse_settings: parameters,
-      abort_signal: signal,
-      ignore_error_response: true,
-      ...(rows && { values: Readable.from([rows], { objectMode: false }) }),
-    });
+      ...values,
+    };
+    const response = await this.client
+      .exec({ ...request, abort_signal: signal, ignore_error_response: true })
+      .catch((error: unknown) => Promise.reject(connectionFailure(error, this.address)));
     // The client stops listening to the signal once the headers are in.
     const abort = (): unknown => response.stream.destroy();
     if (signal?.aborted) abort();
@@ -88,18 +75,4 @@ export function connectionFailure(error: unknown, address: Address): Error {
   const reason = `${address.origin}: ${code || describeError(error)}`;
   const whileConnecting = error instanceof Error && 'syscall' in error && error.syscall === 'connect';
   return whileConnecting || NEVER_CONNECTED.test(code) ? unavailable(reason) : interrupted(reason);
-}
-
-function connect({ origin, user, password }: Address, keepAlive: boolean): ClickHouseClient {
-  return createClient({
-    url: origin,
-    username: user,
-    password,
-    application: 'pipegate',
-    keep_alive: { enabled: keepAlive },
-    // Callers limit their own concurrency and time. A limit here would queue KILL behind its target.
-    max_open_connections: Number.POSITIVE_INFINITY,
-    request_timeout: MAX_TIMER_MS,
-    log: { level: ClickHouseLogLevel.OFF },
-  });
 }

@@ -1,5 +1,5 @@
 import { createGunzip } from 'node:zlib';
-import { GatewayError } from '../../base/error.js';
+import { asGatewayError, invalidBody } from '../../base/error.js';
 import { gather, type Reserve, tooLarge } from './read-body.js';
 
 const GZIP_MAGIC = Buffer.from([0x1f, 0x8b]);
@@ -15,10 +15,7 @@ export async function decompress(
 ): Promise<Buffer> {
   const encoding = label?.trim().toLowerCase() || 'identity';
   if (!['identity', 'gzip', 'x-gzip', 'zstd'].includes(encoding)) {
-    throw new GatewayError(
-      'invalid_body',
-      `Content-Encoding "${encoding}" is not supported. Use gzip or zstd.`,
-    );
+    throw invalidBody(`Content-Encoding "${encoding}" is not supported. Use gzip or zstd.`);
   }
   try {
     if (body.length === 0) return body;
@@ -27,8 +24,8 @@ export async function decompress(
     }
     return encoding === 'zstd' || startsWith(body, ZSTD_MAGIC) ? await unzstd(body, limit, reserve) : body;
   } catch (error) {
-    if (error instanceof GatewayError) throw error;
-    throw new GatewayError(
+    throw asGatewayError(
+      error,
       'invalid_body',
       'The request body is not valid gzip or zstd, or was cut short. Nothing was stored.',
     );

@@ -1,7 +1,7 @@
 import { on } from 'node:events';
 import { Readable } from 'node:stream';
 import type { BusboyInstance } from '@fastify/busboy';
-import { GatewayError } from '../../base/error.js';
+import { asGatewayError, type GatewayError, invalidBody } from '../../base/error.js';
 import type { Chunks } from '../../ingest/file/chunks.js';
 import { gather, tooLarge } from './read-body.js';
 
@@ -31,12 +31,7 @@ export async function* readParts(
   options: MultipartOptions,
 ): AsyncGenerator<Part> {
   const { Busboy } = await import('@fastify/busboy');
-  const {
-    isFile,
-    keepsPaths,
-    maxFields = Number.POSITIVE_INFINITY,
-    maxFieldBytes = Number.POSITIVE_INFINITY,
-  } = options;
+  const { isFile, keepsPaths, maxFields = Infinity, maxFieldBytes = Infinity } = options;
   try {
     const parser = new Busboy({
       headers: { 'content-type': contentType },
@@ -85,7 +80,7 @@ function announceParts(parser: BusboyInstance, maxFields: number, maxFieldBytes:
     else parser.emit('part', { field, value });
   });
   parser.on('fieldsLimit', () =>
-    parser.emit('error', new GatewayError('invalid_body', `A form may have at most ${maxFields} fields`)),
+    parser.emit('error', invalidBody(`A form may have at most ${maxFields} fields`)),
   );
   // Its reader gets the failure, even one that begins to read later.
   const open = new Set<Readable>();
@@ -108,7 +103,5 @@ async function* chunksOf(stream: Readable): Chunks {
 }
 
 export function malformedMultipart(error?: unknown): GatewayError {
-  return error instanceof GatewayError
-    ? error
-    : new GatewayError('invalid_body', 'The multipart body is malformed or cut short');
+  return asGatewayError(error, 'invalid_body', 'The multipart body is malformed or cut short');
 }

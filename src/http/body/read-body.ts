@@ -1,4 +1,4 @@
-import { GatewayError } from '../../base/error.js';
+import { asGatewayError, GatewayError } from '../../base/error.js';
 import type { RequestContext } from '../context.js';
 
 /** Told of bytes as they arrive. It throws to refuse them. */
@@ -19,9 +19,7 @@ export async function readBody(context: RequestContext, limit: number, reserve?:
     // Cancelling would cut the connection before the caller has our refusal.
     return await gather(context.req.raw.body?.values({ preventCancel: true }) ?? [], limit, reserve);
   } catch (error) {
-    throw error instanceof GatewayError
-      ? error
-      : new GatewayError('invalid_body', 'The request body did not arrive whole');
+    throw asGatewayError(error, 'invalid_body', 'The request body did not arrive whole');
   }
 }
 

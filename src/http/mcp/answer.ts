@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { createMcpHandler, Server } from '@modelcontextprotocol/server';
-import { GatewayError } from '../../base/error.js';
+import { invalidBody } from '../../base/error.js';
 import { type JsonValue, parseJson } from '../../base/json.js';
 import { readBody } from '../body/read-body.js';
 import { reply } from '../reply.js';
@@ -22,10 +22,7 @@ export async function answerMcp({ context, viewer }: RouteRequest, parts: McpPar
   if (text.length > MAX_FREE_MESSAGE_LENGTH) await admit(context.get('state'), parts);
   const message = parseJson(text, parts.limits.jsonDepth);
   if (!(message instanceof Map))
-    throw new GatewayError(
-      'invalid_body',
-      'Send one JSON-RPC message in each request. Batches are not supported.',
-    );
+    throw invalidBody('Send one JSON-RPC message in each request. Batches are not supported.');
   if (message.get('method') === 'tools/list') await admit(context.get('state'), parts);
 
   const tools = new Tools(viewer, relay, context, parts);

@@ -1,4 +1,4 @@
-import { GatewayError, invalidParameter } from '../../base/error.js';
+import { invalidParameter, unlessRefused } from '../../base/error.js';
 import type { JsonValue } from '../../base/json.js';
 import { objectOf, type Schema } from '../../metadata/openapi/schema.js';
 import { readStatement } from '../../query/guard/trailing-clauses.js';
@@ -29,11 +29,6 @@ export function queryParameters(given: ReadonlyMap<string, JsonValue>): Map<stri
 
 /** The query's own FORMAT wins. SQL that cannot be read is left for the route to refuse, count and log. */
 function withFormat(sql: string, format: string): string {
-  if (isTemplate(sql)) return sql;
-  try {
-    return readStatement(sql).format ? sql : `${readFragment(sql).sql}\nFORMAT ${format}`;
-  } catch (error) {
-    if (error instanceof GatewayError) return sql;
-    throw error;
-  }
+  const lacksFormat = !isTemplate(sql) && unlessRefused(() => !readStatement(sql).format);
+  return lacksFormat ? `${readFragment(sql).sql}\nFORMAT ${format}` : sql;
 }

@@ -79,10 +79,8 @@ export class Tools {
     try {
       return { content: [{ type: 'text', text: await tool.run(given) }] };
     } catch (error) {
-      return {
-        isError: true,
-        content: [{ type: 'text', text: await errorResponse(this.context, error).text() }],
-      };
+      const text = await errorResponse(this.context, error).text();
+      return { isError: true, content: [{ type: 'text', text }] };
     }
   }
 
@@ -168,13 +166,11 @@ export class Tools {
 }
 
 function inputOf(parameters: readonly CallableParameter[]): Schema {
-  return objectOf(
-    parameters.map((parameter) => [
-      parameter.name,
-      { ...parameter.schema, description: describe(parameter) },
-    ]),
-    parameters.filter(({ required }) => required).map(({ name }) => name),
+  const required = parameters.filter((each) => each.required).map(({ name }) => name);
+  const schemas = parameters.map(
+    (each) => [each.name, { ...each.schema, description: describe(each) }] as const,
   );
+  return objectOf(schemas, required);
 }
 
 function describe({ description, type, example }: CallableParameter): string {

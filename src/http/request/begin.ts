@@ -8,12 +8,8 @@ import { RequestState } from './state.js';
 export function beginRequest(parts: RecordParts): MiddlewareHandler<AppEnvironment> {
   return async (context, next) => {
     const { method, url, path } = context.req;
-    const state = new RequestState(parts.nextRequestId(), {
-      method,
-      url,
-      path,
-      userAgent: context.req.header('user-agent'),
-    });
+    const userAgent = context.req.header('user-agent');
+    const state = new RequestState(parts.nextRequestId(), { method, url, path, userAgent });
     context.set('state', state);
     if (method === 'OPTIONS') context.res = preflight(context, state);
     else await next();

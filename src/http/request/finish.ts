@@ -6,19 +6,12 @@ import type { RequestState } from './state.js';
 /** Every answered request ends here: in the log, the metrics and the service datasources. */
 export function finishRequest(state: RequestState, status: number, parts: RecordParts): void {
   const seconds = (performance.now() - state.started) / 1000;
-  logRequest(state, status, seconds, parts);
-  recordRequest(state, status, seconds, parts);
-}
 
-/** The query string is left out: it may hold a token. */
-function logRequest(
-  state: RequestState,
-  status: number,
-  seconds: number,
-  { log, redact }: RecordParts,
-): void {
+  const { log, redact } = parts;
   const { error, written } = state;
   const isFault = error !== undefined && !(error instanceof GatewayError);
+  const cause = (isFault && error instanceof Error && error.stack) || error;
+  // The query string is left out: it may hold a token.
   const line = {
     request_id: state.id,
     method: state.request.method,
@@ -32,10 +25,8 @@ function logRequest(
     quarantined: written?.quarantined,
     rows_read: state.read?.summary?.rowsRead,
     cache: state.read?.cache,
-    error:
-      error === undefined
-        ? undefined
-        : redact((isFault && error instanceof Error && error.stack) || describeError(error)),
+    error: cause === undefined ? undefined : redact(describeError(cause)),
   };
   log[isFault ? 'error' : 'info'](line, 'request');
+  recordRequest(state, status, seconds, parts);
 }

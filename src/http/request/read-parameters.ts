@@ -1,7 +1,6 @@
-import { GatewayError, invalidParameter } from '../../base/error.js';
+import { invalidBody, invalidParameter } from '../../base/error.js';
 import { parseJson } from '../../base/json.js';
-import { collectParameters } from '../../template/collect-parameters.js';
-import { type ParameterValue, Repeated } from '../../template/parameters.js';
+import { collectParameters, type ParameterValue, Repeated } from '../../template/parameters.js';
 import { malformedMultipart, readWholeParts } from '../body/multipart.js';
 import { readBody } from '../body/read-body.js';
 import type { BodyLimits, RequestContext } from '../context.js';
@@ -54,8 +53,7 @@ async function withBody(
   if (start === '') return collectParameters(pairs);
   if (start.startsWith('{') || start.startsWith('[')) {
     const members = parseJson(start, limits.jsonDepth);
-    if (!(members instanceof Map))
-      throw new GatewayError('invalid_body', 'A JSON body must be an object of parameters');
+    if (!(members instanceof Map)) throw invalidBody('A JSON body must be an object of parameters');
     return new Map([...collectParameters(pairs), ...[...members].filter(([, value]) => value !== null)]);
   }
   if (FORM_START.test(text)) return collectParameters([...pairs, ...new URLSearchParams(text)]);
@@ -66,6 +64,6 @@ function decode(body: Buffer): string {
   try {
     return new TextDecoder('utf-8', { fatal: true }).decode(body);
   } catch {
-    throw new GatewayError('invalid_body', 'The request body is not UTF-8 text');
+    throw invalidBody('The request body is not UTF-8 text');
   }
 }

@@ -9,7 +9,7 @@ import { publicMessage } from '../../observe/operation-row.js';
 import type { ServiceLog } from '../../observe/service-log.js';
 import { findDatasource, findPipe } from '../../project/find.js';
 import type { Pipe, Project } from '../../project/project.js';
-import { findServiceRead } from '../../state/service-tables.js';
+import { findServiceRead, NOT_KEPT } from '../../state/service-tables.js';
 import type { ReadRecord, RequestState } from './state.js';
 
 export interface RecordParts {
@@ -24,7 +24,6 @@ export interface RecordParts {
 
 const ENDPOINT = /^\/v0\/pipes\/([^/]+)\.[^/.]*$/;
 const NOTHING_READ = { rowsRead: 0, bytesRead: 0 };
-const MISSING = ['UNKNOWN_TABLE', 'UNKNOWN_DATABASE', 'ACCESS_DENIED'];
 
 /**
  * Counts a finished request, and notes it for the service datasources. Only names that the project has become
@@ -37,19 +36,36 @@ export function recordRequest(
   parts: RecordParts,
 ): void {
   const { method, path, url, userAgent } = state.request;
-  const { id, grant, read, error } = state;
+  const { id, grant, read, written, error } = state;
   const route = routeOf(method, path);
   const project = parts.live.serving;
   const pipe = route === 'endpoint' && project ? pipeOf(project, state, path) : undefined;
   parts.metrics.countRequest(route, pipe?.name ?? '', status, seconds, read?.cache);
   if (!grant || !project) return;
-  if (route === 'events') recordEvents(state, project, status, seconds, parts);
+  const startedAt = Date.now() - seconds * 1000;
+  const datasource =
+    route === 'events' && findDatasource(project, written?.datasource ?? state.query.get('name') ?? '');
+  if (datasource) {
+    const operation = {
+      eventType: 'append-hfi',
+      datasource,
+      startedAt,
+      seconds,
+      error,
+      requestId: id,
+      importId: id,
+    };
+    parts.serviceLog.recordEvents(
+      { ...operation, rows: written?.rows, quarantinedRows: written?.quarantined },
+      status,
+    );
+  }
   if ((!pipe && route !== 'sql') || serviceReadOf(state, parts)) return;
   const work = workOf(read);
   const mark = url.indexOf('?');
   parts.serviceLog.recordRead({
     id,
-    startedAt: Date.now() - seconds * 1000,
+    startedAt,
     seconds,
     status,
     error: error === undefined ? undefined : publicMessage(error),
@@ -72,7 +88,7 @@ export function recordRequest(
 export function explainMissingService(error: unknown, state: RequestState, parts: RecordParts): unknown {
   const exception = error instanceof EngineError ? error.exception : undefined;
   const name = serviceReadOf(state, parts);
-  if (!name || !exception || !MISSING.includes(exception.name)) return error;
+  if (!name || !exception || !NOT_KEPT.includes(exception.name)) return error;
   // The query itself may be quoted after the fault.
   const [fault = ''] = exception.text.split(/in scope/i);
   if (!fault.includes(stateDatabase(parts.engine))) return error;
@@ -104,27 +120,4 @@ function workOf(read: ReadRecord | undefined): typeof NOTHING_READ | undefined {
   if (read?.cache === 'hit') return NOTHING_READ;
   const format = read?.plan?.output.format;
   return format === 'JSON' || format === 'JSONCompact' ? read?.summary : undefined;
-}
-
-function recordEvents(
-  { id, query, written, error }: RequestState,
-  project: Project,
-  status: number,
-  seconds: number,
-  { serviceLog }: RecordParts,
-): void {
-  const datasource = findDatasource(project, written?.datasource ?? query.get('name') ?? '');
-  if (!datasource) return;
-  const operation = {
-    eventType: 'append-hfi',
-    datasource,
-    startedAt: Date.now() - seconds * 1000,
-    seconds,
-    error,
-    requestId: id,
-    importId: id,
-    rows: written?.rows,
-    quarantinedRows: written?.quarantined,
-  };
-  serviceLog.recordEvents(operation, status);
 }

@@ -1,6 +1,6 @@
 import { FORMATS, formatOfName } from '../../ingest/file/import-file.js';
 import type { FileOptions } from '../../ingest/file/with-file.js';
-import { badParameter } from '../parameters.js';
+import { badParameter, oneOf } from '../parameters.js';
 
 type Parameters = ReadonlyMap<string, string>;
 
@@ -16,14 +16,12 @@ export function readFileOptions(
   const mark = readChoice(parameters, 'decimal_mark', ['point', 'comma']);
   // Every line ending is read, so a valid one needs no more.
   readChoice(parameters, 'dialect_new_line', ['\n', '\r\n', '\r', '\\n', '\\r\\n', '\\r']);
+  const doublesQuotes = parameters.get('dialect_escapechar') === '"';
   return {
     format: readChoice(parameters, 'format', FORMATS) ?? formatOfName(name ?? ''),
     encoding: parameters.get('encoding') || undefined,
     delimiter: readCharacter(parameters, 'dialect_delimiter'),
-    escape:
-      parameters.get('dialect_escapechar') === '"'
-        ? undefined
-        : readCharacter(parameters, 'dialect_escapechar'),
+    escape: doublesQuotes ? undefined : readCharacter(parameters, 'dialect_escapechar'),
     header: readChoice(parameters, 'dialect_header', ['true', 'false', 'skip']),
     dateOrder: readChoice(parameters, 'date_order', ['dmy', 'mdy']),
     decimalMark: mark && DECIMAL_MARKS[mark],
@@ -36,10 +34,7 @@ export function readChoice<const Choice extends string>(
   name: string,
   choices: readonly Choice[],
 ): Choice | undefined {
-  const given = parameters.get(name)?.toLowerCase();
-  const choice = choices.find((one) => one === given);
-  if (!given || choice) return choice;
-  throw badParameter(name, `must be one of ${choices.map((one) => JSON.stringify(one)).join(', ')}`);
+  return oneOf(...choices)(parameters.get(name)?.toLowerCase() || undefined, name);
 }
 
 function readCharacter(parameters: Parameters, name: string): string | undefined {

@@ -39,11 +39,8 @@ export async function readTarget(
   const datasource = changeableDatasource(viewer, name);
   if (text?.trim() === '')
     throw badParameter('replace_condition', 'is empty. Leave it out to replace every row');
-  return {
-    mode,
-    datasource,
-    condition: text === undefined ? undefined : await guardCondition(text, viewer, planner),
-  };
+  const condition = text === undefined ? undefined : await guardCondition(text, viewer, planner);
+  return { mode, datasource, condition };
 }
 
 /** A new datasource that was given no name takes its file's. */

@@ -1,4 +1,5 @@
-import { GatewayError } from '../../base/error.js';
+import type { GatewayError } from '../../base/error.js';
+import { invalidBody } from '../../base/error.js';
 
 const MAX_PATH_LENGTH = 1024;
 const MAX_NAME_LENGTH = 255;
@@ -8,7 +9,7 @@ export function checkProjectPaths(paths: readonly string[]): void {
   const files = new Map<string, string>();
   for (const path of paths) {
     const fault = faultOf(path);
-    if (fault) throw new GatewayError('invalid_body', `The file name ${quoted(path)} ${fault}`);
+    if (fault) throw invalidBody(`The file name ${quoted(path)} ${fault}`);
     const earlier = files.get(folded(path));
     if (earlier !== undefined) throw collision(earlier, path);
     files.set(folded(path), path);
@@ -39,10 +40,7 @@ function folded(path: string): string {
 }
 
 function collision(one: string, other: string): GatewayError {
-  return new GatewayError(
-    'invalid_body',
-    `The file names ${quoted(one)} and ${quoted(other)} collide. Rename one`,
-  );
+  return invalidBody(`The file names ${quoted(one)} and ${quoted(other)} collide. Rename one`);
 }
 
 function quoted(path: string): string {

@@ -1,7 +1,7 @@
-import { GatewayError } from '../../base/error.js';
+import { GatewayError, invalidBody } from '../../base/error.js';
 import { decodeText, EncodingError } from '../../project/files/decode-text.js';
 import { fileKind } from '../../project/parse/keywords.js';
-import { ProjectError } from '../../project/problem.js';
+import { errorAt, ProjectError } from '../../project/problem.js';
 import { readWholeParts } from '../body/multipart.js';
 import { readBody } from '../body/read-body.js';
 import type { RequestContext } from '../context.js';
@@ -16,18 +16,17 @@ export async function readProjectUpload(
   limit: number,
 ): Promise<Map<string, string>> {
   const contentType = context.req.header('content-type') ?? '';
-  if (!/^multipart\/form-data/i.test(contentType)) throw new GatewayError('invalid_body', HOW);
+  if (!/^multipart\/form-data/i.test(contentType)) throw invalidBody(HOW);
   const parts: { path: string; bytes: Buffer }[] = [];
   for await (const { fileName, bytes } of readWholeParts(await readBody(context, limit), contentType)) {
-    if (!fileName)
-      throw new GatewayError('invalid_body', `A part has no filename. ${HOW}, and options in the URL`);
+    if (!fileName) throw invalidBody(`A part has no filename. ${HOW}, and options in the URL`);
     if (parts.push({ path: fileName, bytes }) > MAX_FILES)
       throw new GatewayError('body_too_large', `A deployment may have at most ${MAX_FILES} files`);
   }
   checkProjectPaths(parts.map(({ path }) => path));
   // An empty project would stand for the removal of everything.
   if (!parts.some(({ path }) => fileKind(path)))
-    throw new GatewayError('invalid_body', `The upload holds no .pipe or .datasource file. ${HOW}`);
+    throw invalidBody(`The upload holds no .pipe or .datasource file. ${HOW}`);
   return new Map(parts.map((part) => [part.path, decodeFile(part.path, part.bytes)]));
 }
 
@@ -36,6 +35,6 @@ function decodeFile(path: string, bytes: Buffer): string {
     return decodeText(bytes);
   } catch (error) {
     if (!(error instanceof EncodingError)) throw error;
-    throw new ProjectError([{ file: path, line: error.line, severity: 'error', message: error.message }]);
+    throw new ProjectError([errorAt({ file: path, line: error.line }, error.message)]);
   }
 }

@@ -1,4 +1,4 @@
-import { GatewayError } from '../../base/error.js';
+import { invalidBody } from '../../base/error.js';
 import { type Chunks, fileTooLarge, peek, withStallTimeout } from '../../ingest/file/chunks.js';
 import type { Part } from '../body/multipart.js';
 import { readParts } from '../body/multipart.js';
@@ -36,12 +36,8 @@ export async function readUpload(context: RequestContext, limits: BodyLimits): P
   if (/^multipart\//i.test(contentType)) {
     const isFile = (field: string, fileName?: string): boolean =>
       fileName !== undefined || FILE_PARTS.includes(field);
-    const parts = readParts(chunks, contentType, {
-      isFile,
-      maxFields: MAX_FIELDS,
-      maxFieldBytes: limits.bodyBytes,
-    });
-    return readUntilFile(parts, new Map(query));
+    const options = { isFile, maxFields: MAX_FIELDS, maxFieldBytes: limits.bodyBytes };
+    return readUntilFile(readParts(chunks, contentType, options), new Map(query));
   }
   if (/x-www-form-urlencoded/i.test(contentType) && FORM.test(head.toString('latin1', 0, 64))) {
     const form = new URLSearchParams((await gather(chunks, limits.bodyBytes)).toString());
@@ -49,10 +45,7 @@ export async function readUpload(context: RequestContext, limits: BodyLimits): P
   }
   const encoding = context.req.header('content-encoding') ?? 'identity';
   if (!/^(identity|(x-)?gzip)$/i.test(encoding))
-    throw new GatewayError(
-      'invalid_body',
-      `Content-Encoding "${encoding}" is not supported for files. Use gzip`,
-    );
+    throw invalidBody(`Content-Encoding "${encoding}" is not supported for files. Use gzip`);
   return { parameters: new Map(query), file: { chunks } };
 }
 
@@ -69,8 +62,7 @@ async function readUntilFile(parts: AsyncGenerator<Part>, parameters: Map<string
 async function* asLastPart(chunks: Chunks, parts: AsyncGenerator<Part>): Chunks {
   yield* chunks;
   if ((await parts.next()).done) return;
-  throw new GatewayError(
-    'invalid_body',
+  throw invalidBody(
     'A part follows the file. Send one file, as the last part, and put parameters before it or in the URL',
   );
 }

@@ -1,7 +1,7 @@
 import { mayCreateDatasources } from '../../auth/access.js';
-import { forbidden } from '../../auth/forbidden.js';
 import type { Grant } from '../../auth/grant.js';
-import { GatewayError } from '../../base/error.js';
+import type { GatewayError } from '../../base/error.js';
+import { forbidden, invalidBody } from '../../base/error.js';
 import { type DownloadOptions, download, permittedAddresses, readUrl } from '../../ingest/file/download.js';
 import type { ImportFile } from '../../ingest/file/import-file.js';
 import { withFile } from '../../ingest/file/with-file.js';
@@ -41,11 +41,8 @@ export async function sourceOf(
     name: url.pathname.split('/').at(-1),
     async open(work, { signal, onProgress = () => {} }) {
       const done = new AbortController();
-      const chunks = download(url, {
-        allowedNetworks,
-        onProgress,
-        signal: AbortSignal.any([signal, done.signal]),
-      });
+      const stop = AbortSignal.any([signal, done.signal]);
+      const chunks = download(url, { allowedNetworks, onProgress, signal: stop });
       return withFile(chunks, options, work).finally(() => done.abort());
     },
   };
@@ -62,8 +59,5 @@ async function networksFor(url: URL, grant: Grant, networks: readonly string[]):
 }
 
 export function noSource(): GatewayError {
-  return new GatewayError(
-    'invalid_body',
-    'There is no data. Send a file as the body or as a multipart part, or give a url',
-  );
+  return invalidBody('There is no data. Send a file as the body or as a multipart part, or give a url');
 }

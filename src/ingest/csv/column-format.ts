@@ -1,4 +1,4 @@
-import { GatewayError } from '../../base/error.js';
+import { invalidData } from '../../base/error.js';
 import type { ColumnType } from '../../sql/column-type.js';
 import { familyOf, isNumeric } from '../../sql/type-families.js';
 import { BLANK, type CsvCell } from '../decode/row.js';
@@ -64,7 +64,7 @@ export class ColumnFormat {
     for (const text of texts) {
       const candidates = PLAIN.test(text) ? {} : READERS[this.column.kind](text.trim());
       if (Object.keys(candidates).length > 1)
-        throw new GatewayError('invalid_data', this.message(text, this.ambiguity(candidates)));
+        throw invalidData(this.message(text, this.ambiguity(candidates)));
     }
   }
 

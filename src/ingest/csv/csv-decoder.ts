@@ -69,11 +69,8 @@ export class CsvDecoder {
   private toRow({ cells }: CsvRecord, written: string): Row {
     if (!cells) return unreadable(written, 'A quote is never closed');
     if (!this.fits(cells) || !written.isWellFormed()) {
-      const delimiter = JSON.stringify(this.dialect.delimiter);
-      return unreadable(
-        written,
-        `Expected ${this.layout.length} values separated by ${delimiter}, but the row has ${cells.length}`,
-      );
+      const expected = `${this.layout.length} values separated by ${JSON.stringify(this.dialect.delimiter)}`;
+      return unreadable(written, `Expected ${expected}, but the row has ${cells.length}`);
     }
     const byColumn = new Map<string, CsvCell>();
     for (const [at, name] of this.layout.entries()) {
@@ -90,11 +87,8 @@ export class CsvDecoder {
   private fits(cells: readonly CsvCell[]): boolean {
     const { length } = this.layout;
     if (cells.length === length) return true;
-    return (
-      cells.length === this.dialect.width &&
-      cells.length > length &&
-      cells.slice(length).every((cell) => cell === BLANK)
-    );
+    const isWider = cells.length === this.dialect.width && cells.length > length;
+    return isWider && cells.slice(length).every((cell) => cell === BLANK);
   }
 
   private detectColumnFormats({ text, isWhole }: Sample, options: CsvOptions): Map<string, ColumnFormat> {
@@ -106,11 +100,8 @@ export class CsvDecoder {
       const kind = kindOf(type);
       const at = this.layout.indexOf(name);
       if (!kind || at < 0) return [];
-      return {
-        name,
-        kind,
-        texts: rows.map(({ cells }) => cells[at]).filter((cell) => typeof cell === 'string'),
-      };
+      const texts = rows.map(({ cells }) => cells[at]).filter((cell) => typeof cell === 'string');
+      return { name, kind, texts };
     });
     return detectFormats(columns, options, dialect.delimiter);
   }

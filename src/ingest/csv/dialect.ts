@@ -1,4 +1,4 @@
-import { GatewayError } from '../../base/error.js';
+import { invalidData } from '../../base/error.js';
 import type { CsvCell } from '../decode/row.js';
 import { looksLike, looksTyped } from '../guess/text-type.js';
 import type { FormatOptions } from './column-format.js';
@@ -51,10 +51,7 @@ export function detectDialect(sample: Sample, options: CsvOptions, columns?: rea
   const { dialect } = best;
   if (next?.score === best.score && dialect.width > 1 && next.dialect.width > 1) {
     const [one, other] = [dialect, next.dialect].map(({ delimiter }) => JSON.stringify(delimiter));
-    throw new GatewayError(
-      'invalid_data',
-      `The cells may be separated by ${one} or by ${other}. Give dialect_delimiter`,
-    );
+    throw invalidData(`The cells may be separated by ${one} or by ${other}. Give dialect_delimiter`);
   }
   if (dialect.escape === undefined) refuseBackslashes(dialect, rest);
   return { ...dialect, start: Math.max(dialect.start, line.length) };
@@ -73,7 +70,7 @@ function readWith(
   const syntax = { delimiter, escape: options.escape };
   const records = sampleRecords(syntax, sample.text, sample.isWhole, SAMPLED_RECORDS);
   if (records.slice(0, MAX_PREAMBLE_LINES).some(({ cells }) => cells.length > MAX_CELLS))
-    throw new GatewayError('invalid_data', `A CSV row may have at most ${MAX_CELLS} cells`);
+    throw invalidData(`A CSV row may have at most ${MAX_CELLS} cells`);
   const width = commonest(records.map(({ cells }) => cells.length));
   const header = findHeader(records, width, options, columns);
   const rows = records.filter(({ end }) => end >= (header?.end ?? 0));
@@ -84,15 +81,9 @@ function readWith(
   const fits =
     expected > 1 ? expected === (columns?.length ?? expected) : delimiter === ',' && columns?.length === 1;
   const splits = expected > 1 || delimiter === ',';
+  const style = { padded: isPadded(rows), quotesAll: quotesAll(rows, delimiter) };
   return {
-    dialect: {
-      ...syntax,
-      padded: isPadded(rows),
-      quotesAll: quotesAll(rows, delimiter),
-      header,
-      start: header?.end ?? 0,
-      width: expected,
-    },
+    dialect: { ...syntax, ...style, header, start: header?.end ?? 0, width: expected },
     score: (isNamed ? 8 : 0) + (fits ? 4 : 0) + (splits ? 2 : 0) + regular,
   };
 }
@@ -160,10 +151,7 @@ function refuseBackslashes(syntax: Syntax, { text, isWhole }: Sample): void {
         cells.length === 0 || cells.some((cell) => typeof cell === 'string' && /^".*\\"/s.test(cell)),
     ).length;
   if (strays() > strays('\\'))
-    throw new GatewayError(
-      'invalid_data',
-      'The file writes a quote inside a cell as \\". Give dialect_escapechar=\\',
-    );
+    throw invalidData('The file writes a quote inside a cell as \\". Give dialect_escapechar=\\');
 }
 
 /** Of two that are equally common, the greater. */

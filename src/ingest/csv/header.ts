@@ -1,4 +1,4 @@
-import { GatewayError } from '../../base/error.js';
+import { invalidData } from '../../base/error.js';
 import { suggest } from '../../base/suggest.js';
 import type { CsvCell } from '../decode/row.js';
 import { columnNames } from '../guess/column-names.js';
@@ -30,12 +30,11 @@ export function readHeader(cells: readonly CsvCell[], columns: readonly string[]
   const titles = titlesOf(cells);
   const layout = matchTitles(titles, columns);
   const repeated = layout.find((name, at) => name !== undefined && layout.indexOf(name) < at);
-  if (repeated) throw new GatewayError('invalid_data', `The CSV header names the column "${repeated}" twice`);
+  if (repeated) throw invalidData(`The CSV header names the column "${repeated}" twice`);
   const missing = columns.filter((name) => !layout.includes(name));
   const unknown = titles.find((title, at) => title !== '' && layout[at] === undefined);
   if (unknown === undefined || missing.length === 0) return layout;
-  throw new GatewayError(
-    'invalid_data',
+  throw invalidData(
     `The CSV header has "${unknown}", which is no column, and lacks ${missing.join(', ')}.${suggest(unknown, missing)} To skip the header and fill the columns in order, give dialect_header=skip`,
   );
 }

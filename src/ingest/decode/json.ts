@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { MAX_DEPTH, parseEvent } from './parse-json.js';
 import type { Row } from './row.js';
-import { unreadable } from './unicode.js';
+import { decodeUtf8, unreadable } from './unicode.js';
 
 const NOT_JSON = `The row is not valid JSON, or nests more than ${MAX_DEPTH} deep`;
 const LINE_FEED = 0x0a;
@@ -65,8 +65,9 @@ function elementEnd(body: Buffer, start: number): number | undefined {
   return undefined;
 }
 
-/** As a line of `decodeNdjson`, for text that is decoded already. */
+/** Undefined for a blank line. */
 export function decodeLine(line: string): Row | undefined {
+  // Trimming also drops the byte-order marks that joining files leaves between lines.
   const text = line.trim();
   if (text === '') return undefined;
   const value = text.isWellFormed() ? parseEvent(text) : undefined;
@@ -75,9 +76,5 @@ export function decodeLine(line: string): Row | undefined {
 
 function readEvent(body: Buffer, start: number, end: number, knownValid: boolean): Row | undefined {
   if (start === end) return undefined;
-  // Trimming also drops the byte-order marks that joining files leaves between lines.
-  const text = body.toString('utf8', start, end).trim();
-  if (text === '') return undefined;
-  const value = knownValid || isUtf8(body.subarray(start, end)) ? parseEvent(text) : undefined;
-  return value === undefined ? unreadable(body.subarray(start, end), NOT_JSON) : { kind: 'event', value };
+  return decodeLine(knownValid ? body.toString('utf8', start, end) : decodeUtf8(body.subarray(start, end)));
 }

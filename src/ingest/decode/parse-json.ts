@@ -1,4 +1,4 @@
-import { parseJsonWith } from '../../base/json.js';
+import { parseJsonWith, tryParseJson } from '../../base/json.js';
 import { ExactNumber, type RowValue } from './value.js';
 
 export const MAX_DEPTH = 100;
@@ -9,12 +9,8 @@ const SUSPECT =
   /(?:^|[:,[])\s*(?=-?\d(?:[\d.]{15}|[\d.]*[eE]|\d*\.\d*0\s*(?:[,\]}]|$))|-?0\.0{6}|-0(?![.\d]))([-+\d.eE]+)|"\d+"\s*:/g;
 /** Undefined when the text is not JSON, or nests deeper than `MAX_DEPTH`. Most rows need only the faster JSON.parse. */
 export function parseEvent(text: string): RowValue | undefined {
-  let value: RowValue;
-  try {
-    value = JSON.parse(text);
-  } catch {
-    return undefined;
-  }
+  const value = tryParseJson<RowValue>(text);
+  if (value === undefined) return undefined;
   if (text.length > 2 * MAX_DEPTH && nestsDeeper(value, MAX_DEPTH)) return undefined;
   // The depth that counts is the result's: a repeated key may have replaced a deeper value.
   return needsExactReading(text) ? parseJsonWith(text, Infinity, (digits) => new ExactNumber(digits)) : value;

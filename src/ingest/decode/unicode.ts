@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { GatewayError } from '../../base/error.js';
+import { invalidData } from '../../base/error.js';
 import type { Row } from './row.js';
 
 const BYTE_ORDER_MARK = Buffer.from('\ufeff');
@@ -10,20 +10,17 @@ const HIGH_BYTES = /[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4]
 /** UTF-8 without a byte-order mark. What was not valid stays invalid, so that only its row is refused. */
 export function toUtf8(body: Buffer): Buffer {
   const endian = detectUtf16(body);
-  return withoutMark(endian ? fromUtf16(body, endian) : body);
+  const bytes = endian ? fromUtf16(body, endian) : body;
+  return bytes.subarray(0, 3).equals(BYTE_ORDER_MARK) ? bytes.subarray(3) : bytes;
 }
 
 export function detectUtf16(start: Buffer): 'little' | 'big' | undefined {
   const head = start.toString('hex', 0, 4);
   if (/^(fffe0000|0000feff|..000000)/.test(head)) {
-    throw new GatewayError('invalid_data', 'The data is UTF-32 or binary. Save it as UTF-8');
+    throw invalidData('The data is UTF-32 or binary. Save it as UTF-8');
   }
   if (/^(fffe|..00..00)/.test(head)) return 'little';
   return /^(feff|00..00..)/.test(head) ? 'big' : undefined;
-}
-
-function withoutMark(bytes: Buffer): Buffer {
-  return bytes.subarray(0, 3).equals(BYTE_ORDER_MARK) ? bytes.subarray(3) : bytes;
 }
 
 export function fromUtf16(body: Buffer, endian: 'little' | 'big'): Buffer {

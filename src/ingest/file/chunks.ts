@@ -1,6 +1,6 @@
 import { pipeline, Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
-import { describeError, GatewayError } from '../../base/error.js';
+import { asGatewayError, describeError, GatewayError, invalidData } from '../../base/error.js';
 
 export type Chunks = AsyncIterable<Buffer>;
 
@@ -50,24 +50,21 @@ export async function* decompress(source: Chunks, limit: number): Chunks {
   const magic = head.toString('hex', 0, 8);
   const [, unsupported] = UNSUPPORTED_FORMATS.find(([pattern]) => pattern.test(magic)) ?? [];
   if (unsupported)
-    throw new GatewayError(
-      'invalid_data',
-      `The file is ${unsupported}. Send CSV, NDJSON or Parquet, plain or gzipped`,
-    );
+    throw invalidData(`The file is ${unsupported}. Send CSV, NDJSON or Parquet, plain or gzipped`);
   yield* magic.startsWith(GZIP_MAGIC) ? limitSize(gunzip(chunks), limit) : chunks;
 }
 
 async function* gunzip(source: Chunks): Chunks {
   try {
     // A failure reaches the reader of the last stream, so the callback has nothing to add.
-    yield* pipeline(
-      Readable.from(source, { objectMode: false }),
-      createGunzip({ chunkSize: 128 * 1024 }),
-      () => {},
-    );
+    const unpack = createGunzip({ chunkSize: 128 * 1024 });
+    yield* pipeline(Readable.from(source, { objectMode: false }), unpack, () => {});
   } catch (error) {
-    if (error instanceof GatewayError) throw error;
-    throw new GatewayError('invalid_data', `The gzip data is damaged or cut short (${describeError(error)})`);
+    throw asGatewayError(
+      error,
+      'invalid_data',
+      `The gzip data is damaged or cut short (${describeError(error)})`,
+    );
   }
 }
 
@@ -113,13 +110,7 @@ export async function* withStallTimeout(source: AsyncIterable<Uint8Array>, subje
       const timer = setTimeout(stalled, STALL_TIMEOUT_SECONDS * 1000);
       chunks
         .next()
-        .then(resolve, (error) =>
-          reject(
-            error instanceof GatewayError
-              ? error
-              : new GatewayError('invalid_data', `${subject} was cut short`),
-          ),
-        )
+        .then(resolve, (error) => reject(asGatewayError(error, 'invalid_data', `${subject} was cut short`)))
         .finally(() => clearTimeout(timer));
     });
     if (next.done) return;

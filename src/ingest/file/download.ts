@@ -81,11 +81,8 @@ async function request(url: URL, { allowedNetworks, signal }: DownloadOptions): 
   };
   return new Promise<IncomingMessage>((resolve, reject) => {
     const get = url.protocol === 'https:' ? getHttps : getHttp;
-    const sent = get(
-      url,
-      { agent: false, lookup: checked, signal, headers: { 'User-Agent': 'pipegate' } },
-      resolve,
-    );
+    const headers = { 'User-Agent': 'pipegate' };
+    const sent = get(url, { agent: false, lookup: checked, signal, headers }, resolve);
     const timer = setTimeout(() => sent.destroy(new Error('timed out')), RESPONSE_TIMEOUT_MS);
     sent.on('error', reject);
     for (const event of ['response', 'close']) sent.once(event, () => clearTimeout(timer));

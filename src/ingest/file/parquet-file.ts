@@ -10,7 +10,7 @@ import {
   parquetSchema,
 } from 'hyparquet';
 import { compressors } from 'hyparquet-compressors';
-import { describeError, GatewayError } from '../../base/error.js';
+import { describeError, GatewayError, invalidData } from '../../base/error.js';
 import { SAMPLED_ROWS } from '../csv/csv-decoder.js';
 import type { Row } from '../decode/row.js';
 import { guessEvents } from '../guess/guess-events.js';
@@ -53,20 +53,14 @@ function parquetFile(file: AsyncBuffer, metadata: FileMetaData): ImportFile {
     const decoded = [];
     for (const column of columns) {
       const { name } = column.element;
-      const rows = await parquetReadObjects({
-        ...options,
-        columns: [name],
-        rowStart,
-        rowEnd: rowStart + count,
-      }).catch(refuse);
+      const range = { columns: [name], rowStart, rowEnd: rowStart + count };
+      const rows = await parquetReadObjects({ ...options, ...range }).catch(refuse);
       decoded.push({ name, values: rows.map((row): unknown => row[name]), read: valueReader(column) });
     }
     const rows: Row[] = [];
     for (let at = 0; at < count; at++) {
-      rows.push({
-        kind: 'event',
-        value: new Map(decoded.map(({ name, values, read }) => [name, read(values[at])])),
-      });
+      const value = new Map(decoded.map(({ name, values, read }) => [name, read(values[at])]));
+      rows.push({ kind: 'event', value });
       if (rows.length === ROWS_PER_CHUNK || at === count - 1)
         yield { size: rows.length * rowBytes, rows: rows.splice(0) };
     }
@@ -86,10 +80,8 @@ function parquetFile(file: AsyncBuffer, metadata: FileMetaData): ImportFile {
   async function guess(): ReturnType<ImportFile['guess']> {
     const sample: Row[] = [];
     for await (const { rows } of read()) if (sample.push(...rows) >= SAMPLED_ROWS) break;
-    return guessEvents(
-      sample,
-      new Map(columns.map(({ element }) => [element.name, declaredType(element) ?? ''])),
-    );
+    const declared = new Map(columns.map(({ element }) => [element.name, declaredType(element) ?? '']));
+    return guessEvents(sample, declared);
   }
 
   return { format: 'parquet', isEmpty: false, reading: () => ({}), guess, read };
@@ -123,8 +115,7 @@ async function bufferOf(handle: FileHandle): Promise<AsyncBuffer> {
 }
 
 function refuse(error: unknown): never {
-  throw new GatewayError(
-    'invalid_data',
+  throw invalidData(
     `The Parquet file is damaged, cut short or of a kind that cannot be read (${describeError(error)})`,
   );
 }

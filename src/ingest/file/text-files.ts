@@ -1,4 +1,4 @@
-import { GatewayError } from '../../base/error.js';
+import { GatewayError, invalidData } from '../../base/error.js';
 import { CsvDecoder } from '../csv/csv-decoder.js';
 import { type CsvDialect, type CsvOptions, detectDialect, type Sample } from '../csv/dialect.js';
 import { decodeJson, decodeLine } from '../decode/json.js';
@@ -88,10 +88,7 @@ export async function jsonFile({ sample, rest, fileDecoder }: OpenText): Promise
       );
   }
   if (!text.isWellFormed())
-    throw new GatewayError(
-      'invalid_data',
-      'The JSON document is not valid UTF-8. Save it as UTF-8, or give encoding',
-    );
+    throw invalidData('The JSON document is not valid UTF-8. Save it as UTF-8, or give encoding');
   const body = Buffer.from(text);
   return {
     format: 'json',
@@ -132,8 +129,7 @@ async function* readChunks(
     unfinished = unread.length;
     yield { rows, size: end };
     if (unfinished > MAX_ROW_LENGTH) {
-      throw new GatewayError(
-        'invalid_data',
+      throw invalidData(
         `A row is longer than 16 MB, or a quote is never closed. It starts ${JSON.stringify(unread.slice(0, 60))}`,
       );
     }

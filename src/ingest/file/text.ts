@@ -1,6 +1,6 @@
 import { isAscii, isUtf8 } from 'node:buffer';
 import { createRequire } from 'node:module';
-import { GatewayError } from '../../base/error.js';
+import { GatewayError, invalidData } from '../../base/error.js';
 import { decodeUtf8, detectUtf16, fromUtf16 } from '../decode/unicode.js';
 import { type Chunks, fixedSizeChunks } from './chunks.js';
 
@@ -71,8 +71,7 @@ export class FileDecoder {
     if (this.detected === 'utf-8') return decodeUtf8(bytes);
     const text = iconv().decode(bytes, 'windows-1252');
     if (!NOT_WESTERN.test(text) && !isUtf8(bytes)) return text;
-    throw new GatewayError(
-      'invalid_data',
+    throw invalidData(
       'The file is not UTF-8 throughout, and does not read as Windows-1252. Save it as UTF-8, or name its encoding, as in encoding=windows-1251',
     );
   }

@@ -1,4 +1,4 @@
-import { GatewayError } from '../../base/error.js';
+import { invalidData } from '../../base/error.js';
 import type { CsvOptions } from '../csv/dialect.js';
 import { parseEvent } from '../decode/parse-json.js';
 import { type Chunks, decompress, peek } from './chunks.js';
@@ -33,8 +33,7 @@ export async function withFile<Result>(
   try {
     const sample = await takeSample(texts);
     const text = { sample, rest: texts, fileDecoder };
-    if (format === 'parquet')
-      throw new GatewayError('invalid_data', 'The file is not Parquet: it does not start with PAR1');
+    if (format === 'parquet') throw invalidData('The file is not Parquet: it does not start with PAR1');
     if (format === 'csv') return await work(csvFile(text, options));
     return await work(
       format === 'json' || isOneDocument(sample.text) ? await jsonFile(text) : ndjsonFile(text),

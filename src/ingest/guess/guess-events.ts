@@ -1,4 +1,4 @@
-import { GatewayError } from '../../base/error.js';
+import { invalidData } from '../../base/error.js';
 import { SAMPLED_ROWS } from '../csv/csv-decoder.js';
 import type { Row } from '../decode/row.js';
 import { ExactNumber, entriesOf, isObject, memberOf, plainText, type RowValue } from '../decode/value.js';
@@ -72,8 +72,7 @@ function scalarType(values: readonly RowValue[]): string {
 function pathStep(key: string): string {
   if (/^\w+$/.test(key)) return `.${key}`;
   if (UNWRITABLE.test(key)) {
-    throw new GatewayError(
-      'invalid_data',
+    throw invalidData(
       `No JSONPath can name the field ${JSON.stringify(key.slice(0, 100))}. Create the datasource with a schema`,
     );
   }

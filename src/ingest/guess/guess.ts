@@ -1,4 +1,5 @@
-import { GatewayError } from '../../base/error.js';
+import type { GatewayError } from '../../base/error.js';
+import { invalidData } from '../../base/error.js';
 import { identifier } from '../../sql/quote.js';
 import type { RowValue } from '../decode/value.js';
 
@@ -18,8 +19,7 @@ export interface GuessedColumn {
  * column that every sampled row fills: the table is sorted by it.
  */
 export function makeNullable(columns: readonly GuessedColumn[]): GuessedColumn[] {
-  if (columns.length === 0)
-    throw new GatewayError('invalid_data', 'There is no row to guess the columns from');
+  if (columns.length === 0) throw invalidData('There is no row to guess the columns from');
   if (columns.length > MAX_GUESSED_COLUMNS) throw tooManyColumns();
   const key = columns.find(({ type, values }) => type.startsWith('DateTime') && !values.includes(null));
   return columns.map((column) =>
@@ -30,8 +30,7 @@ export function makeNullable(columns: readonly GuessedColumn[]): GuessedColumn[]
 }
 
 export function tooManyColumns(): GatewayError {
-  return new GatewayError(
-    'invalid_data',
+  return invalidData(
     `The rows have more than ${MAX_GUESSED_COLUMNS} fields. Create the datasource with a schema`,
   );
 }

@@ -9,11 +9,8 @@ export function mapEncoder(encodeKey: Encoder, encodeValue: Encoder): Encoder {
   return (value) => {
     if (!isObject(value)) return WRONG_KIND;
     // ClickHouse reads a key as it reads a value of that type, so numbers need no quotes.
-    return enclose(
-      '{',
-      entriesOf(value).map(([key, member]) => pair(encodeKey(key), encodeValue(member))),
-      '}',
-    );
+    const pairs = entriesOf(value).map(([key, member]) => pair(encodeKey(key), encodeValue(member)));
+    return enclose('{', pairs, '}');
   };
 }
 
@@ -27,11 +24,8 @@ export function tupleEncoder(members: readonly Encoder[], names: readonly string
     if (elements.length !== members.length) return wrongLength;
     const encoded = members.map((encode, at) => encode(elements[at] ?? null));
     if (names.length === 0) return enclose('[', encoded, ']');
-    return enclose(
-      '{',
-      encoded.map((member, at) => pair(JSON.stringify(names[at]), member)),
-      '}',
-    );
+    const pairs = encoded.map((member, at) => pair(JSON.stringify(names[at]), member));
+    return enclose('{', pairs, '}');
   };
 }
 

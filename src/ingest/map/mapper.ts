@@ -62,13 +62,8 @@ export class Mapper {
     const sent = this.datasource.columns.map((column) => sentText(column, row));
     const now = `${new Date().toISOString().slice(0, 19)}Z`;
     const reasons = faults.map(({ reason }) => escapeSurrogates(reason));
-    return JSON.stringify([
-      faults.map(({ column }) => column),
-      reasons,
-      escapeSurrogates(importId),
-      ...sent,
-      now,
-    ]);
+    const columns = faults.map(({ column }) => column);
+    return JSON.stringify([columns, reasons, escapeSurrogates(importId), ...sent, now]);
   }
 }
 

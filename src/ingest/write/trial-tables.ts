@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
+import type { TableName } from '../../sql/quote.js';
+import { isSameTable, quoted } from '../../sql/quote.js';
 import { redirectTables } from '../../sql/replace-tables.js';
-import { isSameTable, quoted, type TableName } from '../../sql/table-name.js';
 import { significantTokens } from '../../sql/tokenize.js';
 import { unquote } from '../../sql/unquote.js';
 import { readLiveTable } from '../../tables/live-tables.js';

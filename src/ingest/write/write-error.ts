@@ -40,29 +40,20 @@ export function storedNothing(error: unknown): boolean {
 
 export function viewFailure(table: string, cause: unknown): GatewayError {
   const name = cause instanceof EngineError && cause.exception ? ` (${cause.exception.name})` : '';
-  return causedBy(
-    'view_failed',
-    `A materialized view of "${table}" failed${name}, so the rows may be partly stored`,
-    cause,
-  );
+  const message = `A materialized view of "${table}" failed${name}, so the rows may be partly stored`;
+  return causedBy('view_failed', message, cause);
 }
 
 /** Never 429 or 503, which tell a client that nothing was stored. */
 export function unknownOutcome(table: string, cause: unknown): GatewayError {
   const why = cause instanceof GatewayError ? ` (${cause.message})` : '';
-  return causedBy(
-    'write_outcome_unknown',
-    `It is unknown whether "${table}" has the rows${why}. ${SAFE_RETRY}`,
-    cause,
-  );
+  const message = `It is unknown whether "${table}" has the rows${why}. ${SAFE_RETRY}`;
+  return causedBy('write_outcome_unknown', message, cause);
 }
 
 export function partlyStored(rows: number, quarantined: number, cause: unknown): GatewayError {
   const code = cause instanceof GatewayError && cause.code === 'view_failed' ? cause.code : 'partly_stored';
   const why = cause instanceof GatewayError ? `: ${cause.message}` : '';
-  return causedBy(
-    code,
-    `The request failed after ${rows} rows were stored and ${quarantined} quarantined${why}`,
-    cause,
-  );
+  const message = `The request failed after ${rows} rows were stored and ${quarantined} quarantined${why}`;
+  return causedBy(code, message, cause);
 }

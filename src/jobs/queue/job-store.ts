@@ -58,9 +58,8 @@ export class JobStore {
       createdBefore !== undefined && `toUnixTimestamp64Milli(created_at) <= ${createdBefore}`,
       visible && visibleCondition(visible),
     ].filter(Boolean);
-    return this.read(
-      `WHERE ${['1', ...conditions].join(' AND ')} ORDER BY created_at DESC LIMIT ${LISTED_JOBS}`,
-    );
+    const where = ['1', ...conditions].join(' AND ');
+    return this.read(`WHERE ${where} ORDER BY created_at DESC LIMIT ${LISTED_JOBS}`);
   }
 
   unfinished(): Promise<Job[]> {

@@ -169,7 +169,7 @@ export class Jobs {
       entry.saved = job;
       if (!UNFINISHED.includes(job.status) && this.entries.delete(job.id)) entry.leave();
     } catch (error) {
-      this.options.log.warn({ job_id: job.id, error: describeError(error) }, 'Could not record a job');
+      this.options.log.warn({ job_id: job.id, error }, 'Could not record a job');
     }
   }
 
@@ -179,9 +179,8 @@ export class Jobs {
       await sleep(TICK_MS, undefined, { ref: false });
       for (const entry of this.entries.values()) if (entry.job !== entry.saved) await this.save(entry);
       if (this.options.heartbeat.peers === 'none' || this.entries.size === 0) continue;
-      for (const stored of await this.options.store
-        .stoppedElsewhere([...this.entries.keys()])
-        .catch(() => [])) {
+      const stopped = this.options.store.stoppedElsewhere([...this.entries.keys()]);
+      for (const stored of await stopped.catch(() => [])) {
         const entry = this.entries.get(stored.id);
         if (entry) this.stop(entry, stored);
       }

@@ -1,6 +1,5 @@
 import { Cron } from 'croner';
 import type { Logger } from 'pino';
-import { describeError } from '../../base/error.js';
 import type { Engine } from '../../engine/engine.js';
 import { literal } from '../../sql/quote.js';
 import type { Locks } from '../../state/locks.js';
@@ -37,10 +36,8 @@ export class Schedules {
   /** Takes the place of all earlier schedules of this kind, such as `copy`. */
   follow(kind: string, schedules: readonly Schedule[]): void {
     for (const timer of this.timers.get(kind) ?? []) timer.stop();
-    this.timers.set(
-      kind,
-      this.isStopped ? [] : schedules.flatMap((schedule) => this.timerFor(schedule) ?? []),
-    );
+    const timers = this.isStopped ? [] : schedules.flatMap((schedule) => this.timerFor(schedule) ?? []);
+    this.timers.set(kind, timers);
   }
 
   setPaused(name: string, isPaused: boolean): Promise<void> {
@@ -56,7 +53,7 @@ export class Schedules {
   private timerFor(schedule: Schedule): Cron | undefined {
     const { name, cron } = schedule;
     const report = (error: unknown): void =>
-      this.log.error({ schedule: name, cron, error: describeError(error) }, 'A schedule cannot run');
+      this.log.error({ schedule: name, cron, error }, 'A schedule cannot run');
     try {
       return new Cron(cron, { timezone: 'UTC', unref: true }, () => this.fire(schedule).catch(report));
     } catch (error) {

@@ -1,5 +1,4 @@
 import type { Logger } from 'pino';
-import { describeError } from '../../base/error.js';
 import type { Project } from '../../project/project.js';
 import { sweepDeadGateways } from '../../tables/sweep.js';
 import type { TableContext } from '../../tables/temporary-tables.js';
@@ -39,9 +38,7 @@ export class Sweeper {
   /** Sweeps do not queue up: two in quick succession would take a briefly silent gateway for dead. */
   private sweepOnce(): Promise<void> {
     this.running ??= this.sweep()
-      .catch((error: unknown) =>
-        this.log.debug({ error: describeError(error) }, 'Could not look for interrupted jobs'),
-      )
+      .catch((error: unknown) => this.log.debug({ error }, 'Could not look for interrupted jobs'))
       .finally(() => {
         this.running = undefined;
       });
@@ -50,10 +47,8 @@ export class Sweeper {
 
   private async sweep(): Promise<void> {
     const jobs = await this.store.unfinished();
-    const dead = await sweepDeadGateways(
-      { ...this.context, isStarting: this.isStarting },
-      jobs.map(({ gateway }) => gateway),
-    );
+    const gateways = jobs.map(({ gateway }) => gateway);
+    const dead = await sweepDeadGateways({ ...this.context, isStarting: this.isStarting }, gateways);
     const interrupted = jobs.filter(({ gateway }) => dead.has(gateway));
     if (interrupted.length > 0) await this.store.savePresumedEnds(interrupted.map(endOf));
   }

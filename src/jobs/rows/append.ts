@@ -1,7 +1,6 @@
 import { isMergeTree } from '../../sql/engine-clauses.js';
-import { identifier } from '../../sql/quote.js';
-import type { TableName } from '../../sql/table-name.js';
-import { quoted } from '../../sql/table-name.js';
+import type { TableName } from '../../sql/quote.js';
+import { identifier, quoted } from '../../sql/quote.js';
 import { insertSelect } from '../../tables/insert-select.js';
 import { isOurs, isStored, readColumns } from '../../tables/live-tables.js';
 import { linkStatements } from '../../tables/snapshot.js';
@@ -43,28 +42,20 @@ function takesParts({ flow, temporary, live }: RowChange): boolean {
   if (!temporary.engine.capabilities.supportsAttachingEqualParts) return false;
   return flow.tables.map(live).every((each) => {
     const known = flow.inner.filter(({ localSource }) => localSource === each.table);
-    return (
-      isOurs(each) &&
-      (isMergeTree(each.engine) || each.engine === 'Null') &&
-      each.views.length === known.length
-    );
+    const isPlain = isMergeTree(each.engine) || each.engine === 'Null';
+    return isOurs(each) && isPlain && each.views.length === known.length;
   });
 }
 
 /** A failure of `fill` stores nothing. One of the last insert, as of a view that throws, can leave some rows. */
 async function appendByInsert({ temporary, add }: RowChange, into: TableName, fill: Fill): Promise<void> {
-  const stored = (await readColumns(temporary.engine, into)).filter(isStored);
+  const { engine } = temporary;
+  const stored = (await readColumns(engine, into)).filter(isStored);
   const definitions = stored.map(
-    ({ name, type, defaultKind, defaultExpression }) =>
-      `${identifier(name)} ${type} ${defaultKind} ${defaultExpression}`,
+    (each) => `${identifier(each.name)} ${each.type} ${each.defaultKind} ${each.defaultExpression}`,
   );
   const staging = await temporary.create('new', definitions, UNSORTED);
   await fill(staging);
-  await add([
-    await insertSelect(temporary.engine, {
-      into,
-      from: quoted(staging),
-      columns: stored.map(({ name }) => name),
-    }),
-  ]);
+  const columns = stored.map(({ name }) => name);
+  await add([await insertSelect(engine, { into, intoColumns: stored, from: quoted(staging), columns })]);
 }

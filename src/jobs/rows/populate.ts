@@ -1,9 +1,9 @@
-import { GatewayError } from '../../base/error.js';
+import { GatewayError, wrongResourceType } from '../../base/error.js';
 import type { ViewDefinition } from '../../deploy/schema/view-definition.js';
 import { existingDatasource } from '../../project/find.js';
 import type { Pipe } from '../../project/project.js';
 import { isMergeTree } from '../../sql/engine-clauses.js';
-import { quoted } from '../../sql/table-name.js';
+import { quoted } from '../../sql/quote.js';
 import type { OnProgress } from '../../tables/backfill.js';
 import type { LiveTable } from '../../tables/live-tables.js';
 import { Snapshot } from '../../tables/snapshot.js';
@@ -65,12 +65,9 @@ const populateAnew: Populate = async (change, view, population, onProgress) => {
   const own = { ...(await sourceOfView(change, view)), where: whereOf(population) };
   const source = live(view.source.table);
   if (source.engine === 'Null')
-    throw new GatewayError('wrong_resource_type', `"${source.table}" is a Null table, which keeps no rows`);
+    throw wrongResourceType(`"${source.table}" is a Null table, which keeps no rows`);
   requireMergeTree(source);
-  const others = await sourcesOfOtherViews(
-    change,
-    flow.incoming.filter((other) => other !== view),
-  );
+  const others = await sourcesOfOtherViews(change, (other) => other === view);
   await backfill.start([own, ...others], onProgress);
   await change.swap(() => refuseDirectRows(change, flow.tables));
 };
@@ -79,8 +76,7 @@ const populateAnew: Populate = async (change, view, population, onProgress) => {
 const populateOnTop: Populate = async (change, view, population, onProgress) => {
   const { temporary, backfill } = change;
   const table = view.localSource;
-  if (table === undefined)
-    throw new GatewayError('wrong_resource_type', `The source of "${view.name}" is in another database`);
+  if (table === undefined) throw wrongResourceType(`The source of "${view.name}" is in another database`);
   requireMergeTree(change.live(table));
   const snapshot = await Snapshot.prepare(temporary, view.source);
   await change.hold([table], async () => {
@@ -114,14 +110,11 @@ function whereOf({ condition, subset = 1 }: Population): string {
 }
 
 function notMaterialized({ name }: Pipe): GatewayError {
-  return new GatewayError('wrong_resource_type', `The pipe '${name}' is not materialized`);
+  return wrongResourceType(`The pipe '${name}' is not materialized`);
 }
 
 /** Any other table would be copied row by row while its writers wait. */
 function requireMergeTree({ table, engine }: LiveTable): void {
   if (isMergeTree(engine)) return;
-  throw new GatewayError(
-    'wrong_resource_type',
-    `"${table}" is a ${engine} table, and this needs one of the MergeTree family`,
-  );
+  throw wrongResourceType(`"${table}" is a ${engine} table, and this needs one of the MergeTree family`);
 }

@@ -32,13 +32,13 @@ export async function sourceOfView(
   return { table, into };
 }
 
-/** For the views that only share a target with the change: their rows must come out as they were. */
+/** For the views that only share a target with the change, all but `isOwn`: their rows must come out as they were. */
 export async function sourcesOfOtherViews(
   change: RowChange,
-  views: readonly ViewDefinition[],
+  isOwn: (view: ViewDefinition) => boolean,
 ): Promise<BackfillSource[]> {
   const sources: BackfillSource[] = [];
-  for (const view of views) {
+  for (const view of change.flow.incoming.filter((each) => !isOwn(each))) {
     sources.push(await sourceOfView(change, view));
     const reason = whyRowsMayBeMissing(change.live(view.source.table));
     if (reason) throw cannotRecompute(view.target, `"${view.name}" fills it too, and ${reason}`);

@@ -1,13 +1,12 @@
-import { GatewayError } from '../../base/error.js';
+import { wrongResourceType } from '../../base/error.js';
 import type { Engine } from '../../engine/engine.js';
 import { bodyBytes } from '../../engine/result-body.js';
 import type { Datasource } from '../../project/project.js';
 import { quarantineName } from '../../project/quarantine.js';
 import type { Caller } from '../../query/run/runner.js';
 import { isMergeTree } from '../../sql/engine-clauses.js';
-import { literal } from '../../sql/quote.js';
-import type { TableName } from '../../sql/table-name.js';
-import { quoted } from '../../sql/table-name.js';
+import type { TableName } from '../../sql/quote.js';
+import { literal, quoted } from '../../sql/quote.js';
 import type { LiveTable } from '../../tables/live-tables.js';
 import { readLiveTable, requireOurs } from '../../tables/live-tables.js';
 import type { JobParts } from '../parts.js';
@@ -112,10 +111,7 @@ function removing<Result>(
 async function deletableTable(engine: Engine, name: string): Promise<LiveTable> {
   const table = await ownTable(engine, name);
   if (isMergeTree(table.engine) || table.engine === 'Join') return table;
-  throw new GatewayError(
-    'wrong_resource_type',
-    `Rows cannot be deleted from "${name}", which is a ${table.engine} table`,
-  );
+  throw wrongResourceType(`Rows cannot be deleted from "${name}", which is a ${table.engine} table`);
 }
 
 async function ownTable(engine: Engine, table: string): Promise<LiveTable> {

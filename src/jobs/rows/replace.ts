@@ -1,8 +1,7 @@
-import { GatewayError } from '../../base/error.js';
+import { wrongResourceType } from '../../base/error.js';
 import type { Datasource } from '../../project/project.js';
 import { isMergeTree } from '../../sql/engine-clauses.js';
-import { identifier, literal } from '../../sql/quote.js';
-import { quoted } from '../../sql/table-name.js';
+import { identifier, literal, quoted } from '../../sql/quote.js';
 import { insertSelect } from '../../tables/insert-select.js';
 import { readColumns, whyRowsMayBeMissing } from '../../tables/live-tables.js';
 import type { JobParts } from '../parts.js';
@@ -35,10 +34,7 @@ export function replaceRows(
     const { flow, backfill } = change;
     const downstream = flow.tables.slice(1);
     await prepareRecompute(change, downstream);
-    const others = await sourcesOfOtherViews(
-      change,
-      flow.incoming.filter(({ target }) => target !== name),
-    );
+    const others = await sourcesOfOtherViews(change, ({ target }) => target === name);
     await (condition ? replaceSome(change, name, condition, fill) : fill(backfill.shadow(name)));
     await backfill.start(others);
     await change.swap(() => refuseDirectRows(change, downstream).then(change.recordDirectWrite));
@@ -54,8 +50,7 @@ async function replaceSome(
   const { flow, temporary, backfill } = change;
   const live = change.live(table);
   if (!isMergeTree(live.engine))
-    throw new GatewayError(
-      'wrong_resource_type',
+    throw wrongResourceType(
       `A replace by condition needs a MergeTree-family table, and "${table}" is ${live.engine}`,
     );
   const [, target] = flow.tables;

@@ -1,4 +1,4 @@
-import { GatewayError } from '../../base/error.js';
+import { unlessRefused } from '../../base/error.js';
 import { type ColumnType, parseColumnType } from '../../sql/column-type.js';
 import { familyOf, type JsonShape, unwrap } from '../../sql/type-families.js';
 import { anyOf, objectOf, type Schema } from './schema.js';
@@ -25,12 +25,7 @@ const SCHEMAS: Readonly<Record<JsonShape, (members: readonly Schema[], type: Col
 
 /** A value of a ClickHouse type, as the JSON formats write it. A type that we do not know may be anything. */
 export function columnSchema(type: string): Schema {
-  try {
-    return schemaOf(parseColumnType(type));
-  } catch (error) {
-    if (error instanceof GatewayError) return {};
-    throw error;
-  }
+  return unlessRefused(() => schemaOf(parseColumnType(type))) ?? {};
 }
 
 function schemaOf(type: ColumnType): Schema {

@@ -1,4 +1,4 @@
-import { GatewayError } from '../../base/error.js';
+import { unlessRefused } from '../../base/error.js';
 import { cascadedParameters, reachableNodes } from '../../project/cascade.js';
 import type { Pipe, Project } from '../../project/project.js';
 import { type Expansion, expandNode } from '../../query/plan/expand.js';
@@ -33,15 +33,12 @@ export function distinctRenderings(project: Project, pipe: Pipe, options: PlanOp
   const changes = [...values].flatMap(([name, texts]) => texts.map((text) => [[name, text] as const]));
   const renderings = new Map<string, Rendering>();
   for (const change of [[], ...changes].slice(0, MAX_ATTEMPTS)) {
-    try {
-      const context = { ...options, project, parameters: new Map([...base, ...change]) };
-      const expansion = expandNode(pipe, pipe.output, context);
-      const words = selectedWords(expansion.sql);
-      const key = JSON.stringify([words, expansion.datasources, expansion.outsideTables]);
-      if (!renderings.has(key)) renderings.set(key, { expansion, selected: words });
-    } catch (error) {
-      if (!(error instanceof GatewayError)) throw error;
-    }
+    const context = { ...options, project, parameters: new Map([...base, ...change]) };
+    const expansion = unlessRefused(() => expandNode(pipe, pipe.output, context));
+    if (!expansion) continue;
+    const words = selectedWords(expansion.sql);
+    const key = JSON.stringify([words, expansion.datasources, expansion.outsideTables]);
+    if (!renderings.has(key)) renderings.set(key, { expansion, selected: words });
   }
   return [...renderings.values()].slice(0, MAX_RENDERINGS);
 }

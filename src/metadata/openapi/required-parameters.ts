@@ -1,3 +1,4 @@
+import { remember } from '../../base/remember.js';
 import { cascadedParameters, possibleTables } from '../../project/cascade.js';
 import type { Pipe, PipeNode, Project } from '../../project/project.js';
 import { resolveFromNode } from '../../project/resolve.js';
@@ -22,15 +23,12 @@ const cache = new WeakMap<Pipe, ReadonlySet<string>>();
 
 /** The parameters without which a pipe fails, whatever else is sent. An uncertain one counts as optional. */
 export function requiredParameters(project: Project, pipe: Pipe): ReadonlySet<string> {
-  const cached = cache.get(pipe);
-  if (cached) return cached;
-
-  const names = [...cascadedParameters(project, pipe).keys()];
-  const required = new Set(
-    names.filter((name) => new MissingParameter(name, project).fails(pipe, pipe.output)),
+  const isRequired = (name: string): boolean => new MissingParameter(name, project).fails(pipe, pipe.output);
+  return remember(
+    cache,
+    pipe,
+    () => new Set([...cascadedParameters(project, pipe).keys()].filter(isRequired)),
   );
-  cache.set(pipe, required);
-  return required;
 }
 
 /** Decides whether every path through the templates fails when one parameter is not sent. */
@@ -93,12 +91,8 @@ class MissingParameter {
       return blocks.flat().some((inner) => this.mayAssign(inner));
     }
     if (statement.kind === 'text' || statement.kind === 'print') return false;
-    const read: Statement = {
-      kind: 'print',
-      value: { kind: 'name', name: this.name, line: 0 },
-      source: '',
-      line: 0,
-    };
+    const value = { kind: 'name', name: this.name, line: 0 } as const;
+    const read: Statement = { kind: 'print', value, source: '', line: 0 };
     const body = 'body' in statement ? statement.body : [];
     const isAssigned = !findUses([statement, read]).uses.at(-1)?.mayBeParameter;
     return isAssigned || body.some((inner) => this.mayAssign(inner));

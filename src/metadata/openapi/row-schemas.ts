@@ -1,8 +1,9 @@
 import { GatewayError, isTemporary } from '../../base/error.js';
+import { remember } from '../../base/remember.js';
 import type { Pipe, Project } from '../../project/project.js';
-import type { Expansion } from '../../query/plan/expand.js';
-import { describeColumns, type ResultColumn } from '../../query/run/result-columns.js';
+import { describeColumns } from '../../query/run/result-columns.js';
 import type { Caller } from '../../query/run/runner.js';
+import type { TypedColumn } from '../../sql/column-type.js';
 import { elementType } from '../../template/functions/scalar-types.js';
 import type { MetadataParts } from '../viewer.js';
 import { columnSchema } from './column-schema.js';
@@ -11,7 +12,7 @@ import { anyOf, objectOf, type Schema } from './schema.js';
 
 const PLACEHOLDER_NAME = elementType('String').placeholder;
 
-type Columns = readonly ResultColumn[];
+type Columns = readonly TypedColumn[];
 
 /** The schema of each endpoint's rows, merged over the branches of its templates. */
 export class RowSchemas {
@@ -24,10 +25,7 @@ export class RowSchemas {
   async of(project: Project, pipe: Pipe, caller: Caller): Promise<Schema> {
     // Other callers may share this lookup, so it must not be aborted when this one disconnects.
     const detached = { ...caller, signal: new AbortController().signal };
-    const pending = this.cache.get(pipe) ?? this.overRenderings(project, pipe, detached);
-    this.cache.set(pipe, pending);
-    pending.catch(() => this.cache.delete(pipe));
-    const schema = await pending;
+    const schema = await remember(this.cache, pipe, () => this.overRenderings(project, pipe, detached));
     if (schema) return schema;
     const columns = await this.parts.resultColumns.of(project, pipe, caller);
     return columns ? merge([columns], new Set()) : { type: 'object', additionalProperties: {} };
@@ -37,7 +35,11 @@ export class RowSchemas {
     const described = new Map<Rendering, Columns>();
     const failed: Rendering[] = [];
     for (const rendering of distinctRenderings(project, pipe, this.parts.planner.options)) {
-      const columns = await this.describe(rendering.expansion, caller);
+      const columns = await describeColumns(rendering.expansion, this.parts.runner, caller).catch(
+        (error: unknown) => {
+          if (!(error instanceof GatewayError) || isTemporary(error)) throw error;
+        },
+      );
       if (columns) described.set(rendering, columns);
       else if (rendering.selected.includes(PLACEHOLDER_NAME)) failed.push(rendering);
     }
@@ -48,15 +50,6 @@ export class RowSchemas {
     );
     return merge([...described.values()], new Set(replaceable.map(({ name }) => name)));
   }
-
-  private async describe(expansion: Expansion, caller: Caller): Promise<Columns | undefined> {
-    try {
-      return await describeColumns(expansion, this.parts.runner, caller);
-    } catch (error) {
-      if (error instanceof GatewayError && !isTemporary(error)) return undefined;
-      throw error;
-    }
-  }
 }
 
 function mentions({ selected }: Rendering, name: string): number {
@@ -65,8 +58,7 @@ function mentions({ selected }: Rendering, name: string): number {
 
 function merge(described: readonly Columns[], replaceable: ReadonlySet<string>): Schema {
   const types = new Map<string, Set<string>>();
-  for (const { name, type } of described.flat())
-    types.set(name, (types.get(name) ?? new Set<string>()).add(type));
+  for (const { name, type } of described.flat()) remember(types, name, () => new Set()).add(type);
   const names = [...types.keys()];
   const isRequired = (name: string): boolean =>
     !replaceable.has(name) && described.every((columns) => columns.some((column) => column.name === name));

@@ -11,7 +11,7 @@ import { readDatasource } from './datasource.js';
 import { type DeclaredPipe, readPipe } from './pipe.js';
 import { resourceName } from './resource.js';
 import { nameSharedDatasources, sharedName } from './shared.js';
-import { derivedTargetEngines, linkTarget } from './targets.js';
+import { findDerivedTargets, linkTarget } from './targets.js';
 import { warnOfUnsupported } from './unsupported.js';
 
 export interface ProjectOptions {
@@ -135,7 +135,7 @@ function linkPipes(
 ): Pipe[] {
   const hasEndpoint = declared.some(({ pipe }) => pipe.role.type === 'endpoint');
   const publish = options.untypedPipes ? options.untypedPipes === 'publish' : !hasEndpoint;
-  const derived = derivedTargetEngines(declared);
+  const derived = findDerivedTargets(draft);
   return declared.map((entry) => {
     if (writesNothing(entry.pipe, draft, report)) return { ...entry.pipe, role: { type: 'default' } };
     const role = linkTarget(entry, draft, derived, report);

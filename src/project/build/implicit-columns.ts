@@ -2,7 +2,7 @@ import type { Column, ConnectorSettings, Location } from '../project.js';
 
 type Implicit = readonly [name: string, type: string, fallback?: string];
 
-const KAFKA: readonly Implicit[] = [
+export const KAFKA_COLUMNS: readonly Implicit[] = [
   ['__value', 'String', "''"],
   ['__topic', 'LowCardinality(String)', "''"],
   ['__partition', 'Int16', '0'],
@@ -37,7 +37,7 @@ export function withImplicitColumns(
 }
 
 function implicitColumns(connector: ConnectorSettings): readonly Implicit[] {
-  if ([...connector.keys()].some((keyword) => keyword.startsWith('KAFKA_'))) return KAFKA;
+  if ([...connector.keys()].some((keyword) => keyword.startsWith('KAFKA_'))) return KAFKA_COLUMNS;
   const isDynamo =
     connector.get('IMPORT_SERVICE')?.toLowerCase() === 'dynamodb' || connector.has('IMPORT_TABLE_ARN');
   return isDynamo ? DYNAMODB : [];

@@ -1,4 +1,5 @@
-import { isTemplate, parseTemplate, type Template, TemplateSyntaxError } from '../../template/template.js';
+import { TemplateSyntaxError } from '../../template/failure.js';
+import { isTemplate, parseTemplate, type Template } from '../../template/template.js';
 import type { Instruction } from '../parse/instructions.js';
 import type { Section } from '../parse/section.js';
 import type { Report } from '../problem.js';

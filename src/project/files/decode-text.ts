@@ -2,12 +2,12 @@ import { isUtf8 } from 'node:buffer';
 import { GatewayError } from '../../base/error.js';
 
 export class EncodingError extends GatewayError {
-  readonly line: number;
-
-  constructor(message: string, line = 1) {
+  constructor(
+    message: string,
+    readonly line = 1,
+  ) {
     super('invalid_project', `${message}. Save the file as UTF-8.`);
     this.name = 'EncodingError';
-    this.line = line;
   }
 }
 

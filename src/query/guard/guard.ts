@@ -2,6 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { createHash, randomBytes } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import { GatewayError } from '../../base/error.js';
+import { remember } from '../../base/remember.js';
 import { EngineError } from '../../engine/engine-error.js';
 import type { Project } from '../../project/project.js';
 import { resolveResource } from '../../project/resolve.js';
@@ -43,7 +44,7 @@ export class SqlGuard {
   ) {}
 
   async select(sql: string, project: Project, caller: Caller): Promise<GuardedSql> {
-    const cache = this.cacheFor(project);
+    const cache = remember(this.caches, project, newCache);
     // As a key, `sql` would keep alive the whole request that it was sliced from.
     const key = createHash('sha256').update(sql, 'utf16le').digest('base64');
     let guarded = cache.get(key);
@@ -67,17 +68,6 @@ export class SqlGuard {
     } catch (error) {
       throw asFilterError(error);
     }
-  }
-
-  private cacheFor(project: Project): LRUCache<string, GuardedSql> {
-    const known = this.caches.get(project);
-    if (known) return known;
-    const cache = new LRUCache<string, GuardedSql>({
-      maxSize: MAX_CACHED_CHARACTERS,
-      sizeCalculation: ({ sql, tables, names }) => sql.length + 100 * (2 + tables.length + names.size),
-    });
-    this.caches.set(project, cache);
-    return cache;
   }
 
   private async inspect(text: string, project: Project, caller: Caller): Promise<GuardedSql> {
@@ -155,13 +145,17 @@ export class SqlGuard {
           'sql_not_allowed',
           'Only one SELECT is allowed, with FORMAT at its end and no INTO OUTFILE',
         );
-      throw new GatewayError(
-        'invalid_sql',
-        /Syntax error.*?(?=\. Expected|: In scope|: while |$)/s.exec(error.exception.text)?.[0] ??
-          error.message,
-      );
+      const fault = /Syntax error.*?(?=\. Expected|: In scope|: while |$)/s.exec(error.exception.text);
+      throw new GatewayError('invalid_sql', fault?.[0] ?? error.message);
     }
   }
+}
+
+function newCache(): LRUCache<string, GuardedSql> {
+  return new LRUCache({
+    maxSize: MAX_CACHED_CHARACTERS,
+    sizeCalculation: ({ sql, tables, names }) => sql.length + 100 * (2 + tables.length + names.size),
+  });
 }
 
 /** The formatter writes the literal `'\xff'` as that byte, which is not UTF-8. Such bytes stand only in quotes. */
@@ -173,10 +167,7 @@ function asSqlText(bytes: Buffer): string {
 /** Renames `WITH` names, so that one which ClickHouse scopes differently cannot resolve to a real table. */
 function hideWithNames(sql: string, secret: string): string {
   const numbers = new Map<string, number>();
-  return renameWithNames(sql, (name) => {
-    if (!numbers.has(name)) numbers.set(name, numbers.size);
-    return `with${secret}_${numbers.get(name)}`;
-  });
+  return renameWithNames(sql, (name) => `with${secret}_${remember(numbers, name, () => numbers.size)}`);
 }
 
 /** Each marker is a table exactly once, and every table is a marker or a renamed `WITH` name. */

@@ -1,7 +1,8 @@
 import { stateDatabase } from '../../engine/state.js';
-import type { Location, Pipe, PipeNode, Project } from '../../project/project.js';
-import { locateWord, resolveFromNode, resolveQualified, resolveResource } from '../../project/resolve.js';
+import type { Pipe, PipeNode, Project } from '../../project/project.js';
+import { resolveFromNode, resolveQualified, resolveResource } from '../../project/resolve.js';
 import { type Fragment, readFragment } from '../../sql/fragment.js';
+import type { TableName } from '../../sql/quote.js';
 import { type Replacement, replaceTables } from '../../sql/replace-tables.js';
 import {
   findTableReferences,
@@ -40,20 +41,14 @@ export interface Restrictions {
   readonly filters: FiltersOf;
 }
 
-/** A table that is no resource of the project, and so must already be in ClickHouse. */
-export interface OutsideTable {
-  readonly database: string;
-  readonly table: string;
-  readonly location: Location;
-}
-
 /** One self-contained SELECT, and what went into it. */
 export interface Expansion {
   sql: string;
   readonly secrets: Record<string, string>;
   /** By name, leftmost first. */
   readonly datasources: string[];
-  readonly outsideTables: OutsideTable[];
+  /** Those that are no resource of the project, and so must already be in ClickHouse. */
+  readonly outsideTables: TableName[];
   readonly tableFunctions: string[];
   readonly parametersRead: Set<string>;
   /** The token's conditions that the SQL holds. */
@@ -135,13 +130,8 @@ export class Expander {
     const samePipe = reader?.pipe === pipe;
     const inherited = reader?.bindings ?? this.unfixed;
     const pipeDepth = (reader?.pipeDepth ?? 0) + (samePipe ? 0 : 1);
-    const visit = {
-      pipe,
-      node,
-      reader,
-      pipeDepth,
-      bindings: samePipe ? inherited : this.bind(pipe, inherited),
-    };
+    const bindings = samePipe ? inherited : this.bind(pipe, inherited);
+    const visit = { pipe, node, reader, pipeDepth, bindings };
     refuseCycle(visit);
     if (pipeDepth > this.limits.pipeDepth) {
       throw nodeError(visit, `Pipes are nested deeper than the limit of ${this.limits.pipeDepth}`);
@@ -159,12 +149,8 @@ export class Expander {
   private render({ node, bindings }: Visit): string {
     if (!node.template) return node.sql;
     const { secrets, placeholders } = this.context;
-    const rendered = renderTemplate(node.template, {
-      parameters: bindings.parameters,
-      secrets,
-      placeholders,
-      limits: this.limits,
-    });
+    const context = { parameters: bindings.parameters, secrets, placeholders, limits: this.limits };
+    const rendered = renderTemplate(node.template, context);
     Object.assign(this.expansion.secrets, rendered.secrets);
     for (const name of rendered.parametersRead) this.expansion.parametersRead.add(name);
     this.expansion.maxThreads ??= rendered.maxThreads;
@@ -206,15 +192,12 @@ export class Expander {
     // `table(p)` and `column(p)` print what the caller sent, which must not lead to another database or a file.
     const isPlain = database === this.context.database && (reference.position === 'in' || /^\w+$/.test(name));
     if (!isPlain && !(sql.includes(name) && sql.includes(reference.database ?? ''))) {
-      throw nodeError(
-        visit,
-        "A parameter cannot name a table outside the project's database",
-        'sql_not_allowed',
-      );
+      const message = "A parameter cannot name a table outside the project's database";
+      throw nodeError(visit, message, 'sql_not_allowed');
     }
     const replacement = this.reads.table(table, reference, () => new Set());
     if (reference.position === 'in' && replacement.kind === 'table') return undefined;
-    this.expansion.outsideTables.push({ database, table: name, location: locateWord(visit.node, name) });
+    this.expansion.outsideTables.push({ database, table: name });
     return replacement;
   }
 }
@@ -222,7 +205,7 @@ export class Expander {
 /** The real table of a service datasource, less the rows that the token may not see. */
 export function readService(expander: Expander, reference: TableReference, database: string): Replacement {
   const table = { database: stateDatabase({ database }), name: reference.name };
-  const location = { file: '', line: 1 };
-  expander.expansion.outsideTables.push({ database: table.database, table: table.name, location });
+
+  expander.expansion.outsideTables.push({ database: table.database, table: table.name });
   return expander.reads.table(table, reference, () => new Set());
 }

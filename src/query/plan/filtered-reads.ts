@@ -1,4 +1,5 @@
 import { GatewayError } from '../../base/error.js';
+import { remember } from '../../base/remember.js';
 import { findDatasource, findPipe } from '../../project/find.js';
 import type { Datasource, Project } from '../../project/project.js';
 import { resolveResource } from '../../project/resolve.js';
@@ -70,11 +71,8 @@ export class FilteredReads {
   /** Ensures that a node's SQL reaches a filtered table only through references that we find and replace. */
   confine(fragment: Fragment, references: TableReferences): Fragment {
     const { names, mayReadAnyTable } = findIndirectReads(fragment.tokens, references);
-    const hidden =
-      names.find((name) => this.isFiltered(name)) ??
-      (mayReadAnyTable
-        ? [...this.project.datasources.keys()].find((name) => this.isFiltered(name))
-        : undefined);
+    const reachable = mayReadAnyTable ? [...names, ...this.project.datasources.keys()] : names;
+    const hidden = reachable.find((name) => this.isFiltered(name));
     if (hidden !== undefined) {
       throw new GatewayError(
         'filter_not_applicable',
@@ -83,11 +81,9 @@ export class FilteredReads {
     }
     if (!references.withDefinitions.some(({ name }) => this.isFiltered(name))) return fragment;
     // Where a WITH name refers back to itself, ClickHouse reads the table of that name instead.
-    return readFragment(
-      renameWithNames(fragment.sql, (name) =>
-        this.isFiltered(name) ? identifier(`with ${name}`) : undefined,
-      ),
-    );
+    const rename = (name: string): string | undefined =>
+      this.isFiltered(name) ? identifier(`with ${name}`) : undefined;
+    return readFragment(renameWithNames(fragment.sql, rename));
   }
 
   /** `text` is `table` or `database.table`. */
@@ -115,10 +111,8 @@ export class FilteredReads {
   }
 
   private condition(filter: string): string {
-    const condition =
-      this.conditions.get(filter) ?? renderFilter(filter, this.project, this.database, this.used.datasources);
-    this.conditions.set(filter, condition);
-    this.used.filters.add(filter);
-    return condition;
+    const { project, database, used } = this;
+    used.filters.add(filter);
+    return remember(this.conditions, filter, () => renderFilter(filter, project, database, used.datasources));
   }
 }

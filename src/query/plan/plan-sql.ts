@@ -1,7 +1,6 @@
 import { mayRead, mayReadOutsideTable, mayReadService } from '../../auth/access.js';
-import { forbidden } from '../../auth/forbidden.js';
 import { seesEverything } from '../../auth/visibility.js';
-import { GatewayError } from '../../base/error.js';
+import { forbidden, GatewayError } from '../../base/error.js';
 import type { Pipe } from '../../project/project.js';
 import { resolveResource } from '../../project/resolve.js';
 import { tableName } from '../../sql/quote.js';
@@ -54,18 +53,11 @@ export function planSql(request: SqlRequest, options: PlanOptions): UncheckedPla
     const source = resolveResource(project, name);
     if (source?.kind === 'node' && mayRead(grant, project, 'PIPES:READ', source.pipe.name))
       return readPipe(source.pipe);
-    if (
-      source?.kind === 'datasource' &&
-      mayRead(grant, project, 'DATASOURCES:READ', source.datasource.name)
-    ) {
-      return expander.reads.table(
-        { database, name: source.table, datasource: source.datasource },
-        reference,
-        names,
-      );
-    }
+    const { datasource, table = name } = source?.kind === 'datasource' ? source : {};
+    if (datasource && mayRead(grant, project, 'DATASOURCES:READ', datasource.name))
+      return expander.reads.table({ database, name: table, datasource }, reference, names);
     if (source || !/^\w+$/.test(name) || !mayReadOutsideTable(request, name)) throw unreadable(name);
-    expander.expansion.outsideTables.push({ database, table: name, location: { file: '', line: 1 } });
+    expander.expansion.outsideTables.push({ database, table: name });
     return expander.reads.table({ database, name }, reference, names);
   }
 
@@ -83,14 +75,14 @@ export function planSql(request: SqlRequest, options: PlanOptions): UncheckedPla
     return { ...replacement, sql: `SELECT * FROM (\n${replacement.sql}\n) ${PUSHDOWN_BARRIER}` };
   });
   const { sql: callerSql, lowered } = request.statement;
-  return new UncheckedPlan({
+  const plan = {
     pipe: underscore,
     expansion: expander.expansion,
     output: request.output,
     callerSql,
     lowered,
-    warnings: [...warnings.values()].flat(),
-  });
+  };
+  return new UncheckedPlan({ ...plan, warnings: [...warnings.values()].flat() });
 }
 
 function readSystemTable(database: string, name: string, admin: boolean): Replacement {

@@ -1,5 +1,5 @@
 import { filtersOf, fixedParametersOf, type Holder } from '../../auth/access.js';
-import { forbidden } from '../../auth/forbidden.js';
+import { forbidden } from '../../base/error.js';
 import { suggest } from '../../base/suggest.js';
 import { cascadedParameters } from '../../project/cascade.js';
 import type { Pipe, PipeNode, Project } from '../../project/project.js';
@@ -71,12 +71,11 @@ export function checkFixedParameters(
   options: PlanOptions,
 ): string[] {
   const used = cascadedParameters(project, pipe);
-  const warnings = [...fixedParametersOf(grant, project, pipe).keys()]
-    .filter((name) => !used.has(name))
-    .map(
-      (name) =>
-        `The token fixes "${name}", which the pipe '${pipe.name}' never uses.${suggest(name, used.keys())}`,
-    );
+  const unused = [...fixedParametersOf(grant, project, pipe).keys()].filter((name) => !used.has(name));
+  const warnings = unused.map(
+    (name) =>
+      `The token fixes "${name}", which the pipe '${pipe.name}' never uses.${suggest(name, used.keys())}`,
+  );
   if (options.strictFixedParameters && warnings[0]) throw forbidden(warnings[0]);
   return warnings;
 }

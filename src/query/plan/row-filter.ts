@@ -1,5 +1,4 @@
-import { invalidToken } from '../../auth/forbidden.js';
-import { GatewayError } from '../../base/error.js';
+import { GatewayError, invalidToken } from '../../base/error.js';
 import { findDatasource } from '../../project/find.js';
 import type { Project } from '../../project/project.js';
 import { type Fragment, readFragment } from '../../sql/fragment.js';
@@ -14,10 +13,8 @@ export function renderFilter(filter: string, project: Project, database: string,
     const datasource = reference.database === undefined ? findDatasource(project, reference.name) : undefined;
     if (!datasource) return undefined;
     if (!reads.includes(datasource.name)) reads.push(datasource.name);
-    return {
-      kind: datasource.name === reference.name ? 'table' : 'renamed table',
-      sql: tableName(database, datasource.name),
-    };
+    const kind = datasource.name === reference.name ? 'table' : 'renamed table';
+    return { kind, sql: tableName(database, datasource.name) };
   });
   return `(${qualified})`;
 }

@@ -1,4 +1,4 @@
-import { forbidden } from '../../auth/forbidden.js';
+import { forbidden } from '../../base/error.js';
 import { stateDatabase } from '../../engine/state.js';
 import type { PipeNode } from '../../project/project.js';
 import type { TableReference } from '../../sql/table-references.js';
@@ -10,12 +10,9 @@ const PRINTS_NAMES = /\b(?:table|columns?|symbol)\s*\(/i;
 /** A filter on a service datasource, under any of `SERVICE_DATABASES`, applies to its real table. */
 export function withServiceFilters(filtersOf: FiltersOf, database: string): FiltersOf {
   const prefix = `${stateDatabase({ database })}.`;
-  return (name) =>
-    name.startsWith(prefix)
-      ? [name, ...SERVICE_DATABASES.map((each) => `${each}.${name.slice(prefix.length)}`)].flatMap((each) =>
-          filtersOf(each),
-        )
-      : filtersOf(name);
+  const aliasesOf = (name: string): string[] =>
+    name.startsWith(prefix) ? SERVICE_DATABASES.map((each) => `${each}.${name.slice(prefix.length)}`) : [];
+  return (name) => [name, ...aliasesOf(name)].flatMap((each) => filtersOf(each));
 }
 
 /** Only a node's author may name a service datasource. What a template prints as a name has backticks. */

@@ -19,9 +19,7 @@ export function toAnswer(result: QueryResult, format: string): Answer {
   const statistics = format === 'JSON' || format === 'JSONCompact' ? body.lastIndexOf(STATISTICS) : -1;
   const digest = hash('sha256', statistics < 0 ? body : body.subarray(0, statistics), 'base64url');
   const rows =
-    statistics < 0
-      ? undefined
-      : ROWS.exec(body.toString('latin1', Math.max(0, statistics - 120), statistics));
+    statistics >= 0 && ROWS.exec(body.toString('latin1', Math.max(0, statistics - 120), statistics));
   const { rowsRead, bytesRead, elapsedSeconds } = result;
   const etag = `W/"${digest.slice(0, 22)}"`;
   return { body, rowsRead, bytesRead, elapsedSeconds, etag, resultRows: rows ? Number(rows[1]) : undefined };

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { GatewayError } from '../../base/error.js';
+import { remember } from '../../base/remember.js';
 
 const FLOOD_PAUSE_MILLISECONDS = 500;
 
@@ -58,9 +59,7 @@ export class QueryQueue {
         const waiter = { start, reject };
         leave = () => this.remove(name, waiter, callerDisconnected());
         signal.addEventListener('abort', leave);
-        const queue = this.queues.get(name);
-        if (queue) queue.push(waiter);
-        else this.queues.set(name, [waiter]);
+        remember(this.queues, name, () => []).push(waiter);
         this.waiting++;
       });
     } finally {

@@ -1,16 +1,13 @@
 import { GatewayError, isTemporary } from '../../base/error.js';
 import type { Pipe, Project } from '../../project/project.js';
+import type { TypedColumn } from '../../sql/column-type.js';
+import { describeSql } from '../../sql/column-type.js';
 import { type Expansion, expandNode, usesExternalSource } from '../plan/expand.js';
 import type { PlanOptions } from '../plan/plan.js';
 import type { Caller, QueryRunner } from './runner.js';
 
-export interface ResultColumn {
-  readonly name: string;
-  readonly type: string;
-}
-
 interface CacheEntry {
-  readonly columns: Promise<readonly ResultColumn[] | undefined>;
+  readonly columns: Promise<readonly TypedColumn[] | undefined>;
   expires: number;
 }
 
@@ -28,7 +25,7 @@ export class ResultColumns {
   ) {}
 
   /** Undefined when the pipe cannot be described. Rejects if the queue is full or ClickHouse is down. */
-  async of(project: Project, pipe: Pipe, caller: Caller): Promise<readonly ResultColumn[] | undefined> {
+  async of(project: Project, pipe: Pipe, caller: Caller): Promise<readonly TypedColumn[] | undefined> {
     const known = this.cache.get(pipe);
     if (known && known.expires > Date.now()) return known.columns;
     // Other callers may share this lookup, so it must not be aborted when this one disconnects.
@@ -45,7 +42,7 @@ export class ResultColumns {
   }
 
   /** Placeholders can make SQL that no request would, so the defaults alone get a second try. */
-  private async describe(project: Project, pipe: Pipe, caller: Caller): Promise<ResultColumn[] | undefined> {
+  private async describe(project: Project, pipe: Pipe, caller: Caller): Promise<TypedColumn[] | undefined> {
     const context = { ...this.options, project, parameters: new Map() };
     for (const placeholders of [true, false]) {
       try {
@@ -65,11 +62,10 @@ export async function describeColumns(
   expansion: Expansion,
   runner: QueryRunner,
   caller: Caller,
-): Promise<ResultColumn[] | undefined> {
+): Promise<TypedColumn[] | undefined> {
   if (usesExternalSource(expansion)) return undefined;
-  const sql = `DESCRIBE (\n${expansion.sql}\n) SETTINGS print_pretty_type_names = 0`;
-  const text = await runner.lookUp(sql, 'JSON', caller, maskedSecrets(expansion));
-  const rows: ResultColumn[] = JSON.parse(text).data;
+  const text = await runner.lookUp(describeSql(expansion.sql), 'JSON', caller, maskedSecrets(expansion));
+  const rows: TypedColumn[] = JSON.parse(text).data;
   return rows.map(({ name, type }) => ({ name, type }));
 }
 

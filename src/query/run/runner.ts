@@ -1,4 +1,5 @@
 import { availableParallelism } from 'node:os';
+import { remember } from '../../base/remember.js';
 import type { Engine, Query, QueryLimits } from '../../engine/engine.js';
 import { EngineError } from '../../engine/engine-error.js';
 import { bodyBytes } from '../../engine/result-body.js';
@@ -60,9 +61,8 @@ export class QueryRunner {
   cached(plan: Plan): Answer | undefined {
     const seconds = this.cacheSeconds(plan);
     if (seconds === 0) return undefined;
-    const identity = this.identities.get(plan) ?? identify(plan);
-    this.identities.set(plan, identity);
-    return this.cache.get(identity.key, identity.reads, seconds);
+    const { key, reads } = remember(this.identities, plan, () => identify(plan));
+    return this.cache.get(key, reads, seconds);
   }
 
   async run(plan: Plan, caller: Caller): Promise<Answer> {
@@ -125,7 +125,7 @@ export class QueryRunner {
         resultBytes: limits.resultBytes,
         timeoutSeconds: Math.min(
           limits.timeoutSeconds,
-          Math.max(0.01, lowered?.max_execution_time ?? limits.timeoutSeconds),
+          Math.max(0.01, lowered?.max_execution_time ?? Infinity),
         ),
         memoryBytes: Math.min(limits.memoryBytes, lowered?.max_memory_usage ?? limits.memoryBytes),
       },

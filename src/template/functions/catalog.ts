@@ -1,6 +1,6 @@
 import { suggest } from '../../base/suggest.js';
+import { TemplateSyntaxError } from '../failure.js';
 import type { Argument, Expression } from '../syntax/tree.js';
-import { TemplateSyntaxError } from '../syntax-error.js';
 import { BUILT_INS } from './built-ins.js';
 import { COLLECTION_METHODS } from './collection-methods.js';
 import { DATE_DIFFERENCES } from './date-differences.js';

@@ -1,5 +1,5 @@
 import { MAX_INTEGER_DIGITS } from '../budget.js';
-import { TemplateSyntaxError } from '../syntax-error.js';
+import { TemplateSyntaxError } from '../failure.js';
 import type { TemplateToken } from './tokens.js';
 
 const ESCAPE = /\\(?:[0-7]{1,3}|x[\da-fA-F]{2}|u[\da-fA-F]{4}|U[\da-fA-F]{8}|.)/gs;

@@ -1,8 +1,8 @@
 import nunjucks from 'nunjucks/src/parser.js';
 import { describeError } from '../../base/error.js';
+import { TemplateSyntaxError } from '../failure.js';
 import { bindArguments, type WrittenArgument } from '../functions/catalog.js';
 import { splitFields } from '../python/fields.js';
-import { TemplateSyntaxError } from '../syntax-error.js';
 import { decodeEscapes, readNumber, readString, type StringLiteral } from './literals.js';
 import type { TemplateToken, TokenStream } from './tokens.js';
 import type { CollectionType, Constant, Expression, ForClause, Statement } from './tree.js';

@@ -1,4 +1,4 @@
-import { TemplateSyntaxError } from '../syntax-error.js';
+import { TemplateSyntaxError } from '../failure.js';
 import { countLineBreaks, readExpressionTokens, type TemplateToken } from './tokens.js';
 
 export interface Warning {

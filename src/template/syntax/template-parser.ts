@@ -1,7 +1,6 @@
 import { suggest } from '../../base/suggest.js';
-import { CATCHABLE_CLASSES } from '../failure.js';
+import { CATCHABLE_CLASSES, TemplateSyntaxError } from '../failure.js';
 import { describeSqlText } from '../sql-context.js';
-import { TemplateSyntaxError } from '../syntax-error.js';
 import { ExpressionParser } from './expression-parser.js';
 import type { Tags } from './tags.js';
 import { TokenStream } from './tokens.js';

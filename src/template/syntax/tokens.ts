@@ -1,4 +1,4 @@
-import { TemplateSyntaxError } from '../syntax-error.js';
+import { TemplateSyntaxError } from '../failure.js';
 
 /** The names of the types, and `lineno` and `colno`, are those that nunjucks's parser reads. */
 export interface TemplateToken {

@@ -53,18 +53,15 @@ export function deploymentRoutes(parts: DeploymentParts): Route[] {
         if (values.replay && !values.check) throw invalidParameter('replay', 'replay=true needs check=true');
         const files = await readProjectUpload(context, parts.limits.deployBytes);
         const options = { ...optionsOf(values), promote: values.auto_promote };
-        const deployment = await promotions.follow(
-          (onBegun) => deployer.deploy(files, { ...options, onBegun }),
-          values.wait_seconds,
+        const deployment = await promotions.follow(values.wait_seconds, (onBegun) =>
+          deployer.deploy(files, { ...options, onBegun }),
         );
         if (!values.replay || deployment.status === 'failed') return replyOutcome(context, deployment);
         const { grant, caller, project: before } = request.viewer;
         const after = buildProject(files, parts.projectOptions).project;
         await parts.serviceLog.flush();
-        return {
-          ...describeOutcome(deployment),
-          replay: await replayRequests({ before, after, grant, caller }, parts),
-        };
+        const replay = await replayRequests({ before, after, grant, caller }, parts);
+        return { ...describeOutcome(deployment), replay };
       },
     }),
     route('GET', '/v1/deployments', {
@@ -102,10 +99,10 @@ export function deploymentRoutes(parts: DeploymentParts): Route[] {
             'deployment_conflict',
             `Deployment ${id} was live before. Restore it instead`,
           );
-        return replyOutcome(
-          context,
-          await promotions.follow((onBegun) => deployer.promote(id, { onBegun }), values.wait_seconds),
+        const promoted = promotions.follow(values.wait_seconds, (onBegun) =>
+          deployer.promote(id, { onBegun }),
         );
+        return replyOutcome(context, await promoted);
       },
     }),
     route('POST', '/v1/deployments/:id/restore', {
@@ -113,9 +110,8 @@ export function deploymentRoutes(parts: DeploymentParts): Route[] {
       query: OPTIONS,
       async handle({ context, values }) {
         const id = idOf(context) === 'previous' ? undefined : idOf(context);
-        const deployment = await promotions.follow(
-          (onBegun) => deployer.restore(id, { ...optionsOf(values), onBegun }),
-          values.wait_seconds,
+        const deployment = await promotions.follow(values.wait_seconds, (onBegun) =>
+          deployer.restore(id, { ...optionsOf(values), onBegun }),
         );
         return replyOutcome(context, deployment);
       },

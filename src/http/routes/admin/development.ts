@@ -1,5 +1,5 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
-import { forbidden } from '../../../auth/forbidden.js';
+import { forbidden } from '../../../base/error.js';
 import type { BodyLimits, RequestContext } from '../../context.js';
 import { readParameters, textOf } from '../../request/read-parameters.js';
 import type { Route } from '../../route.js';

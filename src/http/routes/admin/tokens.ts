@@ -1,6 +1,7 @@
 import { filterOf, PREVIOUS_ADMIN_GRANT } from '../../../auth/grant.js';
 import { signJwt } from '../../../auth/jwt/sign-jwt.js';
 import { mayManageTokens, mayMintJwts } from '../../../auth/permissions.js';
+import type { Grantor } from '../../../auth/static/check-scopes.js';
 import type { StaticTokens } from '../../../auth/static/static-tokens.js';
 import type { TokenChanges } from '../../../auth/static/token-api.js';
 import { TokenApi } from '../../../auth/static/token-api.js';
@@ -37,23 +38,15 @@ export function tokenRoutes(parts: TokenParts): Route[] {
       handle(request) {
         const { context, grant, viewer } = request;
         context.get('state').headers['Cache-Control'] = 'no-store';
-        return handle(
-          new TokenApi(staticTokens, adminToken, grant, viewer.project),
-          context.req.param('reference') ?? '',
-          request,
-        );
+        const tokens = new TokenApi(staticTokens, adminToken, grant, viewer.project);
+        return handle(tokens, context.req.param('reference') ?? '', request);
       },
     });
-  const changesOf = ({
-    parameters,
-    viewer: { grant, project, caller },
-  }: RouteRequest): Promise<TokenChanges> =>
-    readTokenChanges(parameters, {
-      grant,
-      project,
-      engine,
-      guardFilter: (filter) => planner.guard.filter(filter, project, caller),
-    });
+  const changesOf = ({ parameters, viewer }: RouteRequest): Promise<TokenChanges> => {
+    const guardFilter: Grantor['guardFilter'] = (filter) =>
+      planner.guard.filter(filter, viewer.project, viewer.caller);
+    return readTokenChanges(parameters, { ...viewer, engine, guardFilter });
+  };
 
   return [
     tokenRoute('GET', '/v0/tokens', async (tokens) => ({ tokens: (await tokens.list()).map(describe) })),

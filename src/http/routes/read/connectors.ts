@@ -31,10 +31,8 @@ export function connectorRoutes({ connectors }: { readonly connectors: Connector
         const connection = viewer.project.connections.get(name);
         if (!connection) throw new GatewayError('not_found', `Connection "${name}" does not exist`);
         const file = viewer.project.files.get(connection.location.file) ?? '';
-        refuseCredentials(viewer, 'This datafile', [
-          file,
-          ...[...connection.settings].map((each) => each.join(' ')),
-        ]);
+        const settings = [...connection.settings].map((each) => each.join(' '));
+        refuseCredentials(viewer, 'This datafile', [file, ...settings]);
         return replyText(context, file);
       },
     }),

@@ -34,11 +34,8 @@ export function pipeRoutes(parts: MetadataParts): Route[] {
       query: { dependencies: lenientFlag },
       async handle({ context, viewer, values }) {
         const { query } = context.get('state');
-        const selection = {
-          ...values,
-          attrs: namesIn(query, 'attrs'),
-          nodeAttrs: namesIn(query, 'node_attrs'),
-        };
+        const [attrs, nodeAttrs] = ['attrs', 'node_attrs'].map((name) => namesIn(query, name));
+        const selection = { ...values, attrs, nodeAttrs };
         const pipes = [];
         // One at a time, so that describing a large project does not fill the queue.
         for (const pipe of viewer.project.pipes.values()) {
@@ -67,10 +64,6 @@ export function pipeRoutes(parts: MetadataParts): Route[] {
 }
 
 function namesIn(query: URLSearchParams, parameter: string): string[] | undefined {
-  return (
-    query
-      .getAll(parameter)
-      .join()
-      .match(/[^,\s]+/g) ?? undefined
-  );
+  const list = query.getAll(parameter).join();
+  return list.match(/[^,\s]+/g) ?? undefined;
 }

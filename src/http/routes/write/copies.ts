@@ -1,16 +1,17 @@
 import { checkCopy, manageablePipe } from '../../../auth/job-access.js';
 import { visiblePipe } from '../../../auth/permissions.js';
-import { GatewayError } from '../../../base/error.js';
+import { GatewayError, wrongResourceType } from '../../../base/error.js';
 import { copyJob, copyRoleOf } from '../../../jobs/copies.js';
 import type { JobParts } from '../../../jobs/parts.js';
 import { describePipeJob, startPipeJob } from '../../../jobs/pipe-jobs.js';
 import { describeStartedJob } from '../../../jobs/queue/job.js';
 import { guardCondition } from '../../../jobs/rows/condition.js';
 import { startPopulate } from '../../../jobs/rows/populate.js';
-import type { CopyRole } from '../../../project/project.js';
-import { badParameter, flag, optionalText } from '../../parameters.js';
+import { badParameter, flag, oneOf, optionalText } from '../../parameters.js';
 import type { Route } from '../../route.js';
 import { route } from '../../route.js';
+
+const readMode = oneOf('append', 'replace');
 
 export function copyRoutes(parts: JobParts): Route[] {
   const switching = (action: string, status: 'paused' | 'running'): Route =>
@@ -18,8 +19,7 @@ export function copyRoutes(parts: JobParts): Route[] {
       access: manageablePipe,
       async handle({ resource: pipe }) {
         const cron = copyRoleOf(pipe).schedule;
-        if (cron === undefined)
-          throw new GatewayError('wrong_resource_type', `The copy pipe '${pipe.name}' has no schedule`);
+        if (cron === undefined) throw wrongResourceType(`The copy pipe '${pipe.name}' has no schedule`);
         await parts.schedules.setPaused(pipe.name, status === 'paused');
         return {
           id: pipe.id,
@@ -56,10 +56,7 @@ export function copyRoutes(parts: JobParts): Route[] {
         const { role, output } = pipe;
         const node = context.req.param('node');
         if (role.type !== 'materialized' || (node !== output.id && node !== output.name))
-          throw new GatewayError(
-            'wrong_resource_type',
-            `That is not a materialized node of the pipe '${pipe.name}'`,
-          );
+          throw wrongResourceType(`That is not a materialized node of the pipe '${pipe.name}'`);
         if (unlinks)
           throw new GatewayError(
             'not_supported',
@@ -73,11 +70,6 @@ export function copyRoutes(parts: JobParts): Route[] {
       },
     }),
   ];
-}
-
-function readMode(given: string | undefined, name: string): CopyRole['mode'] | undefined {
-  if (given === undefined || given === 'append' || given === 'replace') return given;
-  throw badParameter(name, 'must be append or replace');
 }
 
 function readSubset(given: string | undefined, name: string): number | undefined {

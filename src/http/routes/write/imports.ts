@@ -1,4 +1,3 @@
-import type { Grant } from '../../../auth/grant.js';
 import { mayCreate, mayUpload } from '../../../auth/permissions.js';
 import { seesDatasource } from '../../../auth/visibility.js';
 import { GatewayError } from '../../../base/error.js';
@@ -11,11 +10,11 @@ import { detailedDatasource } from '../../../metadata/datasource.js';
 import type { MetadataParts, Viewer } from '../../../metadata/viewer.js';
 import { deriveId } from '../../../project/build/resource.js';
 import type { Datasource } from '../../../project/project.js';
-import type { BodyLimits, RequestContext } from '../../context.js';
+import type { BodyLimits } from '../../context.js';
 import { badParameter, flag, readValues, unlessBlank } from '../../parameters.js';
 import { JSON_TYPE, reply } from '../../reply.js';
 import { callerOf } from '../../request/authenticate.js';
-import type { Route } from '../../route.js';
+import type { Route, RouteRequest } from '../../route.js';
 import { route } from '../../route.js';
 import { analyse } from '../../upload/analysis.js';
 import { readTarget, withName } from '../../upload/import-target.js';
@@ -37,29 +36,28 @@ export function importRoutes(parts: ImportParts): Route[] {
   return [
     route('POST', '/v0/datasources', {
       access: mayUpload,
-      handle({ context, grant, viewer }) {
-        if (context.req.header('idempotency-key') !== undefined)
+      handle(request) {
+        if (request.context.req.header('idempotency-key') !== undefined)
           throw new GatewayError(
             'not_supported',
             'Idempotency-Key is not supported for files. A replace is safe to send again',
           );
-        return slots.within(grant, () => answer(context, viewer, parts));
+        return slots.within(request.grant, () => answer(request, parts));
       },
     }),
     route('POST', '/v0/analyze', {
       access: mayCreate,
-      handle: ({ context, grant }) =>
-        analysisSlots.within(grant, async () =>
-          replyAnalysis(context, await readUpload(context, parts.limits), grant, parts.limits),
+      handle: (request) =>
+        analysisSlots.within(request.grant, async () =>
+          replyAnalysis(request, await readUpload(request.context, parts.limits), parts.limits),
         ),
     }),
   ];
 }
 
 async function replyAnalysis(
-  context: RequestContext,
+  { context, grant }: RouteRequest,
   upload: Upload,
-  grant: Grant,
   limits: BodyLimits,
 ): Promise<Response> {
   const source = await sourceOf(upload, grant, limits);
@@ -67,13 +65,14 @@ async function replyAnalysis(
   return reply(context, await source.open(analyse, callerOf(context)), JSON_TYPE);
 }
 
-async function answer(context: RequestContext, viewer: Viewer, parts: ImportParts): Promise<object> {
+async function answer(request: RouteRequest, parts: ImportParts): Promise<object> {
+  const { context, viewer } = request;
   const upload = await readUpload(context, parts.limits);
   const { progress, dry } = readValues(UPLOAD_FLAGS, (name) => upload.parameters.get(name));
   if (progress) throw badParameter('progress', 'is not supported. Import from a url, and follow its job');
   if (dry) {
     mayCreate(viewer);
-    return replyAnalysis(context, upload, viewer.grant, parts.limits);
+    return replyAnalysis(request, upload, parts.limits);
   }
 
   const asked = await readTarget(upload.parameters, viewer, parts.planner);
@@ -126,10 +125,8 @@ async function startJob(
       const run = { importId: id, jobId: id, requestId, signal, onProgress: progress };
       const onProgress = (bytes: number, total?: number): void =>
         progress({ downloaded_bytes: bytes, progress_percentage: total && Math.floor((99 * bytes) / total) });
-      const { outcome } = await source.open((file) => importFile(target, file, run, parts), {
-        signal,
-        onProgress,
-      });
+      const watch = { signal, onProgress };
+      const { outcome } = await source.open((file) => importFile(target, file, run, parts), watch);
       return { ...outcome, progress_percentage: 100 };
     },
   });

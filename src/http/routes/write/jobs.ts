@@ -1,16 +1,16 @@
-import { forbidden } from '../../../auth/forbidden.js';
 import type { JobVisibility } from '../../../auth/job-access.js';
 import { cancellableJobs, listedJobs, visibleJobs } from '../../../auth/job-access.js';
-import { GatewayError } from '../../../base/error.js';
+import { forbidden, GatewayError } from '../../../base/error.js';
 import { parseTime } from '../../../base/time.js';
 import type { Job } from '../../../jobs/queue/job.js';
 import { describeJob, JOB_STATUSES } from '../../../jobs/queue/job.js';
 import type { Jobs } from '../../../jobs/queue/jobs.js';
 import type { RequestContext } from '../../context.js';
-import { badParameter, optionalText } from '../../parameters.js';
+import { badParameter, oneOf, optionalText, unlessBlank } from '../../parameters.js';
 import type { Route } from '../../route.js';
 import { route } from '../../route.js';
 
+const readStatus = unlessBlank(oneOf(...JOB_STATUSES));
 const LISTED_MS = 48 * 3600 * 1000;
 export function jobRoutes({ jobs }: { readonly jobs: Jobs }): Route[] {
   async function find({ req }: RequestContext, visible: JobVisibility | undefined): Promise<Job | undefined> {
@@ -28,15 +28,11 @@ export function jobRoutes({ jobs }: { readonly jobs: Jobs }): Route[] {
         created_before: readTime,
       },
       async handle({ viewer, resource: visible, values }) {
-        const {
-          kind,
-          created_after: createdAfter = Date.now() - LISTED_MS,
-          created_before: createdBefore,
-          ...same
-        } = values;
+        const { kind, created_after: after, created_before: createdBefore, ...same } = values;
+        const equal = { ...same, job_type: kind };
         const found = await jobs.list({
-          equal: { ...same, job_type: kind },
-          createdAfter,
+          equal,
+          createdAfter: after ?? Date.now() - LISTED_MS,
           createdBefore,
           visible,
         });
@@ -62,11 +58,6 @@ export function jobRoutes({ jobs }: { readonly jobs: Jobs }): Route[] {
       },
     }),
   ];
-}
-
-function readStatus(given: string | undefined, name: string): string | undefined {
-  if (!given || JOB_STATUSES.some((known) => known === given)) return given || undefined;
-  throw badParameter(name, `must be one of ${JOB_STATUSES.join(', ')}`);
 }
 
 function readTime(given: string | undefined, name: string): number | undefined {
