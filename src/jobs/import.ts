@@ -33,6 +33,7 @@ export async function importFile(
   run: ImportRun,
   parts: JobParts,
 ): Promise<{ datasource: Datasource; outcome: JobDetails }> {
+  const startedAt = Date.now();
   const datasource = target.mode === 'create' ? await create(target, file, parts) : target.datasource;
   const tally = new Tally();
   const { onProgress, signal, ...ids } = run;
@@ -50,10 +51,14 @@ export async function importFile(
     return outcomeOf(tally, file);
   };
   const outcome = await parts.serviceLog
-    .recording({ ...ids, datasource, eventType: isReplace ? 'replace' : 'append' }, store, (done) => ({
-      rows: done || !isReplace ? tally.successfulRows : 0,
-      quarantinedRows: tally.quarantinedRows,
-    }))
+    .recording(
+      { ...ids, startedAt, datasource, eventType: isReplace ? 'replace' : 'append' },
+      store,
+      (done) => ({
+        rows: done || !isReplace ? tally.successfulRows : 0,
+        quarantinedRows: tally.quarantinedRows,
+      }),
+    )
     .catch((error: unknown) => {
       throw target.mode === 'create' ? afterCreating(datasource, error) : error;
     });

@@ -60,11 +60,11 @@ export class ServiceLog {
 
   /** Runs `work`, and records it whichever way it ends. `countsOf` is given its result, unless it failed. */
   async recording<Result>(
-    operation: Omit<Operation, 'startedAt' | 'seconds'>,
+    operation: Omit<Operation, 'startedAt' | 'seconds'> & { readonly startedAt?: number },
     work: () => Promise<Result>,
     countsOf?: (result?: Result) => Pick<Operation, 'rows' | 'quarantinedRows'>,
   ): Promise<Result> {
-    const startedAt = Date.now();
+    const { startedAt = Date.now() } = operation;
     const outcome: { result?: Result; error?: unknown } = {};
     try {
       outcome.result = await work();

@@ -8,10 +8,11 @@ import { ENDLESS, failureOf, limits, running, textOf } from './statements.js';
 const PASSWORD = 'p@ss/wörd:1';
 /** Takes a minute, and needs no setting or grant. */
 const SLOW = 'SELECT sum(sleep(0.1)) AS slow FROM numbers(40000000)';
-const PROFILES = ['readonly1', 'readonly2', 'old_defaults', 'old_readonly1', 'constrained'];
+const PROFILES = ['readonly1', 'readonly2', 'old_defaults', 'old_readonly1', 'constrained', 'one_query'];
 const profilesXml = `
   <old_defaults><compatibility>24.3</compatibility></old_defaults>
   <old_readonly1><compatibility>24.3</compatibility><readonly>1</readonly></old_readonly1>
+  <one_query><max_concurrent_queries_for_user>1</max_concurrent_queries_for_user></one_query>
   <constrained>
     <max_execution_time>40</max_execution_time>
     <constraints>
@@ -168,6 +169,17 @@ describe.skipIf(lacks('cc'))('a ClickHouse server', () => {
 
     await late.resume();
     expect(await textOf(engine, 'SELECT currentDatabase()')).toBe('shop\n');
+  });
+
+  test('is still overloaded, and not away, after it has refused a ping', async () => {
+    const engine = connect({ user: 'one_query', password: PASSWORD });
+    const own = "system.processes WHERE user = 'one_query'";
+    const slow = failureOf(textOf(engine, SLOW));
+    await vi.waitUntil(async () => (await server.sql(`SELECT query FROM ${own}`)).includes('slow'), 50_000);
+    expect(await engine.ping()).toBe(false);
+    expect(await failureOf(textOf(engine, 'SELECT 1'))).toMatchObject({ failure: 'overloaded' });
+    await server.sql("KILL QUERY WHERE user = 'one_query' ASYNC");
+    await slow;
   });
 
   test('is reached past connections that went stale', async () => {

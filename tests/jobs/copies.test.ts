@@ -163,6 +163,7 @@ describe.for(engineKinds.filter(({ skip }) => !skip))('copy pipes on the $engine
     ).toMatchObject([{ id }]);
     expect([await listed('?kind=sink'), await listed('?created_before=2020-01-01')]).toEqual([[], []]);
     expect((await gateway.call('/v0/jobs?created_after=yesterday')).status).toBe(400);
+    expect((await gateway.call('/v0/jobs?created_after=2026-01-23T10:30:00+01:00')).status).toBe(200);
   });
 
   it('read a URL that is a secret', async () => {

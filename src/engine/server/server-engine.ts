@@ -106,8 +106,8 @@ class ServerEngine implements Engine {
   async ping(): Promise<boolean> {
     try {
       return (await this.control('SELECT 1')) === '1\n';
-    } catch {
-      this.profiles.invalidate();
+    } catch (error) {
+      this.invalidateProfileOn(error);
       return false;
     }
   }

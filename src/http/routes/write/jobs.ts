@@ -63,7 +63,7 @@ export function jobRoutes({ jobs }: { readonly jobs: Jobs }): Route[] {
 function readTime(given: string | undefined, name: string): number | undefined {
   if (!given) return undefined;
   // An unencoded plus arrives as a space.
-  const milliseconds = parseTime(given.replace(/(?<=:[\d.]+) /, '+'));
+  const milliseconds = parseTime(given.replace(/^(.{11}[\d:.]+) /, '$1+'));
   if (Number.isNaN(milliseconds)) throw badParameter(name, 'must be a time such as 2026-01-23 10:30:00');
   return milliseconds;
 }
