@@ -25,7 +25,15 @@ export async function openEngine(settings: Settings, log: Logger): Promise<Engin
   if (settings.CLICKHOUSE_URL !== undefined) return connect(settings.CLICKHOUSE_URL, settings, log);
   const { startEmbeddedEngine } = await import('../engine/embedded/embedded-engine.js');
   const [dataDir, database] = [embeddedFolderOf(settings), databaseOf(settings)];
-  return startEmbeddedEngine({ dataDir, database, readers: settings.runningQueries, log });
+  return startEmbeddedEngine({
+    dataDir,
+    database,
+    readers: settings.runningQueries,
+    memoryBytes: settings.memory.engineBytes,
+    floorBytes: settings.PIPEGATE_MIN_FREE_DISK,
+    syncs: settings.PIPEGATE_FSYNC,
+    log,
+  });
 }
 
 async function connect(urls: string, settings: Settings, log: Logger): Promise<Engine> {

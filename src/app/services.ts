@@ -77,6 +77,7 @@ export function wireServices({ settings, engine, peers, auth, log, development }
     },
     queue: { running: settings.runningQueries, waiting: settings.PIPEGATE_MAX_WAITING_QUERIES },
     cache: { bytes: settings.PIPEGATE_MAX_CACHE_SIZE, defaultSeconds: settings.PIPEGATE_CACHE_SECONDS },
+    pendingResultBytes: settings.PIPEGATE_MAX_PENDING_RESULTS_SIZE,
     peers,
   });
   const planner = new Planner(new SqlGuard(runner, engine.database), planOptions);
@@ -114,6 +115,7 @@ export function wireServices({ settings, engine, peers, auth, log, development }
       mcpResultBytes: settings.PIPEGATE_MAX_MCP_RESULT_SIZE,
       deployBytes: settings.PIPEGATE_MAX_DEPLOY_SIZE,
       importBytes: settings.PIPEGATE_MAX_IMPORT_SIZE,
+      uploads: settings.memory.uploads,
       importNetworks: settings.PIPEGATE_IMPORT_NETWORKS,
     },
     get workspaceId() {

@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { availableParallelism, totalmem } from 'node:os';
+import { availableParallelism } from 'node:os';
 import { resolve } from 'node:path';
 import { z } from 'zod';
 import { MINIMUM_KEY_LENGTH } from '../auth/admin-token.js';
@@ -7,6 +7,7 @@ import { GatewayError, systemCode } from '../base/error.js';
 import { suggest } from '../base/suggest.js';
 import { splitUrls } from '../engine/server/address.js';
 import type { ProjectOptions } from '../project/build/build.js';
+import { divideMemory, MIN_MEMORY_BYTES, machineMemory } from './memory.js';
 
 export type Environment = Readonly<Record<string, string | undefined>>;
 
@@ -30,16 +31,15 @@ const seconds = z
       .positive('must be above zero')
       .max(86_400, 'must be a day at most'),
   );
-const size = (fallback: string) =>
-  z
-    .string()
-    .regex(SIZE, 'must be a size, such as 500KB or 100MB')
-    .transform((text) => {
-      const [, amount, unit = ''] = SIZE.exec(text) ?? [];
-      return Number(amount) * (UNITS[unit.toLowerCase()] ?? 1);
-    })
-    .pipe(z.number().positive('must be above zero'))
-    .prefault(fallback);
+const anySize = z
+  .string()
+  .regex(SIZE, 'must be a size, such as 500KB or 100MB')
+  .transform((text) => {
+    const [, amount, unit = ''] = SIZE.exec(text) ?? [];
+    return Number(amount) * (UNITS[unit.toLowerCase()] ?? 1);
+  })
+  .pipe(z.number().positive('must be above zero'));
+const size = (fallback: string) => anySize.prefault(fallback);
 const networks = z
   .string()
   .transform((text) => text.split(/[\s,]+/).filter(Boolean))
@@ -72,6 +72,10 @@ const VARIABLES = z.object({
   PIPEGATE_JWT_AUDIENCE: z.string().optional(),
   PIPEGATE_WORKSPACE_ID: z.string().optional(),
   PIPEGATE_DATA_DIR: z.string().optional(),
+  PIPEGATE_FSYNC: flag.default(true),
+  PIPEGATE_MIN_FREE_DISK: anySize.optional(),
+  PIPEGATE_SPOOL_DIR: z.string().optional(),
+  PIPEGATE_MAX_SPOOL_SIZE: size('1GB'),
   PIPEGATE_LOG_LEVEL: oneOf('debug', 'info', 'warn', 'error', 'silent').default('info'),
   PIPEGATE_STRICT_FIXED_PARAMS: flag.default(false),
   PIPEGATE_SERVICE_DATASOURCES: flag.default(true),
@@ -91,19 +95,21 @@ const VARIABLES = z.object({
   CLICKHOUSE_DATABASE: z.string().optional(),
   REDIS_URL: z.url({ protocol: /^rediss?$/, error: 'must be a redis or rediss URL' }).optional(),
   PIPEGATE_MAX_QUERY_SECONDS: seconds.default(10),
-  PIPEGATE_MAX_QUERY_MEMORY: size(String(Math.floor(Math.min(4 * 1024 ** 3, machineMemory() / 2)))),
+  PIPEGATE_MAX_MEMORY: anySize.refine((bytes) => bytes >= MIN_MEMORY_BYTES, 'must be 1GB or more').optional(),
+  PIPEGATE_MAX_QUERY_MEMORY: anySize.optional(),
   PIPEGATE_MAX_RESULT_SIZE: size('100MB'),
+  PIPEGATE_MAX_PENDING_RESULTS_SIZE: size('1GB'),
   PIPEGATE_MAX_MCP_RESULT_SIZE: size('1MB'),
   PIPEGATE_CACHE_SECONDS: whole(0).default(0),
-  PIPEGATE_MAX_CACHE_SIZE: size('128MB'),
+  PIPEGATE_MAX_CACHE_SIZE: anySize.optional(),
   PIPEGATE_MAX_RUNNING_QUERIES: whole(1, 1000).optional(),
   PIPEGATE_MAX_WAITING_QUERIES: whole(0).default(512),
   PIPEGATE_MAX_RUNNING_JOBS: whole(1, 1000).default(2),
   PIPEGATE_MAX_WAITING_JOBS: whole(0).default(256),
   PIPEGATE_MAX_HEADER_SIZE: size('64KB'),
   PIPEGATE_MAX_BODY_SIZE: size('1MB'),
-  PIPEGATE_MAX_EVENTS_SIZE: size('100MB'),
-  PIPEGATE_MAX_BUFFERED_EVENTS_SIZE: size('256MB'),
+  PIPEGATE_MAX_EVENTS_SIZE: anySize.optional(),
+  PIPEGATE_MAX_BUFFERED_EVENTS_SIZE: anySize.optional(),
   PIPEGATE_MAX_DEPLOY_SIZE: size('32MB'),
   PIPEGATE_MAX_IMPORT_SIZE: size('32GB'),
   PIPEGATE_IMPORT_NETWORKS: networks,
@@ -115,7 +121,9 @@ const VARIABLES = z.object({
 
 export const VARIABLE_NAMES: readonly string[] = Object.keys(VARIABLES.shape);
 
-export type Settings = Readonly<z.output<typeof VARIABLES>> & {
+type Variables = z.output<typeof VARIABLES>;
+
+export type Settings = Readonly<Variables & ReturnType<typeof withMemoryBudgets>> & {
   readonly projectDir: string;
   readonly dataDir: string;
   readonly runningQueries: number;
@@ -141,6 +149,7 @@ export function readSettings(projectDir: string, environment: Environment): Sett
   const sizedToEngine = values.CLICKHOUSE_URL ? 32 : Math.max(4, Math.min(availableParallelism(), 32));
   return {
     ...values,
+    ...withMemoryBudgets(values),
     projectDir: resolve(projectDir),
     dataDir: values.PIPEGATE_DATA_DIR ? resolve(values.PIPEGATE_DATA_DIR) : resolve(projectDir, '.pipegate'),
     runningQueries: values.PIPEGATE_MAX_RUNNING_QUERIES ?? sizedToEngine,
@@ -152,7 +161,7 @@ export function readSettings(projectDir: string, environment: Environment): Sett
   };
 }
 
-function checkIdentityProvider(values: z.output<typeof VARIABLES>): void {
+function checkIdentityProvider(values: Variables): void {
   const sources = [values.PIPEGATE_JWKS_URL, values.PIPEGATE_JWKS_PATH].filter(Boolean).length;
   const claims = [values.PIPEGATE_JWT_ISSUER, values.PIPEGATE_JWT_AUDIENCE].filter(Boolean).length;
   if (sources + claims === 0 || (sources === 1 && claims === 2)) return;
@@ -168,7 +177,7 @@ function isServerUrl(url: string): boolean {
   );
 }
 
-function checkReplication(values: z.output<typeof VARIABLES>): void {
+function checkReplication(values: Variables): void {
   const servers = values.CLICKHOUSE_URL ? splitUrls(values.CLICKHOUSE_URL).length : 0;
   if (values.PIPEGATE_REPLICATION && servers === 0)
     throw new GatewayError(
@@ -218,9 +227,23 @@ function withPrefix(given: ReadonlyMap<string, string>, prefix: string): Map<str
   return new Map(named.map(([name, value]) => [name.slice(prefix.length), value]));
 }
 
-/** A container's limit, where there is one. */
-function machineMemory(): number {
-  return Math.min(totalmem(), process.constrainedMemory() || Number.POSITIVE_INFINITY);
+function withMemoryBudgets(values: Variables) {
+  const limitBytes = values.PIPEGATE_MAX_MEMORY ?? machineMemory();
+  const memory = divideMemory(limitBytes, {
+    cacheBytes: values.PIPEGATE_MAX_CACHE_SIZE,
+    bufferedEventsBytes: values.PIPEGATE_MAX_BUFFERED_EVENTS_SIZE,
+  });
+  // A server's memory is not ours to divide.
+  const queryBytes = values.CLICKHOUSE_URL
+    ? Math.floor(Math.min(4 * 2 ** 30, limitBytes / 2))
+    : memory.queryBytes;
+  return {
+    memory,
+    PIPEGATE_MAX_CACHE_SIZE: memory.cacheBytes,
+    PIPEGATE_MAX_BUFFERED_EVENTS_SIZE: memory.bufferedEventsBytes,
+    PIPEGATE_MAX_EVENTS_SIZE: values.PIPEGATE_MAX_EVENTS_SIZE ?? memory.eventsBytes,
+    PIPEGATE_MAX_QUERY_MEMORY: values.PIPEGATE_MAX_QUERY_MEMORY ?? queryBytes,
+  };
 }
 
 export function projectOptionsOf({ variables, secrets, PIPEGATE_UNTYPED_PIPES }: Settings): ProjectOptions {

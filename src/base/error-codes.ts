@@ -67,9 +67,11 @@ export const ERROR_CODES = {
   upstream_failed: { status: 502 },
   auth_unavailable: { status: 503, retryAfterSeconds: 1 },
   clickhouse_unavailable: { status: 503, retryAfterSeconds: 1 },
+  disk_full: { status: 503, retryAfterSeconds: 5 },
   gateway_unreachable: { status: 503 },
   lock_unavailable: { status: 503, retryAfterSeconds: 1 },
   not_ready: { status: 503, retryAfterSeconds: 1 },
+  spool_full: { status: 503, retryAfterSeconds: 5 },
   upstream_unavailable: { status: 503 },
   write_unavailable: { status: 503, retryAfterSeconds: 1 },
 } as const satisfies Record<string, ErrorKind>;

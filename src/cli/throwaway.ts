@@ -18,6 +18,8 @@ export async function withThrowawaySettings<Result>(
       CLICKHOUSE_URL: undefined,
       PIPEGATE_REPLICATION: undefined,
       REDIS_URL: undefined,
+      PIPEGATE_SPOOL_DIR: undefined,
+      PIPEGATE_FSYNC: false,
       runningQueries: 4,
     });
   } finally {

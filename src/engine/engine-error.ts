@@ -1,6 +1,6 @@
 import { GatewayError } from '../base/error.js';
 import type { ErrorCode } from '../base/error-codes.js';
-import type { QueryLimits } from './engine.js';
+import type { DiskStatus, QueryLimits } from './engine.js';
 
 export type EngineFailure =
   /** ClickHouse could not be reached, and nothing was sent. 503. */
@@ -43,8 +43,9 @@ export class EngineError extends GatewayError {
     message: string,
     readonly exception?: ClickHouseException,
     adminMessage: string | undefined = exception?.text,
+    code = CODES[failure],
   ) {
-    super(CODES[failure], message, { adminMessage });
+    super(code, message, { adminMessage });
   }
 }
 
@@ -67,6 +68,21 @@ export function unavailable(reason: string): EngineError {
 export function interrupted(reason: string): EngineError {
   const message = 'ClickHouse was lost before it had answered';
   return new EngineError('interrupted', message, undefined, `${message}: ${reason}`);
+}
+
+export function diskFull(
+  { freeBytes, floorBytes }: DiskStatus,
+  failure: 'unavailable' | 'interrupted' = 'unavailable',
+): EngineError {
+  const message = 'The data disk is too full';
+  const figures = `${freeBytes} bytes are free, and PIPEGATE_MIN_FREE_DISK is ${floorBytes}`;
+  return new EngineError(
+    failure,
+    message,
+    undefined,
+    `${message}: ${figures}. Free some space, truncate or delete`,
+    'disk_full',
+  );
 }
 
 export function cancelled(): EngineError {

@@ -22,9 +22,22 @@ export interface Engine {
 
   /** Waits until this replica has the others' DDL, and their rows of the tables that `filter` accepts. */
   catchUp?(filter: (table: string) => boolean): Promise<void>;
+  /** The embedded engine's disk. A server has monitoring of its own. */
+  storage?(): Promise<StorageStatus>;
   /** Whether ClickHouse answers now. It never rejects, and never waits behind other queries. */
   ping(): Promise<boolean>;
   close(): Promise<void>;
+}
+
+export interface DiskStatus {
+  readonly freeBytes: number;
+  readonly floorBytes: number;
+  /** Below the floor, rows are refused. */
+  readonly isLow: boolean;
+}
+
+export interface StorageStatus extends DiskStatus {
+  readonly detachedParts: number;
 }
 
 export type QuerySettings = Readonly<Record<string, string | number>>;
@@ -88,5 +101,9 @@ export interface Insert {
   readonly deduplicationToken: string;
   /** The table honours the token, so the embedded engine may repeat an insert that a kill cut short. */
   readonly repeatable?: boolean;
+  /** A small record that the embedded engine takes even when its disk is nearly full. */
+  readonly usesReserve?: boolean;
+  /** A power cut may lose it. */
+  readonly skipsSync?: boolean;
   readonly settings?: QuerySettings;
 }

@@ -13,7 +13,6 @@ const FAILURES: Readonly<Record<string, EngineFailure>> = {
   ABORTED: 'interrupted',
   ALL_CONNECTION_TRIES_FAILED: 'interrupted',
   KEEPER_EXCEPTION: 'interrupted',
-  NOT_ENOUGH_SPACE: 'interrupted',
   QUERY_WAS_CANCELLED: 'interrupted',
   QUERY_WITH_SAME_ID_IS_ALREADY_RUNNING: 'interrupted',
   TABLE_IS_READ_ONLY: 'interrupted',
@@ -40,6 +39,7 @@ const DESCRIPTIONS: Readonly<Record<string, string>> = {
 
 // These have the exception name of a temporary overload, but a retry would fail again.
 const NOT_RETRYABLE = /Query memory limit|Memory limit \(for query\)|Too many partitions for single/;
+const FILE_FAILURE = /^(?:CANNOT_(?:OPEN|WRITE|FSYNC|CREATE|LINK|CLOSE)|STD_|UNKNOWN_EXCEPTION)/;
 const NAME = /\(([A-Z][A-Z\d_]*)\)(?: \(version .*\))?$/;
 const THROWN_MESSAGE = /^.*?(?=: (?:while executing|while processing|in scope) )/is;
 const MIN_SECRET_PREFIX_LENGTH = 6;
@@ -64,6 +64,16 @@ export function exceptionError(raw: string, statement: Pick<Query, 'secrets' | '
   if (name === 'TIMEOUT_EXCEEDED' || name === 'TOO_SLOW') return timedOut(statement.limits, exception);
   if (name === 'TOO_MANY_ROWS_OR_BYTES' && exception.text.includes('Limit for result'))
     return tooLarge(statement.limits, exception);
+  const isDiskFull =
+    name === 'NOT_ENOUGH_SPACE' || (FILE_FAILURE.test(name) && text.includes('No space left on device'));
+  if (isDiskFull)
+    return new EngineError(
+      'interrupted',
+      'The data disk is too full',
+      exception,
+      exception.text,
+      'disk_full',
+    );
   const failure = NOT_RETRYABLE.test(text) ? 'failed' : (FAILURES[name] ?? 'failed');
   return new EngineError(failure, throwIfMessage(exception) ?? plainMessage(exception), exception);
 }

@@ -10,6 +10,8 @@ export interface BodyLimits {
   readonly bufferedEventsBytes: number;
   readonly deployBytes: number;
   readonly importBytes: number;
+  /** How many files may be read at once. */
+  readonly uploads: number;
   readonly mcpResultBytes: number;
   /** The networks, other than public ones, that a file may be imported from. */
   readonly importNetworks: readonly string[];

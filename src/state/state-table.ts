@@ -32,6 +32,7 @@ export class StateTable {
       columns: Object.keys(rows[0] ?? {}),
       rows: Buffer.from(rows.map((row) => JSON.stringify(Object.values(row))).join('\n')),
       deduplicationToken: ulid(),
+      usesReserve: true,
     };
     try {
       await this.engine.insert(insert);

@@ -9,7 +9,7 @@ import type { Engine, SpooledBody } from '../engine.js';
 import { readRows } from '../read-rows.js';
 import { spooledBody } from '../result-body.js';
 import { ensureState, stateDatabase } from '../state.js';
-import { dropJoinFiles, saveJoinFiles } from './join-files.js';
+import { dropJoinFiles, saveJoinFiles } from './disk/join-files.js';
 
 const POLL_MS = 10;
 

@@ -1,19 +1,28 @@
+import { existsSync } from 'node:fs';
+import { mkdir } from 'node:fs/promises';
+import { join } from 'node:path';
 import type { Logger } from 'pino';
 import { describeError } from '../../base/error.js';
 import { identifier, literal } from '../../sql/quote.js';
 import { EMBEDDED } from '../capabilities.js';
-import type { Engine, Insert, Query, QueryResult, Statement, Summary } from '../engine.js';
-import { cancelled, EngineError, tooLarge, unavailable } from '../engine-error.js';
+import type { Engine, Insert, Query, QueryResult, Statement, StorageStatus, Summary } from '../engine.js';
+import { cancelled, diskFull, EngineError, tooLarge, unavailable } from '../engine-error.js';
 import { exceptionError } from '../exception.js';
 import { limitSettings } from '../pinned-settings.js';
 import { statisticsAtEnd } from '../result-body.js';
 import { checkStatement, commandSettings, firstKeyword } from '../statement-text.js';
-import { clearScratch, prepareDataFolder } from './data-folder.js';
-import { InsertJournal } from './insert-journal.js';
+import { keepingDefinition } from './disk/cut-files.js';
+import type { DataFolder } from './disk/data-folder.js';
+import { clearScratch, prepareDataFolder } from './disk/data-folder.js';
+import { DetachedParts } from './disk/detached-parts.js';
+import { DiskSpace } from './disk/disk-space.js';
+import type { Intent } from './disk/insert-journal.js';
+import { InsertJournal } from './disk/insert-journal.js';
+import { ResultFile } from './disk/result-file.js';
+import type { EngineProcess } from './engine-process.js';
 import { Pool } from './pool.js';
 import { prepareStatement } from './prepare-statement.js';
-import type { Reply, Success } from './protocol.js';
-import { ResultFile } from './result-file.js';
+import type { ChildRequest, Reply, Success } from './protocol.js';
 import { Supervisor } from './supervisor.js';
 import { Watchdog } from './watchdog.js';
 
@@ -22,6 +31,11 @@ export interface EmbeddedOptions {
   readonly database?: string;
   /** How many queries run at once. More wait their turn. */
   readonly readers?: number;
+  readonly memoryBytes?: number;
+  /** Below this much free space, rows are refused. By default it follows the size of the disk. */
+  readonly floorBytes?: number;
+  /** Whether a write is on the disk before it succeeds. It is by default. */
+  readonly syncs?: boolean;
   readonly log?: Logger;
 }
 
@@ -31,24 +45,33 @@ const WRITERS = 4;
 const INTERNAL_READERS = 4;
 /** The statements whose output can be of any size. */
 const SELECTS = new Set(['SELECT', 'WITH', 'FROM', '(']);
+/** The commands that add to the data. Any other may run below the floor of free space. */
+const GROWING = new Set(['INSERT', 'BACKUP', 'RESTORE']);
+/** The commands that hold no rows. They are synced with the next write, which records what they were for. */
+const UNSYNCED = new Set(['CREATE', 'DROP', 'KILL', 'SYSTEM']);
+/** A query that ran this long may have sorted or grouped through temporary files. */
+const SPILL_SECONDS = 0.05;
 
 /** Resolves once ClickHouse runs on the folder. The database is created if it is missing. */
 export async function startEmbeddedEngine(options: EmbeddedOptions): Promise<Engine> {
-  const { dataDir, database = 'pipegate', readers = 8, log } = options;
+  const { dataDir, database = 'pipegate', readers = 8, syncs = true, log } = options;
   if (database === 'default') {
     throw new Error(
       'The embedded engine cannot use the database "default", where file paths are tables. Choose another name.',
     );
   }
-  const folder = await prepareDataFolder(dataDir);
+  await mkdir(dataDir, { recursive: true, mode: 0o700 });
+  const disk = new DiskSpace(dataDir, options.floorBytes, log);
+  const isNew = !existsSync(join(dataDir, 'clickhouse', 'metadata'));
+  if (!disk.makeRoom() && isNew) throw diskFull(disk.status());
+  const folder = await prepareDataFolder(dataDir, options.memoryBytes);
   const sessions = readers + INTERNAL_READERS + 2 * WRITERS + 1;
-  const supervisor = new Supervisor({ ...folder, database, sessions }, log);
+  const supervisor = new Supervisor({ ...folder, database, sessions }, disk, log);
   await supervisor.start();
-  const engine = new EmbeddedEngine(database, readers, folder.scratch, supervisor, log);
+  const engine = new EmbeddedEngine({ database, readers, syncs, folder, disk, supervisor, log });
   try {
-    await engine.journal.replay();
     await clearScratch(folder);
-    await engine.command({ sql: `CREATE DATABASE IF NOT EXISTS ${identifier(database)}` });
+    await engine.open();
   } catch (error) {
     await engine.close();
     throw error;
@@ -62,10 +85,28 @@ interface Slot {
   readonly file: ResultFile;
 }
 
+interface Parts extends Required<Pick<EmbeddedOptions, 'database' | 'readers' | 'syncs'>> {
+  readonly folder: DataFolder;
+  readonly disk: DiskSpace;
+  readonly supervisor: Supervisor;
+  readonly log: Logger | undefined;
+}
+
+interface RunOptions extends Pick<ChildRequest, 'finish'> {
+  readonly suffix?: string;
+  readonly onStop?: (reason: EngineError) => void;
+  /** It is stopped when the disk is nearly full. */
+  readonly grows?: boolean;
+  readonly child?: EngineProcess;
+}
+
 class EmbeddedEngine implements Engine {
   readonly kind = 'embedded';
   readonly capabilities = EMBEDDED;
-  readonly journal: InsertJournal;
+  readonly database: string;
+  readonly scratch: string;
+  private readonly journal: InsertJournal;
+  private readonly detachedParts: DetachedParts;
   private readonly slots: Slot[] = [];
   private readonly readers: Pool<Slot>;
   private readonly internalReaders: Pool<Slot>;
@@ -75,23 +116,31 @@ class EmbeddedEngine implements Engine {
   private readonly control: Pool<Slot>;
   private statementCount = 0;
 
-  constructor(
-    readonly database: string,
-    readers: number,
-    readonly scratch: string,
-    private readonly supervisor: Supervisor,
-    private readonly log: Logger | undefined,
-  ) {
-    this.readers = this.pool(readers, true);
+  constructor(private readonly parts: Parts) {
+    this.database = parts.database;
+    this.scratch = parts.folder.scratch;
+    this.readers = this.pool(parts.readers, true);
     this.internalReaders = this.pool(INTERNAL_READERS, true);
     this.commands = this.pool(WRITERS, false);
     this.inserts = this.pool(WRITERS, false);
     this.control = this.pool(1, false);
-    this.journal = new InsertJournal(
-      scratch,
-      (intent) => this.inserts.use(undefined, (slot) => this.run(slot, { ...intent, format: 'Null' })),
-      log,
+    const repeat = async (intent: Intent): Promise<void> => {
+      this.requireReserve(2 * (intent.bytes ?? 0));
+      await this.runInsert(intent, parts.syncs);
+    };
+    this.journal = new InsertJournal(this.scratch, repeat, parts.log);
+    this.detachedParts = new DetachedParts(this, parts.log);
+  }
+
+  async open(): Promise<void> {
+    await this.journal.open();
+    // A session creates the database as it opens, and this checks the file.
+    await this.commands.use(undefined, (slot) =>
+      this.run(slot, { sql: 'SELECT 1', format: 'Null' }, { finish: 'check' }),
     );
+    await this.detachedParts.count();
+    this.parts.supervisor.onRestart = () => void this.detachedParts.count(0);
+    this.parts.disk.watch();
   }
 
   query(query: Query): Promise<QueryResult> {
@@ -105,13 +154,34 @@ class EmbeddedEngine implements Engine {
 
   async command(statement: Statement): Promise<Summary> {
     checkStatement(statement.sql, 'write');
+    const keyword = firstKeyword(statement.sql);
+    const grows = GROWING.has(keyword);
+    await this.journal.finish();
+    if (grows) this.parts.disk.requireRoom();
+    else if (keyword === 'CREATE' || keyword === 'ALTER' || keyword === 'TRUNCATE') this.requireReserve();
     const query = { ...statement, settings: commandSettings(statement), format: 'Null' };
-    const reply = await this.commands.use(statement.signal, (slot) => this.run(slot, query));
+    const finish = this.parts.syncs && !UNSYNCED.has(keyword) ? 'sync' : 'check';
+    const reply = await this.commands.use(statement.signal, async (slot) => {
+      const child = await this.parts.supervisor.process();
+      const run = (): Promise<Success> => this.run(slot, query, { finish, grows, child });
+      return keyword === 'ALTER' ? keepingDefinition(this.parts.folder, statement.sql, run) : run();
+    });
     return { rowsRead: reply.rowsRead, bytesRead: reply.bytesRead, elapsedSeconds: reply.elapsedSeconds };
   }
 
   async insert(insert: Insert): Promise<void> {
-    if (insert.rows.length > 0) await this.journal.insert(insert);
+    if (insert.rows.length === 0) return;
+    await this.journal.finish();
+    if (insert.usesReserve) this.requireReserve();
+    // Once in the journal, and at most once more as a part.
+    else this.parts.disk.requireRoom(2 * insert.rows.length);
+    await this.journal.insert(insert, (intent) =>
+      this.runInsert(intent, this.parts.syncs && !insert.skipsSync),
+    );
+  }
+
+  async storage(): Promise<StorageStatus> {
+    return { ...this.parts.disk.status(), detachedParts: await this.detachedParts.count() };
   }
 
   ping(): Promise<boolean> {
@@ -120,8 +190,21 @@ class EmbeddedEngine implements Engine {
 
   async close(): Promise<void> {
     this.journal.close();
-    await this.supervisor.close();
+    await this.parts.disk.close();
+    await this.parts.supervisor.close();
     for (const { file } of this.slots) file.discard();
+  }
+
+  private requireReserve(bytes = 0): void {
+    const { disk } = this.parts;
+    if (!disk.makeRoom() || disk.status().freeBytes < bytes) throw diskFull(disk.status());
+  }
+
+  private async runInsert({ sql, settings }: Intent, syncs: boolean): Promise<void> {
+    const finish = syncs ? 'sync' : 'check';
+    await this.inserts.use(undefined, (slot) =>
+      this.run(slot, { sql, settings, format: 'Null' }, { finish }),
+    );
   }
 
   private pool(size: number, readonly: boolean): Pool<Slot> {
@@ -138,14 +221,24 @@ class EmbeddedEngine implements Engine {
     const { file } = slot;
     const { format, limits } = query;
     try {
+      const child = await this.parts.supervisor.process();
       const toFile = SELECTS.has(firstKeyword(query.sql));
       const suffix = toFile
-        ? `\nINTO OUTFILE ${literal(file.name())} APPEND FORMAT ${identifier(format)}`
+        ? `\nINTO OUTFILE ${literal(file.path())} APPEND FORMAT ${identifier(format)}`
         : '';
-      const { output, rowsRead, bytesRead, elapsedSeconds } = await this.run(slot, query, suffix, onStop);
+      const { output, rowsRead, bytesRead, elapsedSeconds } = await this.run(slot, query, {
+        suffix,
+        onStop,
+        child,
+      });
       const inline = Buffer.from(output, 'base64');
       const length = toFile ? file.length() : inline.length;
       if (limits && length > limits.resultBytes) throw tooLarge(limits);
+      // The check costs as much as a simple query, so a result that cannot have been cut goes without.
+      if ((toFile && file.mayBeCut(length)) || elapsedSeconds > SPILL_SECONDS) {
+        const check = { sql: 'SELECT 1', format: 'Null', settings: query.settings, limits };
+        await this.run(slot, check, { finish: 'check', child });
+      }
       const { body, end } = toFile ? file.take(length) : { body: inline, end: inline };
       return { body, rowsRead, bytesRead, elapsedSeconds, ...statisticsAtEnd(format, end) };
     } catch (error) {
@@ -158,13 +251,13 @@ class EmbeddedEngine implements Engine {
   private async run(
     slot: Slot,
     query: Query,
-    suffix = '',
-    onStop?: (reason: EngineError) => void,
+    { suffix = '', onStop, finish, grows, child: given }: RunOptions,
   ): Promise<Success> {
+    const { supervisor, disk, log } = this.parts;
     const { signal, limits, format } = query;
     const { sql, parameters } = prepareStatement(query);
     const settings = { ...query.settings, ...limitSettings(limits), ...parameters };
-    const child = await this.supervisor.process();
+    const child = given ?? (await supervisor.process());
     if (signal?.aborted) throw cancelled();
     // chdb lets us choose no query id, so KILL finds the statement by its first characters.
     const marker = `/* ${++this.statementCount} */ `;
@@ -172,19 +265,28 @@ class EmbeddedEngine implements Engine {
       signal,
       limits,
       resultBytes: () => slot.file.length(),
+      diskFailure: () => {
+        const least = disk.floorBytes / 2;
+        const isFilling = grows ? disk.status().freeBytes < least : slot.file.leavesLessThan(least);
+        return isFilling ? diskFull(disk.status(), grows ? 'interrupted' : 'unavailable') : undefined;
+      },
       onStop,
       kill: () => this.runControl(`KILL QUERY WHERE startsWith(query, ${literal(marker)}) ASYNC`),
       restartEngine: () => {
-        this.log?.error(
-          { id: query.id },
-          'A query ignored its time limit, so the embedded engine is being ended',
-        );
+        log?.error({ id: query.id }, 'A query ignored its time limit, so the embedded engine is being ended');
         child.kill();
       },
     });
     try {
       const { session, readonly } = slot;
-      const reply = await child.run({ session, readonly, sql: marker + sql + suffix, format, settings });
+      const reply = await child.run({
+        session,
+        readonly,
+        sql: marker + sql + suffix,
+        format,
+        settings,
+        finish,
+      });
       // A write that finished before the KILL arrived has happened, and its caller must know.
       if (watchdog.reason && (readonly || 'exception' in reply)) throw watchdog.reason;
       if ('exception' in reply) throw exceptionError(reply.exception.replace(suffix, ''), query);
@@ -196,7 +298,7 @@ class EmbeddedEngine implements Engine {
 
   private async runControl(sql: string): Promise<boolean> {
     const send = async ({ session, readonly }: Slot): Promise<Reply | undefined> =>
-      this.supervisor.current?.run({ session, readonly, sql, format: 'Null', settings: {} });
+      this.parts.supervisor.current?.run({ session, readonly, sql, format: 'Null', settings: {} });
     const reply = await this.control.use(undefined, send).catch(() => undefined);
     return reply !== undefined && !('exception' in reply);
   }

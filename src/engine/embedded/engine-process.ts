@@ -2,6 +2,7 @@ import { type ChildProcess, fork } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 import { interrupted, unavailable } from '../engine-error.js';
 import type { ChildOptions, ChildRequest, Handshake, Reply } from './protocol.js';
+import { FAILED_WRITE_SIGNAL } from './protocol.js';
 
 // src/ and dist/ are equally deep, so this finds the compiled file from either.
 const ENTRY = fileURLToPath(new URL('../../../dist/engine/embedded/child.js', import.meta.url));
@@ -38,7 +39,11 @@ export class EngineProcess {
     });
     this.ended = new Promise((resolve) => {
       this.child.on('error', (error) => resolve(error.message));
-      this.child.on('exit', (code, signal) => resolve(signal ?? `exit code ${code}`));
+      this.child.on('exit', (code, signal) =>
+        resolve(
+          signal === FAILED_WRITE_SIGNAL ? 'a write to its disk failed' : (signal ?? `exit code ${code}`),
+        ),
+      );
     });
     this.child.on('message', (message: Handshake | Reply) => {
       if ('session' in message) this.running.get(message.session)?.(message);
@@ -100,7 +105,7 @@ function environment(sessions: number): NodeJS.ProcessEnv {
   return {
     ...Object.fromEntries(PASSED_VARIABLES.map((name) => [name, process.env[name]])),
     TZ: 'UTC',
-    UV_THREADPOOL_SIZE: String(sessions + 2),
+    UV_THREADPOOL_SIZE: String(sessions + 3),
     // Otherwise s3() without keys would use the machine's cloud role.
     AWS_EC2_METADATA_DISABLED: 'true',
   };

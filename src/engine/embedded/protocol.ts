@@ -2,6 +2,9 @@ import type { QuerySettings, Summary } from '../engine.js';
 
 // The messages between the gateway and the engine's process. Rows travel through files instead.
 
+/** The process ends itself with this signal when a write to a file has failed. */
+export const FAILED_WRITE_SIGNAL = 'SIGUSR2';
+
 /** The first and only argument of the process, as JSON. */
 export interface ChildOptions {
   readonly path: string;
@@ -17,6 +20,8 @@ export interface ChildRequest {
   readonly format: string;
   /** Every setting that differs from the pinned ones. */
   readonly settings: QuerySettings;
+  /** Success then waits until no write to a file is known to have failed, and for `sync` until all are on the disk. */
+  readonly finish?: 'check' | 'sync';
 }
 
 export interface Success extends Summary {
@@ -28,4 +33,5 @@ export interface Success extends Summary {
 export type Reply = Success | { readonly session: number; readonly exception: string };
 
 export type Handshake =
-  { readonly state: 'ready' } | { readonly state: 'missing' | 'locked' | 'broken'; readonly reason: string };
+  | { readonly state: 'ready'; readonly version: string }
+  | { readonly state: 'missing' | 'locked' | 'broken'; readonly reason: string };

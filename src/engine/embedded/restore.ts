@@ -5,8 +5,8 @@ import { describeError, GatewayError, invalidArgument } from '../../base/error.j
 import { literal } from '../../sql/quote.js';
 import { ensureState } from '../state.js';
 import { bothDatabases } from './backup.js';
+import { dropJoinFiles, restoreJoinFiles } from './disk/join-files.js';
 import { startEmbeddedEngine } from './embedded-engine.js';
-import { dropJoinFiles, restoreJoinFiles } from './join-files.js';
 import { isFolderInUse } from './supervisor.js';
 
 /** The file that ClickHouse locks, relative to the engine's folder. */

@@ -1,9 +1,15 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { describeError } from '../../base/error.js';
 import { retry } from '../../base/retry.js';
 import { unavailable } from '../engine-error.js';
-import { dropOrphanedTokens } from './deduplication-log.js';
+import { forgetDefinitions, setAsideCutFiles } from './disk/cut-files.js';
+import type { DataFolder } from './disk/data-folder.js';
+import { dropOrphanedTokens } from './disk/deduplication-log.js';
+import type { DiskSpace } from './disk/disk-space.js';
+import { whyFilesAreUnknown } from './disk/version.js';
 import { EngineProcess, type ProcessOptions } from './engine-process.js';
 import type { Handshake } from './protocol.js';
 
@@ -11,7 +17,7 @@ import type { Handshake } from './protocol.js';
 const LOCK_WAIT_MS = 3000;
 const CALLER_WAIT_MS = 3000;
 const FIRST_PAUSE_MS = 50;
-const MAX_PAUSE_MS = 5000;
+const MAX_PAUSE_MS = 2000;
 /** A process that ran this long resets the back-off. */
 const STABLE_UPTIME_MS = 10_000;
 
@@ -19,32 +25,51 @@ const STABLE_UPTIME_MS = 10_000;
 export class Supervisor {
   /** Absent while the engine restarts, and once it is closed. */
   current: EngineProcess | undefined;
+  onRestart = (): void => {};
   private restarted: Promise<void> = Promise.resolve();
   private pauseMs = FIRST_PAUSE_MS;
   private readonly closing = new AbortController();
 
   constructor(
-    private readonly options: ProcessOptions,
+    private readonly options: ProcessOptions & DataFolder,
+    private readonly disk: DiskSpace,
     private readonly log: Logger | undefined,
   ) {}
 
   async start(): Promise<void> {
+    const { path, configFile, recoveryConfigFile } = this.options;
+    const wasKilled = existsSync(join(path, 'status'));
     // The first process takes the folder's lock, without which its files must not be changed.
-    const child = await this.launch();
-    const changed = await dropOrphanedTokens(this.options.path).catch(async (error) => {
+    const { child, version } = await this.launch(wasKilled ? recoveryConfigFile : configFile);
+    const changed = await this.repair(version).catch(async (error) => {
       await child.kill();
       throw error;
     });
-    if (!changed) return this.watch(child);
+    if (!changed && !wasKilled) return this.watch(child);
     await child.kill();
-    this.watch(await this.launch());
+    this.watch((await this.launch(configFile)).child);
   }
 
-  private launch(): Promise<EngineProcess> {
-    const attempt = async (): Promise<EngineProcess> => {
-      const child = new EngineProcess(this.options);
+  /** Whether the engine must start again to see what was changed. */
+  private async repair(version: string): Promise<boolean> {
+    await forgetDefinitions(this.options);
+    const obstacle = whyFilesAreUnknown(version);
+    if (obstacle) this.log?.error(`After a kill, the retry of an insert may store nothing: ${obstacle}`);
+    return !obstacle && dropOrphanedTokens(this.options.path);
+  }
+
+  private launch(configFile: string): Promise<{ child: EngineProcess; version: string }> {
+    const attempt = async (): Promise<{ child: EngineProcess; version: string }> => {
+      this.disk.makeRoom();
+      const files = await setAsideCutFiles(this.options);
+      if (files.length > 0)
+        this.log?.error(
+          { files, movedTo: this.options.broken },
+          'Files that were cut short have been set aside',
+        );
+      const child = new EngineProcess({ ...this.options, configFile });
       const handshake = await child.handshake;
-      if (handshake.state === 'ready') return child;
+      if (handshake.state === 'ready') return { child, version: handshake.version };
       throw new Error(startFailure(handshake, this.options.path), { cause: handshake.state });
     };
     return retry(attempt, { delayMs: 200, timeoutMs: LOCK_WAIT_MS, retryIf: isFolderInUse });
@@ -60,7 +85,8 @@ export class Supervisor {
   async close(): Promise<void> {
     this.closing.abort();
     await this.restarted;
-    await this.current?.close();
+    // A merge that failed during a clean shutdown would lose its sources.
+    await (this.disk.status().isLow ? this.current?.kill() : this.current?.close());
   }
 
   private watch(child: EngineProcess): void {
@@ -83,6 +109,7 @@ export class Supervisor {
         await sleep(this.pauseMs, undefined, { signal });
         this.pauseMs = Math.min(this.pauseMs * 2, MAX_PAUSE_MS);
         await this.start();
+        this.onRestart();
       } catch (error) {
         if (!signal.aborted) this.log?.error(describeError(error));
       }

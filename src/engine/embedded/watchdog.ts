@@ -11,6 +11,8 @@ export interface WatchdogOptions {
   readonly signal: AbortSignal | undefined;
   readonly limits: QueryLimits | undefined;
   resultBytes(): number;
+  /** The refusal of a statement that is filling its disk. */
+  diskFailure(): EngineError | undefined;
   /** Called once, as soon as the statement must stop. */
   onStop?(reason: EngineError): void;
   /** Never rejects. */
@@ -53,7 +55,7 @@ export class Watchdog {
     const { signal, limits } = this.options;
     if (signal?.aborted) return cancelled();
     if (limits && this.options.resultBytes() > limits.resultBytes) return tooLarge(limits);
-    return overdueMs > TIMEOUT_GRACE_MS ? timedOut(limits) : undefined;
+    return overdueMs > TIMEOUT_GRACE_MS ? timedOut(limits) : this.options.diskFailure();
   }
 
   /** Repeated at every check, because KILL misses a statement that is still being parsed. */

@@ -6,6 +6,7 @@ import { bodyBytes } from '../../engine/result-body.js';
 import type { Peers } from '../../state/peers.js';
 import type { Plan } from '../plan/query-plan.js';
 import { type Answer, toAnswer } from './answer.js';
+import { PendingResults } from './pending-results.js';
 import { QueryQueue, type QueueLimits } from './queue.js';
 import { ResultCache } from './result-cache.js';
 import { SingleFlight } from './single-flight.js';
@@ -15,6 +16,7 @@ export interface RunnerOptions {
   readonly limits: QueryLimits;
   readonly queue: QueueLimits;
   readonly cache: { readonly bytes: number; readonly defaultSeconds: number };
+  readonly pendingResultBytes?: number;
   readonly peers: Peers;
 }
 
@@ -40,6 +42,7 @@ export class QueryRunner {
   private readonly clock = new WriteClock();
   private readonly cache: ResultCache;
   private readonly singleFlight: SingleFlight;
+  private readonly pending: PendingResults;
   private readonly identities = new WeakMap<Plan, Identity>();
 
   constructor(
@@ -47,6 +50,7 @@ export class QueryRunner {
     private readonly options: RunnerOptions,
   ) {
     this.queue = new QueryQueue(options.queue);
+    this.pending = new PendingResults(options.pendingResultBytes ?? Number.POSITIVE_INFINITY);
     this.cache = new ResultCache(this.clock, options.cache.bytes);
     this.singleFlight = new SingleFlight(this.clock, options.peers === 'coordinated');
   }
@@ -94,7 +98,8 @@ export class QueryRunner {
   private async execute(plan: Plan, key: string, caller: Caller): Promise<Answer> {
     const since = this.clock.now;
     const started = performance.now();
-    const answer = toAnswer(await this.engine.query(this.queryOf(plan, caller)), plan.output.format);
+    const result = this.pending.admit(await this.engine.query(this.queryOf(plan, caller)));
+    const answer = toAnswer(result, plan.output.format);
     if (this.cacheSeconds(plan) > 0) this.cache.set(key, { answer, since, started });
     return answer;
   }

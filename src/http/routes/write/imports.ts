@@ -31,8 +31,8 @@ interface ImportParts extends JobParts, MetadataParts {
 const UPLOAD_FLAGS = { progress: unlessBlank(flag), dry: unlessBlank(flag) };
 
 export function importRoutes(parts: ImportParts): Route[] {
-  const slots = new UploadSlots();
-  const analysisSlots = new UploadSlots();
+  const slots = new UploadSlots(parts.limits.uploads);
+  const analysisSlots = new UploadSlots(parts.limits.uploads);
   return [
     route('POST', '/v0/datasources', {
       access: mayUpload,

@@ -1,12 +1,15 @@
 // ClickHouse's BACKUP leaves out the rows of Join tables, and SELECT cannot read those with some keys.
 // So their files are copied into a table that BACKUP includes, and are loaded at the next start.
+
 import { createWriteStream } from 'node:fs';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
-import { literal, tableName } from '../../sql/quote.js';
-import type { Engine } from '../engine.js';
-import { readRows } from '../read-rows.js';
-import { stateDatabase } from '../state.js';
+import { GatewayError } from '../../../base/error.js';
+import { literal, tableName } from '../../../sql/quote.js';
+import type { Engine } from '../../engine.js';
+import { readRows } from '../../read-rows.js';
+import { stateDatabase } from '../../state.js';
+import { whyFilesAreUnknown } from './version.js';
 
 /** Nothing may write to a Join table meanwhile. */
 export async function saveJoinFiles(engine: Engine, scratch: string): Promise<void> {
@@ -43,6 +46,10 @@ async function listJoins(engine: Engine, scratch: string): Promise<{ name: strin
     engine,
     `SELECT name, uuid FROM system.tables WHERE database = ${literal(engine.database)} AND engine = 'Join'`,
   );
+  const [found] = await readRows<{ version: string }>(engine, 'SELECT version() AS version');
+  const obstacle = tables.length > 0 && whyFilesAreUnknown(found?.version ?? '');
+  if (obstacle)
+    throw new GatewayError('not_supported', `Join tables cannot be backed up or restored: ${obstacle}`);
   const store = join(scratch, '..', 'clickhouse', 'store');
   return tables.map(({ name, uuid }) => ({ name, folder: join(store, uuid.slice(0, 3), uuid) }));
 }
