@@ -13,10 +13,12 @@ services:
       CLICKHOUSE_USER: pipegate
       CLICKHOUSE_PASSWORD: ${CLICKHOUSE_PASSWORD:?choose a password for ClickHouse}
       CLICKHOUSE_DATABASE: pipegate
+      PIPEGATE_SPOOL_DIR: /data/spool
     ports:
       - 127.0.0.1:7181:7181
     volumes:
       - ${PIPEGATE_PROJECT:-..}:/project:ro
+      - spool:/data
     depends_on:
       clickhouse:
         condition: service_healthy
@@ -40,4 +42,5 @@ services:
     restart: unless-stopped
 
 volumes:
+  spool:
   clickhouse:

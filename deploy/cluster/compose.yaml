@@ -39,9 +39,11 @@ services:
       CLICKHOUSE_USER: pipegate
       CLICKHOUSE_PASSWORD: ${CLICKHOUSE_PASSWORD:?choose a password for ClickHouse}
       CLICKHOUSE_DATABASE: pipegate
+      PIPEGATE_SPOOL_DIR: /data/spool
       REDIS_URL: redis://:${REDIS_PASSWORD:?choose a password for Redis}@redis:6379
     volumes:
       - ${PIPEGATE_PROJECT:-../..}:/project:ro
+      - spool:/data
     depends_on: [redis, clickhouse-1, clickhouse-2, clickhouse-3]
     stop_grace_period: 30s
     restart: unless-stopped
@@ -92,6 +94,7 @@ services:
       - ../clickhouse-user.xml:/etc/clickhouse-server/users.d/pipegate.xml:ro
 
 volumes:
+  spool:
   clickhouse-1:
   clickhouse-2:
   clickhouse-3:

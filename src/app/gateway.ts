@@ -5,11 +5,13 @@ import type { Engine } from '../engine/engine.js';
 import { EngineError } from '../engine/engine-error.js';
 import { type App, createApp } from '../http/app.js';
 import type { Ingestor } from '../ingest/ingestor.js';
+import { Segments } from '../ingest/spool/segments.js';
 import type { Project } from '../project/project.js';
 import { LockError } from '../state/leases.js';
 import { migrateStateTables } from '../state/migrate.js';
 import { peersOf } from '../state/peers.js';
 import { STATE_TABLES } from '../state/tables.js';
+import type { Auth } from './open-auth.js';
 import { openAuth } from './open-auth.js';
 import { openEngine } from './open-engine.js';
 import { routesOf } from './routes.js';
@@ -41,11 +43,17 @@ export class Gateway {
     const { log, development = false } = options;
     const engine = options.engine ?? (await openEngine(settings, log));
     const peers = peersOf(engine, settings.REDIS_URL !== undefined);
-    const auth = await openAuth(settings, engine, peers, log).catch(async (error: unknown) => {
+    let auth: Auth | undefined;
+    try {
+      auth = await openAuth(settings, engine, peers, log);
+      const { PIPEGATE_SPOOL_DIR: spool, PIPEGATE_MAX_SPOOL_SIZE: maxBytes } = settings;
+      const segments = spool === undefined ? undefined : await Segments.open(spool, maxBytes);
+      return new Gateway({ settings, engine, peers, auth, segments, log, development });
+    } catch (error) {
+      auth?.close();
       await engine.close();
       throw error;
-    });
-    return new Gateway({ settings, engine, peers, auth, log, development });
+    }
   }
 
   private constructor(private readonly foundation: Foundation) {
@@ -91,7 +99,7 @@ export class Gateway {
     schedules.stop();
     sweeper.stop();
     await Promise.all([connectors.close(), jobs.close()]);
-    await this.ingestor.drain();
+    await this.ingestor.close();
     await coordinator.close();
     leases.close();
     await serviceLog.close();

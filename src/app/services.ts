@@ -6,6 +6,7 @@ import { Deployer } from '../deploy/deployer.js';
 import type { Engine } from '../engine/engine.js';
 import { PlanCache } from '../http/plan-cache.js';
 import { Ingestor } from '../ingest/ingestor.js';
+import type { Segments } from '../ingest/spool/segments.js';
 import { Metrics } from '../observe/metrics.js';
 import { createRedactor } from '../observe/redact.js';
 import { ServiceLog } from '../observe/service-log.js';
@@ -30,6 +31,8 @@ export interface Foundation {
   readonly engine: Engine;
   readonly peers: Peers;
   readonly auth: Auth;
+  /** The files of the spool, if there is one. */
+  readonly segments?: Segments;
   readonly log: Logger;
   /** Offers `/tokens`, which hands out admin rights. */
   readonly development: boolean;
@@ -38,7 +41,7 @@ export interface Foundation {
 /** Only `app/` and the commands see this whole. Every other part declares the members that it needs. */
 export type Services = ReturnType<typeof wireServices>;
 
-export function wireServices({ settings, engine, peers, auth, log, development }: Foundation) {
+export function wireServices({ settings, engine, peers, auth, segments, log, development }: Foundation) {
   const { staticTokens } = auth.services;
   const planOptions = planOptionsOf(settings, engine.database);
   const projectOptions = projectOptionsOf(settings);
@@ -57,11 +60,14 @@ export function wireServices({ settings, engine, peers, auth, log, development }
   live.onChange(async (project) => {
     runner.wrote('anything');
     await staticTokens.follow(project);
+    await ingestor.follow(project);
   });
   const ingestor = new Ingestor({
     engine,
     log,
     gate,
+    segments,
+    recordDirectWrite: (name) => coordinator.directWrites.record(name),
     liveDatasource: (name) => live.current?.datasources.get(name),
     limits: { bufferedBytes: settings.PIPEGATE_MAX_BUFFERED_EVENTS_SIZE },
     onWrite: (write) => {

@@ -39,7 +39,7 @@ export class Authenticator {
     this.trust = { secrets, workspaceId, provider };
   }
 
-  async authenticate(token: string | undefined): Promise<Grant> {
+  async authenticate(token: string | undefined, acceptsStale = false): Promise<Grant> {
     if (!token)
       throw new GatewayError(
         'invalid_token',
@@ -50,7 +50,7 @@ export class Authenticator {
       const digest = digestOf(token);
       const admin = this.admins.get(digest);
       if (admin) return admin;
-      if (looksStatic(token)) return this.staticTokens.authenticate(token, digest);
+      if (looksStatic(token)) return this.staticTokens.authenticate(token, digest, acceptsStale);
       claims = await verifyJwt(token, this.trust);
       this.verified.set(token, claims);
     }

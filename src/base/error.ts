@@ -5,7 +5,7 @@ export interface ErrorOptions {
   /** Overrides the code's status, for one that a template or another server chose. */
   readonly status?: number;
   /** Extra members of the JSON body, such as `parameter`, `pipe` and `node`. */
-  readonly details?: Readonly<Record<string, string>>;
+  readonly details?: Readonly<Record<string, unknown>>;
   readonly headers?: Readonly<Record<string, string>>;
   /** JSON text that replaces the whole body, as `custom_error` asks. */
   readonly body?: string;

@@ -58,3 +58,19 @@ export async function pause(milliseconds: number, signal: AbortSignal): Promise<
 export function backOffMs(failures: number, random = Math.random()): number {
   return Math.min(FIRST_BACK_OFF_MS * 2 ** Math.max(failures - 1, 0), MAX_BACK_OFF_MS) * (1 - random / 4);
 }
+
+/** Settles as `work` does, or with the signal's reason if it aborts while `mayLeave` holds. The work goes on. */
+export function untilAborted<Result>(
+  work: Promise<Result>,
+  signal: AbortSignal,
+  mayLeave = (): boolean => true,
+): Promise<Result> {
+  return new Promise((resolve, reject) => {
+    const leave = (): void => {
+      if (mayLeave()) reject(signal.reason);
+    };
+    if (signal.aborted) leave();
+    signal.addEventListener('abort', leave);
+    work.then(resolve, reject).finally(() => signal.removeEventListener('abort', leave));
+  });
+}

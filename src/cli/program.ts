@@ -99,6 +99,10 @@ export function createProgram(): Command {
     .option('--header <choice>', 'true, false or skip (default: detected)')
     .option('--date-order <order>', 'dmy or mdy (default: detected)')
     .option('--decimal-mark <mark>', 'point or comma (default: detected)')
+    .option(
+      '--idempotency-key <key>',
+      'store the file once under this key (default: one that ends with a success)',
+    )
     .option('--json', "print the gateway's reply")
     .action(async (datasource, file, flags) =>
       (await import('./commands/import.js')).importFile(datasource, file, flags),

@@ -103,6 +103,8 @@ export interface Insert {
   readonly repeatable?: boolean;
   /** A small record that the embedded engine takes even when its disk is nearly full. */
   readonly usesReserve?: boolean;
+  /** Aborting stops the wait for a server, which may still store the rows. */
+  readonly signal?: AbortSignal;
   /** A power cut may lose it. */
   readonly skipsSync?: boolean;
   readonly settings?: QuerySettings;

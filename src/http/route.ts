@@ -57,6 +57,8 @@ interface RouteDefinition<Resource, Query extends ParameterReaders, Body extends
   readonly readParameters?: typeof readParameters;
   /** The handler calls `admit` itself, for the requests that count against the token's rate. */
   readonly countsItself?: boolean;
+  /** It must work through an outage, so a static token counts although its revocation could have been missed. */
+  readonly acceptsStaleToken?: boolean;
   /** Added to the JSON of each error. */
   readonly errorDetails?: Readonly<Record<string, string>>;
   handle(request: RouteRequest<Resource, ValuesOf<Query> & ValuesOf<Body>>): Reply | Promise<Reply>;
@@ -75,7 +77,7 @@ export function route<Resource, Query extends ParameterReaders = None, Body exte
 
   async function answer(context: RequestContext, parts: RouterParts): Promise<Reply> {
     const state = context.get('state');
-    const grant = await parts.authenticator.authenticate(readToken(context));
+    const grant = await parts.authenticator.authenticate(readToken(context), definition.acceptsStaleToken);
     state.grant = grant;
     if (!definition.countsItself) await admit(state, parts);
     const holder = {

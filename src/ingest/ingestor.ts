@@ -1,42 +1,26 @@
 import { createHash, hash } from 'node:crypto';
-import type { Logger } from 'pino';
-import { GatewayError, isTemporary } from '../base/error.js';
+import { GatewayError } from '../base/error.js';
 import { InFlight } from '../base/in-flight.js';
-import { remember } from '../base/remember.js';
-import type { Engine } from '../engine/engine.js';
-import type { Datasource } from '../project/project.js';
-import { readColumns } from '../tables/live-tables.js';
-import type { WriteGate } from '../tables/write-gate.js';
-import { Append, type AppendPlan } from './append.js';
+import type { Datasource, Project } from '../project/project.js';
 import { decodeJson, decodeNdjson } from './decode/json.js';
 import { countRows, type FileRow, singleRows } from './decode/row.js';
 import { toUtf8 } from './decode/unicode.js';
 import { forEachBatch, partialImportError } from './file/batches.js';
 import type { ImportFile } from './file/import-file.js';
-import { IdempotencyKeys, type RequestIdentity } from './idempotency-keys.js';
-import { Mapper } from './map/mapper.js';
+import { type RowWrite, RowWriter, type WriteOutcome, type WriterOptions } from './row-writer.js';
+import type { SpoolStatus } from './spool/segments.js';
 import { type RowCounts, Tally } from './tally.js';
-import { Batcher } from './write/batcher.js';
 import { partlyStored } from './write/write-error.js';
 
-const DEFAULT_LIMITS = { bufferedBytes: 256 * 1024 * 1024, retryMs: 15_000 };
+const DEFAULT_BUFFERED_BYTES = 256 * 1024 * 1024;
 /** What a request costs besides its text, so that tiny ones are bounded too. */
 const REQUEST_OVERHEAD_BYTES = 4096;
 
-export interface IngestorOptions {
-  readonly engine: Engine;
-  readonly log: Logger;
-  readonly gate?: WriteGate;
-  /** Rows are mapped by this definition, which may be newer than the one that the caller looked up. */
-  readonly liveDatasource?: (name: string) => Datasource | undefined;
-  readonly limits?: {
+export interface IngestorOptions extends Omit<WriterOptions, 'retryMs' | 'onBuffered'> {
+  readonly limits?: Pick<WriterOptions, 'retryMs'> & {
     /** Bodies and mapped rows held at once. A request may exceed it if no other is running. */
     readonly bufferedBytes?: number;
-    /** How long to retry an insert whose outcome is unknown. */
-    readonly retryMs?: number;
   };
-  /** Called before an append settles, also one that fails but may have stored rows. Counts are confirmed rows. */
-  readonly onWrite?: (report: { datasource: string; rows: number; quarantined: number }) => void;
 }
 
 export interface AppendInput {
@@ -47,17 +31,18 @@ export interface AppendInput {
   readonly importId: string;
   /** Scoped to the datasource. Callers that must not share keys need a prefix each. */
   readonly idempotencyKey?: string;
-  /** Called when the answer is that of an earlier request with the key, and nothing is stored. */
-  readonly onReplay?: () => void;
+  /** The rows may go to the spool, if there is one, while ClickHouse cannot take them. */
+  readonly maySpool?: boolean;
+  readonly onOutcome?: (outcome: WriteOutcome) => void;
 }
 
-type WritePlan = Pick<AppendPlan, 'importId' | 'tally' | 'staging' | 'token'>;
-
-export interface AppendFileOptions extends Omit<WritePlan, 'token'> {
+export interface AppendFileOptions extends Pick<RowWrite, 'importId' | 'tally' | 'staging'> {
   /** Checked between batches. */
   readonly signal?: AbortSignal;
   /** Called each time that the tally has grown. */
   readonly onProgress?: () => void;
+  /** Each batch is then stored once under it, so the same file can be sent again after a failure. */
+  readonly idempotencyKey?: string;
   readonly resumption?: Resumption;
 }
 
@@ -74,29 +59,42 @@ interface Resumption {
 
 /** Every row is written through here: decoded, mapped to columns or quarantined, batched and inserted. */
 export class Ingestor {
-  private readonly batcher: Batcher;
-  private readonly idempotencyKeys: IdempotencyKeys;
-  private readonly mappers = new WeakMap<Datasource, Promise<Mapper>>();
+  private readonly writer: RowWriter;
   private readonly running = new InFlight();
   private bufferedBytes = 0;
 
   constructor(private readonly options: IngestorOptions) {
-    const { engine, limits } = options;
-    this.batcher = new Batcher({ engine, retryMs: limits?.retryMs ?? DEFAULT_LIMITS.retryMs });
-    this.idempotencyKeys = new IdempotencyKeys(engine, this.batcher);
+    const onBuffered = (characters: number): void => {
+      this.bufferedBytes += characters;
+    };
+    this.writer = new RowWriter({ ...options, retryMs: options.limits?.retryMs, onBuffered });
+    options.gate?.onSettle((names) => this.writer.saved.settle(names));
   }
 
-  /** Resolves once ClickHouse has the rows. After a failure with 429 or 503, this call has stored nothing. */
+  /** Resolves once ClickHouse or the spool has the rows. After a failure with 429 or 503, this call has stored nothing. */
   async append(datasource: Datasource, input: AppendInput): Promise<RowCounts> {
-    const cost = input.body.length + REQUEST_OVERHEAD_BYTES;
-    const limit = this.options.limits?.bufferedBytes ?? DEFAULT_LIMITS.bufferedBytes;
+    const { body, format, importId, idempotencyKey: key, maySpool } = input;
+    const cost = body.length + REQUEST_OVERHEAD_BYTES;
+    const limit = this.options.limits?.bufferedBytes ?? DEFAULT_BUFFERED_BYTES;
     if (this.running.size > 0 && this.bufferedBytes + cost > limit) {
       const message = `More than ${limit} bytes of rows are waiting for ClickHouse. Nothing was stored; try again`;
       throw new GatewayError('ingest_overloaded', message);
     }
+    const tally = new Tally();
+    const rowsFor = (): Iterable<FileRow> => (format === 'json' ? decodeJson : decodeNdjson)(toUtf8(body));
+    const keyed =
+      key === undefined
+        ? undefined
+        : { key, body: createHash('sha256').update(`${format}:`).update(body).digest('base64url') };
     this.bufferedBytes += cost;
     try {
-      return await this.running.track(this.throughGate(datasource, (live) => this.appendOnce(live, input)));
+      const outcome = await this.write({ datasource, importId, tally, rowsFor, keyed, maySpool });
+      input.onOutcome?.(outcome);
+      if (outcome !== 'replayed') this.warnOfQuarantine(datasource, importId, tally);
+      return tally.counts;
+    } catch (error) {
+      this.warnOfQuarantine(datasource, importId, tally);
+      throw tally.rows === 0 ? error : partlyStored(tally.successfulRows, tally.quarantinedRows, error);
     } finally {
       this.bufferedBytes -= cost;
     }
@@ -104,11 +102,12 @@ export class Ingestor {
 
   /** Stores a file of any size in batches. The tally holds what was stored, also after a failure. */
   async appendFile(datasource: Datasource, file: ImportFile, plan: AppendFileOptions): Promise<void> {
-    const { importId, tally, staging, signal, resumption } = plan;
-    const { fields } = await this.mapperFor(datasource);
-    let [seen, leadingRows] = [0, 0];
+    const { importId, tally, staging, signal, resumption, idempotencyKey: key } = plan;
+    const { fields } = await this.writer.mapperFor(datasource);
+    const digest = key && (await this.writer.keyed.generations.digestOf(datasource.name, key));
+    let [seen, leadingRows, batches] = [0, 0, 0];
     try {
-      await forEachBatch(file.read(fields), async (batch) => {
+      await forEachBatch(file.read(fields), Boolean(key), async (batch, body) => {
         signal?.throwIfAborted();
         const start = seen;
         seen += countRows(batch);
@@ -117,11 +116,9 @@ export class Ingestor {
         // `first` is inside a batch only if another release, which cuts batches differently, stored the earlier rows.
         const rows = first === start ? batch : batch.flatMap(singleRows).slice(first - start);
         await resumption?.beforeBatch(first);
-        const write = (live: Datasource): Promise<void> => {
-          const token = resumption && tokenFor(`${importId}:${first}`, live);
-          return this.write(live, rows, { importId, tally, staging, token });
-        };
-        await this.running.track(staging ? write(datasource) : this.throughGate(datasource, write));
+        const tokenFor = resumption && ((live: Datasource) => withSchemaHash(`${importId}:${first}`, live));
+        const keyed = key ? { key, body, digest: `${digest}:${batches++}` } : undefined;
+        await this.write({ datasource, importId, tally, staging, rowsFor: () => rows, tokenFor, keyed });
         leadingRows = tally.rows;
         plan.onProgress?.();
       });
@@ -143,10 +140,24 @@ export class Ingestor {
     { importId, token }: { readonly importId: string; readonly token: string },
   ): Promise<void> {
     const tally = new Tally();
-    const work = this.throughGate(datasource, (live) =>
-      this.write(live, rowsFor(live), { importId, tally, token: tokenFor(token, live) }),
+    const tokenFor = (live: Datasource): string => withSchemaHash(token, live);
+    await this.write({ datasource, importId, tally, rowsFor, tokenFor }).finally(() =>
+      this.warnOfQuarantine(datasource, importId, tally),
     );
-    await this.running.track(work).finally(() => this.warnOfQuarantine(datasource, importId, tally));
+  }
+
+  /** Called with each project that is served. It never rejects. */
+  async follow({ datasources }: Project): Promise<void> {
+    const { writer } = this;
+    if (datasources.size > 0) writer.saved.expectPending();
+    await writer.viewChecks.drop('outdated');
+    // The spool must be able to map the first event of a datasource with no ClickHouse to ask.
+    if (writer.saved.spool)
+      await Promise.allSettled([...datasources.values()].map((each) => writer.mapperFor(each)));
+  }
+
+  spoolStatus(): SpoolStatus | undefined {
+    return this.writer.saved.spool?.status();
   }
 
   /** Resolves once no append is running. */
@@ -154,71 +165,13 @@ export class Ingestor {
     return this.running.drain();
   }
 
-  private throughGate<Result>(
-    asked: Datasource,
-    work: (live: Datasource) => Promise<Result>,
-  ): Promise<Result> {
-    const { gate, liveDatasource } = this.options;
-    const write = (): Promise<Result> => work(liveDatasource?.(asked.name) ?? asked);
-    return gate ? gate.write(asked.name, write) : write();
+  async close(): Promise<void> {
+    await this.drain();
+    await this.writer.close();
   }
 
-  private async appendOnce(datasource: Datasource, input: AppendInput): Promise<RowCounts> {
-    if (input.idempotencyKey === undefined) return this.store(datasource, input);
-    const identity = identify(datasource, input);
-    const earlier = await this.idempotencyKeys.find(identity);
-    if (earlier) {
-      input.onReplay?.();
-      return earlier;
-    }
-    const counts = await this.store(datasource, input, `${identity.key}:${identity.body}`);
-    // The rows are stored, and ClickHouse's deduplication window still guards a retry, so the request has not failed.
-    await this.idempotencyKeys.add(identity, counts).catch((error) => {
-      this.options.log.warn({ datasource: datasource.name, error }, 'Could not record an idempotency key');
-    });
-    return counts;
-  }
-
-  private async store(datasource: Datasource, input: AppendInput, token?: string): Promise<RowCounts> {
-    const text = toUtf8(input.body);
-    const rows = input.format === 'json' ? decodeJson(text) : decodeNdjson(text);
-    const tally = new Tally();
-    try {
-      await this.write(datasource, rows, { importId: input.importId, tally, token });
-      return tally.counts;
-    } catch (error) {
-      throw tally.rows === 0 ? error : partlyStored(tally.successfulRows, tally.quarantinedRows, error);
-    } finally {
-      this.warnOfQuarantine(datasource, input.importId, tally);
-    }
-  }
-
-  private async write(datasource: Datasource, rows: Iterable<FileRow>, plan: WritePlan): Promise<void> {
-    const { engine, onWrite } = this.options;
-    const { tally } = plan;
-    const before = tally.counts;
-    const append = new Append({
-      ...plan,
-      database: engine.database,
-      datasource,
-      mapper: await this.mapperFor(datasource),
-      batcher: this.batcher,
-      onBuffered: (characters) => {
-        this.bufferedBytes += characters;
-      },
-    });
-    let isOutcomeUnknown = false;
-    try {
-      await append.run(rows);
-    } catch (error) {
-      isOutcomeUnknown = !isTemporary(error);
-      throw error;
-    } finally {
-      const stored = tally.successfulRows - before.successfulRows;
-      const quarantined = tally.quarantinedRows - before.quarantinedRows;
-      if (isOutcomeUnknown || stored + quarantined > 0)
-        onWrite?.({ datasource: datasource.name, rows: stored, quarantined });
-    }
+  private write(write: RowWrite): Promise<WriteOutcome> {
+    return this.running.track(this.writer.write(write));
   }
 
   private warnOfQuarantine({ name: datasource }: Datasource, importId: string, tally: Tally): void {
@@ -227,26 +180,10 @@ export class Ingestor {
     const fields = { datasource, importId, quarantined: tally.quarantinedRows, columns };
     this.options.log.warn(fields, 'Rows were quarantined');
   }
-
-  private mapperFor(datasource: Datasource): Promise<Mapper> {
-    return remember(this.mappers, datasource, () => loadMapper(this.options.engine, datasource));
-  }
 }
 
-async function loadMapper(engine: Engine, datasource: Datasource): Promise<Mapper> {
-  const columns = await readColumns(engine, { database: engine.database, table: datasource.name });
-  return new Mapper(datasource, new Map(columns.map(({ name, type }) => [name, type])));
-}
-
-/** Includes a hash of the columns: after a schema change, the same rows split differently into table and quarantine. */
-function tokenFor(rows: string, { columns }: Datasource): string {
+/** Adds a hash of the columns to a token: after a schema change, the same rows split differently into table and quarantine. */
+function withSchemaHash(token: string, { columns }: Datasource): string {
   const described = columns.map((column) => ({ ...column, location: undefined, comment: undefined }));
-  return `${rows}:${hash('sha256', JSON.stringify(described), 'base64url').slice(0, 12)}`;
-}
-
-function identify(datasource: Datasource, { idempotencyKey, format, body }: AppendInput): RequestIdentity {
-  return {
-    key: hash('sha256', JSON.stringify([datasource.name, idempotencyKey]), 'base64url'),
-    body: createHash('sha256').update(`${format}:`).update(body).digest('base64url'),
-  };
+  return `${token}:${hash('sha256', JSON.stringify(described), 'base64url').slice(0, 12)}`;
 }

@@ -33,6 +33,29 @@ export class Tally {
     return [...this.byColumn.values()];
   }
 
+  count({ isQuarantine }: { readonly isQuarantine?: boolean }, rows: number): void {
+    if (isQuarantine) this.quarantinedRows += rows;
+    else this.successfulRows += rows;
+  }
+
+  add({ successfulRows, quarantinedRows }: RowCounts): void {
+    this.successfulRows += successfulRows;
+    this.quarantinedRows += quarantinedRows;
+  }
+
+  reset(): void {
+    this.successfulRows = 0;
+    this.quarantinedRows = 0;
+  }
+
+  /** What has been counted since it stood at `before`. */
+  since(before: RowCounts): RowCounts {
+    return {
+      successfulRows: this.successfulRows - before.successfulRows,
+      quarantinedRows: this.quarantinedRows - before.quarantinedRows,
+    };
+  }
+
   addFaults(faults: readonly Fault[]): void {
     for (const { column, reason } of faults) {
       const example = (): string => reason.slice(0, MAX_EXAMPLE_LENGTH).toWellFormed();

@@ -39,7 +39,7 @@ export function copyJob(parts: JobParts, pipe: Pipe, mode: CopyRole['mode'], pro
       if (mode === 'replace') await replaceRows(parts, datasource, { signal, fill });
       else
         await changeRows(parts, datasource.name, signal, (change) =>
-          appendAtOnce(change, (staging) => fill(staging).then(change.recordDirectWrite)),
+          appendAtOnce(change, jobId, (staging) => fill(staging).then(change.recordDirectWrite)),
         );
       return result;
     };

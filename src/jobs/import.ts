@@ -13,10 +13,12 @@ import type { JobDetails } from './queue/job.js';
 import type { Condition } from './rows/condition.js';
 import { replaceRows } from './rows/replace.js';
 
-export type ImportTarget =
-  | { readonly mode: 'create'; readonly name: string; readonly definition: ReadonlyMap<string, string> }
-  | { readonly mode: 'append'; readonly datasource: Datasource }
-  | { readonly mode: 'replace'; readonly datasource: Datasource; readonly condition?: Condition };
+export type ImportTarget = Pick<AppendFileOptions, 'idempotencyKey'> &
+  (
+    | { readonly mode: 'create'; readonly name: string; readonly definition: ReadonlyMap<string, string> }
+    | { readonly mode: 'append'; readonly datasource: Datasource }
+    | { readonly mode: 'replace'; readonly datasource: Datasource; readonly condition?: Condition }
+  );
 
 export interface ImportRun {
   readonly importId: string;
@@ -40,6 +42,7 @@ export async function importFile(
   const isReplace = target.mode === 'replace';
   const plan = {
     importId: run.importId,
+    idempotencyKey: target.idempotencyKey,
     tally,
     signal,
     onProgress: () => onProgress?.(outcomeOf(tally, file)),

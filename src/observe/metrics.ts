@@ -1,4 +1,5 @@
 import { remember } from '../base/remember.js';
+import type { StorageStatus } from '../engine/engine.js';
 
 export type RouteLabel = 'endpoint' | 'sql' | 'events' | 'other';
 
@@ -10,6 +11,8 @@ export interface ScrapeInput {
   readonly cacheEntries: number;
   readonly serviceRows: { readonly written: number; readonly dropped: number };
   readonly connectors: readonly ConnectorFigures[];
+  readonly storage?: StorageStatus;
+  readonly spool?: { readonly bytes: number; readonly maxBytes: number; readonly oldestSeconds: number };
 }
 
 interface ConnectorFigures {
@@ -75,7 +78,13 @@ export class Metrics {
     const { AggregatorRegistry } = await import('prom-client');
     // The one way in which prom-client takes a histogram that is counted already.
     const registry = AggregatorRegistry.aggregate([
-      [...this.requestMetrics(), ...this.rowMetrics(), ...gatewayMetrics(input), ...connectorMetrics(input)],
+      [
+        ...this.requestMetrics(),
+        ...this.rowMetrics(),
+        ...gatewayMetrics(input),
+        ...diskMetrics(input),
+        ...connectorMetrics(input),
+      ],
     ]);
     return { text: await registry.metrics(), contentType: registry.contentType };
   }
@@ -126,6 +135,23 @@ function gatewayMetrics({ running, waiting, cacheBytes, cacheEntries, serviceRow
     metric('counter', 'process_cpu_seconds_total', "The gateway's CPU time.", one((user + system) / 1e6)),
     metric('gauge', 'process_resident_memory_bytes', "The gateway's memory.", one(process.memoryUsage.rss())),
   ];
+}
+
+function diskMetrics({ storage, spool }: ScrapeInput): object[] {
+  const gauges: [name: string, help: string, value: number | boolean | undefined][] = [
+    ['disk_free_bytes', 'Free space on the data disk.', storage?.freeBytes],
+    ['disk_floor_bytes', 'The free space below which rows are refused.', storage?.floorBytes],
+    ['disk_full', 'Whether rows are refused for lack of space.', storage?.isLow],
+    ['detached_parts', 'Parts that are broken or detached, and are not read.', storage?.detachedParts],
+    ['spool_bytes', 'Events that wait on disk for ClickHouse.', spool?.bytes],
+    ['spool_max_bytes', 'The limit of the spool.', spool?.maxBytes],
+    ['spool_oldest_seconds', 'The age of the oldest spooled event.', spool?.oldestSeconds],
+  ];
+  return gauges.flatMap(([name, help, value]) =>
+    value === undefined
+      ? []
+      : metric('gauge', `pipegate_${name}`, help, [{ labels: {}, value: Number(value) }]),
+  );
 }
 
 function connectorMetrics({ connectors }: ScrapeInput): object[] {

@@ -36,6 +36,27 @@ export const IDEMPOTENCY_KEYS: StateTableDefinition = {
   engine: `MergeTree ORDER BY key TTL finished_at + ${IDEMPOTENCY_KEY_LIFETIME} SETTINGS index_granularity = 256`,
 };
 
+export const KEY_GENERATIONS: StateTableDefinition = {
+  name: 'key_generations',
+  // An empty key stands for all of the datasource's.
+  columns: { datasource: 'String', key: 'String', generation: 'String', changed_at: CHANGED_AT },
+  engine: `ReplacingMergeTree(changed_at) ORDER BY (datasource, key) TTL toDateTime(changed_at) + INTERVAL 30 DAY WHERE key != ''`,
+};
+
+export const PENDING_REQUESTS: StateTableDefinition = {
+  name: 'pending_requests',
+  columns: {
+    datasource: 'String',
+    key: 'String',
+    attempt: 'String',
+    is_cancelled: 'Bool',
+    request: 'String',
+    started_at: 'DateTime DEFAULT now()',
+  },
+  // A partition is dropped within a minute, so its large parts are not worth merging.
+  engine: `MergeTree PARTITION BY intDiv(toUInt32(started_at), 10) ORDER BY key SETTINGS max_bytes_to_merge_at_max_space_in_pool = 1048576`,
+};
+
 export const LOADED_FIXTURES: StateTableDefinition = {
   name: 'loaded_fixtures',
   columns: { name: 'String' },
@@ -87,6 +108,8 @@ export const STATE_TABLES: readonly StateTableDefinition[] = [
   DEPLOYMENT_LOG,
   TOKENS,
   IDEMPOTENCY_KEYS,
+  KEY_GENERATIONS,
+  PENDING_REQUESTS,
   LOADED_FIXTURES,
   DIRECT_WRITES,
   HEARTBEATS,

@@ -73,7 +73,7 @@ export class Backfill {
   }
 
   /** Clones a view, so that `from` fires it and it writes to `into`. It joins shadow tables, unless `joinsLive`. */
-  addView(
+  async addView(
     { sql, source }: { readonly sql: string; readonly source: TableName },
     from: TableName,
     into: TableName,
@@ -85,7 +85,7 @@ export class Backfill {
         ? this.shadows.get(read.table)
         : undefined;
     });
-    return this.temporary.createView(select, into);
+    await this.temporary.createView(select, into);
   }
 
   /** Copies the rows that the sources have now, in this order, and captures those that arrive from now on. */

@@ -92,9 +92,10 @@ export class TemporaryTables {
   }
 
   /** With no target, its results are computed and thrown away. */
-  async createView(select: string, target: TableName | undefined): Promise<void> {
-    const into = target ? `TO ${quoted(target)}` : 'ENGINE = Null';
-    await this.define(`CREATE MATERIALIZED VIEW ${quoted(this.reserve('view'))} ${into} AS (\n${select}\n)`);
+  async createView(select: string, target: TableName | undefined): Promise<TableName> {
+    const [view, into] = [this.reserve('view'), target ? `TO ${quoted(target)}` : 'ENGINE = Null'];
+    await this.define(`CREATE MATERIALIZED VIEW ${quoted(view)} ${into} AS (\n${select}\n)`);
+    return view;
   }
 
   /** It is not cancelled midway: a table that appeared after its statement was given up would miss the clean-up. */

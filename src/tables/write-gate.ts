@@ -22,6 +22,8 @@ export interface GateSchema {
 
 /** Every write to a datasource passes here, so that a swap can have a moment with none under way on any gateway. */
 export class WriteGate {
+  private settle = async (_names: readonly string[]): Promise<void> => {};
+
   constructor(
     private readonly leases: Leases,
     private readonly schema: GateSchema,
@@ -55,7 +57,7 @@ export class WriteGate {
    * and must not call `write` or `hold` for them.
    */
   async hold<Result>(held: readonly string[], work: (confirm: Confirm) => Promise<Result>): Promise<Result> {
-    const names = [...new Set(held.flatMap((name) => this.schema.upstreamOf(name)))];
+    const names = this.withUpstream(held);
     const locks = new Locks(this.leases, '');
     // Once before the hold too, so that writers wait only for the latest rows.
     await this.schema.catchUp?.(names);
@@ -72,6 +74,26 @@ export class WriteGate {
       // The hold is given up while a slow or dead writer is waited for, so that other writers can go on.
       await this.waitForWriters(names, Infinity, outcome?.slow ?? []);
     }
+  }
+
+  /**
+   * As `hold`, once the writes that outlived their requests are stored. Whatever snapshots, swaps or empties a table,
+   * or gives it a view, needs this: afterwards such a write would no longer be known for a repeat.
+   */
+  holdSettled<Result>(held: readonly string[], work: (confirm: Confirm) => Promise<Result>): Promise<Result> {
+    return this.hold(held, async (confirm) => {
+      await this.settle(this.withUpstream(held));
+      return work(confirm);
+    });
+  }
+
+  /** `settle` runs while the writers are held, so it must not call `write`. */
+  onSettle(settle: (names: readonly string[]) => Promise<void>): void {
+    this.settle = settle;
+  }
+
+  private withUpstream(held: readonly string[]): string[] {
+    return [...new Set(held.flatMap((name) => this.schema.upstreamOf(name)))];
   }
 
   /** Gives the writers that are still there when the time is up. */

@@ -63,9 +63,11 @@ export class StaticTokens {
     if (this.hasPeers) this.reloader.poll(POLL_MILLISECONDS, (error) => this.warnOfState(error));
   }
 
-  async authenticate(value: string, digest: string): Promise<Grant> {
-    if (!this.isServing || (this.hasPeers && this.reloader.age > TRUSTED_MILLISECONDS)) throw unavailable();
+  /** With `acceptsStale`, a token that was last known to be good still counts while the state cannot be read. */
+  async authenticate(value: string, digest: string, acceptsStale = false): Promise<Grant> {
     const token = this.index.byDigest.get(digest);
+    const isStale = this.hasPeers && this.reloader.age > TRUSTED_MILLISECONDS;
+    if (!this.isServing || (isStale && !(token && acceptsStale))) throw unavailable();
     if (token) return token.grant;
     if (this.hasPeers && !this.revoked.has(digest) && this.index.keyring.recognises(value)) {
       const recent = (await this.read()).byDigest.get(digest);

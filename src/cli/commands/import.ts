@@ -1,12 +1,17 @@
+import { hash } from 'node:crypto';
 import { open } from 'node:fs/promises';
 import { z } from 'zod';
 import { GatewayError, invalidArgument } from '../../base/error.js';
+import { retry } from '../../base/retry.js';
+import { peek } from '../../ingest/file/chunks.js';
 import { formatOfName } from '../../ingest/file/import-file.js';
 import { GatewayClient, type GatewayFlags } from '../gateway-client.js';
 import { printable } from '../printable.js';
 
 const BAR_WIDTH = 30;
 const REDRAW_MS = 100;
+const KEY_BYTES = 2 ** 20;
+const RUN_AGAIN = 'Run the same import again within a day, and it stores just the rest.';
 
 /** The parameter that each flag sets. */
 const PARAMETERS = {
@@ -21,7 +26,9 @@ const PARAMETERS = {
   decimalMark: 'decimal_mark',
 } as const;
 
-type ImportFlags = GatewayFlags & { readonly json?: boolean } & Readonly<Record<string, unknown>>;
+type ImportFlags = GatewayFlags & { readonly json?: boolean; readonly idempotencyKey?: string } & Readonly<
+    Record<string, unknown>
+  >;
 
 const REPLY = z.object({
   successful_rows: z.number(),
@@ -35,18 +42,48 @@ export async function importFile(datasource: string, path: string, flags: Import
   for (const [flag, parameter] of Object.entries(PARAMETERS))
     if (flags[flag] !== undefined) query.set(parameter, String(flags[flag]));
   const gateway = await GatewayClient.open(flags);
-  const { bytes, size } = await openInput(path);
+  const input = await openInput(path);
+  const { head, chunks: bytes } = await peek(input.bytes, KEY_BYTES);
+  const ownKey = flags.idempotencyKey === undefined && flags.mode !== 'replace' ? keyFor(head) : undefined;
+  const key = ownKey ?? flags.idempotencyKey;
+  const headers: Record<string, string> = key === undefined ? {} : { 'Idempotency-Key': key };
   const reply = await gateway
     .call(`/v0/datasources?${query}`, {
       method: 'POST',
-      body: process.stderr.isTTY ? withProgress(bytes, size) : bytes,
+      headers,
+      body: process.stderr.isTTY ? withProgress(bytes, input.size) : bytes,
     })
     .catch((error: unknown) => {
-      throw error instanceof GatewayError ? error.withMessage(withFlagNames(error.message)) : error;
+      if (!(error instanceof GatewayError)) throw error;
+      const advice = key !== undefined && error.status >= 500 ? `\n${RUN_AGAIN}` : '';
+      throw error.withMessage(withFlagNames(error.message) + advice);
     })
     .finally(() => process.stderr.isTTY && process.stderr.write('\r\x1b[K'));
   const text = reply.toString();
   console.log(flags.json ? printable(text) : summaryOf(datasource, REPLY.parse(JSON.parse(text))));
+  if (ownKey) await forgetKey(gateway, datasource, headers);
+}
+
+/** Not the whole file, so that it need not be read twice, and one whose end was mended goes on where it stopped. */
+function keyFor(head: Buffer): string {
+  return `pipegate-import-${hash('sha256', head.subarray(0, KEY_BYTES), 'base64url')}`;
+}
+
+/** Once an import has succeeded, the same command means a further import. */
+async function forgetKey(
+  gateway: GatewayClient,
+  datasource: string,
+  headers: Record<string, string>,
+): Promise<void> {
+  const path = `/v0/datasources/${encodeURIComponent(datasource)}/idempotency-key`;
+  await retry(() => gateway.call(path, { method: 'DELETE', headers }), {
+    delayMs: 1000,
+    maxAttempts: 5,
+  }).catch(() => {
+    console.error(
+      'For a day, importing the same file again stores nothing, unless you give a new --idempotency-key.',
+    );
+  });
 }
 
 async function openInput(path: string): Promise<{ bytes: AsyncIterable<Buffer>; size: number }> {

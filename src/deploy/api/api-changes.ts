@@ -123,7 +123,13 @@ export class ApiChanges {
       ...(this.session.definition ?? initialDefinition(written)),
       apiFiles: [...this.files],
     };
-    return this.session.prepare({ written, definition, allowDestructive: false, ...desired });
+    return this.session.prepare({
+      written,
+      definition,
+      allowDestructive: false,
+      keepsStrayViews: true,
+      ...desired,
+    });
   }
 
   private result(name: string): Datasource {

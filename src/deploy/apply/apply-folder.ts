@@ -1,13 +1,15 @@
-import { formatProblem, ProjectError } from '../../project/problem.js';
+import { buildProject } from '../../project/build/build.js';
+import { failOnErrors, formatProblem, ProjectError } from '../../project/problem.js';
 import type { Problem, Project } from '../../project/project.js';
-import { type Definition, isUnfinished, nextId, readLog } from '../history/deployment-log.js';
+import { type Definition, findFolder, isUnfinished, nextId, readLog } from '../history/deployment-log.js';
 import { type DesiredState, isUpToDate, snapshotSchema } from '../plan/proposal.js';
 import { type Coordinator, definitionOf, filesFingerprint } from './coordinator.js';
+import { checkLaterDeployment } from './later-deployment.js';
 
 export interface FolderOptions {
   /** Keeps old rows, so that fixtures do not expire. */
   readonly ignoreTtl?: boolean;
-  /** For `serve`: the live deployment stays if the folder is as it was last deployed, or is refused. */
+  /** For `serve`: the live deployment stays if the folder is as it was last deployed, would undo a later one, or is refused. */
   readonly resume?: boolean;
 }
 
@@ -48,11 +50,34 @@ async function adoptIfUpToDate(coordinator: Coordinator, folder: Folder): Promis
 function deployFolder(coordinator: Coordinator, folder: Folder): Promise<readonly Problem[]> {
   return coordinator.withStartupSession(async (session) => {
     const desired = desiredStateOf(coordinator, folder, session.definition);
-    const prepared = await session.prepare(desired);
-    const isRepair = session.definition !== undefined && isSame(desired.definition, session.definition);
+    const live = session.definition;
+    const isRepair = live !== undefined && isSame(desired.definition, live);
+    const later = live && !isRepair ? await checkHistory(coordinator, folder, live) : [];
+    // A folder that was served before always comes back, whatever another has added to its tables since.
+    const skipsLosses =
+      folder.resume &&
+      live &&
+      !isRepair &&
+      (await findFolder(coordinator.engine, desired.definition.folder)) !== undefined;
+    const prepared = await session.prepare({ ...desired, skipsLosses }, later);
     await prepared.apply(isRepair ? '' : await nextId(coordinator.engine));
-    return prepared.proposal.warnings;
+    return [...later, ...prepared.proposal.warnings];
   });
+}
+
+/** Without `resume`, as in development, the folder wins, and is only warned of. */
+async function checkHistory(
+  coordinator: Coordinator,
+  { written, resume }: Folder,
+  live: Definition,
+): Promise<Problem[]> {
+  if (filesFingerprint(live.files) === live.folder) return [];
+  const { files = [] } = (await findFolder(coordinator.engine, live.folder))?.definition ?? {};
+  const build = (some: Definition['files']): Project =>
+    buildProject(new Map(some), coordinator.projectOptions).project;
+  const base = filesFingerprint(files) === live.folder ? build(files) : undefined;
+  const problems = checkLaterDeployment(base, build(live.files), written);
+  return resume ? failOnErrors(problems) : problems.map((problem) => ({ ...problem, severity: 'warning' }));
 }
 
 function desiredStateOf(coordinator: Coordinator, given: Folder, live?: Definition): DesiredState {

@@ -108,7 +108,7 @@ export class Coordinator implements RolloutContext {
   pauseAll(work: () => Promise<void>): Promise<void> {
     return this.withSession(() => {
       const names = [...this.live.project().datasources.keys()];
-      return this.locks.withLock(names.map(tableLock), undefined, () => this.gate.hold(names, work));
+      return this.locks.withLock(names.map(tableLock), undefined, () => this.gate.holdSettled(names, work));
     });
   }
 

@@ -1,10 +1,14 @@
 import type { Logger } from 'pino';
-import { describeError } from '../../base/error.js';
+import { describeError, isTemporary } from '../../base/error.js';
+import { retry } from '../../base/retry.js';
 import type { Engine } from '../../engine/engine.js';
+import { KeyGenerations } from '../../ingest/keys/key-generations.js';
 import { errorAt, ProjectError } from '../../project/problem.js';
 import type { TableName } from '../../sql/quote.js';
+import { LockError } from '../../state/leases.js';
 import type { Confirm, Locks } from '../../state/locks.js';
 import { tableLock } from '../../state/locks.js';
+import { attach, finishAttaching, identifyAttachment } from '../../tables/attach.js';
 import type { Hold } from '../../tables/drop-tables.js';
 import { dropTables } from '../../tables/drop-tables.js';
 import { isSwapName, swapName } from '../../tables/names.js';
@@ -17,6 +21,7 @@ import {
   type Change,
   catchUpWithLog,
   changeOfRows,
+  findCommittedJobs,
   isUnfinished,
   type LogEntry,
   readLog,
@@ -32,6 +37,8 @@ import { fillShadows } from './rebuild.js';
 
 /** Writers wait meanwhile, so ClickHouse is left to rewrite its parts in the background. */
 const NO_WAIT = { mutations_sync: 0, alter_sync: 0 };
+
+const RECOVERY_PAUSE_MS = 500;
 
 export interface RolloutContext {
   readonly engine: Engine;
@@ -55,6 +62,8 @@ export interface RowSwap {
   readonly stage: () => Promise<void>;
   /** Removes the old tables, which then have those names. */
   readonly retire: () => Promise<void>;
+  /** With this, the new rows are added to the old ones. */
+  readonly appendingJob?: string;
 }
 
 /** Applies changes, and recovers from those that were interrupted. It lives as long as the deployment lock is held. */
@@ -77,22 +86,44 @@ export class Rollout {
   }
 
   /** Swaps all of the tables or none, also if it is cut short. It rejects as `run` does. */
-  swapRows({ held, tables, stage, retire }: RowSwap): Promise<void> {
-    const { engine, gate } = this.context;
+  async swapRows({ held, tables, stage, retire, appendingJob: jobId }: RowSwap): Promise<void> {
+    const { engine, gate, stopping } = this.context;
     const moves = tables.map((to) => ({ from: swapName('next', to), to }));
+    // One exchange is atomic by itself.
+    const isLogged = moves.length > 1 || jobId !== undefined;
+    let hasBegun = false;
     const swap = async (confirm: Confirm): Promise<void> => {
       await stage();
-      const change = changeOfRows(await identifyMoves(engine, moves));
+      const attachments =
+        jobId === undefined ? [] : await Promise.all(moves.map((each) => identifyAttachment(engine, each)));
+      const change = {
+        ...changeOfRows(jobId === undefined ? await identifyMoves(engine, moves) : []),
+        attachments,
+        jobId,
+      };
       await Promise.all([confirm(), this.confirmLock()]);
-      // One exchange is atomic by itself.
-      if (moves.length > 1) await appendEntry(engine, 'switching', change);
+      hasBegun = true;
+      if (isLogged) await appendEntry(engine, 'switching', change);
       await moveTables(engine, change.moves);
-      if (moves.length > 1) await appendEntry(engine, 'swapped', change);
+      for (const attachment of attachments) await attach(engine, attachment);
+      if (isLogged) await appendEntry(engine, 'swapped', change);
     };
-    return this.withRecovery(async () => {
-      await gate.hold(held, (confirm) => this.markingFailure(swap(confirm)));
-      await this.cleanUp(retire());
-    });
+    try {
+      await this.withRecovery(async () => {
+        await gate.holdSettled(held, (confirm) => this.markingFailure(swap(confirm)));
+        await this.cleanUp(retire());
+      });
+    } catch (error) {
+      if (jobId === undefined || !hasBegun) throw error;
+      // An append that is reported as failed would be run again, so this waits until the outcome is known.
+      const learn = (): Promise<string[]> =>
+        this.recover(error).then(() => findCommittedJobs(engine, [jobId]));
+      const isOutage = (cause: unknown): boolean => isTemporary(cause) && !(cause instanceof LockError);
+      if (
+        (await retry(learn, { delayMs: RECOVERY_PAUSE_MS, retryIf: isOutage, signal: stopping })).length === 0
+      )
+        throw error;
+    }
   }
 
   /** Finishes or undoes the last change if it is unfinished, and gives the entry that says which. */
@@ -166,7 +197,7 @@ export class Rollout {
     );
     const holds = [...plan.holds, ...proposal.moves.map(({ from }) => from)];
     const hold: Hold = (_sources, work) =>
-      gate.hold(holds, async (confirm) => {
+      gate.holdSettled(holds, async (confirm) => {
         await this.confirmLock();
         await work();
         await confirm();
@@ -185,8 +216,9 @@ export class Rollout {
       await this.runSteps(plan.afterSwap, proposal, confirm);
       await goLive(switching);
       await this.cleanUp(directWrites.forget(outdated));
+      await this.cleanUp(new KeyGenerations(engine).forgetAll(proposal.dropped));
     };
-    await gate.hold(holds, (confirm) => this.markingFailure(switchOver(confirm)));
+    await gate.holdSettled(holds, (confirm) => this.markingFailure(switchOver(confirm)));
     await this.cleanUp(this.dropSwapTables());
   }
 
@@ -202,6 +234,7 @@ export class Rollout {
       const lost = last.moves.find(({ uuid }) => !present.includes(uuid));
       if (lost) throw new ProjectError([errorAt(WHOLE_PROJECT, `the new table for "${lost.to}" is gone`)]);
       await moveTables(engine, last.moves);
+      for (const attachment of last.attachments ?? []) await finishAttaching(engine, attachment);
       if (last.isOnlyRows) return await appendEntry(engine, 'swapped', last);
       await this.align(last, last, confirm);
       return await appendEntry(engine, 'live', last);
@@ -223,7 +256,13 @@ export class Rollout {
     confirm: Confirm,
   ): Promise<void> {
     const swapped = moves.map(({ to }) => to);
-    const desired = { written: this.context.live.build(definition), definition, allowDestructive, swapped };
+    const desired = {
+      written: this.context.live.build(definition),
+      definition,
+      allowDestructive,
+      swapped,
+      keepsStrayViews: true,
+    };
     const proposal = await propose(this.context, desired, { ...past, datasources: dropped });
     await this.runSteps([...proposal.plan.beforeSwap, ...proposal.plan.afterSwap], proposal, confirm);
   }

@@ -2,6 +2,7 @@ import type { Engine } from '../../engine/engine.js';
 import { literal } from '../../sql/quote.js';
 import { StateTable } from '../../state/state-table.js';
 import { DEPLOYMENT_LOG } from '../../state/tables.js';
+import type { Attachment } from '../../tables/attach.js';
 import type { Move } from '../../tables/swap.js';
 import type { Deployment, DeploymentReport } from './deployment.js';
 
@@ -20,8 +21,10 @@ export interface Definition {
 /** Where the stored rows came from, which later plans need to judge whether a recompute loses any. */
 export interface RowHistory {
   readonly datasources: readonly string[];
-  /** The source and target of each view that has written since its target was last recomputed. */
-  readonly feeds: readonly (readonly [source: string, target: string])[];
+  /** Each view that has written since its target was last recomputed. An earlier release kept no fingerprint. */
+  readonly feeds: readonly (readonly [source: string, target: string, fingerprint?: string])[];
+  /** The views that have left the project, and that a start-up let run on. */
+  readonly strayViews?: readonly string[];
   /** The fingerprint of each FORWARD_QUERY that was ever live. */
   readonly forwardQueries: readonly string[];
 }
@@ -40,6 +43,10 @@ export interface Change {
   readonly dropped: readonly string[];
   /** Only `moves` count, and it ends as `swapped`: the live version stays. */
   readonly isOnlyRows?: boolean;
+  /** Rows to add, where `moves` replace them. */
+  readonly attachments?: readonly Attachment[];
+  /** The job whose rows these are. */
+  readonly jobId?: string;
 }
 
 /** The log entry of a swap that changes rows but no definition, such as a replace. */
@@ -117,6 +124,23 @@ export async function findPrevious(engine: Engine): Promise<LogEntry | undefined
   if (!(await readLog(engine)).last) return undefined;
   const previous = `SELECT sequence FROM ${logTable(engine).quotedName} WHERE state = 'live' AND id != '' ORDER BY sequence DESC LIMIT 1, 1`;
   return (await readEntries(engine, `sequence IN (${previous})`))[0];
+}
+
+/** The first live entry since a start-up deployed the folder with this fingerprint. */
+export async function findFolder(engine: Engine, folder: string): Promise<LogEntry | undefined> {
+  const first = `SELECT min(sequence) FROM ${logTable(engine).quotedName}
+    WHERE state = 'live' AND JSONExtractString(entry, 'definition', 'folder') = ${literal(folder)}`;
+  return (await readEntries(engine, `sequence IN (${first})`))[0];
+}
+
+/** Those of these jobs whose rows are in place, or are bound to be. */
+export async function findCommittedJobs(engine: Engine, ids: readonly string[]): Promise<string[]> {
+  const rows = await logTable(engine).read<{ job: string }>(
+    "JSONExtractString(entry, 'jobId') AS job",
+    `WHERE id = '' AND state != 'live' AND has([${ids.map(literal).join(', ')}], job)
+     GROUP BY job HAVING argMax(state, sequence) != 'failed'`,
+  );
+  return rows.map(({ job }) => job);
 }
 
 /** Newest first, less those that were discarded. */

@@ -73,10 +73,24 @@ function compare(
   };
 }
 
+/** What each resource does, under a name such as `pipe "top"`. Descriptions do not count. */
+export function meaningsOf({ datasources, pipes, connections }: Project): Map<string, string> {
+  const kinds: Record<string, ReadonlyMap<string, Named>> = {
+    datasource: datasources,
+    pipe: pipes,
+    connection: connections,
+  };
+  return new Map(
+    Object.entries(kinds).flatMap(([kind, all]) =>
+      [...all].map(([name, resource]) => [`${kind} "${name}"`, meaningOf(resource, 'description')] as const),
+    ),
+  );
+}
+
 /** What a resource says, wherever it is written. */
-function meaningOf(resource: Named | undefined): string {
+function meaningOf(resource: Named | undefined, ignored?: string): string {
   return JSON.stringify(resource, (key, value: unknown) => {
-    if (key === 'location' || key === 'template') return undefined;
+    if (key === 'location' || key === 'template' || key === ignored) return undefined;
     return value instanceof Map ? [...value] : value;
   });
 }

@@ -1,9 +1,10 @@
-import { errorAt, warningAt } from '../../project/problem.js';
+import { errorAt, isError, warningAt } from '../../project/problem.js';
 import type { Problem } from '../../project/project.js';
 import { isMergeTree, readEngineClauses } from '../../sql/engine-clauses.js';
 import { refuseLoss } from '../problems.js';
 import type { ExistingTable } from '../schema/catalogue.js';
 import type { ViewDefinition } from '../schema/view-definition.js';
+import { viewMarks } from './plan-views.js';
 import { existingTables, type KeptViews, type PlanInput, tableNamed } from './step.js';
 
 export interface BackfillPlan {
@@ -14,14 +15,55 @@ export interface BackfillPlan {
   readonly problems: Problem[];
 }
 
-/** Which views must run over old rows: those that are new or changed, and all that lie downstream. */
+/** Of the views that were dropped and return unchanged: whether the target is left as it is, or recomputed. */
+type Returning = ReadonlyMap<ViewDefinition, 'attach' | 'recompute'>;
+
+/**
+ * Which views must run over old rows: those that are new or changed, and all that lie downstream. A view that returns
+ * catches up on the rows that it missed only where nothing can be lost by that, whatever the deployment allows.
+ */
 export function planBackfill(input: PlanInput, kept: KeptViews): BackfillPlan {
+  const views = input.views.filter((view) => isReturning(view, input, kept));
+  const returning = new Map<ViewDefinition, 'attach' | 'recompute'>(views.map((view) => [view, 'attach']));
+  const countErrors = (choice: Returning): number =>
+    planWith({ ...input, allowDestructive: false }, kept, choice).problems.filter(isError).length;
+  for (const view of views)
+    if (countErrors(new Map(returning).set(view, 'recompute')) === countErrors(returning))
+      returning.set(view, 'recompute');
+  const plan = planWith(input, kept, returning);
+  for (const { name, location, target } of views.filter((view) => !plan.views.includes(view)))
+    plan.problems.push(
+      warningAt(
+        location,
+        `"${name}" is attached again. "${target}" keeps its rows, and lacks any that came meanwhile.`,
+      ),
+    );
+  return plan;
+}
+
+function isReturning(view: ViewDefinition, input: PlanInput, kept: KeptViews): boolean {
+  const { source, target, fingerprint } = view.mark;
+  if (kept.has(view) || !tableNamed(target, input)) return false;
+  const known = input.feeds
+    .filter(([from, to]) => from === source && to === target)
+    .map(([, , each]) => each);
+  if (known.some(Boolean)) return known.includes(fingerprint);
+  return (
+    known.length > 0 && !viewMarks(input).some((other) => other.source === source && other.target === target)
+  );
+}
+
+function planWith(input: PlanInput, kept: KeptViews, returning: Returning): BackfillPlan {
   const [added, recomputed, refilled] = [new Set<ViewDefinition>(), new Set<string>(), new Set<string>()];
   const problems: Problem[] = [];
   for (const view of input.views) {
     const isSourceRefilled = refilled.has(view.localSource ?? '');
-    const need = findNeed(view, isSourceRefilled, input, kept);
-    if (!need) continue;
+    const choice = returning.get(view);
+    const found =
+      choice === 'attach' && !isSourceRefilled ? undefined : findNeed(view, isSourceRefilled, input, kept);
+    if (!found) continue;
+    // What a returning view wrote before is still there, and must not be added again.
+    const need = choice ? 'recompute' : found;
     const obstacle = findObstacle(view, input);
     if (obstacle) {
       if (isSourceRefilled || sourceOf(view, input)?.hasRows) problems.push(cannotBackfill(view, obstacle));

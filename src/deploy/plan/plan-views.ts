@@ -7,7 +7,7 @@ import { existingTables, type KeptViews, type PlanInput, type Step, WHOLE_PROJEC
 /** By name, or else by definition: a pipe that was only renamed keeps its view. A view ends with its target. */
 export function matchViews(input: PlanInput): KeptViews {
   const existing = existingTables(input, input.database);
-  const names = new Set([...input.views, ...input.tables].map(({ name }) => name));
+  const names = new Set([...input.strayViews, ...[...input.views, ...input.tables].map(({ name }) => name)]);
   const kept = new Map<ViewDefinition, ExistingTable>();
   for (const view of input.views.filter(({ target }) => existing.has(target))) {
     const match = [...existing.values()].find((table) => {
@@ -24,7 +24,9 @@ export function matchViews(input: PlanInput): KeptViews {
 }
 
 /** Our views in ClickHouse. */
-export function viewMarks(input: PlanInput): (ViewMark & { name: string; localSource?: string })[] {
+export function viewMarks(
+  input: Pick<PlanInput, 'catalogue' | 'database'>,
+): (ViewMark & { name: string; localSource?: string })[] {
   const prefix = `${input.database}.`;
   return [...existingTables(input, input.database).values()].flatMap(({ name, mark }) => {
     if (mark?.pipegate !== 'view') return [];
@@ -34,7 +36,7 @@ export function viewMarks(input: PlanInput): (ViewMark & { name: string; localSo
 }
 
 export function dropViews(input: PlanInput, kept: KeptViews): Step[] {
-  const keptNames = [...kept.values()].map(({ name }) => name);
+  const keptNames = [...input.strayViews, ...[...kept.values()].map(({ name }) => name)];
   return viewMarks(input)
     .filter(({ name }) => !keptNames.includes(name))
     .map(({ name, target }) => ({

@@ -2,7 +2,7 @@ import type { Engine } from '../../engine/engine.js';
 import { ensureState } from '../../engine/state.js';
 import { findDerivedTargets } from '../../project/build/targets.js';
 import { findDatasource } from '../../project/find.js';
-import { failOnErrors } from '../../project/problem.js';
+import { failOnErrors, warningAt } from '../../project/problem.js';
 import type { Problem, Project } from '../../project/project.js';
 import { swapName } from '../../tables/names.js';
 import type { Move } from '../../tables/swap.js';
@@ -13,9 +13,12 @@ import type { Definition, RowHistory } from '../history/deployment-log.js';
 import { type Dialect, readStatementSettings } from '../schema/dialect.js';
 import { forwardFingerprint } from './forward-query.js';
 import { type DeploymentPlan, planDeployment } from './plan.js';
+import { viewMarks } from './plan-views.js';
 import { findOutdated, type ProjectSchema, prepareDeployment, tablesOf } from './prepare.js';
 import { inspectProject } from './schema-snapshot.js';
 import { existingTables } from './step.js';
+import { findStrayViews } from './stray-views.js';
+import type { TableChange } from './table-change.js';
 
 /** A version of the project that should become live. */
 export interface DesiredState {
@@ -23,8 +26,12 @@ export interface DesiredState {
   readonly written: Project;
   readonly definition: Definition;
   readonly allowDestructive: boolean;
-  /** The tables of datasources that have left the project stay. */
+  /** The tables of datasources that have left the project stay, and so do some views. */
   readonly keepsRemoved?: boolean;
+  /** The views that a start-up let stay go on. */
+  readonly keepsStrayViews?: boolean;
+  /** A change of a table that would lose data is left undone, where it would otherwise be refused. */
+  readonly skipsLosses?: boolean;
   readonly rename?: readonly [from: string, to: string];
   /** As in `PlanInput`. */
   readonly swapped?: readonly string[];
@@ -33,6 +40,7 @@ export interface DesiredState {
 export interface SchemaSnapshot {
   readonly schema: ProjectSchema;
   readonly dropped: readonly string[];
+  readonly strayViews: readonly string[];
   readonly warnings: Problem[];
 }
 
@@ -73,14 +81,27 @@ export async function snapshotSchema(
   const dropped = removed.filter((name) =>
     [name, `${name}_quarantine`].some((each) => existing.get(each)?.mark),
   );
-  return { schema, dropped, warnings: failOnErrors(problems) };
+  failOnErrors(problems);
+  const stray = findStrayViews(schema, {
+    database: engine.database,
+    isStartup: desired.keepsRemoved ?? false,
+    known: (desired.keepsStrayViews && past?.strayViews) || [],
+    leaving: [...dropped, ...(rename?.slice(0, 1) ?? [])],
+  });
+  return {
+    schema,
+    dropped,
+    strayViews: stray.names,
+    warnings: failOnErrors([...problems, ...stray.problems]),
+  };
 }
 
-export function isUpToDate({ schema, dropped }: SchemaSnapshot, database: string): boolean {
-  const hasStrayView = [...existingTables(schema, database).values()].some(
-    ({ name, mark }) => mark?.pipegate === 'view' && !schema.views.some((view) => view.name === name),
+export function isUpToDate({ schema, dropped, strayViews }: SchemaSnapshot, database: string): boolean {
+  const wanted = [...strayViews, ...schema.views.map(({ name }) => name)];
+  const hasViewToDrop = viewMarks({ catalogue: schema.catalogue, database }).some(
+    ({ name }) => !wanted.includes(name),
   );
-  return !hasStrayView && dropped.length === 0 && findOutdated(schema, database).size === 0;
+  return !hasViewToDrop && dropped.length === 0 && findOutdated(schema, database).size === 0;
 }
 
 /** Writes only short-lived tables in the state database. It throws a `ProjectError` for what cannot or may not be done. */
@@ -89,7 +110,7 @@ export async function propose(
   desired: DesiredState,
   past?: RowHistory,
 ): Promise<Proposal> {
-  const { schema, dropped, warnings } = await snapshotSchema({ engine, secrets }, desired, past);
+  const { schema, dropped, strayViews, warnings } = await snapshotSchema({ engine, secrets }, desired, past);
   await ensureState(engine);
   const settings = await readStatementSettings(engine);
   const isLeftOver = (fingerprint: string): boolean =>
@@ -100,8 +121,10 @@ export async function propose(
     (temporary) => prepareDeployment(temporary, schema, isLeftOver),
   );
   failOnErrors(problems);
+  if (desired.skipsLosses) problems.push(...skipLosses(prepared.changes));
   const plan = planDeployment({
     ...prepared,
+    strayViews,
     database: engine.database,
     catalogue: schema.catalogue,
     tables: tablesOf({ project, ignoreTtl: schema.ignoreTtl }),
@@ -122,12 +145,28 @@ export async function propose(
     dialect: prepared.dialect,
     moves: [...[...renamesOf(desired)].map(([from, to]) => ({ from, to })), ...swaps],
     dropped,
-    past: pastAfter(past, { ...schema, project }, plan, dropped),
+    past: { ...pastAfter(past, { ...schema, project }, plan, dropped), strayViews },
     alterations: [...prepared.changes.values()]
       .flat()
       .flatMap((change) => change.commands ?? change.description),
     warnings: failOnErrors([...warnings, ...problems, ...plan.problems]),
   };
+}
+
+/** A rebuild would make all of a table's changes at once, so with one, none is made. */
+function skipLosses(changes: Map<string, TableChange[]>): Problem[] {
+  return [...changes].flatMap(([name, all]) => {
+    const losses = all.filter(({ loss }) => loss !== undefined);
+    if (losses.length === 0) return [];
+    const skipped = all.some(({ method }) => method === 'rebuild') ? all : losses;
+    changes.set(
+      name,
+      all.filter((change) => !skipped.includes(change)),
+    );
+    return skipped.map(({ location, description }) =>
+      warningAt(location, `did not ${description} in "${name}": start-up loses no data`),
+    );
+  });
 }
 
 function renamesOf({ rename }: DesiredState): Map<string, string> {
@@ -160,7 +199,7 @@ function pastAfter(
   ];
   const feeds = [
     ...(past?.feeds ?? []).filter(([, target]) => !emptied.includes(target)),
-    ...views.map(({ mark }) => [mark.source, mark.target] as const),
+    ...views.map(({ mark }) => [mark.source, mark.target, mark.fingerprint] as const),
   ];
   const forwardQueries = [...project.datasources.values()].flatMap((each) => forwardFingerprint(each) ?? []);
   return {

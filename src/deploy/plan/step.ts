@@ -21,6 +21,8 @@ export interface PlanInput {
   readonly feeds: RowHistory['feeds'];
   /** The datasources that take rows other than through a view. */
   readonly directlyWritten: ReadonlySet<string>;
+  /** Views that stay, although the project lacks them. */
+  readonly strayViews: readonly string[];
   /** Datasources to drop. */
   readonly dropped: readonly string[];
   readonly allowDestructive: boolean;

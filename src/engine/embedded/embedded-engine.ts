@@ -129,7 +129,7 @@ class EmbeddedEngine implements Engine {
       await this.runInsert(intent, parts.syncs);
     };
     this.journal = new InsertJournal(this.scratch, repeat, parts.log);
-    this.detachedParts = new DetachedParts(this, parts.log);
+    this.detachedParts = new DetachedParts((sql) => this.askControl(sql), parts.log);
   }
 
   async open(): Promise<void> {
@@ -296,10 +296,18 @@ class EmbeddedEngine implements Engine {
     }
   }
 
-  private async runControl(sql: string): Promise<boolean> {
+  private runControl(sql: string): Promise<boolean> {
+    return this.askControl(sql).then(
+      () => true,
+      () => false,
+    );
+  }
+
+  private async askControl(sql: string): Promise<string> {
     const send = async ({ session, readonly }: Slot): Promise<Reply | undefined> =>
-      this.parts.supervisor.current?.run({ session, readonly, sql, format: 'Null', settings: {} });
-    const reply = await this.control.use(undefined, send).catch(() => undefined);
-    return reply !== undefined && !('exception' in reply);
+      this.parts.supervisor.current?.run({ session, readonly, sql, format: 'TabSeparated', settings: {} });
+    const reply = await this.control.use(undefined, send);
+    if (reply === undefined || 'exception' in reply) throw unavailable('the embedded engine does not answer');
+    return Buffer.from(reply.output, 'base64').toString();
   }
 }

@@ -91,7 +91,9 @@ class ServerEngine implements Engine {
     const query = { sql, settings: insertSettings(insert), format: 'Null' };
     const parameters = (await this.profiles.get()).forWrite(query);
     const stop = new AbortController();
-    const timer = setTimeout(() => stop.abort(), INSERT_TIMEOUT_MS);
+    const abort = (): void => stop.abort();
+    const timer = setTimeout(abort, INSERT_TIMEOUT_MS);
+    insert.signal?.addEventListener('abort', abort);
     try {
       const request = { sql, parameters, rows: insert.rows, signal: stop.signal };
       await readResponse(await this.transport.send(request), query);
@@ -99,6 +101,7 @@ class ServerEngine implements Engine {
       throw this.invalidateProfileOn(error);
     } finally {
       clearTimeout(timer);
+      insert.signal?.removeEventListener('abort', abort);
     }
   }
 

@@ -9,6 +9,8 @@ export type Format = (typeof FORMATS)[number];
 export interface RowChunk<Kind extends FileRow = FileRow> {
   readonly rows: readonly Kind[];
   readonly size: number;
+  /** What they were read from, in a file of lines. */
+  readonly text?: string;
 }
 
 /** A file whose start has been read. */

@@ -125,14 +125,14 @@ async function* readChunks(
     // A long row is tried again only once it has doubled, or reading it would take quadratic time.
     if (unread.length < 2 * unfinished) continue;
     const { rows, end } = read(unread, false);
+    yield { rows, size: end, text: unread.slice(0, end) };
     unread = unread.slice(end);
     unfinished = unread.length;
-    yield { rows, size: end };
     if (unfinished > MAX_ROW_LENGTH) {
       throw invalidData(
         `A row is longer than 16 MB, or a quote is never closed. It starts ${JSON.stringify(unread.slice(0, 60))}`,
       );
     }
   }
-  yield { rows: read(unread, true).rows, size: unread.length };
+  yield { rows: read(unread, true).rows, size: unread.length, text: unread };
 }

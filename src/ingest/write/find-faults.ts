@@ -1,10 +1,13 @@
 import { GatewayError } from '../../base/error.js';
 import type { ClickHouseException } from '../../engine/engine-error.js';
+import type { InsertBlock } from './insert-once.js';
 import type { TrialInsert } from './trial-tables.js';
-import { failedInView, rowException, viewFailure } from './write-error.js';
+import { rowException } from './write-error.js';
 
 /** Bounds how long one request's bad rows hold up the table. It is enough for 500 rows that are all bad. */
-const MAX_TRIALS = 1000;
+const MIN_TRIALS = 1000;
+/** In a larger request, it is enough for one bad row in a hundred. */
+const ROWS_PER_TRIAL = 6;
 
 /** One request's lines in a shared insert, and what became of them. */
 export interface BatchEntry {
@@ -12,53 +15,85 @@ export interface BatchEntry {
   /** The lines that ClickHouse will not take, by position. */
   readonly refused: Map<number, ClickHouseException>;
   failure?: unknown;
+  /** The insert in which its lines last went to ClickHouse. */
+  sent?: InsertBlock;
+  /** Its writer has stopped waiting. */
+  hasLeft?: boolean;
 }
 
-/** Marks the lines that the table refuses, and fails the entries that a view refuses. */
-export async function findFaults(
+type Attempt = (lines: readonly string[]) => Promise<ClickHouseException | undefined>;
+
+export function isIncluded({ failure, hasLeft, sent }: BatchEntry): boolean {
+  return !failure && !(hasLeft && !sent);
+}
+
+export function goodLines(entries: readonly BatchEntry[]): string[] {
+  return entries
+    .filter(isIncluded)
+    .flatMap(({ lines, refused }) =>
+      refused.size === 0 ? lines : lines.filter((_, at) => !refused.has(at)),
+    );
+}
+
+export function singleLines(lines: readonly string[]): string[] {
+  return lines.flatMap((several) => several.split('\n'));
+}
+
+/** Marks the lines that the table or one of its views refuses, by halving. */
+export function findFaults(
   insert: TrialInsert,
+  table: string,
+  columns: readonly string[],
+  entries: readonly BatchEntry[],
+): Promise<void> {
+  const attempt: Attempt = async (lines) => {
+    try {
+      if (lines.length > 0) await insert(columns, lines);
+      return undefined;
+    } catch (error) {
+      const exception = rowException(error);
+      if (!exception) throw error;
+      return exception;
+    }
+  };
+  for (const entry of entries) entry.lines = singleLines(entry.lines);
+  return findFaultyEntries(attempt, table, entries.filter(isIncluded));
+}
+
+async function findFaultyEntries(
+  attempt: Attempt,
   table: string,
   entries: readonly BatchEntry[],
 ): Promise<void> {
   const [first] = entries;
-  if (first && entries.length === 1) return findFaultyLines(insert, table, first);
-  const lines = entries.flatMap((entry) => entry.lines);
-  if (!(await attempt(insert, lines))) return;
+  if (first && entries.length === 1) return findFaultyLines(attempt, table, first);
+  if (!(await attempt(goodLines(entries)))) return;
   const middle = entries.length >> 1;
-  await findFaults(insert, table, entries.slice(0, middle));
-  await findFaults(insert, table, entries.slice(middle));
+  await findFaultyEntries(attempt, table, entries.slice(0, middle));
+  await findFaultyEntries(attempt, table, entries.slice(middle));
 }
 
-async function findFaultyLines(insert: TrialInsert, table: string, entry: BatchEntry): Promise<void> {
+async function findFaultyLines(attempt: Attempt, table: string, entry: BatchEntry): Promise<void> {
+  const maxTrials = Math.max(MIN_TRIALS, entry.lines.length / ROWS_PER_TRIAL);
   const ranges: [start: number, end: number][] = [[0, entry.lines.length]];
   for (let trials = 1, range = ranges.pop(); range; trials++, range = ranges.pop()) {
     const [start, end] = range;
-    const refusal = await attempt(insert, entry.lines.slice(start, end));
-    if (!refusal) continue;
-    if (failedInView(refusal.error)) entry.failure = viewFailure(table, refusal.error);
-    else if (trials > MAX_TRIALS) entry.failure = tooManyFaults(table, refusal.exception);
-    if (entry.failure) return;
+    const exception = await attempt(
+      entry.lines.slice(start, end).filter((_, at) => !entry.refused.has(start + at)),
+    );
+    if (!exception) continue;
+    if (trials > maxTrials) {
+      entry.failure = tooManyFaults(table, exception, entry.sent !== undefined);
+      return;
+    }
     const middle = (start + end) >> 1;
-    if (middle === start) entry.refused.set(start, refusal.exception);
+    if (middle === start) entry.refused.set(start, exception);
     else ranges.push([middle, end], [start, middle]);
   }
 }
 
-async function attempt(
-  insert: TrialInsert,
-  lines: readonly string[],
-): Promise<{ error: unknown; exception: ClickHouseException } | undefined> {
-  try {
-    await insert(lines);
-    return undefined;
-  } catch (error) {
-    const exception = rowException(error);
-    if (!exception) throw error;
-    return { error, exception };
-  }
-}
-
-function tooManyFaults(table: string, { name, text }: ClickHouseException): GatewayError {
-  const message = `ClickHouse refuses too many rows for "${table}" to quarantine them one by one (${name}), and the others may be partly stored. Fix the rows, or send at most 500 at a time`;
+function tooManyFaults(table: string, { name, text }: ClickHouseException, wasSent: boolean): GatewayError {
+  const outcome = wasSent ? 'the others may be partly stored' : 'none of them was stored';
+  const message = `ClickHouse refuses too many rows for "${table}" to quarantine them one by one (${name}), and ${outcome}. Fix the rows, or send at most 500 at a time`;
   return new GatewayError('invalid_data', message, { adminMessage: `${message}. ${text}` });
 }

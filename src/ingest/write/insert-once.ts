@@ -4,7 +4,7 @@ import { EngineError } from '../../engine/engine-error.js';
 import { isRefusal, storedNothing, unknownOutcome } from './write-error.js';
 
 const FIRST_PAUSE_MS = 50;
-const MAX_PAUSE_MS = 1000;
+const MAX_PAUSE_MS = 500;
 
 /** What the encoders count on, whatever the server's defaults. */
 const SETTINGS: QuerySettings = {
@@ -18,8 +18,19 @@ const SETTINGS: QuerySettings = {
   input_format_json_read_bools_as_numbers: 0,
   // Deduplication numbers the blocks of an insert, so every attempt must make just one.
   input_format_parallel_parsing: 0,
-  max_partitions_per_insert_block: 1000,
+  // History may span any number of partitions, also in a view, which cannot be given half of a block.
+  max_partitions_per_insert_block: 0,
 };
+
+export interface InsertContext {
+  readonly engine: Engine;
+  /** How long writers wait for an insert whose outcome is unknown. */
+  readonly retryMs: number;
+  /** Aborted when the gateway stops. */
+  readonly stopping: AbortSignal;
+  /** A signal that is aborted when ClickHouse is next found frozen. */
+  nextFreeze(): AbortSignal;
+}
 
 export interface InsertTarget {
   readonly database: string;
@@ -36,31 +47,46 @@ export interface InsertBlock {
 }
 
 /**
- * Inserts a block, and for up to `retryMs` retries it while its outcome is unknown. It fails with 429
- * or 503 only when nothing was stored, and passes on ClickHouse's refusal of the block as it is.
+ * Inserts a block, and retries it while its outcome is unknown. It fails with 429 or 503 only when nothing was
+ * stored, and passes on ClickHouse's refusal of the block as it is.
+ *
+ * After `retryMs` it calls `onOverdue`, and goes on for as long as ClickHouse is away, since the table may have rows
+ * that its views lack. Without `onOverdue` it is a trial, which stores nothing that matters and ends then.
  */
-export async function insertOnce(engine: Engine, block: InsertBlock, retryMs: number): Promise<void> {
-  const { table, columns, token } = block;
+export async function insertOnce(
+  context: InsertContext,
+  { table, columns, lines, token }: InsertBlock,
+  onOverdue?: (cause: unknown) => void,
+): Promise<void> {
+  const { engine, retryMs, stopping } = context;
   const insert = {
     database: table.database,
     table: table.name,
     columns,
-    rows: toBytes(block.lines),
+    rows: toBytes(lines),
     deduplicationToken: token,
-    repeatable: table.deduplicates,
+    repeatable: table.deduplicates && onOverdue !== undefined,
+    skipsSync: onOverdue === undefined,
     settings: SETTINGS,
   };
+  const deadline = performance.now() + retryMs;
   let isOutcomeUnknown = false;
   const retryIf = (error: unknown): boolean => {
     if (isRefusal(error)) return false;
     isOutcomeUnknown ||= !storedNothing(error);
-    return isOutcomeUnknown && error instanceof EngineError && table.deduplicates;
+    if (!isOutcomeUnknown || !(error instanceof EngineError) || !table.deduplicates || stopping.aborted)
+      return false;
+    if (performance.now() < deadline) return true;
+    // A full disk or an overload may last until someone truncates the table, which waits for this insert.
+    if (!onOverdue || error.code !== 'clickhouse_unavailable') return false;
+    onOverdue(error);
+    return true;
   };
   const delayMs = (attempts: number): number => Math.min(FIRST_PAUSE_MS * 2 ** (attempts - 1), MAX_PAUSE_MS);
   try {
-    await retry(() => engine.insert(insert), { delayMs, timeoutMs: retryMs, retryIf });
+    await retry(() => engine.insert({ ...insert, signal: context.nextFreeze() }), { delayMs, retryIf });
   } catch (error) {
-    throw isOutcomeUnknown && !isRefusal(error) ? unknownOutcome(table.name, error) : error;
+    throw isOutcomeUnknown && !isRefusal(error) && onOverdue ? unknownOutcome(table.name, error) : error;
   }
 }
 

@@ -1,89 +1,73 @@
-import type { Engine } from '../../engine/engine.js';
 import { EngineError } from '../../engine/engine-error.js';
 import { TemporaryTables } from '../../tables/temporary-tables.js';
-import { type BatchEntry, findFaults } from './find-faults.js';
-import { type InsertBlock, insertOnce } from './insert-once.js';
+import { type BatchEntry, findFaults, goodLines, isIncluded } from './find-faults.js';
+import { type InsertBlock, type InsertContext, insertOnce } from './insert-once.js';
 import { prepareTrial } from './trial-tables.js';
+import type { ViewChecks } from './view-checks.js';
 import {
   failedInView,
-  hasTooManyPartitions,
+  isOutage,
+  notSent,
   rowException,
   storedNothing,
   unknownOutcome,
   viewFailure,
 } from './write-error.js';
 
-export interface WriteContext {
-  readonly engine: Engine;
-  readonly retryMs: number;
+export interface WriteContext extends InsertContext {
+  readonly viewChecks: ViewChecks;
 }
 
-type Batch = Omit<InsertBlock, 'lines'> & { readonly entries: readonly BatchEntry[] };
+interface Batch extends Omit<InsertBlock, 'lines'> {
+  readonly entries: readonly BatchEntry[];
+  readonly onOverdue: (cause: unknown) => void;
+}
 
 /**
  * Stores the entries in one insert, and records the outcome in each. It never rejects.
  *
- * When ClickHouse refuses the insert, some partitions and views may already have their rows. The good rows
- * are then sent again under the same token, which fills only those that do not.
+ * Rows on which a view would fail are taken out first. When ClickHouse still refuses the insert, some partitions may
+ * already have their rows. The good rows are then sent again under the same token, which fills only those that do not.
  */
 export async function storeBatch(context: WriteContext, batch: Batch): Promise<void> {
-  const { table, entries } = batch;
+  const { table, columns, entries } = batch;
+  try {
+    await context.viewChecks.check(table, columns, entries);
+  } catch (error) {
+    const failure =
+      failedInView(error) && !isOutage(error) ? viewFailure(table.name, error, false) : notSent(error);
+    for (const entry of entries) entry.failure ??= failure;
+    return;
+  }
   let mayBeStored = false;
   try {
     try {
       return await insertGoodLines(context, batch);
     } catch (error) {
-      if (!rowException(error) || (failedInView(error) && entries.length === 1)) throw error;
       // A table that cannot deduplicate has the rows by the time that its view fails.
-      if (failedInView(error) && !table.deduplicates) throw error;
+      if (!rowException(error) || (failedInView(error) && !table.deduplicates)) throw error;
     }
     mayBeStored = true;
-    for (const entry of entries) entry.lines = singleLines(entry.lines);
-    await markFaults(context, batch);
+    await TemporaryTables.use(context, {}, async (temporary) =>
+      findFaults(await prepareTrial(context, temporary, table), table.name, columns, entries),
+    );
     await insertGoodLines(context, batch);
   } catch (error) {
-    for (const entry of entries) entry.failure ??= explain(table.name, error, mayBeStored);
+    const isUnstored = storedNothing(error) && !mayBeStored;
+    for (const entry of entries) {
+      entry.failure ??= isUnstored ? error : explain(table.name, error);
+      if (isUnstored) entry.sent = undefined;
+    }
   }
 }
 
-function singleLines(lines: readonly string[]): string[] {
-  return lines.flatMap((several) => several.split('\n'));
+function explain(table: string, error: unknown): unknown {
+  if (!(error instanceof EngineError)) return error;
+  return failedInView(error) ? viewFailure(table, error, true) : unknownOutcome(table, error);
 }
 
-function explain(table: string, error: unknown, mayBeStored: boolean): unknown {
-  if (failedInView(error)) return viewFailure(table, error);
-  if (!(error instanceof EngineError) || (storedNothing(error) && !mayBeStored)) return error;
-  return unknownOutcome(table, error);
-}
-
-function markFaults(context: WriteContext, { table, columns, entries }: Batch): Promise<void> {
-  return TemporaryTables.use(context, {}, async (temporary) =>
-    findFaults(await prepareTrial(temporary, table, columns), table.name, entries),
-  );
-}
-
-async function insertGoodLines(context: WriteContext, { entries, ...block }: Batch): Promise<void> {
-  const lines = entries.flatMap(({ lines, refused, failure }) => {
-    if (failure) return [];
-    return refused.size === 0 ? lines : lines.filter((_, at) => !refused.has(at));
-  });
-  if (lines.length > 0) await insertInHalves(context, { ...block, lines });
-}
-
-/** ClickHouse counts a block's partitions before it writes any, so the halves can take new tokens. */
-async function insertInHalves(context: WriteContext, block: InsertBlock): Promise<void> {
-  try {
-    return await insertOnce(context.engine, block, context.retryMs);
-  } catch (error) {
-    if (!hasTooManyPartitions(error) || failedInView(error)) throw error;
-  }
-  const lines = singleLines(block.lines);
-  const middle = lines.length >> 1;
-  try {
-    await insertInHalves(context, { ...block, lines: lines.slice(0, middle), token: `${block.token}<` });
-    await insertInHalves(context, { ...block, lines: lines.slice(middle), token: `${block.token}>` });
-  } catch (error) {
-    // Some halves may be stored. A retry with fewer rows would split elsewhere, and so store them twice.
-    throw explain(block.table.name, error, true);
-  }
+async function insertGoodLines(context: WriteContext, { entries, onOverdue, ...rest }: Batch): Promise<void> {
+  const block = { ...rest, lines: goodLines(entries) };
+  for (const entry of entries.filter(isIncluded)) entry.sent = block;
+  if (block.lines.length > 0) await insertOnce(context, block, onOverdue);
 }

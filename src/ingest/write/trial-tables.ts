@@ -1,53 +1,88 @@
 import { randomUUID } from 'node:crypto';
+import { EngineError } from '../../engine/engine-error.js';
+import { readEngineClauses } from '../../sql/engine-clauses.js';
 import type { TableName } from '../../sql/quote.js';
 import { isSameTable, quoted } from '../../sql/quote.js';
 import { redirectTables } from '../../sql/replace-tables.js';
 import { significantTokens } from '../../sql/tokenize.js';
 import { unquote } from '../../sql/unquote.js';
-import { readLiveTable } from '../../tables/live-tables.js';
+import { type LiveTable, readLiveTable } from '../../tables/live-tables.js';
 import type { TemporaryTables } from '../../tables/temporary-tables.js';
-import { type InsertTarget, insertOnce } from './insert-once.js';
+import { type InsertContext, type InsertTarget, insertOnce } from './insert-once.js';
+import { isRefusal } from './write-error.js';
 
 /** A clone with any other engine could write to something outside itself. */
 const LOCAL_ENGINE = /^(?!Replicated|Shared)\w*MergeTree$/;
 
 /** Fails as an insert of these lines into the real table would. */
-export type TrialInsert = (lines: readonly string[]) => Promise<void>;
+export type TrialInsert = (columns: readonly string[], lines: readonly string[]) => Promise<void>;
+
+interface Cloning {
+  readonly temporary: TemporaryTables;
+  readonly keepsNoRows: boolean;
+  readonly tables: Map<string, TableName>;
+  /** The name of each view, by that of its clone. */
+  readonly views: Map<string, string>;
+}
 
 /**
  * Clones a table and the views that it feeds. A failed insert can leave rows behind, so the search for the rows at
- * fault happens on the clones.
+ * fault happens on the clones. With `keepsNoRows` they are Null tables, which take far less time to insert into.
  */
 export async function prepareTrial(
+  context: InsertContext,
   temporary: TemporaryTables,
   { database, name }: InsertTarget,
-  columns: readonly string[],
+  { keepsNoRows = false } = {},
 ): Promise<TrialInsert> {
-  const clone = await cloneWithViews(temporary, { database, table: name }, new Map());
+  const cloning = { temporary, keepsNoRows, tables: new Map(), views: new Map() };
+  const clone = await cloneWithViews(cloning, { database, table: name });
   const table = { database: clone.database, name: clone.table, deduplicates: true };
-  return (lines) => insertOnce(temporary.engine, { table, columns, lines, token: randomUUID() }, 0);
+  return (columns, lines) =>
+    insertOnce(context, { table, columns, lines, token: randomUUID() }).catch((error: unknown) => {
+      throw withRealNames(error, cloning.views);
+    });
 }
 
-async function cloneWithViews(
-  temporary: TemporaryTables,
-  source: TableName,
-  clones: Map<string, TableName>,
-): Promise<TableName> {
-  const known = clones.get(quoted(source));
+async function cloneWithViews(cloning: Cloning, source: TableName): Promise<TableName> {
+  const { temporary, tables, views } = cloning;
+  const known = tables.get(quoted(source));
   if (known) return known;
-  const { engine, views } = await readLiveTable(temporary.engine, source);
-  const clone = await temporary.clone('trial', source, LOCAL_ENGINE.test(engine) ? undefined : 'Null');
-  clones.set(quoted(source), clone);
-  for (const [database, table] of views) {
+  const live = await readLiveTable(temporary.engine, source);
+  const clone = await cloneTable(cloning, live);
+  tables.set(quoted(source), clone);
+  for (const [database, table] of live.views) {
     const view = await readLiveTable(temporary.engine, { database, table });
     if (view.engine !== 'MaterializedView') continue;
     const target = targetOf(view.definition);
-    await temporary.createView(
+    const created = await temporary.createView(
       redirectTables(view.select, (read) => (isSameTable(read, source) ? clone : undefined)),
-      target && (await cloneWithViews(temporary, target, clones)),
+      target && (await cloneWithViews(cloning, target)),
     );
+    views.set(created.table, table);
   }
   return clone;
+}
+
+async function cloneTable({ temporary, keepsNoRows }: Cloning, live: LiveTable): Promise<TableName> {
+  if (!keepsNoRows && LOCAL_ENGINE.test(live.engine)) return temporary.clone('trial', live);
+  const clone = await temporary.clone('trial', live, 'Null');
+  const clauses = readEngineClauses(live.engineFull);
+  const keys = [clauses.get('PARTITION BY'), clauses.get('ORDER BY')].filter((key) =>
+    /\w\(.*\w/.test(key ?? ''),
+  );
+  if (keys.length === 0) return clone;
+  // A Null table has no keys, but a function in one can throw. A key such as `(f(a) DESC)` is no expression.
+  await temporary
+    .define(`ALTER TABLE ${quoted(clone)} ADD COLUMN c__keys UInt8 MATERIALIZED ignore(${keys.join(', ')})`)
+    .catch((error: unknown) => isRefusal(error) || Promise.reject(error));
+  return clone;
+}
+
+function withRealNames(error: unknown, views: ReadonlyMap<string, string>): unknown {
+  if (!(error instanceof EngineError) || !error.exception) return error;
+  const text = error.exception.text.replace(/\bscratch_\w+/g, (clone) => views.get(clone) ?? clone);
+  return new EngineError(error.failure, error.message, { ...error.exception, text }, text, error.code);
 }
 
 /** ClickHouse writes a definition as `CREATE MATERIALIZED VIEW db.view TO db.target ...`. */

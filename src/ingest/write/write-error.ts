@@ -1,4 +1,4 @@
-import { causedBy, GatewayError } from '../../base/error.js';
+import { causedBy, describeError, GatewayError, isTemporary } from '../../base/error.js';
 import type { ClickHouseException } from '../../engine/engine-error.js';
 import { EngineError } from '../../engine/engine-error.js';
 
@@ -16,15 +16,19 @@ export function rowException(error: unknown): ClickHouseException | undefined {
 
 /** Whether ClickHouse would answer the same to the same insert. */
 export function isRefusal(error: unknown): error is EngineError {
-  return error instanceof EngineError && (error.failure === 'failed' || hasTooManyPartitions(error));
+  return error instanceof EngineError && error.failure === 'failed';
 }
 
-/** It shares its code with "too many parts", which is overload. */
-export function hasTooManyPartitions(error: unknown): boolean {
-  const exception = error instanceof EngineError ? error.exception : undefined;
-  return (
-    exception?.name === 'TOO_MANY_PARTS' && exception.text.includes('Too many partitions for single INSERT')
-  );
+/** Whether the write may work once ClickHouse is well again, whatever it has stored so far. */
+export function isOutage(error: unknown): boolean {
+  if (!(error instanceof GatewayError)) return false;
+  return isTemporary(error) || (error.code === 'write_outcome_unknown' && isOutage(error.cause));
+}
+
+/** For rows that never went to their table, whatever became of the statement that failed. */
+export function notSent(cause: unknown): unknown {
+  if (!(cause instanceof EngineError) || cause.failure !== 'interrupted') return cause;
+  return new EngineError('unavailable', cause.message, cause.exception, describeError(cause), cause.code);
 }
 
 export function failedInView(error: unknown): boolean {
@@ -38,9 +42,9 @@ export function storedNothing(error: unknown): boolean {
   return error.failure === 'unavailable';
 }
 
-export function viewFailure(table: string, cause: unknown): GatewayError {
+export function viewFailure(table: string, cause: unknown, wasSent: boolean): GatewayError {
   const name = cause instanceof EngineError && cause.exception ? ` (${cause.exception.name})` : '';
-  const message = `A materialized view of "${table}" failed${name}, so the rows may be partly stored`;
+  const message = `A materialized view of "${table}" failed${name}, so the rows ${wasSent ? 'may be partly' : 'were not'} stored`;
   return causedBy('view_failed', message, cause);
 }
 

@@ -1,4 +1,5 @@
 import type { Logger } from 'pino';
+import { findCommittedJobs } from '../../deploy/history/deployment-log.js';
 import type { Project } from '../../project/project.js';
 import { sweepDeadGateways } from '../../tables/sweep.js';
 import type { TableContext } from '../../tables/temporary-tables.js';
@@ -50,12 +51,18 @@ export class Sweeper {
     const gateways = jobs.map(({ gateway }) => gateway);
     const dead = await sweepDeadGateways({ ...this.context, isStarting: this.isStarting }, gateways);
     const interrupted = jobs.filter(({ gateway }) => dead.has(gateway));
-    if (interrupted.length > 0) await this.store.savePresumedEnds(interrupted.map(endOf));
+    if (interrupted.length === 0) return;
+    const committed = await findCommittedJobs(
+      this.context.engine,
+      interrupted.map(({ id }) => id),
+    );
+    await this.store.savePresumedEnds(interrupted.map((job) => endOf(job, committed.includes(job.id))));
   }
 }
 
-function endOf(job: Job): Job {
+function endOf(job: Job, isCommitted: boolean): Job {
   const updatedAt = Date.now();
+  if (isCommitted) return { ...job, updatedAt, status: 'done' };
   if (job.status === 'cancelling') return { ...job, updatedAt, status: 'cancelled' };
   return { ...job, updatedAt, status: 'error', error: gatewayStopped().message };
 }

@@ -3,7 +3,6 @@ import type { TableName } from '../../sql/quote.js';
 import { identifier, quoted } from '../../sql/quote.js';
 import { insertSelect } from '../../tables/insert-select.js';
 import { isOurs, isStored, readColumns } from '../../tables/live-tables.js';
-import { linkStatements } from '../../tables/snapshot.js';
 import { UNSORTED } from '../../tables/temporary-tables.js';
 import type { RowChange } from './row-changes.js';
 
@@ -14,17 +13,13 @@ export type Fill = (staging: TableName) => Promise<void>;
  * Adds the rows that `fill` writes to a table and its views, or none of them. They pass through clones of the
  * views first, and the finished parts are then attached to the live tables.
  */
-export async function appendAtOnce(change: RowChange, fill: Fill): Promise<void> {
-  const { flow, backfill, temporary, live } = change;
+export async function appendAtOnce(change: RowChange, jobId: string, fill: Fill): Promise<void> {
+  const { flow, backfill, live } = change;
   const [table = ''] = flow.tables;
   if (!takesParts(change)) return appendByInsert(change, live(table), fill);
   await cloneFlow(change, { joinsLive: true });
   await fill(backfill.shadow(table));
-  const storing = flow.tables.filter((name) => live(name).engine !== 'Null');
-  const links = await Promise.all(
-    storing.map((name) => linkStatements(temporary.engine, backfill.shadow(name), live(name))),
-  );
-  await change.add(links.flat().map((sql) => ({ sql })));
+  await change.attach(jobId);
 }
 
 /** Gives each table of the flow a shadow table, and clones the views between them. */
@@ -48,7 +43,7 @@ function takesParts({ flow, temporary, live }: RowChange): boolean {
 }
 
 /** A failure of `fill` stores nothing. One of the last insert, as of a view that throws, can leave some rows. */
-async function appendByInsert({ temporary, add }: RowChange, into: TableName, fill: Fill): Promise<void> {
+async function appendByInsert({ temporary, insert }: RowChange, into: TableName, fill: Fill): Promise<void> {
   const { engine } = temporary;
   const stored = (await readColumns(engine, into)).filter(isStored);
   const definitions = stored.map(
@@ -57,5 +52,5 @@ async function appendByInsert({ temporary, add }: RowChange, into: TableName, fi
   const staging = await temporary.create('new', definitions, UNSORTED);
   await fill(staging);
   const columns = stored.map(({ name }) => name);
-  await add([await insertSelect(engine, { into, intoColumns: stored, from: quoted(staging), columns })]);
+  await insert(await insertSelect(engine, { into, intoColumns: stored, from: quoted(staging), columns }));
 }

@@ -30,6 +30,7 @@ type Populate = (
   view: ViewDefinition,
   population: Population,
   onProgress: OnProgress,
+  jobId: string,
 ) => Promise<void>;
 
 /** Runs a materialized view over the rows that its source already has. `details` are shown with the job. */
@@ -47,9 +48,8 @@ export function startPopulate(
       changeRows(parts, datasource.name, signal, async (change) => {
         const view = change.flow.incoming.find(({ name }) => name === pipe.name);
         if (!view) throw notMaterialized(pipe);
-        await populate(change, view, population, (share) =>
-          progress({ progress_percentage: Math.floor(share * 99) }),
-        );
+        const onProgress: OnProgress = (share) => progress({ progress_percentage: Math.floor(share * 99) });
+        await populate(change, view, population, onProgress, jobId);
       }),
     );
     return { progress_percentage: 100 };
@@ -73,7 +73,7 @@ const populateAnew: Populate = async (change, view, population, onProgress) => {
 };
 
 /** Rows that arrive after the snapshot are left to the live view. */
-const populateOnTop: Populate = async (change, view, population, onProgress) => {
+const populateOnTop: Populate = async (change, view, population, onProgress, jobId) => {
   const { temporary, backfill } = change;
   const table = view.localSource;
   if (table === undefined) throw wrongResourceType(`The source of "${view.name}" is in another database`);
@@ -83,7 +83,7 @@ const populateOnTop: Populate = async (change, view, population, onProgress) => 
     if (!population.condition) await refuseDoubleCount(change, view);
     await snapshot.take();
   });
-  await appendAtOnce(change, async (staging) => {
+  await appendAtOnce(change, jobId, async (staging) => {
     const into = await backfill.addRelay(view.source);
     await backfill.addView(view, into, staging, { joinsLive: true });
     const source = { table: view.source, into, where: whereOf(population) };

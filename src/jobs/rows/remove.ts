@@ -1,6 +1,7 @@
-import { wrongResourceType } from '../../base/error.js';
+import { GatewayError, wrongResourceType } from '../../base/error.js';
 import type { Engine } from '../../engine/engine.js';
 import { bodyBytes } from '../../engine/result-body.js';
+import { KeyGenerations } from '../../ingest/keys/key-generations.js';
 import type { Datasource } from '../../project/project.js';
 import { quarantineName } from '../../project/quarantine.js';
 import type { Caller } from '../../query/run/runner.js';
@@ -30,10 +31,18 @@ export async function truncateTable(
       const settings = { max_table_size_to_drop: 0, alter_sync: 2 };
       if (live.engine !== 'Null') await engine.command({ sql: `TRUNCATE TABLE ${quoted(live)}`, settings });
     }
-    if (!onlyQuarantine) await coordinator.directWrites.forget([name]);
+    if (onlyQuarantine) return;
+    await coordinator.directWrites.forget([name]);
+    await new KeyGenerations(engine).forgetAll([name]);
   };
+  const emptyHeld = (): Promise<void> =>
+    coordinator.gate.holdSettled([name], empty).catch((error: unknown) => {
+      // The writes that wait for room must not keep the truncate from making it.
+      if (!isDiskFull(error)) throw error;
+      return coordinator.gate.hold([name], empty);
+    });
   await serviceLog.recording({ eventType: 'truncate', datasource, requestId: caller.requestId }, () =>
-    removing(parts, name, [], caller.signal, () => coordinator.gate.hold([name], empty)),
+    removing(parts, name, [], caller.signal, emptyHeld),
   );
 }
 
@@ -120,4 +129,8 @@ async function ownTable(engine: Engine, table: string): Promise<LiveTable> {
 
 function countSql(table: TableName, { guardedSql }: Condition): string {
   return `SELECT count() FROM ${quoted(table)} WHERE ${guardedSql}`;
+}
+
+function isDiskFull(error: unknown): boolean {
+  return error instanceof GatewayError && (error.code === 'disk_full' || isDiskFull(error.cause));
 }

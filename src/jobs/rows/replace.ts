@@ -1,4 +1,5 @@
 import { wrongResourceType } from '../../base/error.js';
+import { KeyGenerations } from '../../ingest/keys/key-generations.js';
 import type { Datasource } from '../../project/project.js';
 import { isMergeTree } from '../../sql/engine-clauses.js';
 import { identifier, literal, quoted } from '../../sql/quote.js';
@@ -38,6 +39,7 @@ export function replaceRows(
     await (condition ? replaceSome(change, name, condition, fill) : fill(backfill.shadow(name)));
     await backfill.start(others);
     await change.swap(() => refuseDirectRows(change, downstream).then(change.recordDirectWrite));
+    if (!condition) await new KeyGenerations(parts.engine).forgetAll([name]);
   });
 }
 

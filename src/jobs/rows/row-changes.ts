@@ -15,7 +15,7 @@ import type { JobParts } from '../parts.js';
 import type { Flow } from './flow.js';
 import { flowFrom } from './flow.js';
 
-/** One change to the rows of a table and of all that is downstream of it. It ends with `swap` or `add`. */
+/** One change to the rows of a table and of all that is downstream of it. It ends with `swap`, `attach` or `insert`. */
 export interface RowChange {
   readonly project: Project;
   readonly flow: Flow;
@@ -30,8 +30,10 @@ export interface RowChange {
   recordDirectWrite(): Promise<void>;
   /** Finishes the backfill, and puts each shadow table in place. `last` runs just before, with writers held. */
   swap(last: () => Promise<void>): Promise<void>;
-  /** Runs statements that add rows to the live tables. */
-  add(statements: readonly Statement[]): Promise<void>;
+  /** Adds the parts of each shadow table to its live table: to all of them, even if this gateway dies. */
+  attach(jobId: string): Promise<void>;
+  /** Runs a statement that inserts into the first table. */
+  insert(statement: Statement): Promise<void>;
 }
 
 /** The lock that truncates, deletes, replaces, copies and populates of one table hold from start to end. */
@@ -92,7 +94,7 @@ function changeOf(
     if (!found) throw new Error(`"${name}" is not part of the change`);
     return found;
   };
-  const hold: Hold = (held, work) => coordinator.gate.hold(held, work);
+  const hold: Hold = (held, work) => coordinator.gate.holdSettled(held, work);
   const engines = flow.tables.map((table) => live(table).engine);
   const backfill = new Backfill(temporary, hold, engines);
   const storing = flow.tables.filter((table) => live(table).engine !== 'Null');
@@ -130,11 +132,21 @@ function changeOf(
         .swapRows({ held: flow.tables, tables: storing, stage: () => stage(last), retire })
         .finally(invalidate);
     },
-    add: (statements) =>
+    attach: (appendingJob) =>
+      coordinator
+        .swapRows({
+          held: flow.tables,
+          tables: storing,
+          stage: () => stage(async () => {}),
+          retire,
+          appendingJob,
+        })
+        .finally(invalidate),
+    insert: (statement) =>
       coordinator.withTables(flow.tables, temporary.options.signal, (confirm) =>
         coordinator.unrecordedGate.write(first, async () => {
           await Promise.all([check(), confirm()]);
-          await commit(statements).finally(invalidate);
+          await commit([statement]).finally(invalidate);
         }),
       ),
   };

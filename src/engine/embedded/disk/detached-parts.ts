@@ -1,8 +1,7 @@
 import type { Logger } from 'pino';
 import { Reloader } from '../../../base/reloader.js';
-import type { Engine } from '../../engine.js';
-import { readRows } from '../../read-rows.js';
 
+const PARTS = "SELECT concat(database, '.', table, '/', name) FROM system.detached_parts";
 /** Health is asked often, and by anyone. */
 const FRESH_MS = 1000;
 
@@ -12,7 +11,7 @@ export class DetachedParts {
   private readonly reloader = new Reloader(() => this.load());
 
   constructor(
-    private readonly engine: Engine,
+    private readonly query: (sql: string) => Promise<string>,
     private readonly log: Logger | undefined,
   ) {}
 
@@ -23,12 +22,9 @@ export class DetachedParts {
   }
 
   private async load(): Promise<void> {
-    const rows = await readRows<{ part: string }>(
-      this.engine,
-      "SELECT concat(database, '.', table, '/', name) AS part FROM system.detached_parts",
-    );
-    const parts = rows.map(({ part }) => part).filter((part) => !this.known.has(part));
-    this.known = new Set(rows.map(({ part }) => part));
+    const all = (await this.query(PARTS)).split('\n').filter(Boolean);
+    const parts = all.filter((part) => !this.known.has(part));
+    this.known = new Set(all);
     if (parts.length > 0)
       this.log?.error(
         { parts },

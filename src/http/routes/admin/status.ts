@@ -2,6 +2,7 @@ import { mayReadMetrics, mayReadWorkspace } from '../../../auth/permissions.js';
 import { seesEverything } from '../../../auth/visibility.js';
 import { GatewayError } from '../../../base/error.js';
 import type { Connectors } from '../../../connectors/connectors.js';
+import type { Ingestor } from '../../../ingest/ingestor.js';
 import type { QueryRunner } from '../../../query/run/runner.js';
 import { reply } from '../../reply.js';
 import type { RecordParts } from '../../request/record.js';
@@ -11,20 +12,16 @@ import { publicRoute, route } from '../../route.js';
 interface StatusParts extends Pick<RecordParts, 'engine' | 'live' | 'metrics' | 'serviceLog'> {
   readonly runner: QueryRunner;
   readonly connectors: Connectors;
+  readonly ingestor: Ingestor;
   readonly workspaceId: string;
 }
 
 export function statusRoutes(parts: StatusParts): Route[] {
-  const { engine, live, metrics, runner, serviceLog, connectors } = parts;
+  const { engine, metrics, runner, serviceLog, connectors, ingestor } = parts;
   return [
     publicRoute('GET', '/', () => ({ name: 'pipegate' })),
     publicRoute('GET', '/v0/live', () => ({ status: 'ok' })),
-    publicRoute('GET', '/v0/health', async () => {
-      if (!(await engine.ping()))
-        throw new GatewayError('clickhouse_unavailable', 'ClickHouse does not answer');
-      live.project();
-      return { status: 'ok', engine: engine.kind };
-    }),
+    publicRoute('GET', '/v0/health', () => checkHealth(parts)),
     route('GET', ['/v0/metrics', '/metrics'], {
       access: mayReadMetrics,
       async handle({ context }) {
@@ -32,6 +29,8 @@ export function statusRoutes(parts: StatusParts): Route[] {
           ...runner.status(),
           serviceRows: serviceLog.counts,
           connectors: connectors.reports(),
+          storage: await engine.storage?.(),
+          spool: ingestor.spoolStatus(),
         });
         context.get('state').headers['Cache-Control'] = 'no-store';
         return reply(context, Buffer.from(text), contentType);
@@ -50,4 +49,21 @@ export function statusRoutes(parts: StatusParts): Route[] {
       }),
     }),
   ];
+}
+
+/** Anyone may ask, so it names no table and no path. */
+async function checkHealth({ engine, live, ingestor }: StatusParts): Promise<object> {
+  const answers = await engine.ping();
+  const [storage, spool] = [await engine.storage?.(), ingestor.spoolStatus()];
+  const details = {
+    detached_parts: storage?.detachedParts || undefined,
+    spool: spool && { bytes: spool.bytes, max_bytes: spool.maxBytes, oldest_seconds: spool.oldestSeconds },
+  };
+  if (storage?.isLow) {
+    const message = 'The data disk has less free space than PIPEGATE_MIN_FREE_DISK, so rows are refused';
+    throw new GatewayError('disk_full', message, { details });
+  }
+  if (!answers) throw new GatewayError('clickhouse_unavailable', 'ClickHouse does not answer', { details });
+  live.project();
+  return { status: 'ok', engine: engine.kind, ...details };
 }

@@ -1,18 +1,19 @@
-import type { Grant } from '../../../auth/grant.js';
 import { appendableOrNew } from '../../../auth/permissions.js';
-import { GatewayError, invalidParameter } from '../../../base/error.js';
+import { invalidParameter } from '../../../base/error.js';
+import type { WriteOutcome } from '../../../ingest/row-writer.js';
 import type { JobParts } from '../../../jobs/parts.js';
 import { BodyBudget } from '../../body/budget.js';
 import { decompress } from '../../body/decompress.js';
 import { readBody } from '../../body/read-body.js';
-import type { BodyLimits, RequestContext } from '../../context.js';
+import type { BodyLimits } from '../../context.js';
 import { lenientFlag, required } from '../../parameters.js';
 import { replyJson } from '../../reply.js';
+import { readIdempotencyKey } from '../../request/idempotency-key.js';
 import type { Route } from '../../route.js';
 import { route } from '../../route.js';
 import { createForEvents } from '../../upload/create-for-events.js';
 
-const MAX_KEY_LENGTH = 255;
+const SPOOLED = 'X-Pipegate-Spooled';
 const readName = required('Name the datasource, as in /v0/events?name=trades');
 
 type EventParts = Pick<JobParts, 'ingestor' | 'deployer' | 'coordinator'> & { readonly limits: BodyLimits };
@@ -22,15 +23,20 @@ export function eventsRoute(parts: EventParts): Route {
   const budget = new BodyBudget(limits.bufferedEventsBytes);
   return route('POST', '/v0/events', {
     access: appendableOrNew,
+    acceptsStaleToken: ingestor.spoolStatus() !== undefined,
     nameOf: (context) => readName(context.get('state').query.get('name') ?? undefined, 'name'),
     query: { name: readName, format: readFormat, wait: lenientFlag },
     async handle({ context, grant, resource, values: { name, format, wait } }) {
       const state = context.get('state');
       let isReplay = false;
-      const onReplay = (): void => {
-        isReplay = true;
+      const onOutcome = (outcome: WriteOutcome): void => {
+        isReplay = outcome === 'replayed';
+        if (outcome !== 'spooled') return;
+        state.headers[SPOOLED] = 'true';
+        state.headers['Access-Control-Expose-Headers'] += `, ${SPOOLED}`;
       };
-      const input = { format, importId: state.id, idempotencyKey: readKey(context, grant), onReplay };
+      const idempotencyKey = readIdempotencyKey(context, grant);
+      const input = { format, importId: state.id, idempotencyKey, maySpool: !wait, onOutcome };
       const { datasource, counts } = await budget.within(async (reserve) => {
         const sent = await readBody(context, limits.eventsBytes, reserve);
         const encoding = context.req.header('content-encoding');
@@ -43,7 +49,7 @@ export function eventsRoute(parts: EventParts): Route {
         datasource: datasource.name,
         ...(isReplay ? { rows: 0, quarantined: 0 } : { rows, quarantined }),
       };
-      // The rows are stored either way. Only the status differs, because clients check it.
+      // Unless they were spooled, the rows are stored either way. The status differs because clients check it.
       return replyJson(context, { successful_rows: rows, quarantined_rows: quarantined }, wait ? 200 : 202);
     },
   });
@@ -52,17 +58,4 @@ export function eventsRoute(parts: EventParts): Route {
 function readFormat(format = 'ndjson'): 'ndjson' | 'json' {
   if (format === 'ndjson' || format === 'json') return format;
   throw invalidParameter('format', `The format of events is ndjson or json, not "${format}"`);
-}
-
-/** Keys are private to a token's name, so that one tenant cannot use up or probe another's. */
-function readKey(context: RequestContext, grant: Grant): string | undefined {
-  const key = context.req.header('idempotency-key');
-  if (key === undefined) return undefined;
-  if (key === '' || key.length > MAX_KEY_LENGTH) {
-    throw new GatewayError(
-      'invalid_request',
-      `An Idempotency-Key has from 1 to ${MAX_KEY_LENGTH} characters`,
-    );
-  }
-  return JSON.stringify([grant.kind, grant.name, key]);
 }

@@ -1,8 +1,9 @@
-import { mayCreate, mayUpload } from '../../../auth/permissions.js';
+import { appendableDatasource, mayCreate, mayUpload } from '../../../auth/permissions.js';
 import { seesDatasource } from '../../../auth/visibility.js';
 import { GatewayError } from '../../../base/error.js';
 import { writeDatafile } from '../../../deploy/api/api-datafile.js';
 import { redactedUrl } from '../../../ingest/file/download.js';
+import { KeyGenerations } from '../../../ingest/keys/key-generations.js';
 import { type ImportTarget, importFile } from '../../../jobs/import.js';
 import type { JobParts } from '../../../jobs/parts.js';
 import { describeStartedJob } from '../../../jobs/queue/job.js';
@@ -12,8 +13,9 @@ import { deriveId } from '../../../project/build/resource.js';
 import type { Datasource } from '../../../project/project.js';
 import type { BodyLimits } from '../../context.js';
 import { badParameter, flag, readValues, unlessBlank } from '../../parameters.js';
-import { JSON_TYPE, reply } from '../../reply.js';
+import { JSON_TYPE, reply, replyEmpty } from '../../reply.js';
 import { callerOf } from '../../request/authenticate.js';
+import { readIdempotencyKey } from '../../request/idempotency-key.js';
 import type { Route, RouteRequest } from '../../route.js';
 import { route } from '../../route.js';
 import { analyse } from '../../upload/analysis.js';
@@ -36,13 +38,16 @@ export function importRoutes(parts: ImportParts): Route[] {
   return [
     route('POST', '/v0/datasources', {
       access: mayUpload,
-      handle(request) {
-        if (request.context.req.header('idempotency-key') !== undefined)
-          throw new GatewayError(
-            'not_supported',
-            'Idempotency-Key is not supported for files. A replace is safe to send again',
-          );
-        return slots.within(request.grant, () => answer(request, parts));
+      handle: (request) => slots.within(request.grant, () => answer(request, parts)),
+    }),
+    route('DELETE', '/v0/datasources/:name/idempotency-key', {
+      access: appendableDatasource,
+      async handle({ context, grant, resource }) {
+        const key = readIdempotencyKey(context, grant);
+        if (key === undefined)
+          throw new GatewayError('invalid_request', 'Send the Idempotency-Key to forget');
+        await new KeyGenerations(parts.engine).forget(resource.name, key);
+        return replyEmpty(context, 204);
       },
     }),
     route('POST', '/v0/analyze', {
@@ -67,6 +72,7 @@ async function replyAnalysis(
 
 async function answer(request: RouteRequest, parts: ImportParts): Promise<object> {
   const { context, viewer } = request;
+  const idempotencyKey = readIdempotencyKey(context, request.grant);
   const upload = await readUpload(context, parts.limits);
   const { progress, dry } = readValues(UPLOAD_FLAGS, (name) => upload.parameters.get(name));
   if (progress) throw badParameter('progress', 'is not supported. Import from a url, and follow its job');
@@ -76,8 +82,10 @@ async function answer(request: RouteRequest, parts: ImportParts): Promise<object
   }
 
   const asked = await readTarget(upload.parameters, viewer, parts.planner);
+  if (asked.mode === 'replace' && idempotencyKey !== undefined)
+    throw new GatewayError('not_supported', 'A replace takes no Idempotency-Key. It is safe to send again');
   const source = await sourceOf(upload, viewer.grant, parts.limits);
-  const target = withName(asked, source?.name);
+  const target = { ...withName(asked, source?.name), idempotencyKey };
   if (source?.url) return startJob(target, source, source.url, viewer, parts);
   if (source) return importUpload(target, source, viewer, parts);
   if (target.mode !== 'create') throw noSource();

@@ -1,11 +1,11 @@
-import { GatewayError } from '../base/error.js';
-import type { Engine } from '../engine/engine.js';
-import { stateDatabase } from '../engine/state.js';
-import { literal } from '../sql/quote.js';
-import { StateTable } from '../state/state-table.js';
-import { IDEMPOTENCY_KEY_LIFETIME, IDEMPOTENCY_KEYS } from '../state/tables.js';
-import type { RowCounts } from './tally.js';
-import type { Batcher } from './write/batcher.js';
+import { GatewayError } from '../../base/error.js';
+import type { Engine } from '../../engine/engine.js';
+import { stateDatabase } from '../../engine/state.js';
+import { literal } from '../../sql/quote.js';
+import { StateTable } from '../../state/state-table.js';
+import { IDEMPOTENCY_KEY_LIFETIME, IDEMPOTENCY_KEYS } from '../../state/tables.js';
+import type { RowCounts } from '../tally.js';
+import type { Batcher } from '../write/batcher.js';
 
 /** Digests, so that neither the key nor the body is kept. */
 export interface RequestIdentity {
@@ -37,15 +37,17 @@ export class IdempotencyKeys {
     if (same) return { successfulRows: same.successfulRows, quarantinedRows: same.quarantinedRows };
     throw new GatewayError(
       'idempotency_key_reused',
-      'This Idempotency-Key was already used with another body, so nothing was stored. Use a new key',
+      'This Idempotency-Key was already used with other rows, so these were not stored. Use a new key',
     );
   }
 
-  async add({ key, body }: RequestIdentity, counts: RowCounts): Promise<void> {
-    await this.batcher.write({
+  async add({ key, body }: RequestIdentity, counts: RowCounts, signal?: AbortSignal): Promise<void> {
+    const { failure } = await this.batcher.write({
+      signal,
       table: { database: stateDatabase(this.engine), name: IDEMPOTENCY_KEYS.name, deduplicates: true },
       columns: ['key', 'body', 'successful_rows', 'quarantined_rows'],
       lines: [JSON.stringify([key, body, counts.successfulRows, counts.quarantinedRows])],
     });
+    if (failure) throw failure;
   }
 }

@@ -1,30 +1,28 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { GatewayError } from '../base/error.js';
-import type { ClickHouseException } from '../engine/engine-error.js';
 import type { Datasource } from '../project/project.js';
 import { quarantineName } from '../project/quarantine.js';
 import type { TableName } from '../sql/quote.js';
 import { countRows, type EncodedRows, type FileRow, type Row, singleRows } from './decode/row.js';
 import type { Fault, MappedRow, Mapper } from './map/mapper.js';
 import type { Tally } from './tally.js';
-import { BATCH_LIMITS, type Batcher, sameColumns } from './write/batcher.js';
-import type { InsertTarget } from './write/insert-once.js';
+import { BATCH_LIMITS, sameColumns } from './write/batcher.js';
+import type { Block } from './write/block.js';
 
 const ROWS_BETWEEN_CLOCK_READS = 64;
 const MAX_TURN_MS = 10;
 /** In these engines the order of rows decides which one counts. */
 const ORDER_MATTERS = /Replacing|Collapsing|Coalescing|Join/;
 
-export interface AppendPlan {
+export interface BlockPlan {
   readonly database: string;
   readonly datasource: Datasource;
   readonly mapper: Mapper;
-  readonly batcher: Batcher;
   readonly importId: string;
+  /** It is told why rows are quarantined. */
   readonly tally: Tally;
   /** If given, the good rows go here and not to the datasource's table. */
   readonly staging?: TableName;
-  /** The prefix of each insert's deduplication token. Every attempt of a request must give the same one. */
+  /** The prefix of each block's deduplication token. Every attempt of a request must give the same one. */
   readonly token?: string;
   /** Called with each change in the size of the buffered lines. */
   readonly onBuffered: (characters: number) => void;
@@ -37,13 +35,16 @@ interface InsertGroup {
   readonly rows: FileRow[];
 }
 
-/** Maps one request's rows, and writes them to a datasource and its quarantine in batches of bounded size. */
-export class Append {
+/** Maps one request's rows to blocks of bounded size, for a datasource and its quarantine. */
+export class BlockBuilder {
   private readonly groups: InsertGroup[] = [];
   private readonly quarantine: string[] = [];
   private batch = { number: 0, rows: 0, characters: 0, reported: 0 };
 
-  constructor(private readonly plan: AppendPlan) {}
+  constructor(
+    private readonly plan: BlockPlan,
+    private readonly take: (block: Block) => Promise<void> | void,
+  ) {}
 
   async run(rows: Iterable<FileRow>): Promise<void> {
     try {
@@ -115,31 +116,42 @@ export class Append {
   }
 
   private async flush(): Promise<void> {
-    const { batcher, database, datasource, mapper, staging, tally } = this.plan;
+    const { database, datasource, mapper, staging } = this.plan;
     this.reportBuffered();
-    const table: InsertTarget = staging
+    const table = staging
       ? { database: staging.database, name: staging.table, deduplicates: false }
       : { database, name: datasource.name, deduplicates: deduplicates(datasource) };
     for (const [at, { columns, lines, rows }] of this.groups.splice(0).entries()) {
-      const refused = await batcher.write({ table, columns, lines, token: this.tokenFor(at) });
-      tally.successfulRows += countRows(rows) - refused.size;
-      const singles = refused.size > 0 ? rows.flatMap(singleRows) : [];
-      for (const [position, exception] of refused) {
-        const row = singles[position];
-        if (row) this.addToQuarantine(row, [engineFault(exception, columns)]);
-      }
+      const toQuarantine: Block['toQuarantine'] = (faults) => this.refusedRows(rows, faults);
+      await this.take({
+        table,
+        columns,
+        lines,
+        rows: countRows(rows),
+        token: this.tokenFor(at),
+        toQuarantine,
+      });
     }
     const lines = this.quarantine.splice(0);
     if (lines.length > 0) {
       const quarantine = { database, name: quarantineName(datasource), deduplicates: true };
       const [columns, token] = [mapper.quarantineColumns, this.tokenFor('quarantine')];
-      const refused = await batcher.write({ table: quarantine, columns, lines, token });
-      tally.quarantinedRows += lines.length - refused.size;
-      if (refused.size > 0)
-        throw new GatewayError('internal_error', `"${quarantine.name}" refused ${refused.size} rows`);
+      await this.take({ table: quarantine, columns, lines, rows: lines.length, token, isQuarantine: true });
     }
     this.plan.onBuffered(-this.batch.reported);
     this.batch = { number: this.batch.number + 1, rows: 0, characters: 0, reported: 0 };
+  }
+
+  private refusedRows(
+    rows: readonly FileRow[],
+    faults: ReadonlyMap<number, Fault>,
+  ): Pick<Block, 'columns' | 'lines'> {
+    const { mapper, importId } = this.plan;
+    const lines = rows.flatMap(singleRows).flatMap((row, position) => {
+      const fault = faults.get(position);
+      return fault ? mapper.quarantineLine(row, [fault], importId) : [];
+    });
+    return { columns: mapper.quarantineColumns, lines };
   }
 
   private reportBuffered(): void {
@@ -148,17 +160,11 @@ export class Append {
   }
 
   private tokenFor(part: number | 'quarantine'): string | undefined {
-    return this.plan.token && `${this.plan.token}:${this.batch.number}:${part}`;
+    return this.plan.token === undefined ? undefined : `${this.plan.token}:${this.batch.number}:${part}`;
   }
 }
 
 /** A Null table stores nothing and its views deduplicate; an ANY join keeps one row for each key. */
 function deduplicates({ engine }: Datasource): boolean {
   return engine.name !== 'Join' || engine.arguments[0]?.toUpperCase() === 'ANY';
-}
-
-function engineFault({ name, text }: ClickHouseException, columns: readonly string[]): Fault {
-  const column = columns.find((candidate) => text.includes(`the value of key ${candidate})`)) ?? '';
-  const [words = ''] = text.replace(/^.*DB::Exception: /, '').split(/\n|: while executing|: \(while reading/);
-  return { column, reason: `ClickHouse refused the row (${name}): ${words}` };
 }

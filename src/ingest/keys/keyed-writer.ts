@@ -1,0 +1,105 @@
+import type { Logger } from 'pino';
+import { GatewayError, isTemporary } from '../../base/error.js';
+import type { Engine } from '../../engine/engine.js';
+import { Tally } from '../tally.js';
+import type { Batcher } from '../write/batcher.js';
+import type { Block } from '../write/block.js';
+import type { BlockWriter, WriteRun } from '../write/block-writer.js';
+import { isOutage, unknownOutcome } from '../write/write-error.js';
+import { IdempotencyKeys } from './idempotency-keys.js';
+import { KeyGenerations } from './key-generations.js';
+import { type KeyedRequest, PendingRequests } from './pending-requests.js';
+
+/** A larger request is not written down first, which would hold it in memory twice more. */
+const MAX_PENDING_CHARACTERS = 32 * 2 ** 20;
+
+export interface KeyedRun extends WriteRun {
+  /** Called before the first write. */
+  readonly onWriting?: () => void;
+  /** In place of `BlockWriter.store`. */
+  readonly store?: (block: Block) => Promise<void>;
+}
+
+/** Stores each request with an idempotency key once, across retries, kills and deployments. */
+export class KeyedWriter {
+  readonly generations: KeyGenerations;
+  readonly pending: PendingRequests;
+  private readonly keys: IdempotencyKeys;
+
+  constructor(
+    engine: Engine,
+    batcher: Batcher,
+    private readonly writer: BlockWriter,
+    private readonly log: Logger,
+  ) {
+    this.generations = new KeyGenerations(engine);
+    this.pending = new PendingRequests(engine, batcher);
+    this.keys = new IdempotencyKeys(engine, batcher);
+  }
+
+  /** Call it inside the write gate. It gives false if an earlier attempt has stored the rows, whose counts it then adds. */
+  async store(request: KeyedRequest, run: KeyedRun): Promise<boolean> {
+    const { tally, signal } = run;
+    const earlier = await this.keys.find(request);
+    if (earlier) {
+      tally.add(earlier);
+      return false;
+    }
+    run.onWriting?.();
+    const isPending = charactersOf(request) <= MAX_PENDING_CHARACTERS;
+    if (isPending) await this.pending.add(request, signal);
+    const before = tally.counts;
+    try {
+      await this.storeBlocks(request, run.store ?? ((block) => this.writer.store(block, run)));
+    } catch (error) {
+      const { successfulRows, quarantinedRows } = tally.since(before);
+      const isRefused = isTemporary(error) || (error instanceof GatewayError && error.status < 500);
+      if (isPending && isRefused && successfulRows + quarantinedRows === 0)
+        await this.pending
+          .cancel(request, signal)
+          .catch(() => Promise.reject(unknownOutcome(request.datasource, error)));
+      throw error;
+    }
+    // The rows are stored, and the pending request guards a retry, so the request has not failed.
+    await this.keys.add(request, tally.since(before), signal).catch((error) => {
+      this.log.warn({ datasource: request.datasource, error }, 'Could not record an idempotency key');
+    });
+    return true;
+  }
+
+  /** Stores what is missing of the requests that were cut off. Call it inside the write gate, or with writers held. */
+  async finish(
+    datasources: readonly string[],
+    onlyStale: boolean,
+    onWrite: (run: WriteRun) => void,
+  ): Promise<void> {
+    for await (const request of this.pending.unfinished(datasources, onlyStale)) {
+      const { datasource, importId } = request;
+      const run = { datasource, importId, tally: new Tally() };
+      try {
+        if (await this.keys.find(request)) continue;
+        await this.storeBlocks(request, (block) => this.writer.storeSaved(block, run)).finally(() =>
+          onWrite(run),
+        );
+        await this.keys.add(request, run.tally.counts);
+      } catch (error) {
+        if (isOutage(error)) throw error;
+        this.log.warn({ datasource, importId, error }, 'A request that was cut off could not be finished');
+        await this.pending.cancel(request);
+      }
+    }
+  }
+
+  private async storeBlocks(
+    { key, body, blocks }: KeyedRequest,
+    store: (block: Block) => Promise<void>,
+  ): Promise<void> {
+    for (const block of blocks) await store({ ...block, token: `${key}:${body}${block.token}` });
+  }
+}
+
+function charactersOf({ blocks }: KeyedRequest): number {
+  let characters = 0;
+  for (const { lines } of blocks) for (const line of lines) characters += line.length;
+  return characters;
+}
