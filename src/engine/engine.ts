@@ -105,7 +105,7 @@ export interface Insert {
   readonly usesReserve?: boolean;
   /** Aborting stops the wait for a server, which may still store the rows. */
   readonly signal?: AbortSignal;
-  /** A power cut may lose it. */
-  readonly skipsSync?: boolean;
+  /** A kill or a power cut may lose it, so the embedded engine neither syncs nor repeats it. */
+  readonly isExpendable?: boolean;
   readonly settings?: QuerySettings;
 }

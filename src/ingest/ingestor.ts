@@ -68,7 +68,7 @@ export class Ingestor {
       this.bufferedBytes += characters;
     };
     this.writer = new RowWriter({ ...options, retryMs: options.limits?.retryMs, onBuffered });
-    options.gate?.onSettle((names) => this.writer.saved.settle(names));
+    options.gate?.onSettle((names, areWritersHeld) => this.writer.saved.settle(names, areWritersHeld));
   }
 
   /** Resolves once ClickHouse or the spool has the rows. After a failure with 429 or 503, this call has stored nothing. */

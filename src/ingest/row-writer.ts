@@ -23,6 +23,7 @@ import { ViewChecks } from './write/view-checks.js';
 import { isOutage } from './write/write-error.js';
 
 const DEFAULT_RETRY_MS = 15_000;
+const DRAIN_WAIT_MS = 2000;
 
 export interface WriterOptions {
   readonly engine: Engine;
@@ -144,10 +145,12 @@ export class RowWriter {
   ): Promise<WriteOutcome> {
     const { name } = write.datasource;
     // Events that were acknowledged earlier go first. A write that cannot follow them into the spool goes on anyway.
-    if (this.saved.spool?.has(name) && !write.staging)
-      await this.saved.spool
-        .drain(name)
-        .catch((error: unknown) => spool && isOutage(error) && Promise.reject(error));
+    if (this.saved.spool?.has(name) && !write.staging) {
+      const drained = untilAborted(this.saved.spool.drain(name), AbortSignal.timeout(DRAIN_WAIT_MS));
+      await drained.catch(
+        () => spool && Promise.reject(unavailable('earlier events are still in the spool')),
+      );
+    }
     const work = (): Promise<WriteOutcome> => this.writeLive(write, attempt, spool);
     return write.staging ? work() : this.throughGate(name, work);
   }

@@ -41,10 +41,16 @@ export class SavedWrites {
     this.sweeper.poll(SWEEP_MS, onFailure, () => this.mayHavePending);
   }
 
-  /** Stores them all, while the writers are held and the tables still know their deduplication tokens. */
-  async settle(datasources: readonly string[]): Promise<void> {
-    await this.context.keyed.finish(datasources, false, this.context.onWrite);
-    await this.spool?.drainDirectly(datasources);
+  /** Stores them all, while the tables still know their deduplication tokens. */
+  async settle(datasources: readonly string[], areWritersHeld: boolean): Promise<void> {
+    const { keyed, onWrite, recordDirectWrite } = this.context;
+    const { spool } = this;
+    if (!areWritersHeld) {
+      await Promise.allSettled(datasources.map((name) => spool?.drain(name)));
+      return;
+    }
+    await keyed.finish(datasources, false, onWrite);
+    await spool?.drainDirectly(datasources, recordDirectWrite);
   }
 
   async close(): Promise<void> {
@@ -67,10 +73,9 @@ export class SavedWrites {
   }
 
   private async store(datasource: string, { importId, blocks, keyed: identity }: SpoolRecord): Promise<void> {
-    const { keyed, recordDirectWrite, onWrite } = this.context;
+    const { keyed, onWrite } = this.context;
     const run = { datasource, importId, tally: new Tally() };
     const store = (block: Block): Promise<void> => this.storeAcknowledged(block, run);
-    await recordDirectWrite(datasource);
     let isReplay = false;
     try {
       if (!identity) for (const block of blocks) await store(block);

@@ -87,7 +87,7 @@ export class ServiceWriter {
         columns: Object.keys(columns),
         rows: Buffer.concat(slices.map(({ bytes }) => bytes)),
         deduplicationToken: randomUUID(),
-        skipsSync: true,
+        isExpendable: true,
       });
       this.hasWarned = false;
       return 'written';

@@ -20,9 +20,12 @@ export interface GateSchema {
   catchUp?(names: readonly string[]): Promise<void>;
 }
 
+/** It is called before a hold too, so that little is left for the time in which writers wait. */
+type Settle = (names: readonly string[], areWritersHeld: boolean) => Promise<void>;
+
 /** Every write to a datasource passes here, so that a swap can have a moment with none under way on any gateway. */
 export class WriteGate {
-  private settle = async (_names: readonly string[]): Promise<void> => {};
+  private settle: Settle = async () => {};
 
   constructor(
     private readonly leases: Leases,
@@ -80,15 +83,18 @@ export class WriteGate {
    * As `hold`, once the writes that outlived their requests are stored. Whatever snapshots, swaps or empties a table,
    * or gives it a view, needs this: afterwards such a write would no longer be known for a repeat.
    */
-  holdSettled<Result>(held: readonly string[], work: (confirm: Confirm) => Promise<Result>): Promise<Result> {
+  async holdSettled<Result>(
+    held: readonly string[],
+    work: (confirm: Confirm) => Promise<Result>,
+  ): Promise<Result> {
+    await this.settle(this.withUpstream(held), false);
     return this.hold(held, async (confirm) => {
-      await this.settle(this.withUpstream(held));
+      await this.settle(this.withUpstream(held), true);
       return work(confirm);
     });
   }
 
-  /** `settle` runs while the writers are held, so it must not call `write`. */
-  onSettle(settle: (names: readonly string[]) => Promise<void>): void {
+  onSettle(settle: Settle): void {
     this.settle = settle;
   }
 

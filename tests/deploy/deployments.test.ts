@@ -65,7 +65,11 @@ onBothEngines('deployments', (open) => {
     const space = await open(folder);
     await space.deploy(later);
     expect(pipesOf(await start(space))).toEqual(['b']);
-    const refused = await start(space, { ...folder, 'c.pipe': pipe('SELECT 1') });
+    const narrower = {
+      'events.datasource': datasource('k Int32; w Int8'),
+      'b.pipe': pipe('SELECT w FROM events'),
+    };
+    const refused = await start(space, narrower);
     expect([pipesOf(refused), refused.logged[0]]).toEqual([
       ['b'],
       expect.stringContaining('cannot drop column "v"'),

@@ -103,6 +103,7 @@ const ROUTES = {
   'POST /v0/datasources/:name/alter': [['/v0/datasources/orders/alter?ttl=now()', 'datasources', 409]],
   'PUT /v0/datasources/:name': [['/v0/datasources/orders?name=moved', 'datasources', 409]],
   'DELETE /v0/datasources/:name': [['/v0/datasources/orders', '', 409]],
+  'DELETE /v0/datasources/:name/idempotency-key': [['/v0/datasources/inbox/idempotency-key', APPENDERS, 400]],
   'POST /v0/datasources/:name/truncate': [['/v0/datasources/orders_quarantine/truncate', 'datasources', 205]],
   'POST /v0/datasources/:name/delete': [['/v0/datasources/orders/delete', 'datasources', 400]],
   'POST /v0/datasources/:name/scheduling/runs': [

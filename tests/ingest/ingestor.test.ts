@@ -157,15 +157,12 @@ describe.each(engines)('on the $name engine', ({ skip, start }) => {
   });
 
   describe('inserts', () => {
-    test('are split when the rows span too many partitions', async () => {
-      const { gateway, engine, column } = await open(
-        withCopy('id UInt32', 'ENGINE MergeTree\nENGINE_PARTITION_KEY id'),
-      );
-      const insert = (block) =>
-        engine.insert({ ...block, settings: { ...block.settings, max_partitions_per_insert_block: 4 } });
-      expect(await gateway({ engine: altered(engine, { insert }) }).send(ids(15))).toEqual(counts(15));
+    test.each(['events', 'copy'])('may span any number of partitions of %s', async (table) => {
+      const partitioned = datasource('id UInt32', 'ENGINE MergeTree\nENGINE_PARTITION_KEY id');
+      const { send, column } = await open({ ...withCopy('id UInt32'), [`${table}.datasource`]: partitioned });
+      expect(await send(ids(1100))).toEqual(counts(1100));
       expect(await column('SELECT count() FROM @events UNION ALL SELECT count() FROM @copy')).toEqual([
-        15, 15,
+        1100, 1100,
       ]);
     });
 
@@ -192,9 +189,9 @@ describe.each(engines)('on the $name engine', ({ skip, start }) => {
     });
 
     test.each(['MergeTree', 'Null'])(
-      'of a %s fail only the request whose rows break a view',
+      "of a %s leave out everywhere the row that breaks a view, and quarantine it with the view's name",
       async (name) => {
-        const { send, column } = await open({
+        const { send, column, select } = await open({
           ...withCopy('id UInt32', `ENGINE ${name}`),
           'checked.datasource': datasource('id UInt32'),
           'to_checked.pipe': view('SELECT copy.id AS id FROM copy WHERE throwIf(id = 2) = 0', 'checked'),
@@ -202,14 +199,59 @@ describe.each(engines)('on the $name engine', ({ skip, start }) => {
         expect(await outcomes(ids(5).map((row) => send([row])))).toEqual([
           counts(1),
           counts(1),
-          422,
+          counts(0, 1),
           counts(1),
           counts(1),
         ]);
-        expect(await column('SELECT id FROM @checked ORDER BY id')).toEqual([0, 1, 3, 4]);
-        expect(await column('SELECT id FROM @copy WHERE id != 2 ORDER BY id')).toEqual([0, 1, 3, 4]);
+        for (const table of ['checked', 'copy', ...(name === 'Null' ? [] : ['events'])])
+          expect(await column(`SELECT id FROM @${table} ORDER BY id`), table).toEqual([0, 1, 3, 4]);
+        expect(await select('SELECT id, c__error[1] FROM @events_quarantine')).toEqual([
+          [
+            '2',
+            expect.stringMatching(/^The materialized view "to_checked" refused the row \(FUNCTION_THROW_IF/),
+          ],
+        ]);
       },
     );
+
+    test.each([
+      ['its query', 'SELECT toUInt32(note) AS id FROM events', 'ENGINE MergeTree'],
+      ["its target's type", 'SELECT toUInt32OrNull(note) AS id FROM events', 'ENGINE MergeTree'],
+      [
+        "its target's key",
+        'SELECT toUInt32OrZero(note) AS id FROM events',
+        'ENGINE MergeTree\nENGINE_SORTING_KEY intDiv(1, id)',
+      ],
+    ])(
+      'of a file store the other 99 rows everywhere when a view fails on one by %s',
+      async (_, sql, engine) => {
+        const { send, select } = await open({
+          ...withCopy('id UInt32, note String'),
+          'numbers.datasource': datasource('id UInt32', engine),
+          'to_numbers.pipe': view(sql, 'numbers'),
+        });
+        const lines = ids(100, 1).map(({ id }) => `${id},${id === 50 ? 'x' : id}\n`);
+        expect(await send(`id,note\n${lines.join('')}`, { format: 'csv' })).toEqual(counts(99, 1));
+        const all = ['events', 'copy', 'numbers'].map((table) => `(SELECT count() FROM @${table})`);
+        expect(await select(`SELECT ${all}, id, note FROM @events_quarantine`)).toEqual([
+          [99, 99, 99, '50', 'x'],
+        ]);
+      },
+    );
+
+    test('store nothing when a view fails whichever rows it is given', async () => {
+      const { send, select, engine } = await open({
+        ...withCopy('id UInt32'),
+        'allowed.datasource': datasource('id UInt32'),
+        'to_copy.pipe': view('SELECT id FROM events WHERE id NOT IN (SELECT id FROM allowed)', 'copy'),
+      });
+      await send(ids(1));
+      await engine.command({ sql: `DROP TABLE ${engine.database}.allowed` });
+      await expect(send(ids(2))).rejects.toThrow();
+      expect(
+        await select('SELECT (SELECT count() FROM @events), (SELECT count() FROM @events_quarantine)'),
+      ).toEqual([[1, 0]]);
+    });
 
     test('are refused with 429, storing nothing, while too much waits', async () => {
       const { gateway, column } = await openEvents('id UInt32');
@@ -228,7 +270,7 @@ describe.each(engines)('on the $name engine', ({ skip, start }) => {
       let left = answers;
       async function insert(block) {
         await engine.insert(block);
-        if (left-- > 0) throw lost();
+        if (block.table === 'events' && left-- > 0) throw lost();
       }
       return altered(engine, { insert });
     }
@@ -293,18 +335,18 @@ describe.each(engines)('on the $name engine', ({ skip, start }) => {
       const rows = [...ids(100_010), { id: -1 }];
       let inserts = 0;
       async function insert(block) {
-        if (inserts++ === 0) return engine.insert(block);
-        await engine.command({
-          sql: `ALTER TABLE ${engine.database}.copy ADD CONSTRAINT broken CHECK id < 0`,
-        });
-        return engine.insert(block);
+        if (block.table !== 'events' || inserts++ === 0) return engine.insert(block);
+        await engine.command({ sql: `DETACH TABLE ${engine.database}.to_copy SYNC` });
+        await engine.insert(block);
+        await engine.command({ sql: `ATTACH TABLE ${engine.database}.to_copy` });
+        throw new Error('killed');
       }
       const first = gateway({ engine: altered(engine, { insert }) }).send(rows, key);
       await expect(first).rejects.toMatchObject({
-        status: 422,
+        status: 500,
         message: expect.stringContaining('after 100000 rows'),
       });
-      await engine.command({ sql: `ALTER TABLE ${engine.database}.copy DROP CONSTRAINT broken` });
+      expect(await select(totals)).toEqual([[100_010, 100_000, 0]]);
       expect(await send(rows, { ...key, importId: 'another' })).toEqual(counts(100_010, 1));
       expect(await select(totals)).toEqual([[100_010, 100_010, 1]]);
     });

@@ -42,7 +42,8 @@ export async function startClickHouseServer({
   const httpPort = port || (await freePort());
   const url = `http://127.0.0.1:${httpPort}`;
   writeConfiguration(folder, usersXml, profilesXml, configXml);
-  let halt = await launch(folder, httpPort);
+  let running = await launch(folder, httpPort);
+  const halt = () => running.halt();
   return {
     url,
     port: httpPort,
@@ -54,10 +55,12 @@ export async function startClickHouseServer({
       if (!response.ok) throw new Error(output);
       return output;
     },
-    halt: () => halt(),
+    halt,
+    freeze: () => running.child.kill('SIGSTOP'),
+    thaw: () => running.child.kill('SIGCONT'),
     async resume() {
       await halt();
-      halt = await launch(folder, httpPort);
+      running = await launch(folder, httpPort);
     },
     async stop() {
       await halt();
@@ -132,7 +135,7 @@ async function launch(folder, port) {
     }
     await sleep(25);
   }
-  return halt;
+  return { halt, child };
 }
 
 function answers(port) {

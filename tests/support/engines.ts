@@ -14,7 +14,7 @@ export const engines = [
 
 async function startEmbedded() {
   const dataDir = mkdtempSync(join(tmpdir(), 'pipegate-engine-'));
-  const engine = await startEmbeddedEngine({ dataDir });
+  const engine = await startEmbeddedEngine({ dataDir, syncs: false });
   async function stop() {
     await engine.close();
     rmSync(dataDir, { recursive: true, force: true });

@@ -70,6 +70,8 @@ export async function startGateway({ files, dir, engine = 'embedded', env = {}, 
   const settings = readSettings(dir ?? scratch, {
     PIPEGATE_ADMIN_TOKEN: ADMIN_TOKEN,
     PIPEGATE_DATA_DIR: join(scratch, '.pipegate'),
+    // Tests share a disk, so each sync would wait for the others' files. A gateway in its own process keeps the default.
+    PIPEGATE_FSYNC: 'false',
     ...(server && { CLICKHOUSE_URL: server.url, CLICKHOUSE_DATABASE: 'pipegate' }),
     ...env,
   });

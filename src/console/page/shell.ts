@@ -1,3 +1,4 @@
+import { healthBanner } from './health.js';
 import { currentRoute, linkTo } from './route.js';
 import { findSection, sectionsFor } from './sections.js';
 import { clearToken, type UserSession } from './session.js';
@@ -18,7 +19,8 @@ export class Shell {
     private readonly session: UserSession,
     private readonly restart: () => void,
   ) {
-    fill(document.body, this.topBar(), session.isViewingAsTenant && this.tenantBanner(), this.main);
+    const banner = session.isViewingAsTenant ? this.tenantBanner() : session.isAdmin && healthBanner();
+    fill(document.body, this.topBar(), banner, this.main);
   }
 
   async show(movesFocus: boolean): Promise<void> {
@@ -67,7 +69,7 @@ export class Shell {
     const until = new Date(exp * 1000).toLocaleTimeString([], { timeStyle: 'short' });
     return html(
       'aside',
-      { class: 'tenant-banner row', 'aria-label': 'Tenant' },
+      { class: 'banner row', 'aria-label': 'Tenant' },
       html('span', {}, 'Viewing as ', html('strong', {}, name), `, with a JWT that ends at ${until}.`),
       button('Back to admin', () => this.signOut('tenant')),
     );

@@ -57,11 +57,18 @@ export function changeViews({ database }: PlanInput, kept: KeptViews, swapped: r
       ? [commentClause({ ...view.mark, fingerprint: CHANGING }), query, commentClause(view.mark)]
       : [query];
     const { location } = view;
+    const [place, aside] = [tableName(database, name), tableName(database, `${name}-altered`)];
     return [
       {
         description: isChanged ? `change the query of view "${name}"` : '',
         location,
-        statements: commands.map((command) => `ALTER TABLE ${tableName(database, name)} MODIFY ${command}`),
+        statements: [
+          ...commands.map((command) => `ALTER TABLE ${place} MODIFY ${command}`),
+          // An altered view makes other deduplication tokens than it will after a restart, until it is renamed.
+          // If this stops in between, the next plan takes it for the view of a renamed pipe.
+          `RENAME TABLE ${place} TO ${aside}`,
+          `RENAME TABLE ${aside} TO ${place}`,
+        ],
         holds: view.target,
       },
       { description: '', location, statements: [], holds: view.localSource },

@@ -15,7 +15,7 @@ function send(message: Handshake | Reply): void {
 
 function serve(chdb: Chdb, options: ChildOptions, query: RunSql): void {
   const sessions = new Map<number, ChdbSession>();
-  const checkWrites = watchWrites(query);
+  const checkWrites = watchWrites(query, options.scratch);
   const syncFiles = startFileSync(options.path, () => query('SYSTEM SYNC FILE CACHE'));
   const sync = (): Promise<void> => syncFiles().catch(endForFailedWrite);
   const answer = async (request: ChildRequest): Promise<Reply> => {

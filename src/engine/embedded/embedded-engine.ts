@@ -140,7 +140,7 @@ class EmbeddedEngine implements Engine {
     );
     await this.detachedParts.count();
     this.parts.supervisor.onRestart = () => void this.detachedParts.count(0);
-    this.parts.disk.watch();
+    await this.parts.disk.watch();
   }
 
   query(query: Query): Promise<QueryResult> {
@@ -176,7 +176,7 @@ class EmbeddedEngine implements Engine {
     // Once in the journal, and at most once more as a part.
     else this.parts.disk.requireRoom(2 * insert.rows.length);
     await this.journal.insert(insert, (intent) =>
-      this.runInsert(intent, this.parts.syncs && !insert.skipsSync),
+      this.runInsert(intent, this.parts.syncs && !insert.isExpendable),
     );
   }
 
@@ -224,7 +224,7 @@ class EmbeddedEngine implements Engine {
       const child = await this.parts.supervisor.process();
       const toFile = SELECTS.has(firstKeyword(query.sql));
       const suffix = toFile
-        ? `\nINTO OUTFILE ${literal(file.path())} APPEND FORMAT ${identifier(format)}`
+        ? `\nINTO OUTFILE ${literal(file.path(limits?.resultBytes))} APPEND FORMAT ${identifier(format)}`
         : '';
       const { output, rowsRead, bytesRead, elapsedSeconds } = await this.run(slot, query, {
         suffix,

@@ -11,8 +11,6 @@ const CLOSE_MS = 5000;
 const MAX_STDERR_LENGTH = 2000;
 
 export interface ProcessOptions extends ChildOptions {
-  /** The working folder, where statements find the files of results and inserts. */
-  readonly scratch: string;
   readonly sessions: number;
 }
 

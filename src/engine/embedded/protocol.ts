@@ -9,6 +9,8 @@ export const FAILED_WRITE_SIGNAL = 'SIGUSR2';
 export interface ChildOptions {
   readonly path: string;
   readonly configFile: string;
+  /** The working folder, where statements find the files of results and inserts. */
+  readonly scratch: string;
   readonly database: string;
 }
 

@@ -7,8 +7,9 @@ import { retry } from '../../base/retry.js';
 import { unavailable } from '../engine-error.js';
 import { forgetDefinitions, setAsideCutFiles } from './disk/cut-files.js';
 import type { DataFolder } from './disk/data-folder.js';
-import { dropOrphanedTokens } from './disk/deduplication-log.js';
+import { repairDeduplication } from './disk/deduplication-log.js';
 import type { DiskSpace } from './disk/disk-space.js';
+import { withFailureNote } from './disk/failure-note.js';
 import { whyFilesAreUnknown } from './disk/version.js';
 import { EngineProcess, type ProcessOptions } from './engine-process.js';
 import type { Handshake } from './protocol.js';
@@ -55,7 +56,10 @@ export class Supervisor {
     await forgetDefinitions(this.options);
     const obstacle = whyFilesAreUnknown(version);
     if (obstacle) this.log?.error(`After a kill, the retry of an insert may store nothing: ${obstacle}`);
-    return !obstacle && dropOrphanedTokens(this.options.path);
+    return withFailureNote(
+      this.options.scratch,
+      async (note) => !obstacle && repairDeduplication(this.options, note),
+    );
   }
 
   private launch(configFile: string): Promise<{ child: EngineProcess; version: string }> {

@@ -58,10 +58,15 @@ export class Spool {
   }
 
   /** The same, for a caller who is inside the write gate or holds the writers. */
-  async drainDirectly(datasources: readonly string[]): Promise<void> {
+  async drainDirectly(
+    datasources: readonly string[],
+    before?: (datasource: string) => Promise<void>,
+  ): Promise<void> {
     await this.segments.adopt();
-    for (const datasource of datasources)
+    for (const datasource of datasources.filter((name) => this.has(name))) {
+      await before?.(datasource);
       for (const segment of this.segments.of(datasource)) await this.storeOnce(segment);
+    }
   }
 
   /** What is left stays for the next start. */

@@ -6,7 +6,7 @@ import { rowException } from './write-error.js';
 
 /** Bounds how long one request's bad rows hold up the table. It is enough for 500 rows that are all bad. */
 const MIN_TRIALS = 1000;
-/** In a larger request, it is enough for one bad row in a hundred. */
+/** The rows that are behind it allow further trials, enough for one bad row in a hundred. */
 const ROWS_PER_TRIAL = 6;
 
 /** One request's lines in a shared insert, and what became of them. */
@@ -74,7 +74,6 @@ async function findFaultyEntries(
 }
 
 async function findFaultyLines(attempt: Attempt, table: string, entry: BatchEntry): Promise<void> {
-  const maxTrials = Math.max(MIN_TRIALS, entry.lines.length / ROWS_PER_TRIAL);
   const ranges: [start: number, end: number][] = [[0, entry.lines.length]];
   for (let trials = 1, range = ranges.pop(); range; trials++, range = ranges.pop()) {
     const [start, end] = range;
@@ -82,7 +81,7 @@ async function findFaultyLines(attempt: Attempt, table: string, entry: BatchEntr
       entry.lines.slice(start, end).filter((_, at) => !entry.refused.has(start + at)),
     );
     if (!exception) continue;
-    if (trials > maxTrials) {
+    if (trials > MIN_TRIALS + start / ROWS_PER_TRIAL) {
       entry.failure = tooManyFaults(table, exception, entry.sent !== undefined);
       return;
     }

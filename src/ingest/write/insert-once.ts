@@ -65,8 +65,8 @@ export async function insertOnce(
     columns,
     rows: toBytes(lines),
     deduplicationToken: token,
-    repeatable: table.deduplicates && onOverdue !== undefined,
-    skipsSync: onOverdue === undefined,
+    repeatable: table.deduplicates,
+    isExpendable: onOverdue === undefined,
     settings: SETTINGS,
   };
   const deadline = performance.now() + retryMs;

@@ -1,12 +1,14 @@
 import type { Logger } from 'pino';
 import { isTemporary } from '../../base/error.js';
 import { InFlight } from '../../base/in-flight.js';
+import { retry } from '../../base/retry.js';
+import { hasException, hasFailure } from '../../engine/engine-error.js';
 import { readLiveTable } from '../../tables/live-tables.js';
 import { TemporaryTables } from '../../tables/temporary-tables.js';
 import { type BatchEntry, findFaults, goodLines } from './find-faults.js';
 import type { InsertContext, InsertTarget } from './insert-once.js';
 import { prepareTrial, type TrialInsert } from './trial-tables.js';
-import { isRefusal, rowException } from './write-error.js';
+import { isRefusal, rowException, viewFailure } from './write-error.js';
 
 /** Other gateways sweep temporary tables that are an hour old. */
 const LIFETIME_MS = 30 * 60_000;
@@ -50,7 +52,12 @@ export class ViewChecks {
       }
     }
     known?.drop();
-    const fresh = await this.create(table);
+    const retryIf = (error: unknown): boolean => hasFailure(error, 'interrupted');
+    const fresh = await retry(() => this.create(table), {
+      delayMs: 100,
+      timeoutMs: this.context.retryMs,
+      retryIf,
+    });
     try {
       await fresh.insert?.(columns, goodLines(entries));
     } catch (error) {
@@ -86,6 +93,7 @@ export class ViewChecks {
       if (views.length > 0) opened = await this.open(table);
     } catch (error) {
       if (isTemporary(error)) throw error;
+      if (hasException(error, 'UNKNOWN_TABLE')) throw viewFailure(table.name, error, false);
       log.warn({ datasource: table.name, error }, 'Rows cannot be tried on the views before they are stored');
     }
     const drop = (): void => {

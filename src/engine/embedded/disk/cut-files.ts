@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
-import { link, mkdir, open, readFile, rename, rm, rmdir, unlink } from 'node:fs/promises';
+import { link, open, readFile, rename, rm, rmdir, unlink } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { describeError, systemCode } from '../../../base/error.js';
 import { significantTokens } from '../../../sql/tokenize.js';
 import { unquote } from '../../../sql/unquote.js';
 import { EngineError, unavailable } from '../../engine-error.js';
-import { type DataFolder, listFolder, listTableFolders } from './data-folder.js';
+import { type DataFolder, listFolder, listTableFolders, setAside } from './data-folder.js';
 
 const SAVED_PREFIX = 'definition-';
 /** A block of a Join table's file: a checksum, the method of compression, and its size from the method on. */
@@ -51,8 +51,7 @@ export async function setAsideCutFiles(folder: DataFolder): Promise<string[]> {
   const ofTables = await Promise.all((await listTableFolders(folder.path)).map(listFolder));
   const cut = [...definitions, ...(await filter(ofTables.flat(), isCutTableFile))];
   for (const file of cut) {
-    await mkdir(folder.broken, { recursive: true, mode: 0o700 });
-    await rename(file, join(folder.broken, `${Date.now()}-${basename(dirname(file))}-${basename(file)}`));
+    await setAside(folder, file);
     if (definitions.includes(file)) await replaceDefinition(folder, file);
   }
   return cut;

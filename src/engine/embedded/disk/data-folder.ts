@@ -1,5 +1,5 @@
 import { mkdir, readdir, readFile, realpath, rename, rm, writeFile } from 'node:fs/promises';
-import { join, resolve } from 'node:path';
+import { basename, dirname, join, resolve } from 'node:path';
 import { systemCode } from '../../../base/error.js';
 
 const MIB = 2 ** 20;
@@ -54,6 +54,8 @@ export async function prepareDataFolder(dataDir: string, memoryBytes?: number): 
     // The gateway decides what may be dropped.
     max_table_size_to_drop: 0,
     max_partition_size_to_drop: 0,
+    // Dropping a datasource is one way to make room.
+    database_atomic_delay_before_drop_table_sec: 5,
     backups: { allowed_path: folder.scratch },
   };
   const unmerged = { ...MERGE_TREE_SETTINGS, max_bytes_to_merge_at_max_space_in_pool: 0 };
@@ -120,4 +122,9 @@ export async function listFolder(folder: string): Promise<string[]> {
     throw error;
   });
   return names.map((name) => join(folder, name));
+}
+
+export async function setAside({ broken }: DataFolder, path: string): Promise<void> {
+  await mkdir(broken, { recursive: true, mode: 0o700 });
+  await rename(path, join(broken, `${Date.now()}-${basename(dirname(path))}-${basename(path)}`));
 }

@@ -1,6 +1,8 @@
-import { readdir, readFile, rename, writeFile } from 'node:fs/promises';
+import { readdir, readFile, rename, stat, writeFile } from 'node:fs/promises';
 import { basename, join } from 'node:path';
-import { listFolder, listTableFolders } from './data-folder.js';
+import type { DataFolder } from './data-folder.js';
+import { listFolder, listTableFolders, setAside } from './data-folder.js';
+import type { Unconfirmed } from './failure-note.js';
 
 const LOGS = 'deduplication_logs';
 /** The operation (1 adds, 2 drops), the part's name, and a digest of the token. */
@@ -8,23 +10,59 @@ const RECORD = /^([12])\t([^\t_]+_\d+_\d+_\d+(?:_\d+)?)\t[^\t]+\n$/;
 /** The partition, the first and last block, the level, and perhaps a mutation. */
 const PART_NAME = /^([^_]+)_(\d+)_(\d+)_\d+(?:_\d+)?$/;
 
+const INSERTED_PART = /^[^_]+_(\d+)_\1_0$/;
+/** A write that fails stops at the end of a block of the disk. */
+const SECTOR_BYTES = 512;
+
 /**
+ * Makes each table's tokens and parts agree, so that a retry stores exactly what is missing, and tells whether they
+ * did not. The engine must have loaded its tables and had no insert or merge, and must be started again afterwards.
+ *
  * ClickHouse logs an insert's token just before it moves the part into place. If a kill comes between the two, or
- * the part turns out broken, it would report success for the retry and store nothing. This removes such records, and
- * those that are cut short, and tells whether there were any. The engine on `path` must have loaded its tables and
- * had no insert or merge, and must be started again to read the change.
+ * the part turns out broken, it would report success for the retry and store nothing. If the write to the log
+ * fails, it would store the retry a second time.
  */
-export async function dropOrphanedTokens(path: string): Promise<boolean> {
+export async function repairDeduplication(
+  folder: DataFolder,
+  unconfirmed: Unconfirmed | undefined,
+): Promise<boolean> {
   let found = false;
-  for (const table of await listTableFolders(path)) found = (await dropOrphanedTokensOf(table)) || found;
+  for (const table of await listTableFolders(folder.path)) {
+    const logs = (await listFolder(join(table, LOGS))).sort((one, other) =>
+      other.localeCompare(one, 'en', { numeric: true }),
+    );
+    if (logs.length === 0) continue;
+    const unlogged = unconfirmed ? await findUnloggedParts(table, logs, unconfirmed) : [];
+    for (const part of unlogged) await setAside(folder, join(table, part));
+    found = (await dropOrphanedTokens(table, logs)) || unlogged.length > 0 || found;
+  }
   return found;
 }
 
-async function dropOrphanedTokensOf(table: string): Promise<boolean> {
-  const logs = (await listFolder(join(table, LOGS))).sort((one, other) =>
-    other.localeCompare(one, 'en', { numeric: true }),
-  );
-  if (logs.length === 0) return false;
+/** The new parts that a log which was cut short lacks. One that was merged already cannot be taken back. */
+async function findUnloggedParts(
+  table: string,
+  logs: readonly string[],
+  { after, until }: Unconfirmed,
+): Promise<string[]> {
+  const texts = await Promise.all(logs.slice(0, 2).map((log) => readFile(log, 'latin1')));
+  const records = texts.flatMap((text) => text.match(/.*\n|.+/g) ?? []);
+  if (
+    records.every((record) => RECORD.test(record)) &&
+    texts.every(({ length }) => length % SECTOR_BYTES > 0)
+  )
+    return [];
+  const [logged, parts, found] = [new Set(records.map(addedPart)), await readdir(table), [] as string[]];
+  for (const part of parts.filter((name) => INSERTED_PART.test(name) && !logged.has(name))) {
+    const { ctimeMs } = await stat(join(table, part)).catch(() => ({ ctimeMs: 0 }));
+    const isMerged = parts.some((other) => other !== part && coversPart(other, part));
+    if (ctimeMs > after && ctimeMs <= until && !isMerged) found.push(part);
+  }
+  return found;
+}
+
+/** `logs` are newest first. Records that are cut short go too, since ClickHouse would read no further. */
+async function dropOrphanedTokens(table: string, logs: readonly string[]): Promise<boolean> {
   const parts = await readdir(table);
   // Such as `broken-on-start_all_7_7_0_try1`.
   const broken = (await listFolder(join(table, 'detached'))).map((each) =>

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { existsSync, rmSync, statfsSync } from 'node:fs';
+import { existsSync, rmSync, statfsSync, statSync } from 'node:fs';
 import { rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Logger } from 'pino';
@@ -59,8 +59,9 @@ export class DiskSpace {
   }
 
   /** Logs each crossing of the floor, and takes the reserve whenever there is room for it. */
-  watch(): void {
+  async watch(): Promise<void> {
     this.check();
+    await this.reserving;
     this.timer = setInterval(() => this.check(), CHECK_MS).unref();
   }
 
@@ -75,8 +76,8 @@ export class DiskSpace {
     if (isLow && !this.wasLow) this.log?.error(bytes, 'The data disk is nearly full, so rows are refused');
     if (!isLow && this.wasLow) this.log?.info(bytes, 'The data disk has room again');
     this.wasLow = isLow;
-    if (this.reserving || bytes.freeBytes < this.floorBytes + 2 * RESERVE_BYTES || existsSync(this.reserve))
-      return;
+    const hasReserve = statSync(this.reserve, { throwIfNoEntry: false })?.size === RESERVE_BYTES;
+    if (hasReserve || this.reserving || bytes.freeBytes < this.floorBytes + 2 * RESERVE_BYTES) return;
     // Random, so that a file system which compresses gives it its full size.
     this.reserving = writeFile(this.reserve, Buffer.alloc(RESERVE_BYTES, randomBytes(MIB)))
       .catch(() => rm(this.reserve, { force: true }).catch(() => {}))

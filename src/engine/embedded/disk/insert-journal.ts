@@ -43,13 +43,14 @@ export class InsertJournal {
     const name = PREFIX + randomUUID();
     const sql = `${insertHead(insert)} FROM INFILE ${literal(name)} FORMAT JSONCompactEachRow`;
     const intent = { sql, settings: insertSettings(insert), bytes: insert.rows.length };
+    const isKept = insert.repeatable && !insert.isExpendable;
     try {
       await this.write(name, insert.rows);
       // Written last, so an intent that can be read has all of its rows.
-      if (insert.repeatable) await this.write(name + INTENT, JSON.stringify(intent));
+      if (isKept) await this.write(name + INTENT, JSON.stringify(intent));
       await run(intent);
     } catch (error) {
-      if (insert.repeatable && hasFailure(error, 'interrupted')) this.unfinished.set(name, 0);
+      if (isKept && hasFailure(error, 'interrupted')) this.unfinished.set(name, 0);
       else await this.remove(name);
       throw error;
     }

@@ -5,7 +5,7 @@ import type { QueryResult } from '../../engine.js';
 import { MAX_BYTES_IN_MEMORY, STATISTICS_BYTES, spooledBody } from '../../result-body.js';
 import { freeBytesAt } from './disk-space.js';
 
-/** Results go to memory while the data disk has less than this. */
+/** Beside the result itself. */
 const ROOM_BYTES = 2 * MAX_BYTES_IN_MEMORY;
 const MEMORY_FOLDER = '/dev/shm';
 /** ClickHouse writes a smaller result with one system call. */
@@ -29,10 +29,12 @@ export class ResultFile {
 
   constructor(private readonly scratch: string) {}
 
-  /** The path to which the next result must be appended. */
-  path(): string {
-    const isFull = freeBytesAt(this.scratch) < ROOM_BYTES;
-    const wanted = isFull && existsSync(MEMORY_FOLDER) ? MEMORY_FOLDER : this.scratch;
+  /** The path to which the next result must be appended. It is in memory while the data disk may be too full for it. */
+  path(maxBytes = 0): string {
+    const free = freeBytesAt(this.scratch);
+    const isTooFull =
+      free < maxBytes + ROOM_BYTES && existsSync(MEMORY_FOLDER) && freeBytesAt(MEMORY_FOLDER) > free;
+    const wanted = isTooFull ? MEMORY_FOLDER : this.scratch;
     if (this.file?.folder !== wanted) this.discard();
     const { folder, name, descriptor } = this.open(wanted);
     return folder === this.scratch ? name : `/proc/${process.pid}/fd/${descriptor}`;

@@ -1,6 +1,7 @@
 import { Reloader } from '../../../base/reloader.js';
 import { retry } from '../../../base/retry.js';
 import { FAILED_WRITE_SIGNAL } from '../protocol.js';
+import { noteFailedWrite } from './failure-note.js';
 
 const FAILURES =
   "SELECT sum(value) FROM system.events WHERE event = 'WriteBufferFromFileDescriptorWriteFailed'";
@@ -21,10 +22,16 @@ export async function countFailedWrites(query: (sql: string) => Promise<string>)
  *
  * The function that this gives resolves only if no write had failed by the time of its call.
  */
-export function watchWrites(query: (sql: string) => Promise<string>): () => Promise<void> {
+export function watchWrites(query: (sql: string) => Promise<string>, scratch: string): () => Promise<void> {
+  let lastGoodCheck = Date.now();
   const check = new Reloader(async () => {
+    const began = Date.now();
     const failures = await countFailedWrites(query).catch(() => undefined);
-    if (failures === 0) return;
+    if (failures === 0) {
+      lastGoodCheck = began;
+      return;
+    }
+    noteFailedWrite(scratch, lastGoodCheck);
     if (failures === undefined) process.kill(process.pid, 'SIGKILL');
     endForFailedWrite();
   });

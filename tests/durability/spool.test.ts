@@ -1,0 +1,178 @@
+import { appendFileSync, readdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { startServing } from '../support/cli.js';
+import { startClickHouseServer } from '../support/clickhouse-server.js';
+import { pipe, removeFolder, writeFolder } from '../support/gateway.js';
+import { lacks } from '../support/programs.js';
+import { startTcpProxy } from '../support/tcp-proxy.js';
+import { brokenPromises, files, post, until } from './ledger.js';
+
+async function setUp({ env = {}, project = files, spools = true } = {}) {
+  const server = await startClickHouseServer();
+  const proxy = await startTcpProxy(server.url);
+  const folder = writeFolder(project);
+  const spoolDir = join(folder, '.spool', 'a path that is too long for a socket'.repeat(3));
+  const gateways = [];
+  async function start() {
+    const settings = {
+      CLICKHOUSE_URL: proxy.url,
+      CLICKHOUSE_DATABASE: 'pipegate',
+      PIPEGATE_SPOOL_DIR: spools ? spoolDir : '',
+    };
+    gateways.push(await startServing(['serve', folder], { env: { ...settings, ...env } }));
+    return gateways.at(-1);
+  }
+  onTestFinished(async () => {
+    for (const gateway of gateways) await gateway.stop('SIGKILL');
+    await proxy.stop();
+    await server.stop();
+    removeFolder(folder);
+  });
+  await start();
+  const call = (path, options) => gateways.at(-1).call(path, options);
+  const spoolFiles = () => readdirSync(spoolDir).filter((name) => !name.endsWith('.sock'));
+  return {
+    ...{ server, proxy, folder, spoolDir, spoolFiles, start, call },
+    kill: () => gateways.at(-1).stop('SIGKILL'),
+    send: (rows, query = '', options = {}) =>
+      call(`/v0/events?name=entries${query}`, {
+        method: 'POST',
+        body: rows.map((row) => JSON.stringify(row)).join('\n'),
+        ...options,
+      }),
+    drained: () => until(() => !spoolFiles().some((name) => name.endsWith('.spool'))),
+    select: (sql) => server.sql(sql.replaceAll('@', 'pipegate.')),
+  };
+}
+
+async function postAll(call, requests, isKeyed = false) {
+  return Promise.all(requests.map(async (request) => [request, await post(call, request, isKeyed)]));
+}
+
+const names = (prefix, count) => Array.from({ length: count }, (_, n) => `${prefix}-${n}`);
+const row = { request: 'a', line: 1 };
+
+describe.skipIf(lacks('cc'))('with a spool', () => {
+  test('events are validated and kept through an outage, and nothing else changes', async () => {
+    const { proxy, send, call, drained, select } = await setUp();
+    await proxy.cut();
+    const spooled = await send([row, { request: 'b', line: 300 }]);
+    expect(spooled).toMatchObject({ status: 202, json: { successful_rows: 1, quarantined_rows: 1 } });
+    expect(spooled.headers.get('x-pipegate-spooled')).toBe('true');
+    expect((await send([row], '&wait=true')).status).toBe(503);
+    const health = await call('/v0/health');
+    expect([health.status, health.json.spool.bytes > 0]).toEqual([503, true]);
+    expect((await call('/metrics')).text).toContain(`pipegate_spool_bytes ${health.json.spool.bytes}\n`);
+
+    await proxy.restore();
+    const direct = await send([{ request: 'c', line: 1 }]);
+    expect([direct.status, direct.headers.get('x-pipegate-spooled')]).toEqual([202, null]);
+    expect(await select('SELECT request FROM @copies ORDER BY request')).toBe('a\nc\n');
+    expect(await select('SELECT request, line FROM @entries_quarantine')).toBe('b\t300\n');
+    await drained();
+    expect((await call('/v0/health')).json.spool).toEqual({
+      bytes: 0,
+      max_bytes: 2 ** 30,
+      oldest_seconds: 0,
+    });
+  });
+
+  test('inserts that a frozen server carries out later are stored once, after a kill and a rebuild too', async () => {
+    const { server, call, kill, start, folder, drained } = await setUp();
+    const answers = await postAll(call, ['before']);
+    server.freeze();
+    answers.push(
+      ...(
+        await Promise.all([postAll(call, names('plain', 30)), postAll(call, names('keyed', 3), true)])
+      ).flat(),
+    );
+    answers.push(...(await postAll(call, ['keyed-0', 'late'], true)));
+    expect(answers.filter(([, status]) => status !== 202)).toEqual([]);
+    await kill();
+    server.thaw();
+    writeFolder(
+      { 'entries.datasource': files['entries.datasource'].replace('KEY request', 'KEY line') },
+      folder,
+    );
+    await start();
+    await drained();
+    expect(await post(call, 'keyed-1', true)).toBe(202);
+    expect(await brokenPromises(call, new Map(answers))).toEqual([]);
+    expect(await server.sql("SELECT sorting_key FROM system.tables WHERE name = 'entries'")).toBe('(line)\n');
+  });
+
+  test('another gateway takes over the files of a dead one, whose columns a deployment may have changed', async () => {
+    const entries = (columns) => ({
+      'entries.datasource': `SCHEMA >\n    ${columns}\nENGINE MergeTree\nENGINE_SORTING_KEY request\n`,
+    });
+    const { proxy, server, send, kill, start, spoolDir, spoolFiles, select } = await setUp({
+      project: entries('request String, line UInt8'),
+    });
+    await proxy.cut();
+    await send([row]);
+    await kill();
+    appendFileSync(join(spoolDir, spoolFiles()[0]), 'damaged\n{"format":1,"cut');
+    await server.sql('ALTER TABLE pipegate.entries DROP COLUMN line, ADD COLUMN extra UInt8 DEFAULT 7');
+    await proxy.restore();
+    const next = await start();
+    await next.printed(/"unread":1/);
+    expect(await select('SELECT * FROM @entries')).toBe('a\t7\n');
+    expect(spoolFiles()).toEqual([expect.stringMatching(/\.damaged$/)]);
+  });
+
+  test('a living gateway keeps its files', async () => {
+    const { server, proxy, send, folder, spoolDir, spoolFiles, drained, select } = await setUp();
+    await proxy.cut();
+    await send([row]);
+    const before = spoolFiles();
+    const env = { CLICKHOUSE_URL: server.url, CLICKHOUSE_DATABASE: 'pipegate', PIPEGATE_SPOOL_DIR: spoolDir };
+    const other = await startServing(['serve', folder], { env });
+    await other.stop();
+    expect(spoolFiles()).toEqual(before);
+    await proxy.restore();
+    await drained();
+    expect(await select('SELECT count() FROM @entries')).toBe('1\n');
+  });
+
+  test('keeps the order of rows, and quarantines one that a view refuses', async () => {
+    const project = {
+      'entries.datasource':
+        'SCHEMA >\n    request String, line UInt8\nENGINE ReplacingMergeTree\nENGINE_SORTING_KEY request\n',
+      'parts.datasource': 'SCHEMA >\n    n Int16\n',
+      'divide.pipe': pipe('SELECT intDiv(12, line) AS n FROM entries', 'TYPE materialized\nDATASOURCE parts'),
+    };
+    const { proxy, send, select } = await setUp({ project });
+    await proxy.cut();
+    for (const line of [3, 0, 2]) await send([{ request: line === 0 ? 'bad' : 'a', line }]);
+    await proxy.restore();
+    await send([{ request: 'a', line: 1 }], '&wait=true');
+    expect(await select('SELECT * FROM @entries FINAL')).toBe('a\t1\n');
+    expect(await select('SELECT request, line, c__error[1] FROM @entries_quarantine')).toMatch(
+      /^bad\t0\t.*"divide".*ILLEGAL_DIVISION/,
+    );
+  });
+
+  test('a full one refuses with 503, and stores nothing of that request', async () => {
+    const { proxy, call, drained } = await setUp({ env: { PIPEGATE_MAX_SPOOL_SIZE: '1KB' } });
+    await proxy.cut();
+    const answers = new Map();
+    for (const request of names('r', 8)) answers.set(request, await post(call, request));
+    expect([...new Set(answers.values())]).toEqual([202, 503]);
+    await proxy.restore();
+    await drained();
+    expect(await brokenPromises(call, answers)).toEqual([]);
+  });
+});
+
+test.skipIf(lacks('cc'))('without a spool, events to a frozen server fail, and service resumes', async () => {
+  const { server, call } = await setUp({ spools: false });
+  const answers = new Map(await postAll(call, ['before']));
+  server.freeze();
+  for (const [request, status] of await postAll(call, names('frozen', 5))) answers.set(request, status);
+  answers.set('keyed', await post(call, 'keyed', true));
+  expect([...answers.values()].slice(1).filter((status) => status !== 503 && status !== 500)).toEqual([]);
+  server.thaw();
+  await until(async () => (await post(call, 'after', true)) === 202);
+  expect(await brokenPromises(call, answers.set('after', 202))).toEqual([]);
+});
