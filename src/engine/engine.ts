@@ -105,7 +105,7 @@ export interface Insert {
   readonly usesReserve?: boolean;
   /** Aborting stops the wait for a server, which may still store the rows. */
   readonly signal?: AbortSignal;
-  /** A kill or a power cut may lose it, so the embedded engine neither syncs nor repeats it. */
+  /** A kill or a failed write may lose it, so the embedded engine does not check, sync or repeat it. */
   readonly isExpendable?: boolean;
   readonly settings?: QuerySettings;
 }

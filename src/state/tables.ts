@@ -50,6 +50,7 @@ export const PENDING_REQUESTS: StateTableDefinition = {
     key: 'String',
     attempt: 'String',
     is_cancelled: 'Bool',
+    // JSON, deflated, in Base64.
     request: 'String',
     started_at: 'DateTime DEFAULT now()',
   },

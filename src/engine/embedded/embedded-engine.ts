@@ -126,7 +126,7 @@ class EmbeddedEngine implements Engine {
     this.control = this.pool(1, false);
     const repeat = async (intent: Intent): Promise<void> => {
       this.requireReserve(2 * (intent.bytes ?? 0));
-      await this.runInsert(intent, parts.syncs);
+      await this.runInsert(intent);
     };
     this.journal = new InsertJournal(this.scratch, repeat, parts.log);
     this.detachedParts = new DetachedParts((sql) => this.askControl(sql), parts.log);
@@ -175,9 +175,7 @@ class EmbeddedEngine implements Engine {
     if (insert.usesReserve) this.requireReserve();
     // Once in the journal, and at most once more as a part.
     else this.parts.disk.requireRoom(2 * insert.rows.length);
-    await this.journal.insert(insert, (intent) =>
-      this.runInsert(intent, this.parts.syncs && !insert.isExpendable),
-    );
+    await this.journal.insert(insert, (intent) => this.runInsert(intent, insert.isExpendable));
   }
 
   async storage(): Promise<StorageStatus> {
@@ -200,8 +198,9 @@ class EmbeddedEngine implements Engine {
     if (!disk.makeRoom() || disk.status().freeBytes < bytes) throw diskFull(disk.status());
   }
 
-  private async runInsert({ sql, settings }: Intent, syncs: boolean): Promise<void> {
-    const finish = syncs ? 'sync' : 'check';
+  private async runInsert({ sql, settings }: Intent, isExpendable = false): Promise<void> {
+    const guarded = this.parts.syncs ? 'sync' : 'check';
+    const finish = isExpendable ? undefined : guarded;
     await this.inserts.use(undefined, (slot) =>
       this.run(slot, { sql, settings, format: 'Null' }, { finish }),
     );

@@ -1,3 +1,5 @@
+import { promisify } from 'node:util';
+import { deflate, inflateSync } from 'node:zlib';
 import type { Engine } from '../../engine/engine.js';
 import { hasException } from '../../engine/engine-error.js';
 import { stateDatabase } from '../../engine/state.js';
@@ -37,8 +39,9 @@ export class PendingRequests {
     this.keys = new StateTable(engine, IDEMPOTENCY_KEYS);
   }
 
-  add(request: KeyedRequest, signal?: AbortSignal): Promise<void> {
-    return this.write(request, JSON.stringify(request), signal);
+  async add(request: KeyedRequest, signal?: AbortSignal): Promise<void> {
+    const packed = await promisify(deflate)(JSON.stringify(request), { level: 1 });
+    await this.write(request, packed.toString('base64'), signal);
   }
 
   /** For an attempt that is known to have stored nothing, and so must never be finished. */
@@ -61,7 +64,7 @@ export class PendingRequests {
     for (const { key, attempt } of attempts) {
       const where = `WHERE key = ${literal(key)} AND attempt = ${literal(attempt)} AND NOT is_cancelled LIMIT 1`;
       for (const { request } of await table.read<{ request: string }>('request', where))
-        yield JSON.parse(request);
+        yield JSON.parse(inflateSync(Buffer.from(request, 'base64')).toString());
     }
   }
 

@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
-import { readdir, readFile, rm, stat, writeFile } from 'node:fs/promises';
+import { rmSync, writeFileSync } from 'node:fs';
+import { readdir, readFile, stat, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Logger } from 'pino';
 import { describeError } from '../../../base/error.js';
@@ -13,6 +14,7 @@ import { insertHead, insertSettings } from '../../statement-text.js';
 const PREFIX = 'insert-';
 const INTENT = '.intent';
 const POLL_MS = 100;
+const MAX_BYTES_AT_ONCE = 2 ** 20;
 /** The insert itself may be what ends the engine. */
 const MAX_INTERRUPTIONS = 10;
 
@@ -51,10 +53,10 @@ export class InsertJournal {
       await run(intent);
     } catch (error) {
       if (isKept && hasFailure(error, 'interrupted')) this.unfinished.set(name, 0);
-      else await this.remove(name);
+      else this.remove(name);
       throw error;
     }
-    await this.remove(name);
+    this.remove(name);
   }
 
   /** Takes up what a killed gateway left. Only the holder of the folder's lock may call it, before any insert. */
@@ -62,7 +64,7 @@ export class InsertJournal {
     const files = (await readdir(this.folder)).filter((file) => file.startsWith(PREFIX));
     for (const name of files.map((file) => file.replace(INTENT, ''))) {
       if (files.includes(name + INTENT)) this.unfinished.set(name, 0);
-      else await this.remove(name);
+      else this.remove(name);
     }
     this.finisher.poll(
       POLL_MS,
@@ -98,7 +100,7 @@ export class InsertJournal {
         );
       }
       this.unfinished.delete(name);
-      await this.remove(name);
+      this.remove(name);
     }
   }
 
@@ -109,15 +111,19 @@ export class InsertJournal {
     return size === (intent?.bytes ?? size) ? intent : undefined;
   }
 
-  private write(file: string, content: Buffer | string): Promise<void> {
-    return writeFile(join(this.folder, file), content, { mode: 0o600 }).catch((error) => {
+  /** Each asynchronous step would wait for a turn of a busy event loop, so small files are written at once. */
+  private async write(file: string, content: Buffer | string): Promise<void> {
+    try {
+      const write = content.length > MAX_BYTES_AT_ONCE ? writeFile : writeFileSync;
+      await write(join(this.folder, file), content, { mode: 0o600 });
+    } catch (error) {
       throw unavailable(describeError(error));
-    });
+    }
   }
 
-  private async remove(name: string): Promise<void> {
+  private remove(name: string): void {
     try {
-      for (const file of [name + INTENT, name]) await rm(join(this.folder, file), { force: true });
+      for (const file of [name + INTENT, name]) rmSync(join(this.folder, file), { force: true });
     } catch (error) {
       this.log?.warn({ error }, 'Could not remove the file of an insert');
     }
