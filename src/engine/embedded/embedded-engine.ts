@@ -49,6 +49,8 @@ const SELECTS = new Set(['SELECT', 'WITH', 'FROM', '(']);
 const GROWING = new Set(['INSERT', 'BACKUP', 'RESTORE']);
 /** The commands that hold no rows. They are synced with the next write, which records what they were for. */
 const UNSYNCED = new Set(['CREATE', 'DROP', 'KILL', 'SYSTEM']);
+/** After one of these, the repeat of an insert may reach a table that does not know its token. */
+const MOVES_TOKENS = /^(?:EXCHANGE|CREATE MATERIALIZED|ALTER TABLE \S+ (?:ATTACH|REPLACE) PARTITION) /;
 /** A query that ran this long may have sorted or grouped through temporary files. */
 const SPILL_SECONDS = 0.05;
 
@@ -156,7 +158,8 @@ class EmbeddedEngine implements Engine {
     checkStatement(statement.sql, 'write');
     const keyword = firstKeyword(statement.sql);
     const grows = GROWING.has(keyword);
-    await this.journal.finish();
+    if (!(await this.journal.finish()) && MOVES_TOKENS.test(statement.sql))
+      throw unavailable('an insert that was cut short is not finished yet');
     if (grows) this.parts.disk.requireRoom();
     else if (keyword === 'CREATE' || keyword === 'ALTER' || keyword === 'TRUNCATE') this.requireReserve();
     const query = { ...statement, settings: commandSettings(statement), format: 'Null' };

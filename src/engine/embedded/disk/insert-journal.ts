@@ -74,9 +74,10 @@ export class InsertJournal {
     await this.finish();
   }
 
-  /** Tries to finish what is unfinished, so that a later write finds the tables whole. It never rejects. */
-  async finish(): Promise<void> {
+  /** Tries to finish what is unfinished, so that a later write finds the tables whole, and tells whether it has. */
+  async finish(): Promise<boolean> {
     if (this.unfinished.size > 0) await this.finisher.reload();
+    return this.unfinished.size === 0;
   }
 
   /** What is unfinished stays for the next start. */
@@ -90,7 +91,8 @@ export class InsertJournal {
         const intent = await this.read(name);
         if (intent) await this.repeat(intent);
       } catch (error) {
-        if (hasFailure(error, 'unavailable')) return;
+        if (error instanceof EngineError && (error.failure === 'unavailable' || error.code === 'disk_full'))
+          return;
         const mayPass = error instanceof EngineError && error.failure !== 'failed';
         if (mayPass && interruptions < MAX_INTERRUPTIONS)
           return void this.unfinished.set(name, interruptions + 1);
