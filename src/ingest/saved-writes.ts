@@ -74,7 +74,7 @@ export class SavedWrites {
 
   private async store(datasource: string, { importId, blocks, keyed: identity }: SpoolRecord): Promise<void> {
     const { keyed, onWrite } = this.context;
-    const run = { datasource, importId, tally: new Tally() };
+    const run = { datasource, importId, tally: new Tally(), isAcknowledged: true };
     const store = (block: Block): Promise<void> => this.storeAcknowledged(block, run);
     let isReplay = false;
     try {
@@ -102,7 +102,7 @@ export class SavedWrites {
     try {
       await writer.storeSaved(block, run);
     } catch (error) {
-      if (block.isQuarantine || !hasCode(error, 'view_failed', 'invalid_data')) throw error;
+      if (block.isQuarantine || !hasCode(error, 'view_failed')) throw error;
       const fault = {
         column: '',
         reason: error instanceof GatewayError ? error.message : describeError(error),

@@ -19,6 +19,8 @@ export interface Reason {
 export class Tally {
   successfulRows = 0;
   quarantinedRows = 0;
+  /** Those of both kinds that an earlier attempt under the same key had stored. */
+  earlierRows = 0;
   private readonly byColumn = new Map<string, Reason>();
 
   get rows(): number {
@@ -38,7 +40,8 @@ export class Tally {
     else this.successfulRows += rows;
   }
 
-  add({ successfulRows, quarantinedRows }: RowCounts): void {
+  addEarlier({ successfulRows, quarantinedRows }: RowCounts): void {
+    this.earlierRows += successfulRows + quarantinedRows;
     this.successfulRows += successfulRows;
     this.quarantinedRows += quarantinedRows;
   }

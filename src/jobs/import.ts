@@ -113,12 +113,16 @@ function afterCreating({ name }: Datasource, error: unknown): unknown {
 }
 
 /** Lines that cannot be read are quarantined like other bad rows, so none is counted as invalid and lost. */
-function outcomeOf({ successfulRows, quarantinedRows, reasons }: Tally, file: ImportFile): JobDetails {
+function outcomeOf(
+  { successfulRows, quarantinedRows, earlierRows, reasons }: Tally,
+  file: ImportFile,
+): JobDetails {
   return {
     successful_rows: successfulRows,
     quarantined_rows: quarantinedRows,
     quarantine_rows: quarantinedRows,
     invalid_lines: 0,
+    earlier_rows: earlierRows || undefined,
     quarantine_reasons: reasons,
     statistics: { row_count: successfulRows },
     encoding: file.reading().encoding,

@@ -24,15 +24,18 @@ export class StateTable {
     return createStateTables(this.engine, [this.definition]);
   }
 
-  /** Every row has the same keys. */
-  async write(rows: readonly Readonly<Record<string, unknown>>[]): Promise<void> {
+  /** Every row has the same keys. What any caller can have written must not use up the disk's reserve. */
+  async write(
+    rows: readonly Readonly<Record<string, unknown>>[],
+    { usesReserve = true } = {},
+  ): Promise<void> {
     const insert = {
       database: stateDatabase(this.engine),
       table: this.definition.name,
       columns: Object.keys(rows[0] ?? {}),
       rows: Buffer.from(rows.map((row) => JSON.stringify(Object.values(row))).join('\n')),
       deduplicationToken: ulid(),
-      usesReserve: true,
+      usesReserve,
     };
     try {
       await this.engine.insert(insert);

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { datasource, materialized, onBothEngines, pipe } from './datafiles.js';
+import { datasource, errorsOf, materialized, onBothEngines, pipe } from './datafiles.js';
 
 const SOURCES = {
   Null: 'ENGINE Null',
@@ -81,6 +81,45 @@ onBothEngines('a start-up', (open) => {
       expect(await space.rows(SUM)).toEqual([[sum]]);
     },
   );
+
+  it('or deployment does not give such a view another source, which would empty its target', async () => {
+    const space = await open(right(), 'events VALUES (1)');
+    const repointed = { ...right(), ...other, 'sum.pipe': materialized('sums', 'SELECT k AS v FROM orders') };
+    expect((await start(space, repointed)).logged).toContain('the name "sum" is taken');
+    expect(errorsOf(await space.deploy(repointed))).toContain('that would lose data');
+    expect(await space.rows(SUM)).toEqual([[1]]);
+  });
+
+  it('keeps a view whose source is in another database', async () => {
+    const space = await open(withoutView('Null'));
+    const outside = `${space.database}_outside`;
+    await space.run(`CREATE DATABASE ${outside}`);
+    await space.run(`CREATE TABLE ${outside}.raw (v Int64) ENGINE = Null`);
+    await start(space, {
+      ...withoutView('Null'),
+      'sum.pipe': materialized('sums', `SELECT v FROM ${outside}.raw`),
+    });
+    await start(space, other);
+    await space.run(`INSERT INTO ${outside}.raw VALUES (1)`);
+    expect(await space.rows(SUM)).toEqual([[1]]);
+  });
+
+  it('goes back and forth between two folders whose views have one name', async () => {
+    const second = {
+      'orders.datasource': datasource('v Int64', 'ENGINE Null'),
+      'totals.datasource': datasource('v Int64'),
+      'sum.pipe': materialized('totals', 'SELECT v FROM orders'),
+    };
+    const space = await open(right('MergeTree'), 'events VALUES (1)');
+    await start(space, second);
+    expect((await start(space, right('MergeTree'))).logged).toContain('takes back the deployments since');
+    await space.run('INSERT INTO db.events VALUES (10)');
+    await space.run('INSERT INTO db.orders VALUES (1)');
+    expect(await space.rows(SUM)).toEqual([[11]]);
+    await start(space, second);
+    await space.run('INSERT INTO db.orders VALUES (10)');
+    expect(await space.rows('SELECT sum(v) FROM db.totals')).toEqual([[11]]);
+  });
 
   it('does not undo a later deployment for a folder that has changed otherwise', async () => {
     const old = { ...withoutView('Null'), 'top.pipe': pipe('SELECT 1') };

@@ -20,8 +20,8 @@ function smallDisk(megabytes) {
   return disk;
 }
 
-async function serveOn(disk, env) {
-  const folder = writeFolder({ ...files, 'large.pipe': large });
+async function serveOn(disk, env, project = { ...files, 'large.pipe': large }) {
+  const folder = writeFolder(project);
   const start = (options) =>
     startServing(['serve', folder, '--data-dir', join(disk.path, 'data')], { env, ...options });
   let gateway = await start();
@@ -88,6 +88,32 @@ describe.skipIf(cannotMount())('on a small disk', () => {
     await healthy();
     expect(await post(call, 'e')).toBe(202);
     expect(await count('entries')).toBe('8\n');
+  });
+
+  test('a delete that has no room fails at once, and a token that only appends cannot use up the reserve', async () => {
+    const disk = smallDisk(120);
+    const fill = pipe(
+      'SELECT randomPrintableASCII(1000) AS request, 1 AS line FROM numbers(12000)',
+      'TYPE copy\nTARGET_DATASOURCE entries',
+    );
+    const { call } = await serveOn(
+      disk,
+      {},
+      { 'entries.datasource': files['entries.datasource'], 'fill.pipe': fill },
+    );
+    const ended = async (path) => {
+      const { id } = (await call(path, { method: 'POST' })).json.job;
+      return until(() => call(`/v0/jobs/${id}`).then(({ json }) => /done|error/.test(json.status) && json));
+    };
+    await ended('/v0/pipes/fill/copy');
+    disk.fill();
+    expect((await ended('/v0/datasources/entries/delete?delete_condition=1')).error).toContain(
+      'No row was removed',
+    );
+    const forget = { method: 'DELETE', headers: { 'Idempotency-Key': 'k' } };
+    disk.fill(3 * MIB);
+    expect((await call('/v0/datasources/entries/idempotency-key', forget)).status).toBe(503);
+    expect((await call('/v0/datasources/entries/truncate', { method: 'POST' })).status).toBe(205);
   });
 
   test('a result that the disk has no room for is served whole', async () => {

@@ -153,6 +153,23 @@ describe.skipIf(lacks('cc'))('with a spool', () => {
     );
   });
 
+  test('quarantines only the bad rows, however many the joined requests have', async () => {
+    const project = {
+      'entries.datasource': 'SCHEMA >\n    request String, line UInt8\n',
+      'parts.datasource': 'SCHEMA >\n    n Int16\n',
+      'divide.pipe': pipe('SELECT intDiv(12, line) AS n FROM entries', 'TYPE materialized\nDATASOURCE parts'),
+    };
+    const { proxy, send, select, drained } = await setUp({ project });
+    await proxy.cut();
+    for (const _ of [1, 2])
+      await send(Array.from({ length: 400 }, (_, n) => ({ request: 'a', line: n % 2 })));
+    await proxy.restore();
+    await drained();
+    expect(
+      await select('SELECT (SELECT count() FROM @parts), (SELECT count() FROM @entries_quarantine)'),
+    ).toBe('400\t400\n');
+  }, 120_000);
+
   test('a full one refuses with 503, and stores nothing of that request', async () => {
     const { proxy, call, drained } = await setUp({ env: { PIPEGATE_MAX_SPOOL_SIZE: '1KB' } });
     await proxy.cut();

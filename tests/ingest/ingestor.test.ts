@@ -239,6 +239,31 @@ describe.each(engines)('on the $name engine', ({ skip, start }) => {
       },
     );
 
+    test.each([
+      ['sign', 'ENGINE CollapsingMergeTree\nENGINE_SIGN s\nENGINE_SORTING_KEY id'],
+      [
+        'mark of deletion',
+        'ENGINE ReplacingMergeTree\nENGINE_VER id\nENGINE_IS_DELETED n\nENGINE_SORTING_KEY id',
+      ],
+      ['TTL', 'ENGINE_TTL toDate(day) + INTERVAL 100 YEAR'],
+      ['index', 'INDEXES >\n    by_day toDate(day) TYPE minmax GRANULARITY 1'],
+      ['partition key', 'ENGINE_PARTITION_KEY id % (n - 5)'],
+    ])("leave out everywhere a row that the %s of a view's target refuses", async (_, engine) => {
+      const { send, column } = await open({
+        ...withCopy('id UInt32, n UInt8, day String'),
+        'strict.datasource': datasource('id UInt32, n UInt8, s Int8, day String', engine),
+        'to_strict.pipe': view('SELECT id, n, toInt8(n) AS s, day FROM events', 'strict'),
+      });
+      expect(
+        await send([
+          { id: 1, n: 1, day: '2026-01-01' },
+          { id: 2, n: 5, day: 'x' },
+        ]),
+      ).toEqual(counts(1, 1));
+      for (const table of ['events', 'copy', 'strict'])
+        expect(await column(`SELECT id FROM @${table}`), table).toEqual([1]);
+    });
+
     test('store nothing when a view fails whichever rows it is given', async () => {
       const { send, select, engine } = await open({
         ...withCopy('id UInt32'),

@@ -93,7 +93,7 @@ describe.each(engineKinds)('an idempotency key on the $engine engine', ({ engine
     expect(await counts()).toEqual([1, 1]);
   }, 120_000);
 
-  test('is forgotten by a truncate and by a replace', async () => {
+  test('is forgotten by a truncate, and by a replace or delete of all rows', async () => {
     const { send, call, counts } = await open();
     await send();
     await call('/v0/datasources/events/truncate', { method: 'POST' });
@@ -103,6 +103,10 @@ describe.each(engineKinds)('an idempotency key on the $engine engine', ({ engine
     await call('/v0/datasources?name=events&mode=replace', { method: 'POST', body: csv(3) });
     await send();
     expect(await counts()).toEqual([4, 4]);
+    const { json } = await call('/v0/datasources/events/delete?delete_condition=1', { method: 'POST' });
+    await vi.waitUntil(async () => (await call(`/v0/jobs/${json.id}`)).json.status === 'done', 50_000);
+    await send();
+    expect(await counts()).toEqual([1, 5]);
   });
 
   test('lets a file be sent again after a failure and a rebuild, and stores just the rest', async () => {
@@ -112,6 +116,7 @@ describe.each(engineKinds)('an idempotency key on the $engine engine', ({ engine
     expect((await upload(file)).json.error).toContain('The import stopped after');
     await deploy({ 'events.datasource': table('tuple()') });
     for (const _ of [1, 2]) expect((await upload(file)).json.successful_rows).toBe(200_000);
+    expect((await upload(file)).json.earlier_rows).toBe(200_000);
     expect((await upload(csv(200_000, 7))).status).toBe(409);
     expect((await upload(file, 'replace')).json.code).toBe('not_supported');
     expect(await counts()).toEqual([200_000, 200_000]);

@@ -10,7 +10,7 @@ import { printable } from '../printable.js';
 
 const BAR_WIDTH = 30;
 const REDRAW_MS = 100;
-const KEY_BYTES = 2 ** 20;
+const KEY_BYTES = 8192;
 const RUN_AGAIN = 'Run the same import again within a day, and it stores just the rest.';
 
 /** The parameter that each flag sets. */
@@ -34,6 +34,7 @@ const REPLY = z.object({
   successful_rows: z.number(),
   quarantined_rows: z.number(),
   quarantine_reasons: z.array(z.object({ column: z.string(), rows: z.number(), example: z.string() })),
+  earlier_rows: z.number().optional(),
   encoding: z.string().optional(),
 });
 
@@ -119,6 +120,9 @@ function summaryOf(datasource: string, reply: z.output<typeof REPLY>): string {
   const { successful_rows: stored, quarantined_rows: quarantined, encoding = 'utf-8' } = reply;
   return [
     ...(encoding.startsWith('utf') ? [] : [`Read as ${encoding}.`]),
+    ...(reply.earlier_rows
+      ? [`An earlier run had stored ${rows(reply.earlier_rows)}, which were skipped and are counted here.`]
+      : []),
     `${rows(stored)} stored in ${datasource}, ${rows(quarantined)} quarantined${quarantined > 0 ? ` in ${datasource}_quarantine:` : '.'}`,
     ...reply.quarantine_reasons.map(
       ({ column, rows: count, example }) =>

@@ -1,8 +1,9 @@
 import { buildProject } from '../../project/build/build.js';
-import { failOnErrors, formatProblem, ProjectError } from '../../project/problem.js';
+import { failOnErrors, formatProblem, ProjectError, warningAt } from '../../project/problem.js';
 import type { Problem, Project } from '../../project/project.js';
 import { type Definition, findFolder, isUnfinished, nextId, readLog } from '../history/deployment-log.js';
 import { type DesiredState, isUpToDate, snapshotSchema } from '../plan/proposal.js';
+import { WHOLE_PROJECT } from '../plan/step.js';
 import { type Coordinator, definitionOf, filesFingerprint } from './coordinator.js';
 import { checkLaterDeployment } from './later-deployment.js';
 
@@ -52,14 +53,17 @@ function deployFolder(coordinator: Coordinator, folder: Folder): Promise<readonl
     const desired = desiredStateOf(coordinator, folder, session.definition);
     const live = session.definition;
     const isRepair = live !== undefined && isSame(desired.definition, live);
-    const later = live && !isRepair ? await checkHistory(coordinator, folder, live) : [];
-    // A folder that was served before always comes back, whatever another has added to its tables since.
-    const skipsLosses =
+    const isChange = live !== undefined && !isRepair;
+    const later = isChange ? await checkHistory(coordinator, folder, live) : [];
+    const isReturn =
+      isChange &&
       folder.resume &&
-      live &&
-      !isRepair &&
       (await findFolder(coordinator.engine, desired.definition.folder)) !== undefined;
-    const prepared = await session.prepare({ ...desired, skipsLosses }, later);
+    if (isReturn)
+      later.push(
+        warningAt(WHOLE_PROJECT, 'the folder is an earlier one, and takes back the deployments since'),
+      );
+    const prepared = await session.prepare({ ...desired, isReturn }, later);
     await prepared.apply(isRepair ? '' : await nextId(coordinator.engine));
     return [...later, ...prepared.proposal.warnings];
   });

@@ -146,7 +146,10 @@ function checkTarget(name: string, input: PlanInput, kept: KeptViews): Problem[]
     .filter(({ target }) => target === name)
     .flatMap((view) => {
       const before = kept.get(view)?.mark;
-      return [view.mark.source, before?.pipegate === 'view' ? before.source : ''];
+      const former = before?.pipegate === 'view' ? before.source : '';
+      // A view may be given another source, if the former one still has the rows that it saw.
+      const table = existingTables(input, input.database).get(former.slice(input.database.length + 1));
+      return [view.mark.source, table && describeGap(table) ? '' : former];
     });
   const [gone] = input.feeds.find(([from, to]) => to === name && !sources.includes(from)) ?? [];
   const origin = input.directlyWritten.has(name)

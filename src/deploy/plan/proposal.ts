@@ -30,8 +30,8 @@ export interface DesiredState {
   readonly keepsRemoved?: boolean;
   /** The views that a start-up let stay go on. */
   readonly keepsStrayViews?: boolean;
-  /** A change of a table that would lose data is left undone, where it would otherwise be refused. */
-  readonly skipsLosses?: boolean;
+  /** A folder that was served before. What would lose data, and so have it refused, is left undone or moved aside. */
+  readonly isReturn?: boolean;
   readonly rename?: readonly [from: string, to: string];
   /** As in `PlanInput`. */
   readonly swapped?: readonly string[];
@@ -41,6 +41,8 @@ export interface SchemaSnapshot {
   readonly schema: ProjectSchema;
   readonly dropped: readonly string[];
   readonly strayViews: readonly string[];
+  /** The schema lists these tables and views under their new names already. */
+  readonly renames: ReadonlyMap<string, string>;
   readonly warnings: Problem[];
 }
 
@@ -68,6 +70,7 @@ export async function snapshotSchema(
   { engine, secrets }: Planning,
   desired: DesiredState,
   past?: RowHistory,
+  renames = renamesOf(desired),
 ): Promise<SchemaSnapshot> {
   const { written, definition, rename } = desired;
   const project = withApiDatasources(written, new Map(definition.apiFiles));
@@ -75,7 +78,7 @@ export async function snapshotSchema(
   const removed = (desired.keepsRemoved ? [] : (past?.datasources ?? [])).filter(
     (name) => !project.datasources.has(name) && !derived.has(name) && name !== rename?.[0],
   );
-  const options = { secrets, ignoreTtl: definition.ignoreTtl, removed, renames: renamesOf(desired) };
+  const options = { secrets, ignoreTtl: definition.ignoreTtl, removed, renames };
   const { schema, problems } = await inspectProject(engine, project, options);
   const existing = existingTables(schema, engine.database);
   const dropped = removed.filter((name) =>
@@ -88,9 +91,14 @@ export async function snapshotSchema(
     known: (desired.keepsStrayViews && past?.strayViews) || [],
     leaving: [...dropped, ...(rename?.slice(0, 1) ?? [])],
   });
+  if (desired.isReturn && stray.inTheWay.length > 0 && renames.size === 0) {
+    const aside = stray.inTheWay.map((name) => [name, `${name}-kept-${Date.now()}`] as const);
+    return snapshotSchema({ engine, secrets }, desired, past, new Map(aside));
+  }
   return {
     schema,
     dropped,
+    renames,
     strayViews: stray.names,
     warnings: failOnErrors([...problems, ...stray.problems]),
   };
@@ -110,7 +118,11 @@ export async function propose(
   desired: DesiredState,
   past?: RowHistory,
 ): Promise<Proposal> {
-  const { schema, dropped, strayViews, warnings } = await snapshotSchema({ engine, secrets }, desired, past);
+  const { schema, dropped, strayViews, renames, warnings } = await snapshotSchema(
+    { engine, secrets },
+    desired,
+    past,
+  );
   await ensureState(engine);
   const settings = await readStatementSettings(engine);
   const isLeftOver = (fingerprint: string): boolean =>
@@ -121,7 +133,7 @@ export async function propose(
     (temporary) => prepareDeployment(temporary, schema, isLeftOver),
   );
   failOnErrors(problems);
-  if (desired.skipsLosses) problems.push(...skipLosses(prepared.changes));
+  if (desired.isReturn) problems.push(...skipLosses(prepared.changes));
   const plan = planDeployment({
     ...prepared,
     strayViews,
@@ -143,7 +155,7 @@ export async function propose(
     project,
     plan,
     dialect: prepared.dialect,
-    moves: [...[...renamesOf(desired)].map(([from, to]) => ({ from, to })), ...swaps],
+    moves: [...[...renames].map(([from, to]) => ({ from, to })), ...swaps],
     dropped,
     past: { ...pastAfter(past, { ...schema, project }, plan, dropped), strayViews },
     alterations: [...prepared.changes.values()]

@@ -1,7 +1,9 @@
 import { errorAt, warningAt } from '../../project/problem.js';
 import type { Problem } from '../../project/project.js';
 import { readEngineClauses, withoutReplication } from '../../sql/engine-clauses.js';
+import type { ViewMark } from '../../tables/mark.js';
 import type { ExistingTable } from '../schema/catalogue.js';
+import type { ViewDefinition } from '../schema/view-definition.js';
 import { viewMarks } from './plan-views.js';
 import type { ProjectSchema } from './prepare.js';
 import { existingTables, WHOLE_PROJECT } from './step.js';
@@ -16,6 +18,13 @@ export interface StrayViewOptions {
   readonly leaving: readonly string[];
 }
 
+export interface StrayViews {
+  readonly names: string[];
+  /** Those that cannot stay under their names, which the project needs. Each is an error. */
+  readonly inTheWay: string[];
+  readonly problems: Problem[];
+}
+
 /**
  * The views that the project lacks, and that stay all the same: those whose work could not be made up for later,
  * and those of a datasource that the project lacks too, which stay with its table.
@@ -23,33 +32,40 @@ export interface StrayViewOptions {
 export function findStrayViews(
   schema: ProjectSchema,
   { database, isStartup, known, leaving }: StrayViewOptions,
-): { names: string[]; problems: Problem[] } {
+): StrayViews {
   const existing = existingTables(schema, database);
-  const [names, problems]: [string[], Problem[]] = [[], []];
-  for (const { name, source, target, localSource = '' } of viewMarks({
-    catalogue: schema.catalogue,
-    database,
-  })) {
-    const isSuccessor = (view: ProjectSchema['views'][number]): boolean =>
-      view.target === target &&
-      (view.name === name || (view.mark.source === source && !existing.has(view.name)));
-    if (schema.views.some(isSuccessor) || !existing.has(target)) continue;
-    if (leaving.includes(target) || leaving.includes(localSource)) continue;
+  const marks = viewMarks({ catalogue: schema.catalogue, database });
+  const found: StrayViews = { names: [], inTheWay: [], problems: [] };
+  const isNew = (view: ViewDefinition): boolean =>
+    !marks.some((each) => each.name === view.name && isParallel(each, view.mark));
+  for (const mark of marks) {
+    const { name, source, target, localSource = '' } = mark;
+    const hasSuccessor = schema.views.some(
+      (view) => isParallel(view.mark, mark) && (view.name === name || isNew(view)),
+    );
+    if (hasSuccessor || !existing.has(target) || leaving.includes(target) || leaving.includes(localSource))
+      continue;
     const table = existing.get(localSource);
-    const forgets = table !== undefined && forgetsRows(table);
+    // Of a source in another database we may know nothing.
+    const forgets = localSource === '' || (table !== undefined && forgetsRows(table));
     const hasLeft = table?.mark !== undefined && !schema.project.datasources.has(localSource);
     if (!(isStartup ? forgets || hasLeft : known.includes(name))) continue;
-    const reason = forgets ? `"${localSource}" does not keep its rows` : `"${localSource}" is kept`;
+    const reason = `"${localSource || source}" ${forgets ? 'may not keep its rows' : 'is kept'}`;
     if (!schema.project.datasources.has(name) && !schema.views.some((view) => view.name === name)) {
-      names.push(name);
+      found.names.push(name);
       const message = `view "${name}" is no longer in the project, but still fills "${target}", as ${reason}. To drop it, use "pipegate deploy".`;
-      if (isStartup) problems.push(warningAt(WHOLE_PROJECT, message));
+      if (isStartup) found.problems.push(warningAt(WHOLE_PROJECT, message));
     } else if (forgets) {
+      found.inTheWay.push(name);
       const message = `the name "${name}" is taken by a view that start-up does not drop, as ${reason}. Use "pipegate deploy".`;
-      problems.push(errorAt(WHOLE_PROJECT, message));
+      found.problems.push(errorAt(WHOLE_PROJECT, message));
     }
   }
-  return { names, problems };
+  return found;
+}
+
+function isParallel(one: ViewMark, other: ViewMark): boolean {
+  return one.source === other.source && one.target === other.target;
 }
 
 /** The other engines of the MergeTree family merge rows away. */

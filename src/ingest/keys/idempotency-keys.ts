@@ -37,7 +37,7 @@ export class IdempotencyKeys {
     if (same) return { successfulRows: same.successfulRows, quarantinedRows: same.quarantinedRows };
     throw new GatewayError(
       'idempotency_key_reused',
-      'This Idempotency-Key was already used with other rows, so these were not stored. Use a new key',
+      'This Idempotency-Key was already used with other rows, so these were not stored. A new key stores all that is sent, beside what the old one stored',
     );
   }
 

@@ -30,7 +30,9 @@ export class KeyGenerations {
   }
 
   forget(datasource: string, key: string): Promise<void> {
-    return this.table.write([{ datasource, key: digest([key]), generation: randomUUID() }]);
+    return this.table.write([{ datasource, key: digest([key]), generation: randomUUID() }], {
+      usesReserve: false,
+    });
   }
 }
 

@@ -42,7 +42,7 @@ export class KeyedWriter {
     const { tally, signal } = run;
     const earlier = await this.keys.find(request);
     if (earlier) {
-      tally.add(earlier);
+      tally.addEarlier(earlier);
       return false;
     }
     run.onWriting?.();

@@ -11,7 +11,7 @@ export const BATCH_LIMITS = { rows: 100_000, characters: 8 * 1024 * 1024 };
 const MIN_INSERT_INTERVAL_MS = 25;
 const SMALL_BATCH_ROWS = 1000;
 
-export interface Write {
+export interface Write extends Pick<BatchEntry, 'isAcknowledged'> {
   readonly table: InsertTarget;
   readonly columns: readonly string[];
   /** One string may hold several lines. Positions count the lines, not the strings. */

@@ -20,6 +20,7 @@ export interface WriteRun {
   readonly tally: Tally;
   /** Aborting ends the wait for ClickHouse, with the signal's reason or an unknown outcome. */
   readonly signal?: AbortSignal;
+  readonly isAcknowledged?: boolean;
   /** Takes a block that an outage keeps from ClickHouse. */
   readonly spool?: (block: Block) => Promise<void>;
 }
@@ -67,10 +68,17 @@ export class BlockWriter {
 
   private async writeOrSpool(
     block: Block,
-    { signal, spool }: WriteRun,
+    { signal, spool, isAcknowledged }: WriteRun,
   ): Promise<Map<number, ClickHouseException>> {
     const { table, columns, lines, token, isQuarantine } = block;
-    const { refused, failure, inDoubt } = await this.batcher.write({ table, columns, lines, token, signal });
+    const { refused, failure, inDoubt } = await this.batcher.write({
+      table,
+      columns,
+      lines,
+      token,
+      signal,
+      isAcknowledged,
+    });
     if (!failure) return refused;
     if (!spool || !isOutage(failure)) throw failure;
     if (!inDoubt) {

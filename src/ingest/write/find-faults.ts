@@ -19,6 +19,8 @@ export interface BatchEntry {
   sent?: InsertBlock;
   /** Its writer has stopped waiting. */
   hasLeft?: boolean;
+  /** Its rows have been acknowledged, so the search for the bad ones has no bound. */
+  readonly isAcknowledged?: boolean;
 }
 
 type Attempt = (lines: readonly string[]) => Promise<ClickHouseException | undefined>;
@@ -81,7 +83,7 @@ async function findFaultyLines(attempt: Attempt, table: string, entry: BatchEntr
       entry.lines.slice(start, end).filter((_, at) => !entry.refused.has(start + at)),
     );
     if (!exception) continue;
-    if (trials > MIN_TRIALS + start / ROWS_PER_TRIAL) {
+    if (!entry.isAcknowledged && trials > MIN_TRIALS + start / ROWS_PER_TRIAL) {
       entry.failure = tooManyFaults(table, exception, entry.sent !== undefined);
       return;
     }

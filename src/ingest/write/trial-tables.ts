@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { EngineError } from '../../engine/engine-error.js';
-import { readEngineClauses } from '../../sql/engine-clauses.js';
+import { readEngineClauses, splitList, withoutReplication } from '../../sql/engine-clauses.js';
 import type { TableName } from '../../sql/quote.js';
 import { isSameTable, quoted } from '../../sql/quote.js';
 import { redirectTables } from '../../sql/replace-tables.js';
@@ -13,6 +13,10 @@ import { isRefusal } from './write-error.js';
 
 /** A clone with any other engine could write to something outside itself. */
 const LOCAL_ENGINE = /^(?!Replicated|Shared)\w*MergeTree$/;
+
+const PLAIN_COLUMNS = /^(?:[\w`, ]+|tuple\(\))$/;
+const TTL_ACTION = / (?:DELETE|WHERE|TO DISK|TO VOLUME|RECOMPRESS|GROUP BY)\b/;
+const INDEX = /, INDEX \S+ (.+?) TYPE \w/g;
 
 /** Fails as an insert of these lines into the real table would. */
 export type TrialInsert = (columns: readonly string[], lines: readonly string[]) => Promise<void>;
@@ -67,16 +71,31 @@ async function cloneWithViews(cloning: Cloning, source: TableName): Promise<Tabl
 async function cloneTable({ temporary, keepsNoRows }: Cloning, live: LiveTable): Promise<TableName> {
   if (!keepsNoRows && LOCAL_ENGINE.test(live.engine)) return temporary.clone('trial', live);
   const clone = await temporary.clone('trial', live, 'Null');
-  const clauses = readEngineClauses(live.engineFull);
-  const keys = [clauses.get('PARTITION BY'), clauses.get('ORDER BY')].filter((key) =>
-    /\w\(.*\w/.test(key ?? ''),
-  );
-  if (keys.length === 0) return clone;
-  // A Null table has no keys, but a function in one can throw. A key such as `(f(a) DESC)` is no expression.
-  await temporary
-    .define(`ALTER TABLE ${quoted(clone)} ADD COLUMN c__keys UInt8 MATERIALIZED ignore(${keys.join(', ')})`)
-    .catch((error: unknown) => isRefusal(error) || Promise.reject(error));
+  for (const [at, expression] of checksOf(live).entries()) {
+    // Some are no expression, such as a key with DESC.
+    await temporary
+      .define(
+        `ALTER TABLE ${quoted(clone)} ADD COLUMN c__check_${at} UInt8 MATERIALIZED ignore(${expression})`,
+      )
+      .catch((error: unknown) => isRefusal(error) || Promise.reject(error));
+  }
   return clone;
+}
+
+/** What the table's engine works out for each row, and may throw on, while a Null table would not. */
+function checksOf({ engineFull, definition }: LiveTable): string[] {
+  const clauses = readEngineClauses(withoutReplication(engineFull));
+  const engine = clauses.get('ENGINE') ?? '';
+  const sign = /^CollapsingMergeTree\((.+)\)$/.exec(engine)?.[1];
+  const isDeleted = /^ReplacingMergeTree\(.+, (.+)\)$/.exec(engine)?.[1];
+  return [
+    clauses.get('PARTITION BY'),
+    clauses.get('ORDER BY'),
+    ...splitList(clauses.get('TTL') ?? '').map((rule) => rule.split(TTL_ACTION)[0]),
+    ...[...definition.matchAll(INDEX)].map(([, expression]) => expression),
+    sign && `throwIf(abs(${sign}) != 1, 'The sign must be 1 or -1')`,
+    isDeleted && `throwIf(${isDeleted} > 1, 'The mark of a deleted row must be 0 or 1')`,
+  ].flatMap((expression) => (expression && !PLAIN_COLUMNS.test(expression) ? expression : []));
 }
 
 function withRealNames(error: unknown, views: ReadonlyMap<string, string>): unknown {

@@ -1,5 +1,6 @@
 import { GatewayError, wrongResourceType } from '../../base/error.js';
 import type { Engine } from '../../engine/engine.js';
+import { readRows } from '../../engine/read-rows.js';
 import { bodyBytes } from '../../engine/result-body.js';
 import { KeyGenerations } from '../../ingest/keys/key-generations.js';
 import type { Datasource } from '../../project/project.js';
@@ -8,6 +9,7 @@ import type { Caller } from '../../query/run/runner.js';
 import { isMergeTree } from '../../sql/engine-clauses.js';
 import type { TableName } from '../../sql/quote.js';
 import { literal, quoted } from '../../sql/quote.js';
+import { countTableRows } from '../../tables/insert-select.js';
 import type { LiveTable } from '../../tables/live-tables.js';
 import { readLiveTable, requireOurs } from '../../tables/live-tables.js';
 import type { JobParts } from '../parts.js';
@@ -88,6 +90,7 @@ async function deleteRows(
   const { body } = await engine.query({ sql: countSql(table, condition), format: 'TabSeparated', signal });
   const rows = Number(await bodyBytes(body));
   if (rows === 0) return rows;
+  await requireRoomToRewrite(engine, table);
   // The id is there for KILL to find.
   const sql = `ALTER TABLE ${quoted(table)} DELETE WHERE ${condition.guardedSql} AND ${literal(id)} != ''`;
   try {
@@ -101,7 +104,24 @@ async function deleteRows(
     await engine.command({ sql: `KILL MUTATION WHERE ${own}` });
     throw error;
   }
+  if ((await countTableRows(engine, table)) === 0) await new KeyGenerations(engine).forgetAll([table.table]);
   return rows;
+}
+
+/** ClickHouse would wait for ever for room to rewrite a part, and a truncate for the delete. */
+async function requireRoomToRewrite(engine: Engine, { database, table }: TableName): Promise<void> {
+  const disk = await engine.storage?.();
+  if (!disk) return;
+  const [{ bytes = 0 } = {}] = await readRows<{ bytes: number }>(
+    engine,
+    `SELECT toUInt64(max(bytes_on_disk) * 1.1) AS bytes FROM system.parts
+     WHERE active AND database = ${literal(database)} AND table = ${literal(table)}`,
+  );
+  if (bytes <= disk.freeBytes) return;
+  throw new GatewayError(
+    'disk_full',
+    `A delete from "${table}" needs ${bytes} bytes of free space, and there are ${disk.freeBytes}. No row was removed. Free some space, or truncate`,
+  );
 }
 
 /** The tables in `reads` are locked too, so that the rows which were counted are the ones that go. */
