@@ -67,6 +67,7 @@ export function wireServices({ settings, engine, peers, auth, segments, log, dev
     log,
     gate,
     segments,
+    isServing: () => live.serving !== undefined,
     recordDirectWrite: (name) => coordinator.directWrites.record(name),
     liveDatasource: (name) => live.current?.datasources.get(name),
     limits: { bufferedBytes: settings.PIPEGATE_MAX_BUFFERED_EVENTS_SIZE },

@@ -31,6 +31,8 @@ export interface WriterOptions {
   readonly gate?: WriteGate;
   /** Rows are mapped by this definition, which may be newer than the one that the caller looked up. */
   readonly liveDatasource?: (name: string) => Datasource | undefined;
+  /** Until it holds, start-up may still sweep temporary tables, so nothing is written in the background. */
+  readonly isServing?: () => boolean;
   readonly recordDirectWrite?: (datasource: string) => Promise<void>;
   /** The files of the spool, if there is one. */
   readonly segments?: Segments;
@@ -75,7 +77,14 @@ export class RowWriter {
   private readonly stop = new AbortController();
 
   constructor(private readonly options: WriterOptions) {
-    const { engine, log, segments, liveDatasource, retryMs = DEFAULT_RETRY_MS } = options;
+    const {
+      engine,
+      log,
+      segments,
+      liveDatasource,
+      isServing = () => true,
+      retryMs = DEFAULT_RETRY_MS,
+    } = options;
     this.outages = new OutageWatch(engine);
     const context = {
       engine,
@@ -94,7 +103,8 @@ export class RowWriter {
       segments,
       writer: this.writer,
       keyed: this.keyed,
-      isLive: (name) => !liveDatasource || liveDatasource(name) !== undefined,
+      isServing,
+      isLive: (name) => isServing() && (!liveDatasource || liveDatasource(name) !== undefined),
       throughGate: (name, work) => this.throughGate(name, work),
       recordDirectWrite: async (name) => options.recordDirectWrite?.(name),
       onWrite: ({ datasource, tally }) => this.report(datasource, tally.counts),

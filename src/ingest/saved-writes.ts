@@ -1,6 +1,7 @@
 import type { Logger } from 'pino';
 import { describeError, GatewayError } from '../base/error.js';
 import { Reloader } from '../base/reloader.js';
+import { retry } from '../base/retry.js';
 import type { KeyedWriter } from './keys/keyed-writer.js';
 import type { SpoolRecord } from './spool/records.js';
 import type { Segments } from './spool/segments.js';
@@ -10,12 +11,14 @@ import type { Block } from './write/block.js';
 import type { BlockWriter, WriteRun } from './write/block-writer.js';
 
 const SWEEP_MS = 10_000;
+const VIEW_RETRIES = { delayMs: 500, maxAttempts: 3 };
 
 export interface SavedWritesContext extends Omit<SpoolContext, 'store'> {
   readonly writer: BlockWriter;
   readonly keyed: KeyedWriter;
   readonly segments?: Segments;
   readonly log: Logger;
+  isServing(): boolean;
   /** The gate does it for any other write. */
   recordDirectWrite(datasource: string): Promise<void>;
   onWrite(run: WriteRun): void;
@@ -63,6 +66,7 @@ export class SavedWrites {
     const finish = async (name: string): Promise<void> => {
       if (isLive(name)) await throughGate(name, () => keyed.finish([name], true, onWrite));
     };
+    if (!this.context.isServing()) return;
     this.mayHavePending = false;
     let isAnyLeft = true;
     try {
@@ -98,14 +102,23 @@ export class SavedWrites {
 
   /** Nobody is there to be told of a block that no choice of rows can save, so all of it is quarantined. */
   private async storeAcknowledged(block: Block, run: WriteRun): Promise<void> {
-    const { writer } = this.context;
+    const { writer, log } = this.context;
     try {
-      await writer.storeSaved(block, run);
+      // A view can fail for a passing reason, such as a table that it joins being swapped.
+      await retry(() => writer.storeSaved(block, run), {
+        ...VIEW_RETRIES,
+        retryIf: (error) => hasCode(error, 'view_failed'),
+      });
     } catch (error) {
       if (block.isQuarantine || !hasCode(error, 'view_failed')) throw error;
+      const reason = error instanceof GatewayError ? error.message : describeError(error);
+      log.error(
+        { datasource: run.datasource, rows: block.rows, error: reason },
+        'A view fails on spooled events, so they are quarantined',
+      );
       const fault = {
         column: '',
-        reason: error instanceof GatewayError ? error.message : describeError(error),
+        reason,
       };
       await writer.quarantine(
         block,

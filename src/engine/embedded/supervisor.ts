@@ -7,6 +7,7 @@ import { retry } from '../../base/retry.js';
 import { unavailable } from '../engine-error.js';
 import { forgetDefinitions, setAsideCutFiles } from './disk/cut-files.js';
 import type { DataFolder } from './disk/data-folder.js';
+import { writeConfigs } from './disk/data-folder.js';
 import { repairDeduplication } from './disk/deduplication-log.js';
 import type { DiskSpace } from './disk/disk-space.js';
 import { withFailureNote } from './disk/failure-note.js';
@@ -65,6 +66,7 @@ export class Supervisor {
   private launch(configFile: string): Promise<{ child: EngineProcess; version: string }> {
     const attempt = async (): Promise<{ child: EngineProcess; version: string }> => {
       this.disk.makeRoom();
+      await writeConfigs(this.options);
       const files = await setAsideCutFiles(this.options);
       if (files.length > 0)
         this.log?.error(

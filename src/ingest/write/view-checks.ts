@@ -12,9 +12,10 @@ import { isRefusal, rowException, viewFailure } from './write-error.js';
 
 /** Other gateways sweep temporary tables that are an hour old. */
 const LIFETIME_MS = 30 * 60_000;
+const EXPIRED = Symbol('expired');
 
 interface Clones {
-  readonly definition: unknown;
+  definition: unknown;
   /** Absent for a table with no view. */
   readonly insert?: TrialInsert;
   drop(): void;
@@ -26,6 +27,8 @@ interface Clones {
  */
 export class ViewChecks {
   private readonly clones = new Map<string, Clones>();
+  /** Their clones are left for the next check to drop. */
+  private readonly inUse = new Set<string>();
   private readonly dropping = new InFlight();
 
   constructor(
@@ -41,6 +44,15 @@ export class ViewChecks {
     entries: readonly BatchEntry[],
   ): Promise<void> {
     if (table.database !== this.context.engine.database) return;
+    this.inUse.add(table.name);
+    await this.tryOnClones(table, columns, entries).finally(() => this.inUse.delete(table.name));
+  }
+
+  private async tryOnClones(
+    table: InsertTarget,
+    columns: readonly string[],
+    entries: readonly BatchEntry[],
+  ): Promise<void> {
     const known = this.clones.get(table.name);
     if (known && known.definition === this.definitionOf(table.name)) {
       try {
@@ -69,7 +81,8 @@ export class ViewChecks {
   /** Drops the clones whose definition has changed, or all of them. It never rejects. */
   async drop(which: 'outdated' | 'all'): Promise<void> {
     for (const [table, clones] of this.clones)
-      if (which === 'all' || clones.definition !== this.definitionOf(table)) clones.drop();
+      if (which === 'all' || (!this.inUse.has(table) && clones.definition !== this.definitionOf(table)))
+        clones.drop();
     await this.dropping.drain();
   }
 
@@ -101,8 +114,12 @@ export class ViewChecks {
       if (this.clones.get(table.name) === clones) this.clones.delete(table.name);
       opened.drop();
     };
-    const timer = setTimeout(drop, LIFETIME_MS).unref();
-    const clones = { definition, insert: opened.insert, drop };
+    const expire = (): void => {
+      if (this.inUse.has(table.name)) clones.definition = EXPIRED;
+      else drop();
+    };
+    const timer = setTimeout(expire, LIFETIME_MS).unref();
+    const clones: Clones = { definition, insert: opened.insert, drop };
     this.clones.set(table.name, clones);
     return clones;
   }

@@ -30,9 +30,10 @@ export interface DataFolder {
   readonly scratch: string;
   /** Where files that were cut short are moved. */
   readonly broken: string;
+  /** Without it, the engine may use 70% of the machine's memory. */
+  readonly memoryBytes?: number;
 }
 
-/** Without `memoryBytes`, the engine may use 70% of the machine's memory. */
 export async function prepareDataFolder(dataDir: string, memoryBytes?: number): Promise<DataFolder> {
   const folder = {
     path: resolve(dataDir, 'clickhouse'),
@@ -40,6 +41,7 @@ export async function prepareDataFolder(dataDir: string, memoryBytes?: number): 
     recoveryConfigFile: resolve(dataDir, 'recovery.xml'),
     scratch: resolve(dataDir, 'scratch'),
     broken: resolve(dataDir, 'broken'),
+    memoryBytes,
   };
   for (const each of [folder.path, folder.scratch]) await mkdir(each, { recursive: true, mode: 0o700 });
   const realPath = await realpath(folder.scratch);
@@ -49,8 +51,13 @@ export async function prepareDataFolder(dataDir: string, memoryBytes?: number): 
       `The embedded engine cannot work in ${realPath}, because the path holds *, ? or {. Choose another folder with --data-dir or PIPEGATE_DATA_DIR.`,
     );
   }
+  return folder;
+}
+
+/** For each start of the engine, since a command that found the folder in use may have written its own. */
+export async function writeConfigs(folder: DataFolder): Promise<void> {
   const settings = {
-    ...memorySettings(memoryBytes),
+    ...memorySettings(folder.memoryBytes),
     // The gateway decides what may be dropped.
     max_table_size_to_drop: 0,
     max_partition_size_to_drop: 0,
@@ -61,7 +68,6 @@ export async function prepareDataFolder(dataDir: string, memoryBytes?: number): 
   const unmerged = { ...MERGE_TREE_SETTINGS, max_bytes_to_merge_at_max_space_in_pool: 0 };
   await writeConfig(folder.configFile, { ...settings, merge_tree: MERGE_TREE_SETTINGS });
   await writeConfig(folder.recoveryConfigFile, { ...settings, merge_tree: unmerged });
-  return folder;
 }
 
 /** ClickHouse's defaults suit a machine of its own. Here it shares one with the gateway. */
