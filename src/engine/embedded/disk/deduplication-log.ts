@@ -1,5 +1,6 @@
 import { readdir, readFile, rename, stat, writeFile } from 'node:fs/promises';
 import { basename, join } from 'node:path';
+import { systemCode } from '../../../base/error.js';
 import type { DataFolder } from './data-folder.js';
 import { listFolder, listTableFolders, setAside } from './data-folder.js';
 import type { Unconfirmed } from './failure-note.js';
@@ -28,15 +29,28 @@ export async function repairDeduplication(
 ): Promise<boolean> {
   let found = false;
   for (const table of await listTableFolders(folder.path)) {
-    const logs = (await listFolder(join(table, LOGS))).sort((one, other) =>
-      other.localeCompare(one, 'en', { numeric: true }),
-    );
-    if (logs.length === 0) continue;
-    const unlogged = unconfirmed ? await findUnloggedParts(table, logs, unconfirmed) : [];
-    for (const part of unlogged) await setAside(folder, join(table, part));
-    found = (await dropOrphanedTokens(table, logs)) || unlogged.length > 0 || found;
+    const isChanged = await repairTable(folder, table, unconfirmed).catch((error: unknown) => {
+      // The engine is removing the files of a table that was dropped earlier.
+      if (systemCode(error) === 'ENOENT') return true;
+      throw error;
+    });
+    found ||= isChanged;
   }
   return found;
+}
+
+async function repairTable(
+  folder: DataFolder,
+  table: string,
+  unconfirmed: Unconfirmed | undefined,
+): Promise<boolean> {
+  const logs = (await listFolder(join(table, LOGS))).sort((one, other) =>
+    other.localeCompare(one, 'en', { numeric: true }),
+  );
+  if (logs.length === 0) return false;
+  const unlogged = unconfirmed ? await findUnloggedParts(table, logs, unconfirmed) : [];
+  for (const part of unlogged) await setAside(folder, join(table, part));
+  return (await dropOrphanedTokens(table, logs)) || unlogged.length > 0;
 }
 
 /** The new parts that a log which was cut short lacks. One that was merged already cannot be taken back. */
