@@ -82,7 +82,7 @@ export class Gateway {
       await deployer.apply(project, { ...options, prepare });
     };
     const retryIf = (error: unknown, attempts: number): boolean => {
-      if (!isOutage(error)) return false;
+      if (!isWorthWaiting(error)) return false;
       const absent = error instanceof LockError ? 'Redis' : 'ClickHouse';
       if (attempts % ATTEMPTS_PER_WARNING === 1) log.warn({ error }, `waiting for ${absent}`);
       return true;
@@ -109,7 +109,7 @@ export class Gateway {
 }
 
 /** A wrong password is also a 503, but waiting will not fix it. */
-function isOutage(error: unknown): boolean {
+function isWorthWaiting(error: unknown): boolean {
   if (error instanceof LockError) return true;
   if (!(error instanceof EngineError)) return false;
   return error.status === 503 && !/AUTHENTICATION|PASSWORD/.test(error.exception?.name ?? '');

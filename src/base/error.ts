@@ -90,6 +90,11 @@ export function errorHeaders({ code, options }: GatewayError): Record<string, st
   return { ...(retryAfterSeconds && { 'Retry-After': String(retryAfterSeconds) }), ...options.headers };
 }
 
+/** Whether the error, or one that caused it, has this code. */
+export function hasCode(error: unknown, code: ErrorCode): boolean {
+  return error instanceof GatewayError && (error.code === code || hasCode(error.cause, code));
+}
+
 /** Whether the gateway or ClickHouse was overloaded or away, so that the same request may work later. */
 export function isTemporary(error: unknown): boolean {
   return error instanceof GatewayError && (error.status === 429 || error.status === 503);

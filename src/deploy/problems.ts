@@ -1,5 +1,4 @@
-import type { EngineError } from '../engine/engine-error.js';
-import { hasFailure } from '../engine/engine-error.js';
+import { isRefusal } from '../engine/engine-error.js';
 import { errorAt, warningAt } from '../project/problem.js';
 import type { Location, Problem } from '../project/project.js';
 
@@ -15,10 +14,6 @@ export function refuseLoss(
   if (allowDestructive) return [warningAt(location, `data may be lost: ${action}`)];
   const ways = [advice, 'To accept the loss, deploy with --allow-destructive-operations.'].filter(Boolean);
   return [errorAt(location, `cannot ${action}: that would lose data. ${ways.join(' ')}`)];
-}
-
-export function isRefusal(error: unknown): error is EngineError {
-  return hasFailure(error, 'failed');
 }
 
 /**

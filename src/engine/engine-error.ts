@@ -53,6 +53,11 @@ export function hasFailure(error: unknown, failure: EngineFailure): boolean {
   return error instanceof EngineError && error.failure === failure;
 }
 
+/** Whether ClickHouse would answer the same to the same statement. */
+export function isRefusal(error: unknown): error is EngineError {
+  return hasFailure(error, 'failed');
+}
+
 /** Whether ClickHouse failed with an exception of one of these names. */
 export function hasException(error: unknown, ...names: string[]): boolean {
   return error instanceof EngineError && names.includes(error.exception?.name ?? '');
@@ -70,17 +75,18 @@ export function interrupted(reason: string): EngineError {
   return new EngineError('interrupted', message, undefined, `${message}: ${reason}`);
 }
 
+export const DISK_FULL = 'The data disk is too full';
+
 export function diskFull(
   { freeBytes, floorBytes }: DiskStatus,
   failure: 'unavailable' | 'interrupted' = 'unavailable',
 ): EngineError {
-  const message = 'The data disk is too full';
   const figures = `${freeBytes} bytes are free, and PIPEGATE_MIN_FREE_DISK is ${floorBytes}`;
   return new EngineError(
     failure,
-    message,
+    DISK_FULL,
     undefined,
-    `${message}: ${figures}. Free some space, truncate or delete`,
+    `${DISK_FULL}: ${figures}. Free some space, truncate or delete`,
     'disk_full',
   );
 }

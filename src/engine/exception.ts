@@ -1,6 +1,7 @@
 import type { Query } from './engine.js';
 import {
   type ClickHouseException,
+  DISK_FULL,
   EngineError,
   type EngineFailure,
   timedOut,
@@ -66,14 +67,7 @@ export function exceptionError(raw: string, statement: Pick<Query, 'secrets' | '
     return tooLarge(statement.limits, exception);
   const isDiskFull =
     name === 'NOT_ENOUGH_SPACE' || (FILE_FAILURE.test(name) && text.includes('No space left on device'));
-  if (isDiskFull)
-    return new EngineError(
-      'interrupted',
-      'The data disk is too full',
-      exception,
-      exception.text,
-      'disk_full',
-    );
+  if (isDiskFull) return new EngineError('interrupted', DISK_FULL, exception, exception.text, 'disk_full');
   const failure = NOT_RETRYABLE.test(text) ? 'failed' : (FAILURES[name] ?? 'failed');
   return new EngineError(failure, throwIfMessage(exception) ?? plainMessage(exception), exception);
 }

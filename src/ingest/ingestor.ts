@@ -160,13 +160,8 @@ export class Ingestor {
     return this.writer.saved.spool?.status();
   }
 
-  /** Resolves once no append is running. */
-  drain(): Promise<void> {
-    return this.running.drain();
-  }
-
   async close(): Promise<void> {
-    await this.drain();
+    await this.running.drain();
     await this.writer.close();
   }
 

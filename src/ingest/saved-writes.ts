@@ -1,5 +1,5 @@
 import type { Logger } from 'pino';
-import { describeError, GatewayError } from '../base/error.js';
+import { describeError, GatewayError, hasCode } from '../base/error.js';
 import { Reloader } from '../base/reloader.js';
 import { retry } from '../base/retry.js';
 import type { KeyedWriter } from './keys/keyed-writer.js';
@@ -127,8 +127,4 @@ export class SavedWrites {
       );
     }
   }
-}
-
-function hasCode(error: unknown, ...codes: GatewayError['code'][]): boolean {
-  return error instanceof GatewayError && codes.includes(error.code);
 }

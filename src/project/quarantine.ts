@@ -3,8 +3,8 @@ import type { Datasource, Project } from './project.js';
 
 const SUFFIX = '_quarantine';
 
-export function quarantineName(datasource: Datasource): string {
-  return datasource.name + SUFFIX;
+export function quarantineName({ name }: Pick<Datasource, 'name'>): string {
+  return name + SUFFIX;
 }
 
 /** The datasource whose quarantine table has this name. */

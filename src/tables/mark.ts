@@ -16,6 +16,11 @@ export type Mark = z.infer<typeof markSchema>;
 
 export type ViewMark = Extract<Mark, { pipegate: 'view' }>;
 
+/** Whether two views lead from the same source to the same target. */
+export function isParallel(one: ViewMark, other: ViewMark): boolean {
+  return one.source === other.source && one.target === other.target;
+}
+
 /** Stands for the fingerprint while a table is being changed, and so matches no definition. */
 export const CHANGING = 'changing';
 

@@ -166,13 +166,13 @@ describe.each(engines)('on the $name engine', ({ skip, start }) => {
       ]);
     });
 
-    test('are shared by concurrent requests, and drain waits for them', async () => {
+    test('are shared by concurrent requests, and closing waits for them', async () => {
       const { gateway, engine, select } = await openEvents('id UInt32');
       let inserts = 0;
       const insert = (block) => engine.insert(block).finally(() => inserts++);
       const { send, ingestor } = gateway({ engine: altered(engine, { insert }) });
       const sent = outcomes(ids(256).map((row) => send([row])));
-      await ingestor.drain();
+      await ingestor.close();
       expect(await select('SELECT count(), uniqExact(id) FROM @events')).toEqual([[256, 256]]);
       expect(await sent).toEqual(Array(256).fill(counts(1)));
       expect(inserts).toBe(2);

@@ -2,6 +2,7 @@ import { GatewayError } from '../../base/error.js';
 import { existingDatasource } from '../../project/find.js';
 import { ProjectError } from '../../project/problem.js';
 import type { Datasource, Project } from '../../project/project.js';
+import { quarantineName } from '../../project/quarantine.js';
 import type { SqlGuard } from '../../query/guard/guard.js';
 import { listProjectTables } from '../../tables/swap.js';
 import {
@@ -106,8 +107,8 @@ export class ApiChanges {
     const { datasources, pipes, aliases } = this.project;
     const tables = await listProjectTables(this.coordinator.engine);
     const isTaken =
-      [datasources, pipes, aliases].some((names) => names.has(name) || names.has(`${name}_quarantine`)) ||
-      tables.some(({ table }) => table === name || table === `${name}_quarantine`);
+      [datasources, pipes, aliases].some((names) => names.has(name) || names.has(quarantineName({ name }))) ||
+      tables.some(({ table }) => table === name || table === quarantineName({ name }));
     if (isTaken)
       throw new GatewayError('name_taken', `The name "${name}" is taken`, { details: { parameter: 'name' } });
   }

@@ -3,6 +3,7 @@ import { causedBy, GatewayError } from '../../base/error.js';
 import { Reloader } from '../../base/reloader.js';
 import { poll } from '../../base/retry.js';
 import type { Engine } from '../../engine/engine.js';
+import { isRefusal } from '../../engine/engine-error.js';
 import { createWarnRarely } from '../../observe/warn-rarely.js';
 import { buildProject, type ProjectOptions } from '../../project/build/build.js';
 import { downstreamOf } from '../../project/lineage.js';
@@ -23,7 +24,6 @@ import {
   readLog,
 } from '../history/deployment-log.js';
 import { inspectProject } from '../plan/schema-snapshot.js';
-import { isRefusal } from '../problems.js';
 
 const POLL_MS = 1000;
 const SWITCH_PAUSE_MS = 50;

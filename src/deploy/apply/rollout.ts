@@ -2,6 +2,7 @@ import type { Logger } from 'pino';
 import { describeError, isTemporary } from '../../base/error.js';
 import { retry } from '../../base/retry.js';
 import type { Engine } from '../../engine/engine.js';
+import { isRefusal } from '../../engine/engine-error.js';
 import { KeyGenerations } from '../../ingest/keys/key-generations.js';
 import { errorAt, ProjectError } from '../../project/problem.js';
 import type { TableName } from '../../sql/quote.js';
@@ -28,7 +29,7 @@ import {
 } from '../history/deployment-log.js';
 import { type DesiredState, type Proposal, propose, type Secrets } from '../plan/proposal.js';
 import { type Step, WHOLE_PROJECT } from '../plan/step.js';
-import { isRefusal, refusalReason } from '../problems.js';
+import { refusalReason } from '../problems.js';
 import { createDatabase } from './create-database.js';
 import { guardDirectRows } from './direct-rows.js';
 import type { DirectWrites } from './direct-writes.js';

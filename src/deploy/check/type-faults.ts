@@ -1,9 +1,8 @@
 import type { Engine } from '../../engine/engine.js';
-import { hasException } from '../../engine/engine-error.js';
+import { hasException, isRefusal } from '../../engine/engine-error.js';
 import { readRows } from '../../engine/read-rows.js';
 import type { TypedColumn } from '../../sql/column-type.js';
 import { literal } from '../../sql/quote.js';
-import { isRefusal } from '../problems.js';
 import type { TableDefinition } from '../schema/table-definition.js';
 
 /** Other failures come from the value tried, such as an empty string for a date. */

@@ -1,6 +1,7 @@
 import { errorAt, isError, warningAt } from '../../project/problem.js';
 import type { Problem } from '../../project/project.js';
 import { isMergeTree, readEngineClauses } from '../../sql/engine-clauses.js';
+import { isParallel } from '../../tables/mark.js';
 import { refuseLoss } from '../problems.js';
 import type { ExistingTable } from '../schema/catalogue.js';
 import type { ViewDefinition } from '../schema/view-definition.js';
@@ -48,9 +49,7 @@ function isReturning(view: ViewDefinition, input: PlanInput, kept: KeptViews): b
     .filter(([from, to]) => from === source && to === target)
     .map(([, , each]) => each);
   if (known.some(Boolean)) return known.includes(fingerprint);
-  return (
-    known.length > 0 && !viewMarks(input).some((other) => other.source === source && other.target === target)
-  );
+  return known.length > 0 && !viewMarks(input).some((other) => isParallel(view.mark, other));
 }
 
 function planWith(input: PlanInput, kept: KeptViews, returning: Returning): BackfillPlan {
@@ -94,17 +93,14 @@ function findNeed(
   const hasOldRows = isSourceRefilled || (source !== undefined && !isNull(source));
   // The rows of a view that is gone would count twice beside those of the view that replaces it.
   const hasFed = input.feeds.some(([from, to]) => from === view.mark.source && to === view.target);
-  const replaces = hasFed && !input.views.some((other) => kept.has(other) && isParallel(view, other));
+  const replaces =
+    hasFed && !input.views.some((other) => kept.has(other) && isParallel(view.mark, other.mark));
   if (!kept.has(view) && !(target && replaces)) return hasOldRows ? 'add' : undefined;
   const { role } = view.pipe;
   if (role.type === 'materialized' && role.alterInPlace) return undefined;
   if (input.forwardQueries.has(view.target) || !(hasOldRows || mayHaveRows(target))) return undefined;
   const isChanged = kept.get(view)?.mark?.fingerprint !== view.mark.fingerprint;
   return isChanged || isSourceRefilled ? 'recompute' : undefined;
-}
-
-function isParallel({ mark }: ViewDefinition, other: ViewDefinition): boolean {
-  return mark.source === other.mark.source && mark.target === other.mark.target;
 }
 
 function findObstacle(view: ViewDefinition, input: PlanInput): string | undefined {

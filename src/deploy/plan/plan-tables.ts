@@ -1,5 +1,6 @@
 import { errorAt, warningAt } from '../../project/problem.js';
 import type { Problem } from '../../project/project.js';
+import { quarantineName } from '../../project/quarantine.js';
 import { tableName } from '../../sql/quote.js';
 import { CHANGING, commentClause } from '../../tables/mark.js';
 import { refuseLoss } from '../problems.js';
@@ -84,7 +85,7 @@ function addAlterations(
 function addDrop(plan: TablePlan, name: string, input: PlanInput): void {
   const existing = existingTables(input, input.database);
   const description = `drop datasource "${name}"`;
-  const statements = [name, `${name}_quarantine`]
+  const statements = [name, quarantineName({ name })]
     .filter((table) => existing.get(table)?.mark)
     .map((table) => `DROP TABLE IF EXISTS ${tableName(input.database, table)}`);
   plan.removals.push({ description, location: WHOLE_PROJECT, statements, holds: name });

@@ -1,12 +1,12 @@
 import { describeError } from '../../base/error.js';
 import type { Engine } from '../../engine/engine.js';
-import { EngineError } from '../../engine/engine-error.js';
+import { EngineError, isRefusal } from '../../engine/engine-error.js';
 import type { Report } from '../../project/problem.js';
 import type { Problem, Project } from '../../project/project.js';
 import { quoted } from '../../sql/quote.js';
 import type { TemporaryTables } from '../../tables/temporary-tables.js';
 import { DryRun } from '../check/dry-run.js';
-import { isRefusal, refusalReason } from '../problems.js';
+import { refusalReason } from '../problems.js';
 import type { Catalogue } from '../schema/catalogue.js';
 import { withDatasources } from '../schema/derived-target.js';
 import type { Dialect } from '../schema/dialect.js';

@@ -4,6 +4,7 @@ import { findDerivedTargets } from '../../project/build/targets.js';
 import { findDatasource } from '../../project/find.js';
 import { failOnErrors, warningAt } from '../../project/problem.js';
 import type { Problem, Project } from '../../project/project.js';
+import { quarantineName } from '../../project/quarantine.js';
 import { swapName } from '../../tables/names.js';
 import type { Move } from '../../tables/swap.js';
 import { TemporaryTables } from '../../tables/temporary-tables.js';
@@ -82,7 +83,7 @@ export async function snapshotSchema(
   const { schema, problems } = await inspectProject(engine, project, options);
   const existing = existingTables(schema, engine.database);
   const dropped = removed.filter((name) =>
-    [name, `${name}_quarantine`].some((each) => existing.get(each)?.mark),
+    [name, quarantineName({ name })].some((each) => existing.get(each)?.mark),
   );
   failOnErrors(problems);
   const stray = findStrayViews(schema, {

@@ -1,7 +1,7 @@
 import { errorAt, warningAt } from '../../project/problem.js';
 import type { Problem } from '../../project/project.js';
 import { readEngineClauses, withoutReplication } from '../../sql/engine-clauses.js';
-import type { ViewMark } from '../../tables/mark.js';
+import { isParallel } from '../../tables/mark.js';
 import type { ExistingTable } from '../schema/catalogue.js';
 import type { ViewDefinition } from '../schema/view-definition.js';
 import { viewMarks } from './plan-views.js';
@@ -62,10 +62,6 @@ export function findStrayViews(
     }
   }
   return found;
-}
-
-function isParallel(one: ViewMark, other: ViewMark): boolean {
-  return one.source === other.source && one.target === other.target;
 }
 
 /** The other engines of the MergeTree family merge rows away. */

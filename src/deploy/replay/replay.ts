@@ -3,14 +3,14 @@ import { readableEndpoint } from '../../auth/permissions.js';
 import { seesAllRowsOfPipe, seesEverything, seesRecordedRequests } from '../../auth/visibility.js';
 import { describeError, GatewayError } from '../../base/error.js';
 import type { Engine } from '../../engine/engine.js';
-import { EngineError } from '../../engine/engine-error.js';
+import { EngineError, isRefusal } from '../../engine/engine-error.js';
 import { cascadedParameters } from '../../project/cascade.js';
 import type { Pipe, Project } from '../../project/project.js';
 import type { Expansion } from '../../query/plan/expand.js';
 import type { Planner } from '../../query/plan/planner.js';
 import type { Caller, QueryRunner } from '../../query/run/runner.js';
 import type { Parameters } from '../../template/parameters.js';
-import { isRefusal, refusalReason } from '../problems.js';
+import { refusalReason } from '../problems.js';
 import {
   changedEndpoints,
   changingTables,

@@ -1,10 +1,8 @@
 import type { Engine } from '../../engine/engine.js';
 import { readRows } from '../../engine/read-rows.js';
-import { outermost, splitList } from '../../sql/engine-clauses.js';
+import { readIndexes } from '../../sql/indexes.js';
 import type { TableName } from '../../sql/quote.js';
 import { literal } from '../../sql/quote.js';
-import { significantTokens } from '../../sql/tokenize.js';
-import { unquote } from '../../sql/unquote.js';
 import type { ColumnShape } from '../../tables/live-tables.js';
 import { readColumns, readLiveTable } from '../../tables/live-tables.js';
 
@@ -18,7 +16,8 @@ export interface TableShape {
 
 export async function readShape(engine: Engine, table: TableName): Promise<TableShape> {
   const { engineFull, definition } = await readLiveTable(engine, table);
-  return { engine: engineFull, columns: await readColumns(engine, table), indexes: readIndexes(definition) };
+  const indexes = new Map(readIndexes(definition).map(({ text, name }) => [text, name]));
+  return { engine: engineFull, columns: await readColumns(engine, table), indexes };
 }
 
 /**
@@ -45,16 +44,4 @@ export async function findUnwrittenColumns(
   return changed
     .map(({ name }) => name)
     .filter((name) => parts.some(({ written }) => !written.includes(name)));
-}
-
-function readIndexes(definition: string): Map<string, string> {
-  const [open, close] = outermost(significantTokens(definition)).filter(
-    ({ text }) => text === '(' || text === ')',
-  );
-  const indexes = new Map<string, string>();
-  for (const element of splitList(definition.slice(open?.end, close?.start))) {
-    const [keyword, name] = significantTokens(element);
-    if (keyword?.text === 'INDEX' && name) indexes.set(element, unquote(name));
-  }
-  return indexes;
 }

@@ -56,10 +56,11 @@ export class PendingRequests {
     await this.engine.catchUp?.((name) => name === PENDING_REQUESTS.name || name === IDEMPOTENCY_KEYS.name);
     const recorded = `SELECT key FROM ${keys.quotedName}
       WHERE key IN (SELECT key FROM ${table.quotedName}) AND finished_at > now() - ${IDEMPOTENCY_KEY_LIFETIME}`;
+    const ofAge = onlyStale ? `AND min(started_at) <= now() - ${STALE_SECONDS}` : '';
     const attempts = await table.read<{ key: string; attempt: string }>(
       'key, attempt',
       `WHERE datasource IN (${datasources.map(literal).join(', ')}) AND key NOT IN (${recorded}) GROUP BY key, attempt
-       HAVING NOT max(is_cancelled) AND min(started_at) <= now() - ${onlyStale ? STALE_SECONDS : -3600} ORDER BY min(started_at)`,
+       HAVING NOT max(is_cancelled) ${ofAge} ORDER BY min(started_at)`,
     );
     for (const { key, attempt } of attempts) {
       const where = `WHERE key = ${literal(key)} AND attempt = ${literal(attempt)} AND NOT is_cancelled LIMIT 1`;

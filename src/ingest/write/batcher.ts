@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { quarantineName } from '../../project/quarantine.js';
 import type { BatchEntry } from './find-faults.js';
 import type { InsertBlock, InsertTarget } from './insert-once.js';
 import { storeBatch, type WriteContext } from './store-batch.js';
@@ -68,7 +69,8 @@ export class Batcher {
 
   /** The inserts into a datasource or its quarantine that go on after their writers were answered. */
   abandonedInserts(datasource: string): Promise<void>[] {
-    const isOwn = (table: string): boolean => table === datasource || table === `${datasource}_quarantine`;
+    const isOwn = (table: string): boolean =>
+      table === datasource || table === quarantineName({ name: datasource });
     return [...this.abandoned].flatMap(([insert, table]) => (isOwn(table) ? insert : []));
   }
 

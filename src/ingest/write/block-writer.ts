@@ -1,6 +1,7 @@
 import { GatewayError } from '../../base/error.js';
 import type { Engine } from '../../engine/engine.js';
 import type { ClickHouseException } from '../../engine/engine-error.js';
+import { quarantineName } from '../../project/quarantine.js';
 import { readColumns } from '../../tables/live-tables.js';
 import type { Fault } from '../map/mapper.js';
 import type { Tally } from '../tally.js';
@@ -55,7 +56,7 @@ export class BlockWriter {
   async quarantine(block: Block, faults: ReadonlyMap<number, Fault>, run: WriteRun): Promise<void> {
     const table = {
       database: this.engine.database,
-      name: `${run.datasource}_quarantine`,
+      name: quarantineName({ name: run.datasource }),
       deduplicates: true,
     };
     const { columns, lines } =

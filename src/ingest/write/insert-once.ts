@@ -1,7 +1,7 @@
 import { retry } from '../../base/retry.js';
 import type { Engine, QuerySettings } from '../../engine/engine.js';
-import { EngineError } from '../../engine/engine-error.js';
-import { isRefusal, storedNothing, unknownOutcome } from './write-error.js';
+import { EngineError, isRefusal } from '../../engine/engine-error.js';
+import { storedNothing, unknownOutcome } from './write-error.js';
 
 const FIRST_PAUSE_MS = 50;
 const MAX_PAUSE_MS = 500;
@@ -51,12 +51,12 @@ export interface InsertBlock {
  * stored, and passes on ClickHouse's refusal of the block as it is.
  *
  * After `retryMs` it calls `onOverdue`, and goes on for as long as ClickHouse is away, since the table may have rows
- * that its views lack. Without `onOverdue` it is a trial, which stores nothing that matters and ends then.
+ * that its views lack. A trial stores nothing that matters, and ends then.
  */
 export async function insertOnce(
   context: InsertContext,
   { table, columns, lines, token }: InsertBlock,
-  onOverdue?: (cause: unknown) => void,
+  purpose: 'trial' | { readonly onOverdue: (cause: unknown) => void },
 ): Promise<void> {
   const { engine, retryMs, stopping } = context;
   const insert = {
@@ -66,7 +66,7 @@ export async function insertOnce(
     rows: toBytes(lines),
     deduplicationToken: token,
     repeatable: table.deduplicates,
-    isExpendable: onOverdue === undefined,
+    isExpendable: purpose === 'trial',
     settings: SETTINGS,
   };
   const deadline = performance.now() + retryMs;
@@ -78,15 +78,17 @@ export async function insertOnce(
       return false;
     if (performance.now() < deadline) return true;
     // A full disk or an overload may last until someone truncates the table, which waits for this insert.
-    if (!onOverdue || error.code !== 'clickhouse_unavailable') return false;
-    onOverdue(error);
+    if (purpose === 'trial' || error.code !== 'clickhouse_unavailable') return false;
+    purpose.onOverdue(error);
     return true;
   };
   const delayMs = (attempts: number): number => Math.min(FIRST_PAUSE_MS * 2 ** (attempts - 1), MAX_PAUSE_MS);
   try {
     await retry(() => engine.insert({ ...insert, signal: context.nextFreeze() }), { delayMs, retryIf });
   } catch (error) {
-    throw isOutcomeUnknown && !isRefusal(error) && onOverdue ? unknownOutcome(table.name, error) : error;
+    throw isOutcomeUnknown && !isRefusal(error) && purpose !== 'trial'
+      ? unknownOutcome(table.name, error)
+      : error;
   }
 }
 

@@ -69,5 +69,5 @@ function explain(table: string, error: unknown): unknown {
 async function insertGoodLines(context: WriteContext, { entries, onOverdue, ...rest }: Batch): Promise<void> {
   const block = { ...rest, lines: goodLines(entries) };
   for (const entry of entries.filter(isIncluded)) entry.sent = block;
-  if (block.lines.length > 0) await insertOnce(context, block, onOverdue);
+  if (block.lines.length > 0) await insertOnce(context, block, { onOverdue });
 }

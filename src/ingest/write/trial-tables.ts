@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
-import { EngineError } from '../../engine/engine-error.js';
+import { EngineError, isRefusal } from '../../engine/engine-error.js';
 import { readEngineClauses, splitList, withoutReplication } from '../../sql/engine-clauses.js';
+import { readIndexes } from '../../sql/indexes.js';
 import type { TableName } from '../../sql/quote.js';
 import { isSameTable, quoted } from '../../sql/quote.js';
 import { redirectTables } from '../../sql/replace-tables.js';
@@ -9,14 +10,12 @@ import { unquote } from '../../sql/unquote.js';
 import { type LiveTable, readLiveTable } from '../../tables/live-tables.js';
 import type { TemporaryTables } from '../../tables/temporary-tables.js';
 import { type InsertContext, type InsertTarget, insertOnce } from './insert-once.js';
-import { isRefusal } from './write-error.js';
 
 /** A clone with any other engine could write to something outside itself. */
 const LOCAL_ENGINE = /^(?!Replicated|Shared)\w*MergeTree$/;
 
 const PLAIN_COLUMNS = /^(?:[\w`, ]+|tuple\(\))$/;
 const TTL_ACTION = / (?:DELETE|WHERE|TO DISK|TO VOLUME|RECOMPRESS|GROUP BY)\b/;
-const INDEX = /, INDEX \S+ (.+?) TYPE \w/g;
 
 /** Fails as an insert of these lines into the real table would. */
 export type TrialInsert = (columns: readonly string[], lines: readonly string[]) => Promise<void>;
@@ -43,7 +42,7 @@ export async function prepareTrial(
   const clone = await cloneWithViews(cloning, { database, table: name });
   const table = { database: clone.database, name: clone.table, deduplicates: true };
   return (columns, lines) =>
-    insertOnce(context, { table, columns, lines, token: randomUUID() }).catch((error: unknown) => {
+    insertOnce(context, { table, columns, lines, token: randomUUID() }, 'trial').catch((error: unknown) => {
       throw withRealNames(error, cloning.views);
     });
 }
@@ -92,7 +91,7 @@ function checksOf({ engineFull, definition }: LiveTable): string[] {
     clauses.get('PARTITION BY'),
     clauses.get('ORDER BY'),
     ...splitList(clauses.get('TTL') ?? '').map((rule) => rule.split(TTL_ACTION)[0]),
-    ...[...definition.matchAll(INDEX)].map(([, expression]) => expression),
+    ...readIndexes(definition).map(({ expression }) => expression),
     sign && `throwIf(abs(${sign}) != 1, 'The sign must be 1 or -1')`,
     isDeleted && `throwIf(${isDeleted} > 1, 'The mark of a deleted row must be 0 or 1')`,
   ].flatMap((expression) => (expression && !PLAIN_COLUMNS.test(expression) ? expression : []));

@@ -2,13 +2,13 @@ import type { Logger } from 'pino';
 import { isTemporary } from '../../base/error.js';
 import { InFlight } from '../../base/in-flight.js';
 import { retry } from '../../base/retry.js';
-import { hasException, hasFailure } from '../../engine/engine-error.js';
+import { hasException, hasFailure, isRefusal } from '../../engine/engine-error.js';
 import { readLiveTable } from '../../tables/live-tables.js';
 import { TemporaryTables } from '../../tables/temporary-tables.js';
 import { type BatchEntry, findFaults, goodLines } from './find-faults.js';
 import type { InsertContext, InsertTarget } from './insert-once.js';
 import { prepareTrial, type TrialInsert } from './trial-tables.js';
-import { isRefusal, rowException, viewFailure } from './write-error.js';
+import { rowException, viewFailure } from './write-error.js';
 
 /** Other gateways sweep temporary tables that are an hour old. */
 const LIFETIME_MS = 30 * 60_000;

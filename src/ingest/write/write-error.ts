@@ -1,6 +1,6 @@
 import { causedBy, describeError, GatewayError, isTemporary } from '../../base/error.js';
 import type { ClickHouseException } from '../../engine/engine-error.js';
-import { EngineError } from '../../engine/engine-error.js';
+import { EngineError, isRefusal } from '../../engine/engine-error.js';
 
 const SAFE_RETRY = 'Sending the request again may store rows twice, unless it has an Idempotency-Key';
 
@@ -12,11 +12,6 @@ const NOT_ABOUT_ROWS =
 export function rowException(error: unknown): ClickHouseException | undefined {
   const exception = isRefusal(error) ? error.exception : undefined;
   return exception && !NOT_ABOUT_ROWS.test(exception.name) ? exception : undefined;
-}
-
-/** Whether ClickHouse would answer the same to the same insert. */
-export function isRefusal(error: unknown): error is EngineError {
-  return error instanceof EngineError && error.failure === 'failed';
 }
 
 /** Whether the write may work once ClickHouse is well again, whatever it has stored so far. */

@@ -1,4 +1,4 @@
-import { GatewayError, wrongResourceType } from '../../base/error.js';
+import { GatewayError, hasCode, wrongResourceType } from '../../base/error.js';
 import type { Engine } from '../../engine/engine.js';
 import { readRows } from '../../engine/read-rows.js';
 import { bodyBytes } from '../../engine/result-body.js';
@@ -40,7 +40,7 @@ export async function truncateTable(
   const emptyHeld = (): Promise<void> =>
     coordinator.gate.holdSettled([name], empty).catch((error: unknown) => {
       // The writes that wait for room must not keep the truncate from making it.
-      if (!isDiskFull(error)) throw error;
+      if (!hasCode(error, 'disk_full')) throw error;
       return coordinator.gate.hold([name], empty);
     });
   await serviceLog.recording({ eventType: 'truncate', datasource, requestId: caller.requestId }, () =>
@@ -149,8 +149,4 @@ async function ownTable(engine: Engine, table: string): Promise<LiveTable> {
 
 function countSql(table: TableName, { guardedSql }: Condition): string {
   return `SELECT count() FROM ${quoted(table)} WHERE ${guardedSql}`;
-}
-
-function isDiskFull(error: unknown): boolean {
-  return error instanceof GatewayError && (error.code === 'disk_full' || isDiskFull(error.cause));
 }

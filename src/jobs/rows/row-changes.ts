@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { GatewayError } from '../../base/error.js';
 import { readStatementSettings } from '../../deploy/schema/dialect.js';
 import type { Statement } from '../../engine/engine.js';
-import { hasFailure } from '../../engine/engine-error.js';
+import { isRefusal } from '../../engine/engine-error.js';
 import type { Project } from '../../project/project.js';
 import { Backfill } from '../../tables/backfill.js';
 import type { Hold } from '../../tables/drop-tables.js';
@@ -74,7 +74,7 @@ export async function changeRows<Result>(
       };
       return work(changeOf(parts, flow, tables, temporary, check)).catch(async (error: unknown) => {
         // ClickHouse refuses a statement on a table that was just rebuilt, in words that hide the cause.
-        if (hasFailure(error, 'failed')) await checkUnchanged();
+        if (isRefusal(error)) await checkUnchanged();
         throw error;
       });
     }),

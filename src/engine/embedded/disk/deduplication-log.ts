@@ -3,6 +3,7 @@ import { basename, join } from 'node:path';
 import { systemCode } from '../../../base/error.js';
 import type { DataFolder } from './data-folder.js';
 import { listFolder, listTableFolders, setAside } from './data-folder.js';
+import { mayBeCutAt } from './disk-space.js';
 import type { Unconfirmed } from './failure-note.js';
 
 const LOGS = 'deduplication_logs';
@@ -12,8 +13,6 @@ const RECORD = /^([12])\t([^\t_]+_\d+_\d+_\d+(?:_\d+)?)\t[^\t]+\n$/;
 const PART_NAME = /^([^_]+)_(\d+)_(\d+)_\d+(?:_\d+)?$/;
 
 const INSERTED_PART = /^[^_]+_(\d+)_\1_0$/;
-/** A write that fails stops at the end of a block of the disk. */
-const SECTOR_BYTES = 512;
 
 /**
  * Makes each table's tokens and parts agree, so that a retry stores exactly what is missing, and tells whether they
@@ -61,10 +60,7 @@ async function findUnloggedParts(
 ): Promise<string[]> {
   const texts = await Promise.all(logs.slice(0, 2).map((log) => readFile(log, 'latin1')));
   const records = texts.flatMap((text) => text.match(/.*\n|.+/g) ?? []);
-  if (
-    records.every((record) => RECORD.test(record)) &&
-    texts.every(({ length }) => length % SECTOR_BYTES > 0)
-  )
+  if (records.every((record) => RECORD.test(record)) && !texts.some(({ length }) => mayBeCutAt(length)))
     return [];
   const [logged, parts, found] = [new Set(records.map(addedPart)), await readdir(table), [] as string[]];
   for (const part of parts.filter((name) => INSERTED_PART.test(name) && !logged.has(name))) {

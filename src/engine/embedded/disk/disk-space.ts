@@ -86,3 +86,8 @@ export class DiskSpace {
       });
   }
 }
+
+/** A write that fails for lack of space stops at the end of a sector. */
+export function mayBeCutAt(fileBytes: number): boolean {
+  return fileBytes % 512 === 0;
+}

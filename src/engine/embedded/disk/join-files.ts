@@ -42,12 +42,11 @@ export async function dropJoinFiles(engine: Engine): Promise<void> {
 }
 
 async function listJoins(engine: Engine, scratch: string): Promise<{ name: string; folder: string }[]> {
-  const tables = await readRows<{ name: string; uuid: string }>(
+  const tables = await readRows<{ name: string; uuid: string; version: string }>(
     engine,
-    `SELECT name, uuid FROM system.tables WHERE database = ${literal(engine.database)} AND engine = 'Join'`,
+    `SELECT name, uuid, version() AS version FROM system.tables WHERE database = ${literal(engine.database)} AND engine = 'Join'`,
   );
-  const [found] = await readRows<{ version: string }>(engine, 'SELECT version() AS version');
-  const obstacle = tables.length > 0 && whyFilesAreUnknown(found?.version ?? '');
+  const obstacle = tables[0] && whyFilesAreUnknown(tables[0].version);
   if (obstacle)
     throw new GatewayError('not_supported', `Join tables cannot be backed up or restored: ${obstacle}`);
   const store = join(scratch, '..', 'clickhouse', 'store');

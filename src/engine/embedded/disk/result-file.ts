@@ -3,14 +3,13 @@ import { closeSync, existsSync, fstatSync, openSync, readSync, rmSync } from 'no
 import { join } from 'node:path';
 import type { QueryResult } from '../../engine.js';
 import { MAX_BYTES_IN_MEMORY, STATISTICS_BYTES, spooledBody } from '../../result-body.js';
-import { freeBytesAt } from './disk-space.js';
+import { freeBytesAt, mayBeCutAt } from './disk-space.js';
 
 /** Beside the result itself. */
 const ROOM_BYTES = 2 * MAX_BYTES_IN_MEMORY;
 const MEMORY_FOLDER = '/dev/shm';
 /** ClickHouse writes a smaller result with one system call. */
 const ONE_WRITE_BYTES = 64 * 1024;
-const SECTOR_BYTES = 512;
 
 interface OpenFile {
   readonly folder: string;
@@ -49,7 +48,7 @@ export class ResultFile {
 
   /** A single write that fails leaves nothing, or stops at the end of a block of the disk. */
   mayBeCut(length: number): boolean {
-    return length === 0 || length > ONE_WRITE_BYTES || (this.start + length) % SECTOR_BYTES === 0;
+    return length === 0 || length > ONE_WRITE_BYTES || mayBeCutAt(this.start + length);
   }
 
   /** The size of the result so far. */
