@@ -34,6 +34,16 @@ async function setUp({ env = {}, project = files, spools = true } = {}) {
   const spoolFiles = () => readdirSync(spoolDir).filter((name) => !name.endsWith('.sock'));
   return {
     ...{ server, proxy, folder, spoolDir, spoolFiles, start, call },
+    printed: (pattern) => gateways.at(-1).printed(pattern),
+    async deploy(next) {
+      const body = new FormData();
+      for (const [path, text] of Object.entries(next)) body.append('data_project://', new Blob([text]), path);
+      const { json, text } = await call('/v1/deploy?auto_promote=true&wait_seconds=60', {
+        method: 'POST',
+        body,
+      });
+      expect(json.deployment?.live, text).toBe(true);
+    },
     kill: () => gateways.at(-1).stop('SIGKILL'),
     send: (rows, query = '', options = {}) =>
       call(`/v0/events?name=entries${query}`, {
@@ -41,7 +51,7 @@ async function setUp({ env = {}, project = files, spools = true } = {}) {
         body: rows.map((row) => JSON.stringify(row)).join('\n'),
         ...options,
       }),
-    drained: () => until(() => !spoolFiles().some((name) => name.endsWith('.spool'))),
+    drained: () => until(async () => (await call('/v0/health')).json.spool.bytes === 0),
     select: (sql) => server.sql(sql.replaceAll('@', 'pipegate.')),
   };
 }
@@ -66,11 +76,11 @@ describe.skipIf(lacks('cc'))('with a spool', () => {
     expect((await call('/metrics')).text).toContain(`pipegate_spool_bytes ${health.json.spool.bytes}\n`);
 
     await proxy.restore();
+    await drained();
     const direct = await send([{ request: 'c', line: 1 }]);
     expect([direct.status, direct.headers.get('x-pipegate-spooled')]).toEqual([202, null]);
     expect(await select('SELECT request FROM @copies ORDER BY request')).toBe('a\nc\n');
     expect(await select('SELECT request, line FROM @entries_quarantine')).toBe('b\t300\n');
-    await drained();
     expect((await call('/v0/health')).json.spool).toEqual({
       bytes: 0,
       max_bytes: 2 ** 30,
@@ -135,23 +145,89 @@ describe.skipIf(lacks('cc'))('with a spool', () => {
     expect(await select('SELECT count() FROM @entries')).toBe('1\n');
   });
 
-  test('keeps the order of rows, and quarantines one that a view refuses', async () => {
+  test('keeps the order of rows with and without keys, and quarantines one that a view refuses', async () => {
     const project = {
       'entries.datasource':
         'SCHEMA >\n    request String, line UInt8\nENGINE ReplacingMergeTree\nENGINE_SORTING_KEY request\n',
       'parts.datasource': 'SCHEMA >\n    n Int16\n',
       'divide.pipe': pipe('SELECT intDiv(12, line) AS n FROM entries', 'TYPE materialized\nDATASOURCE parts'),
     };
-    const { proxy, send, select } = await setUp({ project });
+    const { proxy, send, select, drained } = await setUp({ project });
     await proxy.cut();
-    for (const line of [3, 0, 2]) await send([{ request: line === 0 ? 'bad' : 'a', line }]);
+    await send([row]);
+    const bad = await send([{ request: 'bad', line: 0 }]);
+    // Each request writes over what the one before it wrote.
+    for (let line = 1; line <= 40; line++) {
+      const headers = line % 4 === 0 ? {} : { 'Idempotency-Key': `k${line}` };
+      const rows = [line, line + 1].map((n) => ({ request: `r${n}`, line }));
+      await send(rows, '', { headers });
+    }
     await proxy.restore();
-    await send([{ request: 'a', line: 1 }], '&wait=true');
-    expect(await select('SELECT * FROM @entries FINAL')).toBe('a\t1\n');
-    expect(await select('SELECT request, line, c__error[1] FROM @entries_quarantine')).toMatch(
-      /^bad\t0\t.*"divide".*ILLEGAL_DIVISION/,
+    await send([{ request: 'r41', line: 41 }]);
+    await drained();
+    expect(await select("SELECT count() FROM @entries FINAL WHERE request = concat('r', line)")).toBe('41\n');
+    expect(await select('SELECT request, c__import_id, c__error[1] FROM @entries_quarantine')).toMatch(
+      new RegExp(`^bad\t${bad.headers.get('x-request-id')}\t.*"divide".*ILLEGAL_DIVISION`),
     );
   });
+
+  test('stores a key once for each body that was acknowledged under it', async () => {
+    const { proxy, send, select, drained } = await setUp();
+    const sendKeyed = (request) => send([{ request, line: 1 }], '', { headers: { 'Idempotency-Key': 'k' } });
+    await sendKeyed('a');
+    await proxy.cut();
+    for (const request of ['a', 'b', 'b', 'c']) expect((await sendKeyed(request)).status).toBe(202);
+    await proxy.restore();
+    await drained();
+    expect([(await sendKeyed('b')).status, (await sendKeyed('d')).status]).toEqual([202, 409]);
+    expect(await select('SELECT request FROM @copies ORDER BY request')).toBe('a\nb\nc\n');
+  });
+
+  test('keeps events while a view is broken, and lets a deployment mend it', async () => {
+    const withView = (where) => ({
+      'entries.datasource': 'SCHEMA >\n    request String, line UInt8\n',
+      'lines.datasource': 'SCHEMA >\n    line UInt8\n\nBACKFILL skip\n',
+      'copy.pipe': pipe(`SELECT line FROM entries WHERE ${where}`, 'TYPE materialized\nDATASOURCE lines'),
+    });
+    const { proxy, send, select, drained, deploy, printed } = await setUp({ project: withView('1') });
+    await select('CREATE TABLE @allowed ENGINE = Memory AS SELECT 1 AS line');
+    await deploy(withView('line IN (SELECT line FROM allowed)'));
+    await proxy.cut();
+    await send([row]);
+    await select('DROP TABLE @allowed');
+    await proxy.restore();
+    await printed(/A materialized view of ..entries.. failed/);
+    expect([(await send([row])).status, (await send([row], '&wait=true')).status]).toEqual([202, 422]);
+    await deploy(withView('1'));
+    await drained();
+    const counts = ['entries', 'lines', 'entries_quarantine'].map((name) => `(SELECT count() FROM @${name})`);
+    expect(await select(`SELECT ${counts}`)).toBe('2\t2\t0\n');
+  });
+
+  test('keeps events whose table is gone, and lets a start make it again', async () => {
+    const { proxy, send, select, drained, kill, start } = await setUp();
+    await proxy.cut();
+    await send([row]);
+    await kill();
+    await select('DROP TABLE @entries');
+    await proxy.restore();
+    await start();
+    await drained();
+    expect(await select('SELECT * FROM @copies')).toBe('a\t1\n');
+  });
+
+  test('takes the events of a static token, however long it could not be looked up', async () => {
+    const { proxy, send, call, select, drained } = await setUp();
+    const { token } = (
+      await call('/v0/tokens?name=tracker&scope=DATASOURCES:APPEND:entries', { method: 'POST' })
+    ).json;
+    await proxy.cut();
+    await until(async () => (await call('/v0/datasources', { token })).status === 503);
+    expect((await send([row], '', { token })).status).toBe(202);
+    await proxy.restore();
+    await drained();
+    expect(await select('SELECT count() FROM @entries')).toBe('1\n');
+  }, 120_000);
 
   test('quarantines only the bad rows, however many the joined requests have', async () => {
     const project = {

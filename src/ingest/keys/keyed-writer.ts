@@ -1,7 +1,7 @@
 import type { Logger } from 'pino';
 import { GatewayError, isTemporary } from '../../base/error.js';
 import type { Engine } from '../../engine/engine.js';
-import { Tally } from '../tally.js';
+import { type RowCounts, Tally } from '../tally.js';
 import type { Batcher } from '../write/batcher.js';
 import type { Block } from '../write/block.js';
 import type { BlockWriter, WriteRun } from '../write/block-writer.js';
@@ -16,15 +16,13 @@ const MAX_PENDING_CHARACTERS = 32 * 2 ** 20;
 export interface KeyedRun extends WriteRun {
   /** Called before the first write. */
   readonly onWriting?: () => void;
-  /** In place of `BlockWriter.store`. */
-  readonly store?: (block: Block) => Promise<void>;
 }
 
 /** Stores each request with an idempotency key once, across retries, kills and deployments. */
 export class KeyedWriter {
   readonly generations: KeyGenerations;
   readonly pending: PendingRequests;
-  private readonly keys: IdempotencyKeys;
+  readonly keys: IdempotencyKeys;
 
   constructor(
     engine: Engine,
@@ -46,11 +44,10 @@ export class KeyedWriter {
       return false;
     }
     run.onWriting?.();
-    const isPending = charactersOf(request) <= MAX_PENDING_CHARACTERS;
-    if (isPending) await this.pending.add(request, signal);
+    const isPending = await this.writeDown(request, signal);
     const before = tally.counts;
     try {
-      await this.storeBlocks(request, run.store ?? ((block) => this.writer.store(block, run)));
+      for (const block of blocksOf(request)) await this.writer.store(block, run);
     } catch (error) {
       const { successfulRows, quarantinedRows } = tally.since(before);
       const isRefused = isTemporary(error) || (error instanceof GatewayError && error.status < 500);
@@ -60,11 +57,22 @@ export class KeyedWriter {
           .catch(() => Promise.reject(unknownOutcome(request.datasource, error)));
       throw error;
     }
-    // The rows are stored, and the pending request guards a retry, so the request has not failed.
-    await this.keys.add(request, tally.since(before), signal).catch((error) => {
+    await this.record(request, tally.since(before), signal);
+    return true;
+  }
+
+  /** Comes before a request's rows, so that it is finished if it is cut off. False for one that is too large. */
+  async writeDown(request: KeyedRequest, signal?: AbortSignal): Promise<boolean> {
+    if (charactersOf(request) > MAX_PENDING_CHARACTERS) return false;
+    await this.pending.add(request, signal);
+    return true;
+  }
+
+  /** Comes after its rows. It never rejects: they are stored, and the pending request guards a retry. */
+  async record(request: KeyedRequest, counts: RowCounts, signal?: AbortSignal): Promise<void> {
+    await this.keys.add(request, counts, signal).catch((error) => {
       this.log.warn({ datasource: request.datasource, error }, 'Could not record an idempotency key');
     });
-    return true;
   }
 
   /** Stores what is missing of the requests that were cut off. Call it inside the write gate, or with writers held. */
@@ -78,9 +86,11 @@ export class KeyedWriter {
       const run = { datasource, importId, tally: new Tally() };
       try {
         if (await this.keys.find(request)) continue;
-        await this.storeBlocks(request, (block) => this.writer.storeSaved(block, run)).finally(() =>
-          onWrite(run),
-        );
+        try {
+          for (const block of blocksOf(request)) await this.writer.storeSaved(block, run);
+        } finally {
+          onWrite(run);
+        }
         await this.keys.add(request, run.tally.counts);
       } catch (error) {
         if (isOutage(error)) throw error;
@@ -89,13 +99,11 @@ export class KeyedWriter {
       }
     }
   }
+}
 
-  private async storeBlocks(
-    { key, body, blocks }: KeyedRequest,
-    store: (block: Block) => Promise<void>,
-  ): Promise<void> {
-    for (const block of blocks) await store({ ...block, token: `${key}:${body}${block.token}` });
-  }
+/** With the tokens under which they are stored. */
+export function blocksOf({ key, body, blocks }: KeyedRequest): Block[] {
+  return blocks.map((block) => ({ ...block, token: `${key}:${body}${block.token}` }));
 }
 
 function charactersOf({ blocks }: KeyedRequest): number {

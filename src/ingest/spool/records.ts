@@ -28,7 +28,10 @@ export function parseRecord(line: string): SpoolRecord | undefined {
  */
 export function joinRecords(fileId: string, records: readonly SpoolRecord[]): SpoolRecord[] {
   const joined: SpoolRecord[] = [];
-  const growing = new Map<string, { columns: readonly string[]; lines: string[]; rows: number }>();
+  const growing = new Map<
+    string,
+    { columns: readonly string[]; lines: string[]; rows: number; importIds: string[] }
+  >();
   for (const record of records) {
     const { importId, blocks, keyed } = record;
     const [block] = blocks;
@@ -40,10 +43,12 @@ export function joinRecords(fileId: string, records: readonly SpoolRecord[]): Sp
     const last = growing.get(block.table.name);
     if (last && sameColumns(last.columns, block.columns)) {
       for (const line of block.lines) last.lines.push(line);
+      for (let row = 0; row < block.rows; row++) last.importIds.push(importId);
       last.rows += block.rows;
       continue;
     }
-    const first = { ...block, lines: [...block.lines], token: `spool:${fileId}:${joined.length}` };
+    const importIds = Array<string>(block.rows).fill(importId);
+    const first = { ...block, lines: [...block.lines], importIds, token: `spool:${fileId}:${joined.length}` };
     growing.set(block.table.name, first);
     joined.push({ importId, blocks: [first] });
   }

@@ -5,10 +5,13 @@ import { remember } from '../../base/remember.js';
 import type { Engine } from '../../engine/engine.js';
 import { diskFull, unavailable } from '../../engine/engine-error.js';
 import { createWarnRarely, type WarnRarely } from '../../observe/warn-rarely.js';
+import { isOutage } from '../write/write-error.js';
 import { formatRecord, joinRecords, parseRecord, type SpoolRecord } from './records.js';
 import type { Segment, Segments, SpoolStatus } from './segments.js';
 
 const DRAIN_MS = 500;
+/** For a failure that waits for a person, such as a broken view. */
+const LASTING_FAILURE_MS = 5000;
 
 export interface SpoolContext {
   readonly engine: Engine;
@@ -16,14 +19,17 @@ export interface SpoolContext {
   /** Whether the served project has the datasource. */
   isLive(datasource: string): boolean;
   throughGate(datasource: string, work: () => Promise<void>): Promise<void>;
-  /** It must store nothing twice if it is called again with the same record. */
-  store(datasource: string, record: SpoolRecord): Promise<void>;
+  /** Calls `onStored` after each record. It must store nothing twice if it is given a record again. */
+  store(datasource: string, records: readonly SpoolRecord[], onStored: () => void): Promise<void>;
 }
 
 /** Events that ClickHouse could not take. They wait on disk, and are stored in order once it can. */
 export class Spool {
   private readonly drains = new Map<string, Reloader>();
   private readonly storing = new Map<Segment, Promise<void>>();
+  /** How many of a file's joined records are stored. They are not sent again, as their tables may be rebuilt meanwhile. */
+  private readonly progress = new WeakMap<Segment, number>();
+  private readonly pausedUntil = new Map<string, number>();
   private readonly poller = new Reloader(() => this.drainAll());
   private readonly warnRarely: WarnRarely;
   private isClosed = false;
@@ -57,7 +63,10 @@ export class Spool {
     return remember(this.drains, datasource, drainer).reload();
   }
 
-  /** The same, for a caller who is inside the write gate or holds the writers. */
+  /**
+   * The same, for a caller who is inside the write gate or holds the writers. It rejects only in an outage: events
+   * that a broken table or view keeps here must not hold up the deployment that mends it.
+   */
   async drainDirectly(
     datasources: readonly string[],
     before?: (datasource: string) => Promise<void>,
@@ -65,7 +74,12 @@ export class Spool {
     await this.segments.adopt();
     for (const datasource of datasources.filter((name) => this.has(name))) {
       await before?.(datasource);
-      for (const segment of this.segments.of(datasource)) await this.storeOnce(segment);
+      try {
+        for (const segment of this.segments.of(datasource)) await this.storeOnce(segment);
+      } catch (error) {
+        if (isOutage(error)) throw error;
+        this.warnOfFailure(datasource, error);
+      }
     }
   }
 
@@ -79,10 +93,16 @@ export class Spool {
   private async drainAll(): Promise<void> {
     await this.segments.adopt();
     for (const datasource of this.segments.datasources()) {
+      if (performance.now() < (this.pausedUntil.get(datasource) ?? 0)) continue;
       this.drain(datasource).catch((error: unknown) => {
-        this.warnRarely(`Spooled events for "${datasource}" cannot be stored yet`, { error });
+        if (!isOutage(error)) this.pausedUntil.set(datasource, performance.now() + LASTING_FAILURE_MS);
+        this.warnOfFailure(datasource, error);
       });
     }
+  }
+
+  private warnOfFailure(datasource: string, error: unknown): void {
+    this.warnRarely(`Spooled events for "${datasource}" cannot be stored yet`, { error });
   }
 
   private async drainOne(datasource: string): Promise<void> {
@@ -110,8 +130,10 @@ export class Spool {
       return [''];
     });
     const records = lines.flatMap((line) => parseRecord(line) ?? []);
-    for (const record of joinRecords(segment.id, records))
-      await this.context.store(segment.datasource, record);
+    let stored = this.progress.get(segment) ?? 0;
+    await this.context.store(segment.datasource, joinRecords(segment.id, records).slice(stored), () =>
+      this.progress.set(segment, ++stored),
+    );
     const unread = lines.length - records.length;
     const file = await this.segments.remove(segment, unread > 0);
     if (unread > 0)

@@ -1,4 +1,5 @@
 import { GatewayError } from '../../base/error.js';
+import { remember } from '../../base/remember.js';
 import type { Engine } from '../../engine/engine.js';
 import type { ClickHouseException } from '../../engine/engine-error.js';
 import { quarantineName } from '../../project/quarantine.js';
@@ -87,10 +88,9 @@ export class BlockWriter {
       return new Map();
     }
     // Only the whole shared insert, under its token, can be sent again without doubling or dropping a row.
-    const saved =
-      this.spooled.get(inDoubt) ??
-      spool({ ...inDoubt, rows: singleLines(inDoubt.lines).length, isQuarantine });
-    this.spooled.set(inDoubt, saved);
+    const saved = remember(this.spooled, inDoubt, () =>
+      spool({ ...inDoubt, rows: singleLines(inDoubt.lines).length, isQuarantine }),
+    );
     await saved.catch(() => Promise.reject(failure));
     return refused;
   }

@@ -30,7 +30,8 @@ export function quarantineSavedLines(
     const values = valuesOf(line).filter((_, at) => columns.includes(block.columns[at] ?? ''));
     const reason = columns.length === block.columns.length ? fault.reason : `${fault.reason}: ${line}`;
     const texts = values.map((value) => (value === null ? null : plainText(value)));
-    return JSON.stringify([[fault.column], [reason.toWellFormed()], importId, ...texts]);
+    const origin = block.importIds?.[position] ?? importId;
+    return JSON.stringify([[fault.column], [reason.toWellFormed()], origin, ...texts]);
   });
   return { columns: ['c__error_column', 'c__error', 'c__import_id', ...columns], lines };
 }
