@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { EngineError } from '../../src/engine/engine-error.js';
 import { readRows } from '../../src/engine/read-rows.js';
@@ -107,6 +108,29 @@ describe.each(engineKinds)('an idempotency key on the $engine engine', ({ engine
     await vi.waitUntil(async () => (await call(`/v0/jobs/${json.id}`)).json.status === 'done', 50_000);
     await send();
     expect(await counts()).toEqual([1, 5]);
+  });
+
+  test.each([
+    ['a replace', '/v0/datasources?name=events&mode=replace', csv(3), 4],
+    ['a delete', '/v0/datasources/events/delete?delete_condition=1', undefined, 1],
+  ])('that comes while %s forgets the keys is stored once', async (_, path, body, rows) => {
+    const { send, call, counts, engine } = await open();
+    await call('/v0/datasources/events/truncate', { method: 'POST' });
+    await call('/v0/events?name=events', { method: 'POST', body: '{"id":0}' });
+    const insert = engine.insert.bind(engine);
+    const first = new Promise((resolve) => {
+      engine.insert = async (given) => {
+        if (given.table !== 'key_generations') return insert(given);
+        engine.insert = insert;
+        const sent = send();
+        await Promise.race([sent, sleep(1000)]);
+        await insert(given);
+        resolve(sent);
+      };
+    });
+    await call(path, { method: 'POST', body });
+    expect([(await first).status, (await send()).status]).toEqual([202, 202]);
+    expect((await counts())[0]).toBe(rows);
   });
 
   test('lets a file be sent again after a failure and a rebuild, and stores just the rest', async () => {

@@ -5,6 +5,7 @@ import { appendAtOnce } from '../../src/jobs/rows/append.js';
 import { changeRows } from '../../src/jobs/rows/row-changes.js';
 import { quoted } from '../../src/sql/quote.js';
 import { Heartbeat } from '../../src/state/heartbeat.js';
+import { LockError } from '../../src/state/leases.js';
 import { datasource, materialized, onBothEngines } from '../deploy/datafiles.js';
 
 const UNMERGED = 'ENGINE_SETTINGS max_bytes_to_merge_at_max_space_in_pool = 1';
@@ -21,7 +22,7 @@ onBothEngines('an append that is cut short', (open) => {
     const { engine } = space;
     const deployer = await space.start();
     const parts = { engine, coordinator: deployer.coordinator, runner: { wrote() {} }, secrets: new Map() };
-    space.watch = watch;
+    space.watch = (sql, write) => watch(sql, write, deployer.coordinator.locks.leases);
     const fill = async (staging) => {
       for (const values of ['(10), (20)', '(30), (40)'])
         await space.run(`INSERT INTO ${quoted(staging)} VALUES ${values}`);
@@ -54,6 +55,18 @@ onBothEngines('an append that is cut short', (open) => {
     expect(await space.rows(SUMS)).toEqual([[sum, 2 * sum]]);
     expect(await findCommittedJobs(space.engine, ['job', 'other'])).toEqual(sum > 1 ? ['job'] : []);
     expect((await space.tables()).filter((name) => name.startsWith('pipegate-'))).toEqual([]);
+  });
+
+  it('by a failure, when its lock is lost too, succeeds and is finished by the next holder', async () => {
+    const { space, failure } = await append(async (sql, write, leases) => {
+      await write();
+      if (!/ATTACH PARTITION ALL/.test(sql)) return;
+      leases.confirm = () => Promise.reject(new LockError('lost'));
+      throw interrupted('away');
+    });
+    expect(failure).toBeUndefined();
+    await (await space.start()).close();
+    expect(await space.rows(SUMS)).toEqual([[101, 202]]);
   });
 
   it('by an outage waits for ClickHouse, and succeeds', async () => {

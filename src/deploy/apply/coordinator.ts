@@ -17,7 +17,8 @@ import { describePlan } from '../plan/plan.js';
 import { type DesiredState, type Proposal, propose, type Secrets } from '../plan/proposal.js';
 import { DirectWrites } from './direct-writes.js';
 import { LiveProject } from './live-project.js';
-import { Rollout, type RolloutContext, type RowSwap } from './rollout.js';
+import { Rollout, type RolloutContext } from './rollout.js';
+import type { RowSwap } from './row-swap.js';
 
 const LOCK = 'deploy';
 const SWITCH_POLL_MS = 100;
@@ -98,10 +99,13 @@ export class Coordinator implements RolloutContext {
   }
 
   /** Swaps shadow tables in, all or none. It waits for a deployment under way, since both write the log. */
-  swapRows(swap: RowSwap): Promise<void> {
-    return this.withSession((_, rollout) =>
-      this.locks.withLock(swap.tables.map(tableLock), this.stopping, () => rollout.swapRows(swap)),
-    );
+  replaceRows(swap: RowSwap): Promise<void> {
+    return this.withRollout(swap.tables, (rollout) => rollout.replaceRows(swap));
+  }
+
+  /** Adds the rows to all of the tables or to none, also if this gateway dies. */
+  appendRows(swap: RowSwap, jobId: string): Promise<void> {
+    return this.withRollout(swap.tables, (rollout) => rollout.appendRows(swap, jobId));
   }
 
   /** Runs `work` while nothing writes to any datasource or changes it. */
@@ -150,6 +154,12 @@ export class Coordinator implements RolloutContext {
     this.stop.abort();
     await this.running.drain();
     await this.live.close();
+  }
+
+  private withRollout(tables: readonly string[], work: (rollout: Rollout) => Promise<void>): Promise<void> {
+    return this.withSession((_, rollout) =>
+      this.locks.withLock(tables.map(tableLock), this.stopping, () => work(rollout)),
+    );
   }
 
   private async runSession<Result>(rollout: Rollout, work: SessionWork<Result>): Promise<Result> {

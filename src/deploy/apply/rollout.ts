@@ -9,7 +9,7 @@ import type { TableName } from '../../sql/quote.js';
 import { LockError } from '../../state/leases.js';
 import type { Confirm, Locks } from '../../state/locks.js';
 import { tableLock } from '../../state/locks.js';
-import { attach, finishAttaching, identifyAttachment } from '../../tables/attach.js';
+import { finishAttaching } from '../../tables/attach.js';
 import type { Hold } from '../../tables/drop-tables.js';
 import { dropTables } from '../../tables/drop-tables.js';
 import { isSwapName, swapName } from '../../tables/names.js';
@@ -21,7 +21,6 @@ import {
   appendEntry,
   type Change,
   catchUpWithLog,
-  changeOfRows,
   findCommittedJobs,
   isUnfinished,
   type LogEntry,
@@ -35,6 +34,7 @@ import { guardDirectRows } from './direct-rows.js';
 import type { DirectWrites } from './direct-writes.js';
 import type { LiveProject } from './live-project.js';
 import { fillShadows } from './rebuild.js';
+import { commitRows, describeAppend, describeReplace, type RowSwap } from './row-swap.js';
 
 /** Writers wait meanwhile, so ClickHouse is left to rewrite its parts in the background. */
 const NO_WAIT = { mutations_sync: 0, alter_sync: 0 };
@@ -43,7 +43,6 @@ const RECOVERY_PAUSE_MS = 500;
 
 export interface RolloutContext {
   readonly engine: Engine;
-
   readonly locks: Locks;
   readonly gate: WriteGate;
   readonly live: LiveProject;
@@ -52,19 +51,6 @@ export interface RolloutContext {
   readonly secrets: Secrets;
   /** Aborted when the gateway stops. */
   readonly stopping: AbortSignal;
-}
-
-/** New rows for some tables, in shadow tables with the same definitions. */
-export interface RowSwap {
-  /** Their writers wait from before `stage` until all are swapped. */
-  readonly held: readonly string[];
-  readonly tables: readonly string[];
-  /** Leaves each shadow table under `swapName('next', table)`. */
-  readonly stage: () => Promise<void>;
-  /** Removes the old tables, which then have those names. */
-  readonly retire: () => Promise<void>;
-  /** With this, the new rows are added to the old ones. */
-  readonly appendingJob?: string;
 }
 
 /** Applies changes, and recovers from those that were interrupted. It lives as long as the deployment lock is held. */
@@ -87,42 +73,29 @@ export class Rollout {
   }
 
   /** Swaps all of the tables or none, also if it is cut short. It rejects as `run` does. */
-  async swapRows({ held, tables, stage, retire, appendingJob: jobId }: RowSwap): Promise<void> {
-    const { engine, gate, stopping } = this.context;
-    const moves = tables.map((to) => ({ from: swapName('next', to), to }));
-    // One exchange is atomic by itself.
-    const isLogged = moves.length > 1 || jobId !== undefined;
-    let hasBegun = false;
-    const swap = async (confirm: Confirm): Promise<void> => {
-      await stage();
-      const attachments =
-        jobId === undefined ? [] : await Promise.all(moves.map((each) => identifyAttachment(engine, each)));
-      const change = {
-        ...changeOfRows(jobId === undefined ? await identifyMoves(engine, moves) : []),
-        attachments,
-        jobId,
-      };
-      await Promise.all([confirm(), this.confirmLock()]);
-      hasBegun = true;
-      if (isLogged) await appendEntry(engine, 'switching', change);
-      await moveTables(engine, change.moves);
-      for (const attachment of attachments) await attach(engine, attachment);
-      if (isLogged) await appendEntry(engine, 'swapped', change);
-    };
+  replaceRows(swap: RowSwap): Promise<void> {
+    return this.swapRows(swap, () => describeReplace(this.context.engine, swap.tables));
+  }
+
+  /** An append that is reported as failed would be run again, so this waits until the outcome is known. */
+  async appendRows(swap: RowSwap, jobId: string): Promise<void> {
+    const { engine, stopping } = this.context;
+    let isStaged = false;
     try {
-      await this.withRecovery(async () => {
-        await gate.holdSettled(held, (confirm) => this.markingFailure(swap(confirm)));
-        await this.cleanUp(retire());
+      await this.swapRows(swap, () => {
+        isStaged = true;
+        return describeAppend(engine, swap.tables, jobId);
       });
     } catch (error) {
-      if (jobId === undefined || !hasBegun) throw error;
-      // An append that is reported as failed would be run again, so this waits until the outcome is known.
-      const learn = (): Promise<string[]> =>
-        this.recover(error).then(() => findCommittedJobs(engine, [jobId]));
-      const isOutage = (cause: unknown): boolean => isTemporary(cause) && !(cause instanceof LockError);
-      if (
-        (await retry(learn, { delayMs: RECOVERY_PAUSE_MS, retryIf: isOutage, signal: stopping })).length === 0
-      )
+      if (!isStaged) throw error;
+      const isCommitted = async (): Promise<boolean> => {
+        // Without the lock, whoever takes it next finishes what was logged.
+        await this.recover(error).catch(
+          (cause: unknown) => cause instanceof LockError || Promise.reject(cause),
+        );
+        return (await findCommittedJobs(engine, [jobId])).length > 0;
+      };
+      if (!(await retry(isCommitted, { delayMs: RECOVERY_PAUSE_MS, retryIf: isTemporary, signal: stopping })))
         throw error;
     }
   }
@@ -143,6 +116,24 @@ export class Rollout {
     await live.markRecovered();
     await this.dropSwapTables();
     return outcome;
+  }
+
+  private swapRows(
+    { held, stage, onSwapped, retire }: RowSwap,
+    describe: () => Promise<Change>,
+  ): Promise<void> {
+    const { engine, gate } = this.context;
+    const swap = async (confirm: Confirm): Promise<void> => {
+      await stage();
+      const change = await describe();
+      await Promise.all([confirm(), this.confirmLock()]);
+      await commitRows(engine, change);
+      if (onSwapped) await this.cleanUp(onSwapped());
+    };
+    return this.withRecovery(async () => {
+      await gate.holdSettled(held, (confirm) => this.markingFailure(swap(confirm)));
+      await this.cleanUp(retire());
+    });
   }
 
   private async withRecovery(work: () => Promise<void>): Promise<void> {

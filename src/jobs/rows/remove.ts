@@ -37,14 +37,8 @@ export async function truncateTable(
     await coordinator.directWrites.forget([name]);
     await new KeyGenerations(engine).forgetAll([name]);
   };
-  const emptyHeld = (): Promise<void> =>
-    coordinator.gate.holdSettled([name], empty).catch((error: unknown) => {
-      // The writes that wait for room must not keep the truncate from making it.
-      if (!hasCode(error, 'disk_full')) throw error;
-      return coordinator.gate.hold([name], empty);
-    });
   await serviceLog.recording({ eventType: 'truncate', datasource, requestId: caller.requestId }, () =>
-    removing(parts, name, [], caller.signal, emptyHeld),
+    removing(parts, name, [], caller.signal, () => holdWriters(parts, name, empty)),
   );
 }
 
@@ -73,7 +67,7 @@ export async function startDelete(
     const operation = { eventType: 'delete_data', datasource, jobId: job.id, requestId: caller.requestId };
     const work = (): Promise<number> =>
       removing(parts, table.table, condition.reads, job.signal, () =>
-        deleteRows(engine, table, condition, job),
+        deleteRows(parts, table, condition, job),
       );
     return { rows_affected: await serviceLog.recording(operation, work, (rows) => ({ rows })) };
   };
@@ -82,11 +76,12 @@ export async function startDelete(
 
 /** Counting tries the condition on every row first, so one that throws never becomes a stuck mutation. */
 async function deleteRows(
-  engine: Engine,
+  parts: JobParts,
   table: TableName,
   condition: Condition,
   { id, signal }: JobRun,
 ): Promise<number> {
+  const { engine } = parts;
   const { body } = await engine.query({ sql: countSql(table, condition), format: 'TabSeparated', signal });
   const rows = Number(await bodyBytes(body));
   if (rows === 0) return rows;
@@ -104,8 +99,25 @@ async function deleteRows(
     await engine.command({ sql: `KILL MUTATION WHERE ${own}` });
     throw error;
   }
-  if ((await countTableRows(engine, table)) === 0) await new KeyGenerations(engine).forgetAll([table.table]);
+  const isEmpty = async (): Promise<boolean> => (await countTableRows(engine, table)) === 0;
+  if (await isEmpty())
+    await holdWriters(parts, table.table, async () => {
+      if (await isEmpty()) await new KeyGenerations(engine).forgetAll([table.table]);
+    });
   return rows;
+}
+
+/** The writes that wait for room must not keep `work` from making it. */
+function holdWriters(
+  { coordinator: { gate } }: JobParts,
+  table: string,
+  work: () => Promise<void>,
+): Promise<void> {
+  return gate
+    .holdSettled([table], work)
+    .catch((error: unknown) =>
+      hasCode(error, 'disk_full') ? gate.hold([table], work) : Promise.reject(error),
+    );
 }
 
 /** ClickHouse would wait for ever for room to rewrite a part, and a truncate for the delete. */

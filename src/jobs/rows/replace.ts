@@ -38,8 +38,10 @@ export function replaceRows(
     const others = await sourcesOfOtherViews(change, ({ target }) => target === name);
     await (condition ? replaceSome(change, name, condition, fill) : fill(backfill.shadow(name)));
     await backfill.start(others);
-    await change.swap(() => refuseDirectRows(change, downstream).then(change.recordDirectWrite));
-    if (!condition) await new KeyGenerations(parts.engine).forgetAll([name]);
+    await change.swap(
+      () => refuseDirectRows(change, downstream).then(change.recordDirectWrite),
+      condition ? undefined : () => new KeyGenerations(parts.engine).forgetAll([name]),
+    );
   });
 }
 

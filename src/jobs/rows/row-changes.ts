@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { GatewayError } from '../../base/error.js';
+import type { RowSwap } from '../../deploy/apply/row-swap.js';
 import { readStatementSettings } from '../../deploy/schema/dialect.js';
 import type { Statement } from '../../engine/engine.js';
 import { isRefusal } from '../../engine/engine-error.js';
@@ -28,8 +29,8 @@ export interface RowChange {
   directlyWritten(): Promise<string[]>;
   /** Records that the first table is about to take such rows. */
   recordDirectWrite(): Promise<void>;
-  /** Finishes the backfill, and puts each shadow table in place. `last` runs just before, with writers held. */
-  swap(last: () => Promise<void>): Promise<void>;
+  /** Finishes the backfill, and puts each shadow table in place. Writers are held while `last` runs just before, and `onSwapped` just after. */
+  swap(last: () => Promise<void>, onSwapped?: () => Promise<void>): Promise<void>;
   /** Adds the parts of each shadow table to its live table: to all of them, even if this gateway dies. */
   attach(jobId: string): Promise<void>;
   /** Runs a statement that inserts into the first table. */
@@ -103,10 +104,10 @@ function changeOf(
   const commit = async (statements: readonly Statement[]): Promise<void> => {
     for (const statement of statements) await temporary.run({ ...statement, signal: undefined });
   };
-  const stage = async (last: () => Promise<void>): Promise<void> => {
+  const stage = async (last?: () => Promise<void>): Promise<void> => {
     await check();
     await backfill.finish();
-    await last();
+    await last?.();
     await check();
     for (const table of storing)
       await commit(
@@ -115,6 +116,12 @@ function changeOf(
   };
   const retire = (): Promise<void> =>
     commit(storing.map((table) => ({ sql: retireStatement(engine, backfill.shadow(table), live(table)) })));
+  const rowSwap = (last?: () => Promise<void>): RowSwap => ({
+    held: flow.tables,
+    tables: storing,
+    stage: () => stage(last),
+    retire,
+  });
   const invalidate = (): void => runner.wrote(flow.tables);
 
   return {
@@ -126,22 +133,11 @@ function changeOf(
     live,
     directlyWritten: () => coordinator.directWrites.list(),
     recordDirectWrite: () => coordinator.directWrites.record(first),
-    swap: async (last) => {
+    swap: async (last, onSwapped) => {
       await backfill.catchUp();
-      await coordinator
-        .swapRows({ held: flow.tables, tables: storing, stage: () => stage(last), retire })
-        .finally(invalidate);
+      await coordinator.replaceRows({ ...rowSwap(last), onSwapped }).finally(invalidate);
     },
-    attach: (appendingJob) =>
-      coordinator
-        .swapRows({
-          held: flow.tables,
-          tables: storing,
-          stage: () => stage(async () => {}),
-          retire,
-          appendingJob,
-        })
-        .finally(invalidate),
+    attach: (jobId) => coordinator.appendRows(rowSwap(), jobId).finally(invalidate),
     insert: (statement) =>
       coordinator.withTables(flow.tables, temporary.options.signal, (confirm) =>
         coordinator.unrecordedGate.write(first, async () => {
