@@ -121,6 +121,54 @@ onBothEngines('a start-up', (open) => {
     expect(await space.rows('SELECT sum(v) FROM db.totals')).toEqual([[11]]);
   });
 
+  const skipping = { 'sums.datasource': datasource('v Int64', 'BACKFILL skip') };
+  const wrongFolders = {
+    'has another query in its view': { 'sum.pipe': materialized('sums', 'SELECT v * 0 AS v FROM events') },
+    'has that and skips the backfill': {
+      ...skipping,
+      'sum.pipe': materialized('sums', 'SELECT v * 0 AS v FROM events'),
+    },
+    'has another view in its place': {
+      ...skipping,
+      'sum.pipe': pipe('SELECT 1'),
+      'zero.pipe': materialized('sums', 'SELECT v * 0 AS v FROM events'),
+    },
+    'gives its view another target': {
+      'more.datasource': datasource('v Int64'),
+      'sum.pipe': materialized('more', 'SELECT v FROM events'),
+    },
+    'fills its target from another source': {
+      ...other,
+      'more.pipe': materialized('sums', 'SELECT k AS v FROM orders'),
+    },
+    'gives its source another engine': { 'events.datasource': datasource('v Int64', 'ENGINE_SORTING_KEY v') },
+    'gives its target another engine': {
+      'sums.datasource': datasource('v Int64', 'ENGINE ReplacingMergeTree', 'ENGINE_SORTING_KEY v'),
+    },
+    'gives its source and its view another column': {
+      'events.datasource': datasource('v Int64; w Int64', 'ENGINE Null'),
+      'sums.datasource': datasource('v Int64; w Int64'),
+      'sum.pipe': materialized('sums', 'SELECT v, w FROM events'),
+    },
+    'writes to its target directly': {
+      'sums.datasource': `TOKEN t APPEND\n${datasource('v Int64')}`,
+      'sum.pipe': pipe('SELECT 1'),
+    },
+  };
+
+  it.for(Object.keys(wrongFolders))('on a folder that %s is undone by the right one', async (name) => {
+    for (const source of ['Null', 'MergeTree']) {
+      const space = await open(right(source));
+      await start(space, { ...right(source), ...wrongFolders[name], 'wrong.pipe': pipe('SELECT 1') });
+      await space.run('INSERT INTO db.events (v) VALUES (1)');
+      const { pipes, logged } = await start(space, right(source));
+      expect(pipes, `${source}: ${logged}`).toEqual(['sum']);
+      const [[before]] = await space.rows(SUM);
+      await space.run('INSERT INTO db.events (v) VALUES (10)');
+      expect(await space.rows(SUM), source).toEqual([[before + 10]]);
+    }
+  });
+
   it('does not undo a later deployment for a folder that has changed otherwise', async () => {
     const old = { ...withoutView('Null'), 'top.pipe': pipe('SELECT 1') };
     const later = { ...right(), 'top.pipe': pipe('SELECT 2') };

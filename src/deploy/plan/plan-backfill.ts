@@ -16,7 +16,7 @@ export interface BackfillPlan {
   readonly problems: Problem[];
 }
 
-/** Of the views that were dropped and return unchanged: whether the target is left as it is, or recomputed. */
+/** Of the views that return as they once were: whether the target is left as it is, or recomputed. */
 type Returning = ReadonlyMap<ViewDefinition, 'attach' | 'recompute'>;
 
 /**
@@ -32,19 +32,20 @@ export function planBackfill(input: PlanInput, kept: KeptViews): BackfillPlan {
     if (countErrors(new Map(returning).set(view, 'recompute')) === countErrors(returning))
       returning.set(view, 'recompute');
   const plan = planWith(input, kept, returning);
-  for (const { name, location, target } of views.filter((view) => !plan.views.includes(view)))
-    plan.problems.push(
-      warningAt(
-        location,
-        `"${name}" is attached again. "${target}" keeps its rows, and lacks any that came meanwhile.`,
-      ),
-    );
+  for (const view of views.filter((each) => !plan.views.includes(each))) {
+    const message = kept.has(view)
+      ? `has its query back. "${view.target}" keeps its rows, also those that another query gave`
+      : `is attached again. "${view.target}" keeps its rows, and lacks any that came meanwhile`;
+    plan.problems.push(warningAt(view.location, `"${view.name}" ${message}.`));
+  }
   return plan;
 }
 
 function isReturning(view: ViewDefinition, input: PlanInput, kept: KeptViews): boolean {
   const { source, target, fingerprint } = view.mark;
-  if (kept.has(view) || !tableNamed(target, input)) return false;
+  if (!tableNamed(target, input)) return false;
+  if (input.isReturn && findNeed(view, false, input, kept)) return true;
+  if (kept.has(view)) return false;
   const known = input.feeds
     .filter(([from, to]) => from === source && to === target)
     .map(([, , each]) => each);

@@ -11,6 +11,7 @@ import { TemporaryTables } from '../../tables/temporary-tables.js';
 import { withApiDatasources } from '../api/api-datasource.js';
 import { DirectWrites } from '../apply/direct-writes.js';
 import type { Definition, RowHistory } from '../history/deployment-log.js';
+import { refuseLoss } from '../problems.js';
 import { type Dialect, readStatementSettings } from '../schema/dialect.js';
 import { forwardFingerprint } from './forward-query.js';
 import { type DeploymentPlan, planDeployment } from './plan.js';
@@ -134,7 +135,7 @@ export async function propose(
     (temporary) => prepareDeployment(temporary, schema, isLeftOver),
   );
   failOnErrors(problems);
-  if (desired.isReturn) problems.push(...skipLosses(prepared.changes));
+  const skipped = desired.isReturn ? skipLosses(prepared.changes) : [];
   const plan = planDeployment({
     ...prepared,
     strayViews,
@@ -146,8 +147,15 @@ export async function propose(
     directlyWritten: new Set([...findDirectlyWritten(project), ...(await new DirectWrites(engine).list())]),
     dropped,
     allowDestructive: desired.allowDestructive,
+    isReturn: desired.isReturn,
     swapped: desired.swapped,
   });
+  for (const { table, location, description } of skipped) {
+    const isCopied = plan.rebuild.tables.some((each) => each.table.name === table && !each.isRecomputed);
+    const action = `${description} in "${table}"`;
+    if (isCopied) problems.push(...refuseLoss(desired, location, action));
+    else problems.push(warningAt(location, `did not ${action}: start-up loses no data`));
+  }
   const swaps = plan.rebuild.tables.map(({ table: { name } }) => ({
     from: swapName('next', name),
     to: name,
@@ -166,8 +174,8 @@ export async function propose(
   };
 }
 
-/** A rebuild would make all of a table's changes at once, so with one, none is made. */
-function skipLosses(changes: Map<string, TableChange[]>): Problem[] {
+/** Takes out the changes that would lose data, and gives them. A rebuild makes all of a table's, so with one, all go. */
+function skipLosses(changes: Map<string, TableChange[]>): (TableChange & { table: string })[] {
   return [...changes].flatMap(([name, all]) => {
     const losses = all.filter(({ loss }) => loss !== undefined);
     if (losses.length === 0) return [];
@@ -176,9 +184,7 @@ function skipLosses(changes: Map<string, TableChange[]>): Problem[] {
       name,
       all.filter((change) => !skipped.includes(change)),
     );
-    return skipped.map(({ location, description }) =>
-      warningAt(location, `did not ${description} in "${name}": start-up loses no data`),
-    );
+    return skipped.map((change) => ({ ...change, table: name }));
   });
 }
 

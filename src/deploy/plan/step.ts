@@ -26,6 +26,8 @@ export interface PlanInput {
   /** Datasources to drop. */
   readonly dropped: readonly string[];
   readonly allowDestructive: boolean;
+  /** A folder that was served before. Its views come back without a recompute that would have it refused. */
+  readonly isReturn?: boolean;
   /** Set when an interrupted switch is finished: the tables that it swapped. No rows are computed then. */
   readonly swapped?: readonly string[];
 }
