@@ -7,7 +7,7 @@ import { GatewayError, systemCode } from '../base/error.js';
 import { suggest } from '../base/suggest.js';
 import { splitUrls } from '../engine/server/address.js';
 import type { ProjectOptions } from '../project/build/build.js';
-import { divideMemory, MIN_MEMORY_BYTES, machineMemory } from './memory.js';
+import { divideMemory, MAX_EVENTS_BYTES, MIN_MEMORY_BYTES, machineMemory } from './memory.js';
 
 export type Environment = Readonly<Record<string, string | undefined>>;
 
@@ -230,19 +230,18 @@ function withPrefix(given: ReadonlyMap<string, string>, prefix: string): Map<str
 function withMemoryBudgets(values: Variables) {
   const limitBytes = values.PIPEGATE_MAX_MEMORY ?? machineMemory();
   const memory = divideMemory(limitBytes, {
+    hasServer: values.CLICKHOUSE_URL !== undefined,
     cacheBytes: values.PIPEGATE_MAX_CACHE_SIZE,
     bufferedEventsBytes: values.PIPEGATE_MAX_BUFFERED_EVENTS_SIZE,
   });
-  // A server's memory is not ours to divide.
-  const queryBytes = values.CLICKHOUSE_URL
-    ? Math.floor(Math.min(4 * 2 ** 30, limitBytes / 2))
-    : memory.queryBytes;
+  // A request that is too large fails for good, so only a limit that the operator has set lowers this one.
+  const eventsBytes = values.PIPEGATE_MAX_MEMORY === undefined ? MAX_EVENTS_BYTES : memory.eventsBytes;
   return {
     memory,
     PIPEGATE_MAX_CACHE_SIZE: memory.cacheBytes,
     PIPEGATE_MAX_BUFFERED_EVENTS_SIZE: memory.bufferedEventsBytes,
-    PIPEGATE_MAX_EVENTS_SIZE: values.PIPEGATE_MAX_EVENTS_SIZE ?? memory.eventsBytes,
-    PIPEGATE_MAX_QUERY_MEMORY: values.PIPEGATE_MAX_QUERY_MEMORY ?? queryBytes,
+    PIPEGATE_MAX_EVENTS_SIZE: values.PIPEGATE_MAX_EVENTS_SIZE ?? eventsBytes,
+    PIPEGATE_MAX_QUERY_MEMORY: values.PIPEGATE_MAX_QUERY_MEMORY ?? memory.queryBytes,
   };
 }
 
