@@ -103,7 +103,7 @@ export class Ingestor {
   /** Stores a file of any size in batches. The tally holds what was stored, also after a failure. */
   async appendFile(datasource: Datasource, file: ImportFile, plan: AppendFileOptions): Promise<void> {
     const { importId, tally, staging, signal, resumption, idempotencyKey: key } = plan;
-    const { fields } = await this.writer.mapperFor(datasource);
+    const { fields } = await this.writer.mappers.load(datasource);
     const digest = key && (await this.writer.keyed.generations.digestOf(datasource.name, key));
     let [seen, leadingRows, batches] = [0, 0, 0];
     try {
@@ -153,7 +153,7 @@ export class Ingestor {
     await writer.viewChecks.drop('outdated');
     // The spool must be able to map the first event of a datasource with no ClickHouse to ask.
     if (writer.saved.spool)
-      await Promise.allSettled([...datasources.values()].map((each) => writer.mapperFor(each)));
+      await Promise.allSettled([...datasources.values()].map((each) => writer.mappers.load(each)));
   }
 
   spoolStatus(): SpoolStatus | undefined {

@@ -1,16 +1,15 @@
 import type { Logger } from 'pino';
 import { isTemporary } from '../base/error.js';
-import { remember } from '../base/remember.js';
 import { untilAborted } from '../base/retry.js';
 import type { Engine } from '../engine/engine.js';
 import { unavailable } from '../engine/engine-error.js';
 import type { Datasource } from '../project/project.js';
-import { readColumns } from '../tables/live-tables.js';
 import type { WriteGate } from '../tables/write-gate.js';
 import { BlockBuilder, type BlockPlan } from './blocks.js';
 import type { FileRow } from './decode/row.js';
 import { KeyedWriter } from './keys/keyed-writer.js';
-import { Mapper } from './map/mapper.js';
+import type { Mapper } from './map/mapper.js';
+import { Mappers } from './map/mappers.js';
 import { OutageWatch } from './outage-watch.js';
 import { SavedWrites } from './saved-writes.js';
 import type { Segments } from './spool/segments.js';
@@ -68,12 +67,11 @@ interface Attempt {
 export class RowWriter {
   readonly saved: SavedWrites;
   readonly keyed: KeyedWriter;
+  readonly mappers: Mappers;
   readonly viewChecks: ViewChecks;
   private readonly batcher: Batcher;
   private readonly writer: BlockWriter;
   private readonly outages: OutageWatch;
-  private readonly mappers = new WeakMap<Datasource, Promise<Mapper>>();
-  private readonly loadedMappers = new WeakMap<Datasource, Mapper>();
   private readonly stop = new AbortController();
 
   constructor(private readonly options: WriterOptions) {
@@ -85,6 +83,7 @@ export class RowWriter {
       isServing = () => true,
       retryMs = DEFAULT_RETRY_MS,
     } = options;
+    this.mappers = new Mappers(engine);
     this.outages = new OutageWatch(engine);
     const context = {
       engine,
@@ -127,16 +126,6 @@ export class RowWriter {
         );
         return 'spooled';
       }
-    });
-  }
-
-  mapperFor(datasource: Datasource): Promise<Mapper> {
-    const { engine } = this.options;
-    return remember(this.mappers, datasource, async () => {
-      const columns = await readColumns(engine, { database: engine.database, table: datasource.name });
-      const mapper = new Mapper(datasource, new Map(columns.map(({ name, type }) => [name, type])));
-      this.loadedMappers.set(datasource, mapper);
-      return mapper;
     });
   }
 
@@ -189,7 +178,7 @@ export class RowWriter {
     const { datasource: asked, importId, tally, keyed } = write;
     const { signal } = attempt;
     const live = (!write.staging && this.options.liveDatasource?.(asked.name)) || asked;
-    const mapper = await this.mapperFor(live);
+    const mapper = await this.mappers.load(live);
     const run = { datasource: live.name, importId, tally, signal };
     const onWriting = (): void => {
       signal.throwIfAborted();
@@ -233,9 +222,7 @@ export class RowWriter {
   private async spoolWhole(write: RowWrite, spool: Spool): Promise<void> {
     const { datasource: asked, importId, tally, keyed } = write;
     const live = this.options.liveDatasource?.(asked.name) ?? asked;
-    const mapper = this.loadedMappers.get(live);
-    if (!mapper) throw unavailable(`the columns of "${live.name}" are not known yet`);
-    const blocks = await this.collectBlocks(write, live, mapper);
+    const blocks = await this.collectBlocks(write, live, this.mappers.get(live));
     const records = keyed
       ? [{ importId, blocks, keyed }]
       : blocks.map((block) => ({ importId, blocks: [block] }));

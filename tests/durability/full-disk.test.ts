@@ -299,6 +299,19 @@ describe('what a failed write leaves behind', () => {
     expect(await textOf(engine, 'SELECT count() FROM t')).toBe('3\n');
   });
 
+  test('the files of another version of the engine are left alone', async () => {
+    const { engine, errors } = await reopenedAfter((at, dataDir) => {
+      expect(readFileSync(join(dataDir, 'engine-version'), 'utf8')).toMatch(/^26\.7\./);
+      writeFileSync(join(dataDir, 'engine-version'), '27.1.1');
+      writeFileSync(
+        at('metadata/pipegate/j.sql'),
+        readFileSync(at('metadata/pipegate/j.sql'), 'utf8').trimEnd(),
+      );
+    });
+    expect(errors).toEqual([[expect.stringMatching(/not looked for.*27\.1\.1/)]]);
+    expect(await textOf(engine, 'EXISTS j')).toBe('1\n');
+  });
+
   test('the installed engine is the version whose files we know', async () => {
     const { engine } = await reopenedAfter(() => {});
     expect(whyFilesAreUnknown((await textOf(engine, 'SELECT version()')).trim())).toBeUndefined();

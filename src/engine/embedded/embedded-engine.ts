@@ -2,14 +2,9 @@ import { existsSync } from 'node:fs';
 import { mkdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Logger } from 'pino';
-import { describeError } from '../../base/error.js';
-import { identifier, literal } from '../../sql/quote.js';
 import { EMBEDDED } from '../capabilities.js';
 import type { Engine, Insert, Query, QueryResult, Statement, StorageStatus, Summary } from '../engine.js';
-import { cancelled, diskFull, EngineError, tooLarge, unavailable } from '../engine-error.js';
-import { exceptionError } from '../exception.js';
-import { limitSettings } from '../pinned-settings.js';
-import { statisticsAtEnd } from '../result-body.js';
+import { diskFull, unavailable } from '../engine-error.js';
 import { checkStatement, commandSettings, firstKeyword } from '../statement-text.js';
 import { keepingDefinition } from './disk/cut-files.js';
 import type { DataFolder } from './disk/data-folder.js';
@@ -18,13 +13,10 @@ import { DetachedParts } from './disk/detached-parts.js';
 import { DiskSpace } from './disk/disk-space.js';
 import type { Intent } from './disk/insert-journal.js';
 import { InsertJournal } from './disk/insert-journal.js';
-import { ResultFile } from './disk/result-file.js';
-import type { EngineProcess } from './engine-process.js';
-import { Pool } from './pool.js';
-import { prepareStatement } from './prepare-statement.js';
-import type { ChildRequest, Reply, Success } from './protocol.js';
+import type { Pool } from './pool.js';
+import type { Success } from './protocol.js';
+import { type Slot, StatementRunner } from './statement-runner.js';
 import { Supervisor } from './supervisor.js';
-import { Watchdog } from './watchdog.js';
 
 export interface EmbeddedOptions {
   readonly dataDir: string;
@@ -43,16 +35,12 @@ export interface EmbeddedOptions {
 const WRITERS = 4;
 /** Sessions for internal queries, so that these neither wait for endpoints nor undo their settings. */
 const INTERNAL_READERS = 4;
-/** The statements whose output can be of any size. */
-const SELECTS = new Set(['SELECT', 'WITH', 'FROM', '(']);
 /** The commands that add to the data. Any other may run below the floor of free space. */
 const GROWING = new Set(['INSERT', 'BACKUP', 'RESTORE']);
 /** The commands that hold no rows. They are synced with the next write, which records what they were for. */
 const UNSYNCED = new Set(['CREATE', 'DROP', 'KILL', 'SYSTEM']);
 /** After one of these, the repeat of an insert may reach a table that does not know its token. */
 const MOVES_TOKENS = /^(?:EXCHANGE|CREATE MATERIALIZED|ALTER TABLE \S+ (?:ATTACH|REPLACE) PARTITION) /;
-/** A query that ran this long may have sorted or grouped through temporary files. */
-const SPILL_SECONDS = 0.05;
 
 /** Resolves once ClickHouse runs on the folder. The database is created if it is missing. */
 export async function startEmbeddedEngine(options: EmbeddedOptions): Promise<Engine> {
@@ -81,25 +69,11 @@ export async function startEmbeddedEngine(options: EmbeddedOptions): Promise<Eng
   return engine;
 }
 
-interface Slot {
-  readonly session: number;
-  readonly readonly: boolean;
-  readonly file: ResultFile;
-}
-
 interface Parts extends Required<Pick<EmbeddedOptions, 'database' | 'readers' | 'syncs'>> {
   readonly folder: DataFolder;
   readonly disk: DiskSpace;
   readonly supervisor: Supervisor;
   readonly log: Logger | undefined;
-}
-
-interface RunOptions extends Pick<ChildRequest, 'finish'> {
-  readonly suffix?: string;
-  readonly onStop?: (reason: EngineError) => void;
-  /** It is stopped when the disk is nearly full. */
-  readonly grows?: boolean;
-  readonly child?: EngineProcess;
 }
 
 class EmbeddedEngine implements Engine {
@@ -109,36 +83,33 @@ class EmbeddedEngine implements Engine {
   readonly scratch: string;
   private readonly journal: InsertJournal;
   private readonly detachedParts: DetachedParts;
-  private readonly slots: Slot[] = [];
+  private readonly runner: StatementRunner;
   private readonly readers: Pool<Slot>;
   private readonly internalReaders: Pool<Slot>;
   private readonly commands: Pool<Slot>;
   private readonly inserts: Pool<Slot>;
-  /** For KILL and ping, which must not wait for a free session. */
-  private readonly control: Pool<Slot>;
-  private statementCount = 0;
 
   constructor(private readonly parts: Parts) {
     this.database = parts.database;
     this.scratch = parts.folder.scratch;
-    this.readers = this.pool(parts.readers, true);
-    this.internalReaders = this.pool(INTERNAL_READERS, true);
-    this.commands = this.pool(WRITERS, false);
-    this.inserts = this.pool(WRITERS, false);
-    this.control = this.pool(1, false);
+    this.runner = new StatementRunner({ ...parts, scratch: this.scratch });
+    this.readers = this.runner.pool(parts.readers, true);
+    this.internalReaders = this.runner.pool(INTERNAL_READERS, true);
+    this.commands = this.runner.pool(WRITERS, false);
+    this.inserts = this.runner.pool(WRITERS, false);
     const repeat = async (intent: Intent): Promise<void> => {
       this.requireReserve(2 * (intent.bytes ?? 0));
       await this.runInsert(intent);
     };
     this.journal = new InsertJournal(this.scratch, repeat, parts.log);
-    this.detachedParts = new DetachedParts((sql) => this.askControl(sql), parts.log);
+    this.detachedParts = new DetachedParts((sql) => this.runner.askControl(sql), parts.log);
   }
 
   async open(): Promise<void> {
     await this.journal.open();
     // A session creates the database as it opens, and this checks the file.
     await this.commands.use(undefined, (slot) =>
-      this.run(slot, { sql: 'SELECT 1', format: 'Null' }, { finish: 'check' }),
+      this.runner.run(slot, { sql: 'SELECT 1', format: 'Null' }, { finish: 'check' }),
     );
     await this.detachedParts.count();
     this.parts.supervisor.onRestart = () => void this.detachedParts.count(0);
@@ -150,7 +121,7 @@ class EmbeddedEngine implements Engine {
     return new Promise((resolve, reject) => {
       checkStatement(query.sql, 'read');
       const pool = query.limits ? this.readers : this.internalReaders;
-      pool.use(query.signal, (slot) => this.read(slot, query, reject)).then(resolve, reject);
+      pool.use(query.signal, (slot) => this.runner.read(slot, query, reject)).then(resolve, reject);
     });
   }
 
@@ -166,7 +137,7 @@ class EmbeddedEngine implements Engine {
     const finish = this.parts.syncs && !UNSYNCED.has(keyword) ? 'sync' : 'check';
     const reply = await this.commands.use(statement.signal, async (slot) => {
       const child = await this.parts.supervisor.process();
-      const run = (): Promise<Success> => this.run(slot, query, { finish, grows, child });
+      const run = (): Promise<Success> => this.runner.run(slot, query, { finish, grows, child });
       return keyword === 'ALTER' ? keepingDefinition(this.parts.folder, statement.sql, run) : run();
     });
     return { rowsRead: reply.rowsRead, bytesRead: reply.bytesRead, elapsedSeconds: reply.elapsedSeconds };
@@ -186,14 +157,14 @@ class EmbeddedEngine implements Engine {
   }
 
   ping(): Promise<boolean> {
-    return this.runControl('SELECT 1');
+    return this.runner.runControl('SELECT 1');
   }
 
   async close(): Promise<void> {
     this.journal.close();
     await this.parts.disk.close();
     await this.parts.supervisor.close();
-    for (const { file } of this.slots) file.discard();
+    this.runner.close();
   }
 
   private requireReserve(bytes = 0): void {
@@ -205,111 +176,7 @@ class EmbeddedEngine implements Engine {
     const guarded = this.parts.syncs ? 'sync' : 'check';
     const finish = isExpendable ? undefined : guarded;
     await this.inserts.use(undefined, (slot) =>
-      this.run(slot, { sql, settings, format: 'Null' }, { finish }),
+      this.runner.run(slot, { sql, settings, format: 'Null' }, { finish }),
     );
-  }
-
-  private pool(size: number, readonly: boolean): Pool<Slot> {
-    const slots = Array.from({ length: size }, (_, index) => ({
-      session: this.slots.length + index,
-      readonly,
-      file: new ResultFile(this.scratch),
-    }));
-    this.slots.push(...slots);
-    return new Pool(slots);
-  }
-
-  private async read(slot: Slot, query: Query, onStop: (reason: EngineError) => void): Promise<QueryResult> {
-    const { file } = slot;
-    const { format, limits } = query;
-    try {
-      const child = await this.parts.supervisor.process();
-      const toFile = SELECTS.has(firstKeyword(query.sql));
-      const suffix = toFile
-        ? `\nINTO OUTFILE ${literal(file.path(limits?.resultBytes))} APPEND FORMAT ${identifier(format)}`
-        : '';
-      const { output, rowsRead, bytesRead, elapsedSeconds } = await this.run(slot, query, {
-        suffix,
-        onStop,
-        child,
-      });
-      const inline = Buffer.from(output, 'base64');
-      const length = toFile ? file.length() : inline.length;
-      if (limits && length > limits.resultBytes) throw tooLarge(limits);
-      // The check costs as much as a simple query, so a result that cannot have been cut goes without.
-      if ((toFile && file.mayBeCut(length)) || elapsedSeconds > SPILL_SECONDS) {
-        const check = { sql: 'SELECT 1', format: 'Null', settings: query.settings, limits };
-        await this.run(slot, check, { finish: 'check', child });
-      }
-      const { body, end } = toFile ? file.take(length) : { body: inline, end: inline };
-      return { body, rowsRead, bytesRead, elapsedSeconds, ...statisticsAtEnd(format, end) };
-    } catch (error) {
-      file.discard();
-      throw error instanceof EngineError ? error : unavailable(describeError(error));
-    }
-  }
-
-  /** Settles only when the session is free again. */
-  private async run(
-    slot: Slot,
-    query: Query,
-    { suffix = '', onStop, finish, grows, child: given }: RunOptions,
-  ): Promise<Success> {
-    const { supervisor, disk, log } = this.parts;
-    const { signal, limits, format } = query;
-    const { sql, parameters } = prepareStatement(query);
-    const settings = { ...query.settings, ...limitSettings(limits), ...parameters };
-    const child = given ?? (await supervisor.process());
-    if (signal?.aborted) throw cancelled();
-    // chdb lets us choose no query id, so KILL finds the statement by its first characters.
-    const marker = `/* ${++this.statementCount} */ `;
-    const watchdog = new Watchdog({
-      signal,
-      limits,
-      resultBytes: () => slot.file.length(),
-      diskFailure: () => {
-        const least = disk.floorBytes / 2;
-        const isFilling = grows ? disk.status().freeBytes < least : slot.file.leavesLessThan(least);
-        return isFilling ? diskFull(disk.status(), grows ? 'interrupted' : 'unavailable') : undefined;
-      },
-      onStop,
-      kill: () => this.runControl(`KILL QUERY WHERE startsWith(query, ${literal(marker)}) ASYNC`),
-      restartEngine: () => {
-        log?.error({ id: query.id }, 'A query ignored its time limit, so the embedded engine is being ended');
-        child.kill();
-      },
-    });
-    try {
-      const { session, readonly } = slot;
-      const reply = await child.run({
-        session,
-        readonly,
-        sql: marker + sql + suffix,
-        format,
-        settings,
-        finish,
-      });
-      // A write that finished before the KILL arrived has happened, and its caller must know.
-      if (watchdog.reason && (readonly || 'exception' in reply)) throw watchdog.reason;
-      if ('exception' in reply) throw exceptionError(reply.exception.replace(suffix, ''), query);
-      return reply;
-    } finally {
-      watchdog.end();
-    }
-  }
-
-  private runControl(sql: string): Promise<boolean> {
-    return this.askControl(sql).then(
-      () => true,
-      () => false,
-    );
-  }
-
-  private async askControl(sql: string): Promise<string> {
-    const send = async ({ session, readonly }: Slot): Promise<Reply | undefined> =>
-      this.parts.supervisor.current?.run({ session, readonly, sql, format: 'TabSeparated', settings: {} });
-    const reply = await this.control.use(undefined, send);
-    if (reply === undefined || 'exception' in reply) throw unavailable('the embedded engine does not answer');
-    return Buffer.from(reply.output, 'base64').toString();
   }
 }

@@ -7,11 +7,11 @@ import { retry } from '../../base/retry.js';
 import { unavailable } from '../engine-error.js';
 import { forgetDefinitions, setAsideCutFiles } from './disk/cut-files.js';
 import type { DataFolder } from './disk/data-folder.js';
-import { writeConfigs } from './disk/data-folder.js';
+import { replaceFile, writeConfigs } from './disk/data-folder.js';
 import { repairDeduplication } from './disk/deduplication-log.js';
 import type { DiskSpace } from './disk/disk-space.js';
 import { withFailureNote } from './disk/failure-note.js';
-import { whyFilesAreUnknown } from './disk/version.js';
+import { readVersion, whyFilesAreUnknown } from './disk/version.js';
 import { EngineProcess, type ProcessOptions } from './engine-process.js';
 import type { Handshake } from './protocol.js';
 
@@ -41,6 +41,7 @@ export class Supervisor {
   async start(): Promise<void> {
     const { path, configFile, recoveryConfigFile } = this.options;
     const wasKilled = existsSync(join(path, 'status'));
+    await this.prepareFiles();
     // The first process takes the folder's lock, without which its files must not be changed.
     const { child, version } = await this.launch(wasKilled ? recoveryConfigFile : configFile);
     const changed = await this.repair(version).catch(async (error) => {
@@ -52,9 +53,24 @@ export class Supervisor {
     this.watch((await this.launch(configFile)).child);
   }
 
+  /** ClickHouse would not start on a file that is cut short. */
+  private async prepareFiles(): Promise<void> {
+    this.disk.makeRoom();
+    const obstacle = whyFilesAreUnknown(await readVersion(this.options));
+    if (obstacle) return this.log?.error(`Files that were cut short are not looked for: ${obstacle}`);
+    const files = await setAsideCutFiles(this.options);
+    if (files.length > 0)
+      this.log?.error(
+        { files, movedTo: this.options.broken },
+        'Files that were cut short have been set aside',
+      );
+  }
+
   /** Whether the engine must start again to see what was changed. */
   private async repair(version: string): Promise<boolean> {
     await forgetDefinitions(this.options);
+    // On a full disk, a later start records it.
+    await replaceFile(this.options.versionFile, version).catch(() => {});
     const obstacle = whyFilesAreUnknown(version);
     if (obstacle) this.log?.error(`After a kill, the retry of an insert may store nothing: ${obstacle}`);
     return withFailureNote(
@@ -67,12 +83,6 @@ export class Supervisor {
     const attempt = async (): Promise<{ child: EngineProcess; version: string }> => {
       this.disk.makeRoom();
       await writeConfigs(this.options);
-      const files = await setAsideCutFiles(this.options);
-      if (files.length > 0)
-        this.log?.error(
-          { files, movedTo: this.options.broken },
-          'Files that were cut short have been set aside',
-        );
       const child = new EngineProcess({ ...this.options, configFile });
       const handshake = await child.handshake;
       if (handshake.state === 'ready') return { child, version: handshake.version };

@@ -34,8 +34,7 @@ export function createActors({ call, random, count, ledger, copyJobs }) {
       { 200: 'stored', 202: 'stored', 429: 'refused', 503: 'refused' }[reply.status] ?? 'unknown';
     count(`events ${entry.outcome}`);
     if (reply.headers?.has('x-pipegate-spooled')) count('events spooled');
-    // Each keyed request takes inserts of its own, so the spool must not be given more than ClickHouse can catch up on.
-    await sleep(entry.outcome === 'stored' && kind !== 'keyed' ? 30 : 250);
+    await sleep(entry.outcome === 'stored' ? 30 : 250);
   }
 
   async function importFile() {

@@ -51,8 +51,10 @@ export function findBroken(ledger, stored) {
         (place) => String(found[place]) === String([rows, (rows * (rows - 1)) / 2]),
       );
       const isAbsent = PLACES.every((place) => !found[place]);
-      const quarantined = found.quarantine?.[0] ?? 0;
-      if (outcome === 'stored') return !isWhole || (hasBadLine ? quarantined === 0 : quarantined > 0);
-      return outcome === 'refused' ? !isAbsent || quarantined > 0 : !isWhole && !isAbsent;
+      const [quarantined, badLines] = [found.quarantine?.[0] ?? 0, hasBadLine ? 1 : 0];
+      if (outcome === 'stored') return !isWhole || quarantined !== badLines;
+      return outcome === 'refused'
+        ? !isAbsent || quarantined > 0
+        : (!isWhole && !isAbsent) || quarantined > badLines;
     });
 }

@@ -26,6 +26,8 @@ export interface DataFolder {
   readonly configFile: string;
   /** The same with no merges, so that the parts stay as a kill left them. */
   readonly recoveryConfigFile: string;
+  /** Names the version of ClickHouse that last ran on `path`. */
+  readonly versionFile: string;
   /** Temporary files of results, inserts and backups. */
   readonly scratch: string;
   /** Where files that were cut short are moved. */
@@ -39,6 +41,7 @@ export async function prepareDataFolder(dataDir: string, memoryBytes?: number): 
     path: resolve(dataDir, 'clickhouse'),
     configFile: resolve(dataDir, 'clickhouse.xml'),
     recoveryConfigFile: resolve(dataDir, 'recovery.xml'),
+    versionFile: resolve(dataDir, 'engine-version'),
     scratch: resolve(dataDir, 'scratch'),
     broken: resolve(dataDir, 'broken'),
     memoryBytes,
@@ -91,9 +94,15 @@ function memorySettings(memoryBytes: number | undefined): Elements {
   };
 }
 
+function writeConfig(file: string, settings: Elements): Promise<void> {
+  return replaceFile(
+    file,
+    `<!-- Written by pipegate, which undoes any change. -->\n${toXml({ clickhouse: settings })}`,
+  );
+}
+
 /** An unchanged file is left alone, so that a start needs no room for it. */
-async function writeConfig(file: string, settings: Elements): Promise<void> {
-  const text = `<!-- Written by pipegate, which undoes any change. -->\n${toXml({ clickhouse: settings })}`;
+export async function replaceFile(file: string, text: string): Promise<void> {
   if ((await readFile(file, 'utf8').catch(() => '')) === text) return;
   await writeFile(`${file}.${process.pid}`, text);
   await rename(`${file}.${process.pid}`, file);
