@@ -7,6 +7,8 @@ import { describeSql } from '../sql/column-type.js';
 import { isMergeTree, readEngineClauses, withBareName } from '../sql/engine-clauses.js';
 import type { TableName } from '../sql/quote.js';
 import { literal } from '../sql/quote.js';
+import { significantTokens } from '../sql/tokenize.js';
+import { unquote } from '../sql/unquote.js';
 import { readMark } from './mark.js';
 
 /** A table as ClickHouse has it now, in ClickHouse's own spelling. */
@@ -58,6 +60,12 @@ export function readColumns(engine: Engine, { database, table }: TableName): Pro
 /** MATERIALIZED columns count, so that a row which is copied keeps its `now()`. */
 export function isStored({ defaultKind }: ColumnShape): boolean {
   return defaultKind !== 'ALIAS' && defaultKind !== 'EPHEMERAL';
+}
+
+/** ClickHouse writes a view's definition as `CREATE MATERIALIZED VIEW db.view TO db.target ...`. */
+export function targetOf({ definition }: LiveTable): TableName | undefined {
+  const [keyword, database, , table] = significantTokens(definition).slice(6, 10).map(unquote);
+  return keyword === 'TO' && database && table ? { database, table } : undefined;
 }
 
 export function isOurs({ comment }: LiveTable): boolean {

@@ -183,18 +183,30 @@ describe.skipIf(lacks('cc'))('with a spool', () => {
     expect(await select('SELECT request FROM @copies ORDER BY request')).toBe('a\nb\nc\n');
   });
 
-  test('keeps events while a view is broken, and lets a deployment mend it', async () => {
+  test.each([
+    'DROP TABLE @allowed',
+    'ALTER TABLE @allowed RENAME COLUMN id TO other',
+    'DROP DICTIONARY @names',
+  ])('keeps events while a view is broken by %s, and lets a deployment mend it', async (breaking) => {
     const withView = (where) => ({
       'entries.datasource': 'SCHEMA >\n    request String, line UInt8\n',
       'lines.datasource': 'SCHEMA >\n    line UInt8\n\nBACKFILL skip\n',
       'copy.pipe': pipe(`SELECT line FROM entries WHERE ${where}`, 'TYPE materialized\nDATASOURCE lines'),
     });
     const { proxy, send, select, drained, deploy, printed } = await setUp({ project: withView('1') });
-    await select('CREATE TABLE @allowed ENGINE = Memory AS SELECT 1 AS line');
-    await deploy(withView('line IN (SELECT line FROM allowed)'));
+    await select('CREATE TABLE @allowed ENGINE = MergeTree ORDER BY () AS SELECT 1 AS id');
+    await select(
+      'CREATE DICTIONARY @names (id UInt64, name String) PRIMARY KEY id SOURCE(NULL()) LAYOUT(FLAT()) LIFETIME(0)',
+    );
+    await deploy(
+      withView("line IN (SELECT id FROM allowed) AND NOT dictHas('pipegate.names', toUInt64(line))"),
+    );
+    // The clones of the view then exist already, and have to be made anew in the other case.
+    if (breaking.includes('COLUMN')) await send([{ request: 'unread', line: 0 }]);
+    await select('TRUNCATE TABLE @entries');
     await proxy.cut();
     await send([row]);
-    await select('DROP TABLE @allowed');
+    await select(breaking);
     await proxy.restore();
     await printed(/A materialized view of ..entries.. failed/);
     expect([(await send([row])).status, (await send([row], '&wait=true')).status]).toEqual([202, 422]);
@@ -202,6 +214,25 @@ describe.skipIf(lacks('cc'))('with a spool', () => {
     await drained();
     const counts = ['entries', 'lines', 'entries_quarantine'].map((name) => `(SELECT count() FROM @${name})`);
     expect(await select(`SELECT ${counts}`)).toBe('2\t2\t0\n');
+  });
+
+  test('stores no keyed event ahead of one that cannot be stored yet', async () => {
+    const project = {
+      'entries.datasource':
+        'SCHEMA >\n    request String, line UInt8\nENGINE ReplacingMergeTree\nENGINE_SORTING_KEY request\n',
+    };
+    const { proxy, send, select, drained, deploy } = await setUp({ project });
+    await proxy.cut();
+    await send([{ request: 'bad', line: 300 }]);
+    await send([{ request: 'a', line: 2 }]);
+    await send([{ request: 'a', line: 3 }], '', { headers: { 'Idempotency-Key': 'k' } });
+    await select('DROP TABLE @entries_quarantine');
+    await proxy.restore();
+    await deploy({
+      'entries.datasource': project['entries.datasource'].replace('UInt8', 'UInt8, more UInt8'),
+    });
+    await drained();
+    expect(await select('SELECT request, line FROM @entries FINAL')).toBe('a\t3\n');
   });
 
   test('keeps events whose table is gone, and lets a start make it again', async () => {

@@ -5,7 +5,7 @@ import type { KeyedRequest } from '../keys/pending-requests.js';
 import { Tally } from '../tally.js';
 import type { Block } from '../write/block.js';
 import type { BlockWriter, WriteRun } from '../write/block-writer.js';
-import { rowException } from '../write/write-error.js';
+import { failedInView, isOutage, rowException } from '../write/write-error.js';
 import type { SpoolRecord } from './records.js';
 
 /** The keyed requests among so many records share the inserts that write them down and record their keys. */
@@ -39,6 +39,11 @@ export async function storeRecords(
         else if (!record.keyed) await storeBlocks(context, datasource, record, record.blocks);
         onStored();
       }
+    } catch (error) {
+      // The spool keeps them. If they stayed pending, they would be finished ahead of the records before them.
+      const rest = isOutage(error) ? [] : [...requests.values()].filter((request) => !stored.has(request));
+      await Promise.all(rest.map((request) => context.keyed.pending.cancel(request)));
+      throw error;
     } finally {
       await Promise.all([...stored].map(([request, tally]) => context.keyed.record(request, tally.counts)));
     }
@@ -104,5 +109,5 @@ async function storeBlocks(
  */
 function isBeyondRetry({ table, isQuarantine }: Block, error: unknown): error is GatewayError {
   if (isQuarantine || !(error instanceof GatewayError) || error.code !== 'view_failed') return false;
-  return rowException(error.cause) !== undefined || !table.deduplicates;
+  return rowException(error.cause) !== undefined || (failedInView(error.cause) && !table.deduplicates);
 }

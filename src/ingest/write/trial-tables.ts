@@ -5,9 +5,7 @@ import { readIndexes } from '../../sql/indexes.js';
 import type { TableName } from '../../sql/quote.js';
 import { isSameTable, quoted } from '../../sql/quote.js';
 import { redirectTables } from '../../sql/replace-tables.js';
-import { significantTokens } from '../../sql/tokenize.js';
-import { unquote } from '../../sql/unquote.js';
-import { type LiveTable, readLiveTable } from '../../tables/live-tables.js';
+import { type LiveTable, readLiveTable, targetOf } from '../../tables/live-tables.js';
 import type { TemporaryTables } from '../../tables/temporary-tables.js';
 import { type InsertContext, type InsertTarget, insertOnce } from './insert-once.js';
 
@@ -57,7 +55,7 @@ async function cloneWithViews(cloning: Cloning, source: TableName): Promise<Tabl
   for (const [database, table] of live.views) {
     const view = await readLiveTable(temporary.engine, { database, table });
     if (view.engine !== 'MaterializedView') continue;
-    const target = targetOf(view.definition);
+    const target = targetOf(view);
     const created = await temporary.createView(
       redirectTables(view.select, (read) => (isSameTable(read, source) ? clone : undefined)),
       target && (await cloneWithViews(cloning, target)),
@@ -101,10 +99,4 @@ function withRealNames(error: unknown, views: ReadonlyMap<string, string>): unkn
   if (!(error instanceof EngineError) || !error.exception) return error;
   const text = error.exception.text.replace(/\bscratch_\w+/g, (clone) => views.get(clone) ?? clone);
   return new EngineError(error.failure, error.message, { ...error.exception, text }, text, error.code);
-}
-
-/** ClickHouse writes a definition as `CREATE MATERIALIZED VIEW db.view TO db.target ...`. */
-function targetOf(definition: string): TableName | undefined {
-  const [keyword, database, , table] = significantTokens(definition).slice(6, 10).map(unquote);
-  return keyword === 'TO' && database && table ? { database, table } : undefined;
 }

@@ -5,6 +5,7 @@ import { retry } from '../../base/retry.js';
 import { hasException, hasFailure, isRefusal } from '../../engine/engine-error.js';
 import { readLiveTable } from '../../tables/live-tables.js';
 import { TemporaryTables } from '../../tables/temporary-tables.js';
+import { refuseBrokenViews } from './broken-views.js';
 import { type BatchEntry, findFaults, goodLines } from './find-faults.js';
 import type { InsertContext, InsertTarget } from './insert-once.js';
 import { prepareTrial, type TrialInsert } from './trial-tables.js';
@@ -58,7 +59,7 @@ export class ViewChecks {
       try {
         return await known.insert?.(columns, goodLines(entries));
       } catch (error) {
-        if (rowException(error)) return this.exclude(known, table, columns, entries);
+        if (rowException(error)) return this.exclude(known, table, columns, entries, error);
         // Any other refusal may mean that the clones were swept.
         if (!isRefusal(error)) throw error;
       }
@@ -74,7 +75,7 @@ export class ViewChecks {
       await fresh.insert?.(columns, goodLines(entries));
     } catch (error) {
       if (!rowException(error)) throw error;
-      await this.exclude(fresh, table, columns, entries);
+      await this.exclude(fresh, table, columns, entries, error);
     }
   }
 
@@ -88,11 +89,13 @@ export class ViewChecks {
 
   private async exclude(
     { insert }: Clones,
-    { name }: InsertTarget,
+    { database, name }: InsertTarget,
     columns: readonly string[],
     entries: readonly BatchEntry[],
+    failure: unknown,
   ): Promise<void> {
     if (!insert) return;
+    await refuseBrokenViews(this.context.engine, { database, table: name }, failure);
     await findFaults(insert, name, columns, entries);
     await insert(columns, goodLines(entries));
   }
@@ -107,6 +110,7 @@ export class ViewChecks {
     } catch (error) {
       if (isTemporary(error)) throw error;
       if (hasException(error, 'UNKNOWN_TABLE')) throw viewFailure(table.name, error, false);
+      await refuseBrokenViews(engine, { database: table.database, table: table.name }, error);
       log.warn({ datasource: table.name, error }, 'Rows cannot be tried on the views before they are stored');
     }
     const drop = (): void => {

@@ -8,10 +8,14 @@ const SAFE_RETRY = 'Sending the request again may store rows twice, unless it ha
 const NOT_ABOUT_ROWS =
   /^(?:UNKNOWN_(?:TABLE|DATABASE|SETTING|STATUS_OF_INSERT)|NO_SUCH_COLUMN|ACCESS_DENIED|AUTHENTICATION|READONLY|SETTING_|TABLE_|NOT_ENOUGH_SPACE|CANNOT_(?:OPEN|WRITE|FSYNC|ALLOCATE|SCHEDULE)|FILE_|STD_EXCEPTION|KEEPER|NO_ZOOKEEPER|NETWORK|S3_|ABORTED)/;
 
+/** `dictHas` looks for its dictionary only once it has a row. A row's own text never begins a message. */
+const MISSING_DICTIONARY = /^Code: 36\. DB::Exception: Dictionary \(/;
+
 /** ClickHouse's exception, when something in the rows may have caused it. */
 export function rowException(error: unknown): ClickHouseException | undefined {
   const exception = isRefusal(error) ? error.exception : undefined;
-  return exception && !NOT_ABOUT_ROWS.test(exception.name) ? exception : undefined;
+  if (!exception || NOT_ABOUT_ROWS.test(exception.name)) return undefined;
+  return MISSING_DICTIONARY.test(exception.text) ? undefined : exception;
 }
 
 /** Whether the write may work once ClickHouse is well again, whatever it has stored so far. */
