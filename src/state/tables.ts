@@ -70,6 +70,12 @@ export const DIRECT_WRITES: StateTableDefinition = {
   engine: 'ReplacingMergeTree(changed_at) ORDER BY datasource',
 };
 
+export const ROW_REMOVALS: StateTableDefinition = {
+  name: 'row_removals',
+  columns: { datasource: 'String' },
+  engine: 'ReplacingMergeTree ORDER BY datasource',
+};
+
 export const HEARTBEATS: StateTableDefinition = {
   name: 'job_heartbeats',
   // ClickHouse's clock is the one that all gateways share.
@@ -113,6 +119,7 @@ export const STATE_TABLES: readonly StateTableDefinition[] = [
   PENDING_REQUESTS,
   LOADED_FIXTURES,
   DIRECT_WRITES,
+  ROW_REMOVALS,
   HEARTBEATS,
   SCHEDULE_PAUSES,
   BUCKET_SYNCS,

@@ -1,6 +1,7 @@
 import { defineDatasource, Tinybird, t } from '@tinybirdco/sdk';
 import { afterAll, beforeAll, beforeEach, describe, expect, it } from 'vitest';
 import { ADMIN_GRANT } from '../../src/auth/grant.js';
+import { RowRemovals } from '../../src/deploy/apply/row-removals.js';
 import { readRows } from '../../src/engine/read-rows.js';
 import { guardCondition } from '../../src/jobs/rows/condition.js';
 import { replaceRows } from '../../src/jobs/rows/replace.js';
@@ -64,6 +65,7 @@ describe.for(engineKinds.filter(({ skip }) => !skip))('changing rows on the $eng
       expect((await client.post('/v0/datasources/sales/truncate')).status).toBe(205);
       expect([await saleCount(), await client.ids('sales_quarantine')]).toEqual([0, []]);
       expect(await client.totals()).toEqual(BEFORE);
+      expect(await new RowRemovals(gateway.engine).list()).toContain('sales');
       const logged = "SELECT DISTINCT result FROM tinybird.datasources_ops_log WHERE event_type = 'truncate'";
       await expect.poll(() => client.rows(logged), LONG_WAIT).toEqual([['ok']]);
     });

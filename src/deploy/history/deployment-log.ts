@@ -25,6 +25,8 @@ export interface RowHistory {
   readonly feeds: readonly (readonly [source: string, target: string, fingerprint?: string])[];
   /** The views that have left the project, and that a start-up let run on. */
   readonly strayViews?: readonly string[];
+  /** The tables that have at some time forgotten rows by their engine or TTL, had a FORWARD_QUERY run, or been dropped. */
+  readonly forgetful?: readonly string[];
   /** The fingerprint of each FORWARD_QUERY that was ever live. */
   readonly forwardQueries: readonly string[];
 }

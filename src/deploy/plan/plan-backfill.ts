@@ -26,10 +26,10 @@ type Returning = ReadonlyMap<ViewDefinition, 'attach' | 'recompute'>;
 export function planBackfill(input: PlanInput, kept: KeptViews): BackfillPlan {
   const views = input.views.filter((view) => isReturning(view, input, kept));
   const returning = new Map<ViewDefinition, 'attach' | 'recompute'>(views.map((view) => [view, 'attach']));
-  const countErrors = (choice: Returning): number =>
-    planWith({ ...input, allowDestructive: false }, kept, choice).problems.filter(isError).length;
+  const risksOf = (choice: Returning): number =>
+    countRisks(planWith({ ...input, allowDestructive: false }, kept, choice), input);
   for (const view of views)
-    if (countErrors(new Map(returning).set(view, 'recompute')) === countErrors(returning))
+    if (risksOf(new Map(returning).set(view, 'recompute')) === risksOf(returning))
       returning.set(view, 'recompute');
   const plan = planWith(input, kept, returning);
   for (const view of views.filter((each) => !plan.views.includes(each))) {
@@ -39,6 +39,19 @@ export function planBackfill(input: PlanInput, kept: KeptViews): BackfillPlan {
     plan.problems.push(warningAt(view.location, `"${view.name}" ${message}.`));
   }
   return plan;
+}
+
+/** The ways in which a plan could lose something, judged more strictly than for a change that was asked for. */
+function countRisks({ views, recomputed, problems }: BackfillPlan, input: PlanInput): number {
+  const readsPartial = (view: ViewDefinition): boolean => {
+    const { target, localSource = '' } = view;
+    if (!recomputed.has(target) || recomputed.has(localSource) || !mayHaveRows(tableNamed(target, input)))
+      return false;
+    const isChanging = input.skipped.has(localSource) || Boolean(input.changes.get(localSource)?.length);
+    return !sourceOf(view, input)?.mark || input.partial.has(localSource) || isChanging;
+  };
+  const narrowed = [...recomputed].filter((name) => input.skipped.has(name));
+  return problems.filter(isError).length + views.filter(readsPartial).length + narrowed.length;
 }
 
 function isReturning(view: ViewDefinition, input: PlanInput, kept: KeptViews): boolean {

@@ -1,4 +1,4 @@
-import { errorAt } from '../../project/problem.js';
+import { errorAt, warningAt } from '../../project/problem.js';
 import type { Problem } from '../../project/project.js';
 import type { TableName } from '../../sql/quote.js';
 import { refuseLoss } from '../problems.js';
@@ -53,6 +53,13 @@ export function planRebuild(input: PlanInput, kept: KeptViews): { rebuild: Rebui
   const isRebuilt = (name: string | undefined): boolean => tables.some(({ table }) => table.name === name);
   const views = backfill.views.filter((view) => isRebuilt(view.localSource) || sourceOf(view, input));
   const losses = input.tables.flatMap((table) => findLosses(table, backfill, input));
+  for (const [name, changes] of input.skipped) {
+    for (const { location, description } of changes) {
+      const action = `${description} in "${name}"`;
+      if (isRebuilt(name)) losses.push(...refuseLoss(input, location, action));
+      else losses.push(warningAt(location, `did not ${action}: start-up loses no data`));
+    }
+  }
   return {
     rebuild: { tables, views, sources: joinedFirst(findSources(tables, views, input), views) },
     problems: [...backfill.problems, ...losses],

@@ -17,7 +17,7 @@ import type { ViewDefinition } from '../schema/view-definition.js';
 import { type ForwardQuery, forwardFingerprint, readForwardQuery } from './forward-query.js';
 import { isCurrent } from './plan-tables.js';
 import { existingTables } from './step.js';
-import { byRebuilding, compareTables, type TableChange } from './table-change.js';
+import { byRebuilding, compareTables, type TableChange, withoutLosses } from './table-change.js';
 
 /** A project as tables and views, beside what ClickHouse holds. */
 export interface ProjectSchema {
@@ -31,6 +31,7 @@ export interface Preparation {
   /** With the columns that its Classic targets now have. */
   readonly project: Project;
   readonly changes: Map<string, TableChange[]>;
+  readonly skipped: Map<string, TableChange[]>;
   readonly forwardQueries: Map<string, ForwardQuery>;
   readonly dialect: Dialect;
   readonly problems: Problem[];
@@ -57,11 +58,15 @@ export function findOutdated(schema: ProjectSchema, database: string): Set<strin
   return new Set([...tables, ...views].map(({ name }) => name));
 }
 
-/** Creates what is outdated as temporary tables, and compares the result with the real tables. */
+/**
+ * Creates what is outdated as temporary tables, and compares the result with the real tables. With `skipsLosses`, the
+ * changes that would lose data are left undone.
+ */
 export async function prepareDeployment(
   temporary: TemporaryTables,
   schema: ProjectSchema,
   isLeftOver: (forwardFingerprint: string) => boolean,
+  skipsLosses = false,
 ): Promise<Preparation> {
   const { engine } = temporary;
   const { ignoreTtl } = schema;
@@ -77,7 +82,7 @@ export async function prepareDeployment(
     if (dryRun.derived.some(({ name }) => name === view.target)) outdated.add(view.target);
   }
   const project = withDatasources(schema.project, dryRun.derived);
-  const changes = new Map<string, TableChange[]>();
+  const [changes, skipped] = [new Map<string, TableChange[]>(), new Map<string, TableChange[]>()];
   for (const table of tablesOf({ project, ignoreTtl })) {
     const { name, role } = table;
     if (role === 'quarantine' || !outdated.has(name)) continue;
@@ -88,11 +93,19 @@ export async function prepareDeployment(
     const after = await readShape(engine, dryRun.cloneOf(name));
     const unwritten = await findUnwrittenColumns(engine, name, before, after);
     const found = compareTables(table, before, after, unwritten);
-    changes.set(name, (await altersInPlace(temporary, name, found)) ? found : found.map(byRebuilding));
+    if (skipsLosses && found.some(({ loss }) => loss)) {
+      const harmless = withoutLosses(found);
+      const made = (await altersInPlace(temporary, name, harmless)) ? harmless : [];
+      changes.set(name, made);
+      skipped.set(
+        name,
+        found.filter((change) => !made.includes(change)),
+      );
+    } else changes.set(name, (await altersInPlace(temporary, name, found)) ? found : found.map(byRebuilding));
   }
 
   const forwardQueries = await readForwardQueries(engine, schema, changes, isLeftOver, dryRun.report);
-  return { project, changes, dialect, forwardQueries, problems: dryRun.report.problems() };
+  return { project, changes, skipped, dialect, forwardQueries, problems: dryRun.report.problems() };
 }
 
 /** Tries the commands on an empty copy. ClickHouse refuses some, such as a change to a column of a key. */

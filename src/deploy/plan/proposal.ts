@@ -2,7 +2,7 @@ import type { Engine } from '../../engine/engine.js';
 import { ensureState } from '../../engine/state.js';
 import { findDerivedTargets } from '../../project/build/targets.js';
 import { findDatasource } from '../../project/find.js';
-import { failOnErrors, warningAt } from '../../project/problem.js';
+import { failOnErrors } from '../../project/problem.js';
 import type { Problem, Project } from '../../project/project.js';
 import { quarantineName } from '../../project/quarantine.js';
 import { swapName } from '../../tables/names.js';
@@ -10,8 +10,9 @@ import type { Move } from '../../tables/swap.js';
 import { TemporaryTables } from '../../tables/temporary-tables.js';
 import { withApiDatasources } from '../api/api-datasource.js';
 import { DirectWrites } from '../apply/direct-writes.js';
+import { RowRemovals } from '../apply/row-removals.js';
 import type { Definition, RowHistory } from '../history/deployment-log.js';
-import { refuseLoss } from '../problems.js';
+import { forgetsRows } from '../schema/catalogue.js';
 import { type Dialect, readStatementSettings } from '../schema/dialect.js';
 import { forwardFingerprint } from './forward-query.js';
 import { type DeploymentPlan, planDeployment } from './plan.js';
@@ -20,7 +21,6 @@ import { findOutdated, type ProjectSchema, prepareDeployment, tablesOf } from '.
 import { inspectProject } from './schema-snapshot.js';
 import { existingTables } from './step.js';
 import { findStrayViews } from './stray-views.js';
-import type { TableChange } from './table-change.js';
 
 /** A version of the project that should become live. */
 export interface DesiredState {
@@ -86,17 +86,24 @@ export async function snapshotSchema(
   const dropped = removed.filter((name) =>
     [name, quarantineName({ name })].some((each) => existing.get(each)?.mark),
   );
+  const moveAside = (names: readonly string[]): Promise<SchemaSnapshot> => {
+    const aside = names.map((name) => [name, `${name}-kept-${Date.now()}`] as const);
+    return snapshotSchema({ engine, secrets }, desired, past, new Map([...renames, ...aside]));
+  };
+  const taken = schema.views.flatMap(({ name }) =>
+    existing.get(name)?.mark?.pipegate === 'datasource' ? name : [],
+  );
+  if (desired.isReturn && taken.length > 0) return moveAside(taken);
   failOnErrors(problems);
   const stray = findStrayViews(schema, {
     database: engine.database,
     isStartup: desired.keepsRemoved ?? false,
+    isReturn: desired.isReturn ?? false,
+    forgetful: past?.forgetful ?? [],
     known: (desired.keepsStrayViews && past?.strayViews) || [],
     leaving: [...dropped, ...(rename?.slice(0, 1) ?? [])],
   });
-  if (desired.isReturn && stray.inTheWay.length > 0 && renames.size === 0) {
-    const aside = stray.inTheWay.map((name) => [name, `${name}-kept-${Date.now()}`] as const);
-    return snapshotSchema({ engine, secrets }, desired, past, new Map(aside));
-  }
+  if (desired.isReturn && stray.inTheWay.length > 0) return moveAside(stray.inTheWay);
   return {
     schema,
     dropped,
@@ -132,10 +139,19 @@ export async function propose(
   const { project, problems, ...prepared } = await TemporaryTables.use(
     { engine },
     { settings },
-    (temporary) => prepareDeployment(temporary, schema, isLeftOver),
+    (temporary) => prepareDeployment(temporary, schema, isLeftOver, desired.isReturn),
   );
   failOnErrors(problems);
-  const skipped = desired.isReturn ? skipLosses(prepared.changes) : [];
+  const forgetful = [
+    ...new Set([
+      ...(past?.forgetful ?? []),
+      ...[...existingTables(schema, engine.database).values()].flatMap((table) =>
+        table.mark?.pipegate === 'datasource' && forgetsRows(table) ? table.name : [],
+      ),
+      ...prepared.forwardQueries.keys(),
+      ...dropped,
+    ]),
+  ];
   const plan = planDeployment({
     ...prepared,
     strayViews,
@@ -145,17 +161,12 @@ export async function propose(
     views: schema.views,
     feeds: past?.feeds ?? [],
     directlyWritten: new Set([...findDirectlyWritten(project), ...(await new DirectWrites(engine).list())]),
+    partial: new Set([...forgetful, ...(await new RowRemovals(engine).list())]),
     dropped,
     allowDestructive: desired.allowDestructive,
     isReturn: desired.isReturn,
     swapped: desired.swapped,
   });
-  for (const { table, location, description } of skipped) {
-    const isCopied = plan.rebuild.tables.some((each) => each.table.name === table && !each.isRecomputed);
-    const action = `${description} in "${table}"`;
-    if (isCopied) problems.push(...refuseLoss(desired, location, action));
-    else problems.push(warningAt(location, `did not ${action}: start-up loses no data`));
-  }
   const swaps = plan.rebuild.tables.map(({ table: { name } }) => ({
     from: swapName('next', name),
     to: name,
@@ -166,26 +177,12 @@ export async function propose(
     dialect: prepared.dialect,
     moves: [...[...renames].map(([from, to]) => ({ from, to })), ...swaps],
     dropped,
-    past: { ...pastAfter(past, { ...schema, project }, plan, dropped), strayViews },
+    past: { ...pastAfter(past, { ...schema, project }, plan, dropped), strayViews, forgetful },
     alterations: [...prepared.changes.values()]
       .flat()
       .flatMap((change) => change.commands ?? change.description),
     warnings: failOnErrors([...warnings, ...problems, ...plan.problems]),
   };
-}
-
-/** Takes out the changes that would lose data, and gives them. A rebuild makes all of a table's, so with one, all go. */
-function skipLosses(changes: Map<string, TableChange[]>): (TableChange & { table: string })[] {
-  return [...changes].flatMap(([name, all]) => {
-    const losses = all.filter(({ loss }) => loss !== undefined);
-    if (losses.length === 0) return [];
-    const skipped = all.some(({ method }) => method === 'rebuild') ? all : losses;
-    changes.set(
-      name,
-      all.filter((change) => !skipped.includes(change)),
-    );
-    return skipped.map((change) => ({ ...change, table: name }));
-  });
 }
 
 function renamesOf({ rename }: DesiredState): Map<string, string> {

@@ -21,6 +21,10 @@ export interface PlanInput {
   readonly feeds: RowHistory['feeds'];
   /** The datasources that take rows other than through a view. */
   readonly directlyWritten: ReadonlySet<string>;
+  /** The tables that may lack rows or values which their views once saw, whatever their engines are now. */
+  readonly partial: ReadonlySet<string>;
+  /** The changes that a returning folder leaves undone, by table. */
+  readonly skipped: ReadonlyMap<string, readonly TableChange[]>;
   /** Views that stay, although the project lacks them. */
   readonly strayViews: readonly string[];
   /** Datasources to drop. */

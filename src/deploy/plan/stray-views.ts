@@ -1,8 +1,7 @@
 import { errorAt, warningAt } from '../../project/problem.js';
 import type { Problem } from '../../project/project.js';
-import { readEngineClauses, withoutReplication } from '../../sql/engine-clauses.js';
-import { isParallel } from '../../tables/mark.js';
-import type { ExistingTable } from '../schema/catalogue.js';
+import { isParallel, type ViewMark } from '../../tables/mark.js';
+import { forgetsRows } from '../schema/catalogue.js';
 import type { ViewDefinition } from '../schema/view-definition.js';
 import { viewMarks } from './plan-views.js';
 import type { ProjectSchema } from './prepare.js';
@@ -12,7 +11,10 @@ export interface StrayViewOptions {
   readonly database: string;
   /** At start-up, whose folder may be the wrong one, or an old one. */
   readonly isStartup: boolean;
-  /** Otherwise, only these may stay. */
+  /** The folder was served before, so it is not refused. */
+  readonly isReturn: boolean;
+  readonly forgetful: readonly string[];
+  /** If it is no start-up, only these may stay. */
   readonly known: readonly string[];
   /** Tables that are dropped or renamed. */
   readonly leaving: readonly string[];
@@ -31,7 +33,7 @@ export interface StrayViews {
  */
 export function findStrayViews(
   schema: ProjectSchema,
-  { database, isStartup, known, leaving }: StrayViewOptions,
+  { database, isStartup, isReturn, forgetful, known, leaving }: StrayViewOptions,
 ): StrayViews {
   const existing = existingTables(schema, database);
   const marks = viewMarks({ catalogue: schema.catalogue, database });
@@ -47,11 +49,26 @@ export function findStrayViews(
       continue;
     const table = existing.get(localSource);
     // Of a source in another database we may know nothing.
-    const forgets = localSource === '' || (table !== undefined && forgetsRows(table));
+    const forgets =
+      localSource === '' || forgetful.includes(localSource) || (table !== undefined && forgetsRows(table));
     const hasLeft = table?.mark !== undefined && !schema.project.datasources.has(localSource);
     if (!(isStartup ? forgets || hasLeft : known.includes(name))) continue;
     const reason = `"${localSource || source}" ${forgets ? 'may not keep its rows' : 'is kept'}`;
-    if (!schema.project.datasources.has(name) && !schema.views.some((view) => view.name === name)) {
+    const running = [
+      ...schema.views.map((view) => view.mark),
+      ...marks.filter((each) => found.names.includes(each.name)),
+    ];
+    if (closesCycle(mark, running, database)) {
+      const cycle = `view "${name}" would make a cycle with the project's views`;
+      if (isReturn || !forgets) found.problems.push(warningAt(WHOLE_PROJECT, `${cycle}, so it is dropped`));
+      else
+        found.problems.push(
+          errorAt(
+            WHOLE_PROJECT,
+            `${cycle}, and start-up does not drop it, as ${reason}. Use "pipegate deploy".`,
+          ),
+        );
+    } else if (!schema.project.datasources.has(name) && !schema.views.some((view) => view.name === name)) {
       found.names.push(name);
       const message = `view "${name}" is no longer in the project, but still fills "${target}", as ${reason}. To drop it, use "pipegate deploy".`;
       if (isStartup) found.problems.push(warningAt(WHOLE_PROJECT, message));
@@ -64,8 +81,10 @@ export function findStrayViews(
   return found;
 }
 
-/** The other engines of the MergeTree family merge rows away. */
-function forgetsRows({ engine }: ExistingTable): boolean {
-  const clauses = readEngineClauses(withoutReplication(engine));
-  return clauses.get('ENGINE') !== 'MergeTree' || clauses.has('TTL');
+/** Whether the rows that a view writes come back to its source. */
+function closesCycle(view: ViewMark, views: readonly ViewMark[], database: string): boolean {
+  const reached = new Set([`${database}.${view.target}`]);
+  for (const table of reached)
+    for (const { source, target } of views) if (source === table) reached.add(`${database}.${target}`);
+  return reached.has(view.source);
 }

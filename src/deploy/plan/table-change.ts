@@ -67,6 +67,14 @@ export function byRebuilding({ commands: _, preparation: __, ...change }: TableC
   return { ...change, method: 'rebuild' };
 }
 
+/** Those that can be made in place and lose nothing. Beside a rebuild only new columns can, as the others assume it. */
+export function withoutLosses(changes: readonly TableChange[]): TableChange[] {
+  const needsRebuild = changes.some(({ method }) => method === 'rebuild');
+  return changes.filter(({ loss, commands }) =>
+    needsRebuild ? commands?.[0]?.startsWith('ADD COLUMN') : !loss,
+  );
+}
+
 /** A quarantine only gains columns: its rows may be the one copy of what was sent. */
 export function compareQuarantines(table: TableDefinition, before: readonly TypedColumn[]): TableChange[] {
   const has = (name: string): boolean => before.some((column) => column.name === name);

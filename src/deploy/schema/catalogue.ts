@@ -2,7 +2,7 @@ import { remember } from '../../base/remember.js';
 import type { Engine } from '../../engine/engine.js';
 import { readRows } from '../../engine/read-rows.js';
 import type { TypedColumn } from '../../sql/column-type.js';
-import { withBareName } from '../../sql/engine-clauses.js';
+import { readEngineClauses, withBareName, withoutReplication } from '../../sql/engine-clauses.js';
 import { literal } from '../../sql/quote.js';
 import { type Mark, readMark } from '../../tables/mark.js';
 import { isSwapName } from '../../tables/names.js';
@@ -68,4 +68,10 @@ function toTable({ name, comment, engine, hasRows, columns }: Row): ExistingTabl
     columns: columns.map(([, column, type]) => ({ name: column, type })),
     mark: readMark(comment),
   };
+}
+
+/** The other engines of the MergeTree family merge rows away. */
+export function forgetsRows({ engine }: ExistingTable): boolean {
+  const clauses = readEngineClauses(withoutReplication(engine));
+  return clauses.get('ENGINE') !== 'MergeTree' || clauses.has('TTL');
 }

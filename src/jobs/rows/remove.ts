@@ -1,4 +1,5 @@
 import { GatewayError, hasCode, wrongResourceType } from '../../base/error.js';
+import { RowRemovals } from '../../deploy/apply/row-removals.js';
 import type { Engine } from '../../engine/engine.js';
 import { readRows } from '../../engine/read-rows.js';
 import { bodyBytes } from '../../engine/result-body.js';
@@ -34,6 +35,7 @@ export async function truncateTable(
       if (live.engine !== 'Null') await engine.command({ sql: `TRUNCATE TABLE ${quoted(live)}`, settings });
     }
     if (onlyQuarantine) return;
+    await new RowRemovals(engine).record(name);
     await coordinator.directWrites.forget([name]);
     await new KeyGenerations(engine).forgetAll([name]);
   };
@@ -99,6 +101,7 @@ async function deleteRows(
     await engine.command({ sql: `KILL MUTATION WHERE ${own}` });
     throw error;
   }
+  await new RowRemovals(engine).record(table.table);
   const isEmpty = async (): Promise<boolean> => (await countTableRows(engine, table)) === 0;
   if (await isEmpty())
     await holdWriters(parts, table.table, async () => {
