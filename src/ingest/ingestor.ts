@@ -88,7 +88,15 @@ export class Ingestor {
         : { key, body: createHash('sha256').update(`${format}:`).update(body).digest('base64url') };
     this.bufferedBytes += cost;
     try {
-      const outcome = await this.write({ datasource, importId, tally, rowsFor, keyed, maySpool });
+      const outcome = await this.write({
+        datasource,
+        importId,
+        tally,
+        rowsFor,
+        keyed,
+        maySpool,
+        bytes: body.length,
+      });
       input.onOutcome?.(outcome);
       if (outcome !== 'replayed') this.warnOfQuarantine(datasource, importId, tally);
       return tally.counts;

@@ -7,7 +7,7 @@ import type { Datasource } from '../project/project.js';
 import type { WriteGate } from '../tables/write-gate.js';
 import { BlockBuilder, type BlockPlan } from './blocks.js';
 import type { FileRow } from './decode/row.js';
-import { KeyedWriter } from './keys/keyed-writer.js';
+import { KeyedWriter, MAX_PENDING_CHARACTERS } from './keys/keyed-writer.js';
 import type { Mapper } from './map/mapper.js';
 import { Mappers } from './map/mappers.js';
 import { OutageWatch } from './outage-watch.js';
@@ -50,6 +50,8 @@ export interface RowWrite extends Pick<BlockPlan, 'datasource' | 'importId' | 't
   tokenFor?(live: Datasource): string;
   /** `body` is a digest of the rows. `digest` gives the key as it is recorded, where that is not its own digest. */
   readonly keyed?: { readonly key: string; readonly body: string; readonly digest?: string };
+  /** The size of the text that the rows come from. */
+  readonly bytes?: number;
   readonly maySpool?: boolean;
 }
 
@@ -190,11 +192,14 @@ export class RowWriter {
       if (keyed) {
         const key = keyed.digest ?? (await this.keyed.generations.digestOf(live.name, keyed.key));
         signal.throwIfAborted();
-        const blocks = await this.collectBlocks(write, live, mapper);
+        const isLarge = (write.bytes ?? 0) > MAX_PENDING_CHARACTERS;
+        const blocks = isLarge ? [] : await this.collectBlocks(write, live, mapper);
+        const stream = (token: string): Promise<void> =>
+          this.buildBlocks(write, live, mapper, token, (block) => this.writer.store(block, run));
         this.saved.expectPending();
         isReplay = !(await this.keyed.store(
           { datasource: live.name, importId, key, body: keyed.body, blocks },
-          { ...run, onWriting },
+          { ...run, onWriting, stream: isLarge ? stream : undefined },
         ));
         return isReplay ? 'replayed' : 'stored';
       }

@@ -29,6 +29,7 @@ describe.each(engineKinds)('an idempotency key on the $engine engine', ({ engine
       call,
       engine,
       send: () => post('/v0/events?name=events', '{"id":1}'),
+      post,
       upload: (body, mode = 'append') => post(`/v0/datasources?name=events&mode=${mode}`, body),
       counts: async () =>
         Object.values((await readRows(engine, `SELECT ${count('events')}, ${count('copy')}`))[0]),
@@ -75,6 +76,16 @@ describe.each(engineKinds)('an idempotency key on the $engine engine', ({ engine
     });
     await engine.insert(insert);
     expect(await counts()).toEqual([1, 1]);
+  });
+
+  test('a request too large to be written down is stored once, with what a first attempt missed', async () => {
+    const { post, failAt, counts } = await open();
+    const body = `{"id":1,"ignored":"${'x'.repeat(300)}"}\n`.repeat(120_000);
+    failAt('events', 2);
+    expect((await post('/v0/events?name=events', body)).json.code).toBe('partly_stored');
+    for (const _ of [1, 2])
+      expect((await post('/v0/events?name=events', body)).json.successful_rows).toBe(120_000);
+    expect(await counts()).toEqual([120_000, 120_000]);
   });
 
   test('a request that was refused is not stored later', async () => {

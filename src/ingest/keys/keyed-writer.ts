@@ -11,11 +11,13 @@ import { KeyGenerations } from './key-generations.js';
 import { type KeyedRequest, PendingRequests } from './pending-requests.js';
 
 /** A larger request is not written down first, which would hold it in memory twice more. */
-const MAX_PENDING_CHARACTERS = 32 * 2 ** 20;
+export const MAX_PENDING_CHARACTERS = 32 * 2 ** 20;
 
 export interface KeyedRun extends WriteRun {
   /** Called before the first write. */
   readonly onWriting?: () => void;
+  /** For a request too large to hold as blocks: it makes and stores them one by one, with this in front of their tokens. */
+  readonly stream?: (token: string) => Promise<void>;
 }
 
 /** Stores each request with an idempotency key once, across retries, kills and deployments. */
@@ -44,9 +46,10 @@ export class KeyedWriter {
       return false;
     }
     run.onWriting?.();
-    const isPending = await this.writeDown(request, signal);
+    const isPending = !run.stream && (await this.writeDown(request, signal));
     const before = tally.counts;
     try {
+      await run.stream?.(tokenOf(request));
       for (const block of blocksOf(request)) await this.writer.store(block, run);
     } catch (error) {
       const { successfulRows, quarantinedRows } = tally.since(before);
@@ -102,8 +105,12 @@ export class KeyedWriter {
 }
 
 /** With the tokens under which they are stored. */
-export function blocksOf({ key, body, blocks }: KeyedRequest): Block[] {
-  return blocks.map((block) => ({ ...block, token: `${key}:${body}${block.token}` }));
+export function blocksOf(request: KeyedRequest): Block[] {
+  return request.blocks.map((block) => ({ ...block, token: tokenOf(request) + block.token }));
+}
+
+function tokenOf({ key, body }: KeyedRequest): string {
+  return `${key}:${body}`;
 }
 
 function charactersOf({ blocks }: KeyedRequest): number {
