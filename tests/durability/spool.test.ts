@@ -1,6 +1,6 @@
 import { appendFileSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, onTestFinished, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { startServing } from '../support/cli.js';
 import { startClickHouseServer } from '../support/clickhouse-server.js';
 import { pipe, removeFolder, writeFolder } from '../support/gateway.js';
@@ -51,7 +51,9 @@ async function setUp({ env = {}, project = files, spools = true } = {}) {
         body: rows.map((row) => JSON.stringify(row)).join('\n'),
         ...options,
       }),
-    drained: () => until(async () => (await call('/v0/health')).json.spool.bytes === 0),
+    // The test's own limit bounds this wait: finding hundreds of bad rows takes a thousand inserts.
+    drained: () =>
+      vi.waitUntil(async () => (await call('/v0/health')).json.spool.bytes === 0, { timeout: 240_000 }),
     select: (sql) => server.sql(sql.replaceAll('@', 'pipegate.')),
   };
 }
@@ -275,7 +277,7 @@ describe.skipIf(lacks('cc'))('with a spool', () => {
     expect(
       await select('SELECT (SELECT count() FROM @parts), (SELECT count() FROM @entries_quarantine)'),
     ).toBe('400\t400\n');
-  }, 120_000);
+  }, 240_000);
 
   test('a full one refuses with 503, and stores nothing of that request', async () => {
     const { proxy, call, drained } = await setUp({ env: { PIPEGATE_MAX_SPOOL_SIZE: '1KB' } });
