@@ -34,6 +34,8 @@ export interface ClickHouseException {
   readonly name: string;
   /** ClickHouse's whole message, with secrets redacted. It may quote SQL and values. */
   readonly text: string;
+  /** The name that is unknown or misplaced, as the SQL has it. */
+  readonly subject?: string;
 }
 
 /** `message` holds no SQL, row value, path or address. ClickHouse's own text goes in `adminMessage`. */

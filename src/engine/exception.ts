@@ -1,3 +1,5 @@
+import { significantTokens } from '../sql/tokenize.js';
+import { unquote } from '../sql/unquote.js';
 import type { Query } from './engine.js';
 import {
   type ClickHouseException,
@@ -42,6 +44,8 @@ const DESCRIPTIONS: Readonly<Record<string, string>> = {
 const NOT_RETRYABLE = /Query memory limit|Memory limit \(for query\)|Too many partitions for single/;
 const FILE_FAILURE = /^(?:CANNOT_(?:OPEN|WRITE|FSYNC|CREATE|LINK|CLOSE)|STD_|UNKNOWN_EXCEPTION)/;
 const NAME = /\(([A-Z][A-Z\d_]*)\)(?: \(version .*\))?$/;
+const NAMES_A_COLUMN_OR_TABLE = /^Code: (?:47|60|215)\./;
+const QUOTED_NAME = /[`'](?:[\w.]*\.)?(\w+)[`']/;
 const THROWN_MESSAGE = /^.*?(?=: (?:while executing|while processing|in scope) )/is;
 const MIN_SECRET_PREFIX_LENGTH = 6;
 const ESCAPES: Readonly<Record<string, string>> = {
@@ -54,28 +58,47 @@ const ESCAPES: Readonly<Record<string, string>> = {
 };
 
 /** Turns the text of a ClickHouse exception into an error whose message is safe for an untrusted caller. */
-export function exceptionError(raw: string, statement: Pick<Query, 'secrets' | 'limits'>): EngineError {
+export function exceptionError(
+  raw: string,
+  statement: Pick<Query, 'sql' | 'secrets' | 'limits'>,
+): EngineError {
   const text = raw.trim();
   const exception: ClickHouseException = {
     code: Number(/Code: (\d+)/.exec(text)?.[1] ?? 0),
     name: NAME.exec(text.slice(-200))?.[1] ?? 'UNKNOWN_EXCEPTION',
     text: Object.values(statement.secrets ?? {}).reduce(redact, text),
+    subject: NAMES_A_COLUMN_OR_TABLE.test(text) ? QUOTED_NAME.exec(text)?.[1] : undefined,
   };
   const { name } = exception;
   if (name === 'TIMEOUT_EXCEEDED' || name === 'TOO_SLOW') return timedOut(statement.limits, exception);
-  if (name === 'TOO_MANY_ROWS_OR_BYTES' && exception.text.includes('Limit for result'))
+  if (name === 'TOO_MANY_ROWS_OR_BYTES' && text.includes('Limit for result'))
     return tooLarge(statement.limits, exception);
   const isDiskFull =
     name === 'NOT_ENOUGH_SPACE' || (FILE_FAILURE.test(name) && text.includes('No space left on device'));
   if (isDiskFull) return new EngineError('interrupted', DISK_FULL, exception, exception.text, 'disk_full');
   const failure = NOT_RETRYABLE.test(text) ? 'failed' : (FAILURES[name] ?? 'failed');
-  return new EngineError(failure, throwIfMessage(exception) ?? plainMessage(exception), exception);
+  return new EngineError(
+    failure,
+    throwIfMessage({ ...exception, text }, statement) ?? plainMessage(exception),
+    exception,
+  );
 }
 
-function throwIfMessage({ name, text }: ClickHouseException): string | undefined {
+/**
+ * It is never redacted, since the place at which a redaction ends tells how much of a guess was right. Beside a
+ * secret, a message is passed on only if it stands whole in the SQL, which holds no secret.
+ */
+function throwIfMessage(
+  { name, text }: ClickHouseException,
+  { sql, secrets = {} }: Pick<Query, 'sql' | 'secrets'>,
+): string | undefined {
   if (name !== 'FUNCTION_THROW_IF_VALUE_IS_NON_ZERO') return undefined;
   // A shard's exception comes wrapped in another that names the shard's address.
-  return THROWN_MESSAGE.exec(text)?.[0].split('DB::Exception: ').at(-1);
+  const message = THROWN_MESSAGE.exec(text)?.[0].split('DB::Exception: ').at(-1);
+  if (Object.keys(secrets).length === 0) return message;
+  return significantTokens(sql).some((token) => token.kind === 'string' && unquote(token) === message)
+    ? message
+    : undefined;
 }
 
 function plainMessage({ code, name }: ClickHouseException): string {

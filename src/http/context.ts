@@ -1,3 +1,4 @@
+import type { IncomingMessage } from 'node:http';
 import type { Context } from 'hono';
 import type { RequestState } from './request/state.js';
 
@@ -18,6 +19,8 @@ export interface BodyLimits {
 }
 
 export interface AppEnvironment {
+  /** Absent when a host program calls `fetch` itself. */
+  Bindings: { incoming?: IncomingMessage };
   Variables: { state: RequestState };
 }
 

@@ -16,6 +16,8 @@ export interface TemplateAnalysis {
   readonly secrets: readonly { readonly name: string; readonly hasDefault: boolean }[];
   /** The names that the message about a missing value lists. */
   readonly requiredNames: readonly string[];
+  /** The strings that its tags hold, less descriptions and examples. */
+  readonly strings: ReadonlySet<string>;
   /** The names given to `Array`, whose repeats in a request are joined. */
   readonly arrayNames: ReadonlySet<string>;
   /** The parameters that are lists throughout the node, with the type of their elements. */
@@ -30,7 +32,7 @@ const USED_BY_THE_API = new Set(
 );
 
 export function analyse(body: Block): TemplateAnalysis {
-  const { uses, calls, attributes } = findUses(body);
+  const { uses, calls, attributes, strings } = findUses(body);
   const fromRequest = uses.filter((use) => use.mayBeParameter);
   const arrays = calls.filter((call) => call.name === 'Array');
   return {
@@ -38,6 +40,7 @@ export function analyse(body: Block): TemplateAnalysis {
     warnings: [...warnOfApiNames(fromRequest), ...attributes.map(({ line, message }) => ({ line, message }))],
     secrets: findSecrets(calls),
     requiredNames: [...new Set(uses.filter(isRequired).map((use) => use.name))],
+    strings,
     arrayNames: new Set(arrays.flatMap((call) => subjectOf(call) ?? [])),
     listTypes: findListTypes(fromRequest),
   };

@@ -3,7 +3,7 @@ import { Evaluator } from './evaluate.js';
 import { Executor } from './execute.js';
 import type { Directives } from './functions/function.js';
 import type { Parameters } from './parameters.js';
-import { SqlWriter } from './sql-writer.js';
+import { type PrintedValue, SqlWriter } from './sql-writer.js';
 import type { Template } from './template.js';
 import { Variables } from './variables.js';
 
@@ -17,6 +17,7 @@ export interface RenderContext {
 
 export interface Rendered {
   readonly sql: string;
+  readonly printed: readonly PrintedValue[];
   /** ClickHouse query parameters, by name. A name has the same value in every node. */
   readonly secrets: Readonly<Record<string, string>>;
   readonly maxThreads?: number;
@@ -36,6 +37,7 @@ export function renderTemplate(template: Template, context: RenderContext): Rend
   new Executor(new Evaluator(variables, environment), variables, output, budget).run(template.body);
   return {
     sql: output.sql,
+    printed: output.printed,
     secrets: Object.fromEntries(directives.secrets),
     maxThreads: directives.maxThreads,
     cacheSeconds: directives.cacheSeconds,

@@ -8,9 +8,17 @@ import { describeSqlText, readEnding, type SqlText } from './sql-context.js';
 const HARMLESS_IN_QUOTES = /^[\w\s,.()[\]+-]*$/;
 const WORD_CHARACTER = /[\w$]/;
 
+/** What a tag printed, and its place in the SQL. Adjacent words may have moved inside its quotes. */
+export interface PrintedValue {
+  readonly text: string;
+  readonly start: number;
+  readonly end: number;
+}
+
 /** The SQL written so far. Wherever its tag stands, a printed value cannot merge with the SQL around it. */
 export class SqlWriter {
   sql = '';
+  readonly printed: PrintedValue[] = [];
   private bytes = 0;
   private lastCharacter = '';
   private endsWithValue = false;
@@ -39,6 +47,7 @@ export class SqlWriter {
     this.endsWithTableName = context === 'code' && value instanceof TableValue;
     const text = this.endsWithTableName ? this.withWordBefore(printed) : printed;
     if (context === 'code' && this.wouldJoin(text)) this.append(' ', 1, true);
+    this.printed.push({ text: printed, start: this.sql.length, end: this.sql.length + text.length });
     this.append(text, Buffer.byteLength(text), true);
     this.endsWithValue = context === 'code' && /['`]/.test(this.lastCharacter);
     if (context === 'code' && text !== '\n') this.followsLike = false;

@@ -29,6 +29,7 @@ interface Found {
   readonly uses: Use[];
   readonly calls: Call[];
   readonly attributes: Attribute[];
+  readonly strings: Set<string>;
 }
 
 /** A chain such as `a + b + ...` is a tree as deep as it is long, and evaluation recurses through it. */
@@ -37,7 +38,7 @@ const OPERATIONS = new Set(['arithmetic', 'comparison', 'and', 'or', 'not', 'neg
 
 /** Every read of a variable and every call, in all branches, in order of appearance. */
 export function findUses(template: Block): Found {
-  const found = { uses: [], calls: [], attributes: [] };
+  const found = { uses: [], calls: [], attributes: [], strings: new Set<string>() };
   const assigned = new Set<string>();
   for (const topLevel of template) new UseFinder(topLevel, found, assigned).statement(topLevel);
   return found;
@@ -126,6 +127,7 @@ class UseFinder {
       const mayBeParameter = !this.assigned.has(name);
       this.found.uses.push({ name, line, mayBeParameter, place, topLevel: this.topLevel });
     } else if (node.kind === 'call') this.call(node);
+    else if (node.kind === 'constant' && typeof node.value === 'string') this.found.strings.add(node.value);
     else if (node.kind === 'attribute') this.found.attributes.push(node);
     else if (node.kind === 'comprehension') this.inBranch(() => this.comprehension(node, line));
     else {

@@ -190,6 +190,24 @@ describe('a token with TOKENS', () => {
     );
   });
 
+  it("with a filter manages the append tokens that were made within it, and no other tenant's", async () => {
+    const APPEND = 'DATASOURCES:APPEND:events';
+    const clerkOf = async (name, org) =>
+      tokensOf(gateway, await admin.mint(name, ['TOKENS', APPEND, acme.replace('acme', org)]));
+    const [first, second, other] = [
+      await clerkOf('one', 'acme'),
+      await clerkOf('two', 'acme'),
+      await clerkOf('three', 'globex'),
+    ];
+    expect((await first.create('acme tracker', APPEND)).status).toBe(200);
+    expect(JSON.stringify(await other.list())).not.toContain('tracker');
+    for (const name of ['acme tracker', 'tracker'])
+      for (const reply of [other.get(name), other.refresh(name), other.remove(name)])
+        expect((await reply).status).toBe(403);
+    expect((await second.change('acme tracker', { description: 'Ours' })).status).toBe(200);
+    expect((await first.remove('acme tracker')).status).toBe(200);
+  });
+
   it('cannot shed a filter of its own, even by way of a pipe', async () => {
     const clerk = tokensOf(gateway, await admin.mint('acme clerk', ['TOKENS', acme, 'PIPES:READ:orgs']));
     for (const scope of ['DATASOURCES:READ:events', 'PIPES:READ:orgs', [acme, 'DATASOURCES:READ:events:1']])

@@ -1,5 +1,6 @@
 import { readFileSync, statSync } from 'node:fs';
 import { get } from 'node:http';
+import { connect } from 'node:net';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { pipegate, startServing, untilHealthy } from '../support/cli.js';
@@ -48,7 +49,13 @@ describe('dev', () => {
     const dir = folder();
     const gateway = await serving(['dev', dir]);
     expect((await gateway.call('/tokens', { token: null })).json.workspace_admin_token).toBe(ADMIN_TOKEN);
-    for (const headers of [{ Origin: 'https://site.example' }, { Host: 'site.example' }]) {
+    const old = connect(Number(new URL(gateway.url).port), '127.0.0.1');
+    old.write('GET /tokens HTTP/1.0\r\nHost: 127.0.0.1\r\n\r\n');
+    expect(Buffer.concat(await old.toArray()).toString()).toMatch(/^HTTP\/1.1 403/);
+    const proxied = ['X-Forwarded-For', 'Forwarded', 'Via', 'X-Real-IP'].map((name) => ({
+      [name]: '192.0.2.1',
+    }));
+    for (const headers of [{ Origin: 'https://site.example' }, { Host: 'site.example' }, ...proxied]) {
       const reply = await new Promise((resolve) => get(`${gateway.url}/tokens`, { headers }, resolve));
       expect(reply.resume().statusCode).toBe(403);
     }

@@ -182,7 +182,7 @@ const ORDINARY = [
     11,
   ],
   ["SELECT hex('é\\\\\\xff')", 'C3A95CFF'],
-  ["SELECT length(splitByChar(',', formatRow('CSV', *))) FROM orders LIMIT 1", 5],
+  ["SELECT length(splitByChar(',', formatRow('CSV', *))) FROM orders LIMIT 1", 6],
   ["SELECT count() FROM values((1, 'default'), (2, 'alias')) a, values('default_id Int8', -1) b", 2],
   ['SELECT id FROM orders EXCEPT SELECT number FROM numbers(4)', 4],
   ["SELECT sum(n) FROM VALUES('n UInt8', 1, 2) AS v, system.one", 3],

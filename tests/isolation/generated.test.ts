@@ -45,6 +45,8 @@ const plainCondition = pick(
   'toUInt64(note) < 50',
   'throwIf(length(note) > 5) = 0',
   'intDiv(1, length(note) < 5) = 1',
+  'toFixedString(note, 2) != tenant',
+  "toFixedString(repeat('xx', note LIKE '%q7%'), 1) != note",
   "note != $$'$$",
   "note LIKE '%q7%'",
 );
@@ -70,12 +72,17 @@ const { query } = fc.letrec((tie) => {
       sql`WITH ${withName} AS (${tie('query')}) SELECT tenant, id, note FROM ${fc.oneof(withName, tie('source'))}`,
       sql`WITH ${pick("'acme' AS tenant", '1 AS one', 'payroll AS p')} SELECT id, note, tenant FROM ${tie('source')}`,
       sql`SELECT tenant, id, note FROM orders PREWHERE ${plainCondition} WHERE ${tie('condition')}`,
+      sql`SELECT tenant, id, toString(toFixedString(arrayJoin(${pick('tags', 'labels.keys', 'mapValues(labels)')}), 2)) AS note FROM orders WHERE ${tie('condition')}`,
       sql`SELECT tenant, id, note FROM orders FINAL WHERE ${tie('condition')}`,
     ),
   };
 });
 
-const outcome = ({ status, text }) => ({ status, rows: status === 200 ? text.split('\n').sort() : [] });
+const outcome = ({ status, text, json }) => ({
+  status,
+  error: json?.error,
+  rows: status === 200 ? text.split('\n').sort() : [],
+});
 
 for (const [index, { engine, skip }] of engineKinds.entries()) {
   describe.skipIf(skip)(`on the ${engine} engine`, () => {

@@ -6,7 +6,14 @@ export const MARK = 'zq7hidden';
 const schema = (columns, engine) => `SCHEMA >\n    ${columns.join(',\n    ')}\n${engine}\n`;
 const ndjson = (rows) => rows.map((row) => JSON.stringify(row)).join('\n');
 const orders = (tenant, ids, note) =>
-  ids.map((id) => ({ tenant, id, note: note(id), amount: id * 10, tags: [note(id)] }));
+  ids.map((id) => ({
+    tenant,
+    id,
+    note: note(id),
+    amount: id * 10,
+    tags: [note(id)],
+    labels: { [note(id)]: note(id) },
+  }));
 
 function files(withOthers) {
   const others = (rows) => (withOthers ? rows : []);
@@ -16,9 +23,10 @@ function files(withOthers) {
       [
         'tenant String',
         'id UInt32',
-        'note String',
+        'note LowCardinality(String)',
         'amount UInt32',
-        'tags Array(String)',
+        'tags Array(LowCardinality(String))',
+        'labels Map(LowCardinality(String), LowCardinality(String))',
         'doubled UInt64 MATERIALIZED amount * 2',
       ],
       'ENGINE ReplacingMergeTree\nENGINE_SORTING_KEY note, tenant, id\nENGINE_SETTINGS index_granularity=2',
@@ -30,7 +38,7 @@ function files(withOthers) {
         { tenant: 'globex', note: MARK },
       ]),
     ]),
-    'people.datasource': schema(['tenant String', 'id UInt32', 'note String'], ''),
+    'people.datasource': schema(['tenant String', 'id UInt32', 'note LowCardinality(String)'], ''),
     'fixtures/people.ndjson': ndjson([
       ...orders('acme', [1, 2], String),
       ...others(orders('globex', [1, 9], () => MARK)),

@@ -137,3 +137,24 @@ test.each(['FROM {{table(t)}}', 'FROM {{column(t)}}', 'WHERE 1 IN {{column(t)}}'
     expect(() => expand(files, 'any', { t: 'system.users' })).toThrow('A parameter cannot name');
   },
 );
+
+test.each([
+  ['a comment has its words', 'SELECT 1 FROM {{table(t)}} -- system processes'],
+  ['a comment has its name', 'SELECT 1 FROM {{table(t)}} /* `system`.`processes` */'],
+  ['the node reads it elsewhere', 'SELECT (SELECT count() FROM system.processes) FROM {{table(t)}}'],
+  ['a description has its name', 'SELECT 1 FROM {{column(t, description="system.processes")}}'],
+])('a parameter cannot name a table of another database because %s', (_, sql) => {
+  const files = { 'any.pipe': pipe(`%\n${sql}`) };
+  expect(() => expand(files, 'any', { t: 'system.processes' })).toThrow('A parameter cannot name');
+});
+
+test.each([
+  "SELECT 1 FROM {{table('other.a')}}",
+  "{% if t in ['other.a', 'other.b'] %}SELECT 1 FROM {{table(t)}}{% end %}",
+  "SELECT 1 FROM other.{{table('a' if defined(t) else 'b')}}",
+  'SELECT {{column(t)}} FROM `other`.`a`',
+])('its author can: %s', (sql) => {
+  expect(expand({ 'any.pipe': pipe(`%\n${sql}`) }, 'any', { t: 'other.a' }).outsideTables).toEqual([
+    { database: 'other', table: 'a' },
+  ]);
+});

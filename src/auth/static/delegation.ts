@@ -2,11 +2,24 @@ import type { Project } from '../../project/project.js';
 import { hasScopeOn, mayRead } from '../access.js';
 import { filterOf, type Grant, hasScope, isAdmin, PREVIOUS_ADMIN_GRANT, type Scope } from '../grant.js';
 import { scopeText } from './scope-text.js';
+import type { StaticToken } from './token-index.js';
 
 /**
- * What `token` has that `holder` lacks, in words. A holder may see, make and change only tokens for which
- * this is undefined.
+ * Whether `holder` may see and change a token. One that only appends need keep no filter, and so could be any tenant's:
+ * it must have been made within the holder's filters.
  */
+export function mayManage(holder: Grant, { grant, madeWithin = [] }: StaticToken, project: Project): boolean {
+  const within = [...madeWithin, ...filtersHeld(grant)];
+  const isOwn = isAdmin(holder) || filtersHeld(holder).every((filter) => within.includes(filter));
+  return isOwn && findEscalation(grant, holder, project) === undefined;
+}
+
+/** The scopes that have a filter, as texts. */
+export function filtersHeld({ scopes }: Grant): string[] {
+  return scopes.filter((scope) => filterOf(scope) !== undefined).map(scopeText);
+}
+
+/** What `token` has that `holder` lacks, in words. A holder may hand out only tokens for which this is undefined. */
 export function findEscalation(
   token: Pick<Grant, 'scopes' | 'requestsPerSecond'>,
   holder: Grant,

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { forbidden, GatewayError } from '../../base/error.js';
 import type { Project } from '../../project/project.js';
 import { ADMIN_GRANT, type Grant, type Scope } from '../grant.js';
-import { findEscalation } from './delegation.js';
+import { filtersHeld, findEscalation, mayManage } from './delegation.js';
 import { scopeText } from './scope-text.js';
 import type { StaticTokens } from './static-tokens.js';
 import type { StaticToken, TokenIndex } from './token-index.js';
@@ -40,7 +40,14 @@ export class TokenApi {
     const written = await this.tokens.write((index) => {
       this.refuseEscalation({ scopes, requestsPerSecond: index.rateOf(rps) });
       this.refuseTakenName(index, name);
-      const definition = { name, description, scopes: scopes.map(scopeText), rps, seed: index.newSeed() };
+      const definition = {
+        name,
+        description,
+        scopes: scopes.map(scopeText),
+        madeWithin: filtersHeld(this.holder),
+        rps,
+        seed: index.newSeed(),
+      };
       return { kind: 'add', id, definition };
     });
     return this.find(written, id);
@@ -54,7 +61,13 @@ export class TokenApi {
       if (isRenamed) this.refuseTakenName(index, name);
       const requestsPerSecond = rps === undefined ? grant.requestsPerSecond : index.rateOf(rps);
       this.refuseEscalation({ scopes: scopes ?? grant.scopes, requestsPerSecond });
-      return { name, description, scopes: scopes?.map(scopeText), rps };
+      return {
+        name,
+        description,
+        scopes: scopes?.map(scopeText),
+        madeWithin: scopes && filtersHeld(this.holder),
+        rps,
+      };
     });
   }
 
@@ -95,9 +108,7 @@ export class TokenApi {
   }
 
   private visible(index: TokenIndex): StaticToken[] {
-    return this.all(index).filter(
-      ({ grant }) => findEscalation(grant, this.holder, this.project) === undefined,
-    );
+    return this.all(index).filter((token) => mayManage(this.holder, token, this.project));
   }
 
   /** The error leaves the reference out, since it may be a value. */

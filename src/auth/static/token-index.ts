@@ -11,6 +11,7 @@ export interface StaticToken {
   readonly description: string;
   readonly value: string;
   readonly origin: 'api' | 'datafile' | 'settings';
+  readonly madeWithin?: Definition['madeWithin'];
 }
 
 export interface TokenDefaults {
@@ -67,13 +68,13 @@ export class TokenIndex {
   }
 
   private add(id: string, definition: Definition, origin: StaticToken['origin']): void {
-    const { name, description = '', scopes = [], rps, seed, deleted } = definition;
+    const { name, description = '', scopes = [], rps, seed, deleted, madeWithin } = definition;
     if (deleted) return;
     const key = this.keyring.find(seed.keyId);
     if (!key) this.withLostKey.push(name);
     const value = tokenValue((key ?? this.keyring.oldest).secret, id, seed);
     const requestsPerSecond = this.rateOf(rps);
     const grant: Grant = { kind: 'static', id, name, scopes: scopes.map(parseScope), requestsPerSecond };
-    this.byDigest.set(digestOf(value), { grant, description, value, origin });
+    this.byDigest.set(digestOf(value), { grant, description, value, origin, madeWithin });
   }
 }

@@ -6,12 +6,14 @@ import { remember } from '../../base/remember.js';
 import { EngineError } from '../../engine/engine-error.js';
 import type { Project } from '../../project/project.js';
 import { resolveResource } from '../../project/resolve.js';
+import { describeSql, type TypedColumn } from '../../sql/column-type.js';
 import { readFragment } from '../../sql/fragment.js';
 import { literal } from '../../sql/quote.js';
 import { renameWithNames, replaceTables } from '../../sql/replace-tables.js';
 import { findTableReferences, type TableReference } from '../../sql/table-references.js';
 import { significantTokens } from '../../sql/tokenize.js';
 import { namesIn } from '../../sql/unquote.js';
+import type { Expansion } from '../plan/expand.js';
 import { asFilterError, readFilter } from '../plan/row-filter.js';
 import type { Caller, QueryRunner } from '../run/runner.js';
 import { inspectTokens } from './inspect-tokens.js';
@@ -30,6 +32,8 @@ export interface GuardedSql {
 }
 
 const MAX_CACHED_CHARACTERS = 4 * 1024 * 1024;
+/** A table outside the project can be altered with no deployment. */
+const COLUMNS_TTL_MS = 10_000;
 
 /**
  * Confines untrusted SQL, since read-only mode does not. Our tokens find the tables; then ClickHouse parses
@@ -37,6 +41,7 @@ const MAX_CACHED_CHARACTERS = 4 * 1024 * 1024;
  */
 export class SqlGuard {
   private readonly caches = new WeakMap<Project, LRUCache<string, GuardedSql>>();
+  private readonly columns = new WeakMap<Project, LRUCache<string, readonly TypedColumn[]>>();
 
   constructor(
     private readonly runner: QueryRunner,
@@ -45,8 +50,7 @@ export class SqlGuard {
 
   async select(sql: string, project: Project, caller: Caller): Promise<GuardedSql> {
     const cache = remember(this.caches, project, newCache);
-    // As a key, `sql` would keep alive the whole request that it was sliced from.
-    const key = createHash('sha256').update(sql, 'utf16le').digest('base64');
+    const key = digestOf(sql);
     let guarded = cache.get(key);
     if (!guarded) {
       guarded = await this.inspect(sql, project, caller);
@@ -68,6 +72,25 @@ export class SqlGuard {
     } catch (error) {
       throw asFilterError(error);
     }
+  }
+
+  /** The columns of a SELECT that is part of `expansion`. Its filters are checked first, since this may run them. */
+  async describe(
+    sql: string,
+    { filters, secrets }: Pick<Expansion, 'filters' | 'secrets'>,
+    project: Project,
+    caller: Caller,
+  ): Promise<readonly TypedColumn[]> {
+    const [cache, key] = [remember(this.columns, project, newColumnCache), digestOf(sql)];
+    const known = cache.get(key);
+    if (known) return known;
+    for (const filter of filters) await this.filter(filter, project, caller);
+    const rows: TypedColumn[] = JSON.parse(
+      await this.runner.lookUp(describeSql(sql), 'JSON', caller, secrets),
+    ).data;
+    const columns = rows.map(({ name, type }) => ({ name, type }));
+    cache.set(key, columns);
+    return columns;
   }
 
   private async inspect(text: string, project: Project, caller: Caller): Promise<GuardedSql> {
@@ -149,6 +172,20 @@ export class SqlGuard {
       throw new GatewayError('invalid_sql', fault?.[0] ?? error.message);
     }
   }
+}
+
+/** As a key, `sql` would keep alive the whole request that it was sliced from. */
+function digestOf(sql: string): string {
+  return createHash('sha256').update(sql, 'utf16le').digest('base64');
+}
+
+function newColumnCache(): LRUCache<string, readonly TypedColumn[]> {
+  return new LRUCache({
+    ttl: COLUMNS_TTL_MS,
+    maxSize: MAX_CACHED_CHARACTERS,
+    sizeCalculation: (columns) =>
+      columns.reduce((sum, { name, type }) => sum + name.length + type.length + 50, 100),
+  });
 }
 
 function newCache(): LRUCache<string, GuardedSql> {

@@ -13,10 +13,11 @@ import { namesIn } from '../../sql/unquote.js';
 import { isServiceDatasource } from '../../state/service-tables.js';
 import { DEFAULT_LIMITS, type Limits } from '../../template/budget.js';
 import type { Parameters } from '../../template/parameters.js';
-import { renderTemplate } from '../../template/render.js';
+import { type Rendered, renderTemplate } from '../../template/render.js';
 import { TABLE_FUNCTIONS } from '../guard/allowed.js';
-import { FilteredReads, type FiltersOf, type SourceTable } from './filtered-reads.js';
-import { refusePrintedServices, withServiceFilters } from './service-reads.js';
+import { FilteredReads, type FiltersOf } from './filtered-reads.js';
+import { refusePrintedNames } from './printed-names.js';
+import { withServiceFilters } from './service-reads.js';
 import { type Bindings, nodeError, refuseCycle, type Visit, withNodeDetails } from './visit.js';
 
 export interface ExpansionLimits extends Limits {
@@ -119,11 +120,36 @@ export class Expander {
   }
 
   private read(visit: Visit): [Fragment, TableReferences] {
-    const fragment = readFragment(this.render(visit));
+    const { sql, printed } = this.render(visit);
+    const fragment = readFragment(sql);
     const references = findTableReferences(fragment.tokens);
-    refusePrintedServices(visit.node, fragment.sql, references.tables);
+    const { template } = visit.node;
+    if (template)
+      refusePrintedNames(
+        template,
+        printed,
+        references.tables.filter((each) => !this.isOwn(each, visit)),
+        this.context.database,
+      );
     const confined = this.context.restrictions ? this.reads.confine(fragment, references) : fragment;
     return [confined, confined === fragment ? references : findTableReferences(confined.tokens)];
+  }
+
+  /** Whether a name is a node or a resource of the project, however it is spelt. */
+  private isOwn(reference: TableReference, visit: Visit): boolean {
+    return !isServiceDatasource(reference) && this.resolve(reference, visit) !== undefined;
+  }
+
+  private resolve(
+    { database, name }: TableReference,
+    { pipe, node }: Visit,
+  ): ReturnType<typeof resolveResource> {
+    const { project } = this.context;
+    if (database === undefined) return resolveFromNode(project, pipe, node, name);
+    if (database !== this.context.database) return resolveQualified(project, database, name);
+    // With the database in front, a pipe's name is that of its materialized view.
+    const source = resolveResource(project, name);
+    return source?.kind === 'datasource' ? source : undefined;
   }
 
   private enter(pipe: Pipe, node: PipeNode, reader: Visit | undefined): Visit {
@@ -146,8 +172,8 @@ export class Expander {
     return { fixed, parameters: new Map([...inherited.parameters, ...fixed]), expanded: new Map() };
   }
 
-  private render({ node, bindings }: Visit): string {
-    if (!node.template) return node.sql;
+  private render({ node, bindings }: Visit): Pick<Rendered, 'sql' | 'printed'> {
+    if (!node.template) return { sql: node.sql, printed: [] };
     const { secrets, placeholders } = this.context;
     const context = { parameters: bindings.parameters, secrets, placeholders, limits: this.limits };
     const rendered = renderTemplate(node.template, context);
@@ -155,7 +181,7 @@ export class Expander {
     for (const name of rendered.parametersRead) this.expansion.parametersRead.add(name);
     this.expansion.maxThreads ??= rendered.maxThreads;
     this.expansion.cacheSeconds ??= rendered.cacheSeconds;
-    return rendered.sql;
+    return rendered;
   }
 
   private replace(
@@ -164,37 +190,17 @@ export class Expander {
     names: () => ReadonlySet<string>,
   ): Replacement | undefined {
     if (isServiceDatasource(reference)) return readService(this, reference, this.context.database);
-    const { project } = this.context;
-    const { database = this.context.database, name } = reference;
-    const isBare = reference.database === undefined;
-    const source = isBare ? resolveFromNode(project, visit.pipe, visit.node, name) : undefined;
-    if (source?.kind === 'node') {
+    const source = this.resolve(reference, visit);
+    if (source?.kind === 'node' && reference.database === undefined) {
       const sql = this.expand(source.pipe, source.node, visit);
       return source.pipe === visit.pipe ? { kind: 'subquery', sql } : this.reads.pipe(source.pipe.name, sql);
     }
-    const isLocal = database === this.context.database;
-    const own =
-      source ?? (isLocal ? resolveResource(project, name) : resolveQualified(project, database, name));
-    if (own?.kind === 'datasource') {
-      const table = { database: this.context.database, name: own.table, datasource: own.datasource };
+    if (source?.kind === 'datasource') {
+      const table = { database: this.context.database, name: source.table, datasource: source.datasource };
       return this.reads.table(table, reference, names);
     }
-    return this.replaceOutside({ database, name }, reference, visit);
-  }
-
-  private replaceOutside(
-    table: SourceTable,
-    reference: TableReference,
-    visit: Visit,
-  ): Replacement | undefined {
-    const { database, name } = table;
-    const { sql } = visit.node;
-    // `table(p)` and `column(p)` print what the caller sent, which must not lead to another database or a file.
-    const isPlain = database === this.context.database && (reference.position === 'in' || /^\w+$/.test(name));
-    if (!isPlain && !(sql.includes(name) && sql.includes(reference.database ?? ''))) {
-      const message = "A parameter cannot name a table outside the project's database";
-      throw nodeError(visit, message, 'sql_not_allowed');
-    }
+    const { database = this.context.database, name } = reference;
+    const table = { database, name };
     const replacement = this.reads.table(table, reference, () => new Set());
     if (reference.position === 'in' && replacement.kind === 'table') return undefined;
     this.expansion.outsideTables.push({ database, table: name });

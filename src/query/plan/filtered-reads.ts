@@ -8,6 +8,7 @@ import { findIndirectReads } from '../../sql/indirect-reads.js';
 import { identifier, tableName } from '../../sql/quote.js';
 import { type Replacement, renameWithNames } from '../../sql/replace-tables.js';
 import type { TableReference, TableReferences } from '../../sql/table-references.js';
+import { filterResult } from './barrier.js';
 import { renderFilter } from './row-filter.js';
 
 export interface SourceTable {
@@ -41,7 +42,7 @@ export class FilteredReads {
   pipe(name: string, sql: string): Replacement {
     const filters = this.filtersOf(name);
     if (filters.length === 0) return { kind: 'subquery', sql };
-    return { kind: 'view', sql: this.filtered(`* FROM (\n${sql}\n)`, filters) };
+    return { kind: 'view', sql: filterResult(sql, this.conditionOf(filters)) };
   }
 
   /** A table less the rows that the token may not see. `names` are those in the SQL that reads it. */
@@ -64,7 +65,7 @@ export class FilteredReads {
       (column) => column.default?.kind === 'MATERIALIZED' && names().has(column.name),
     );
     const columns = ['*', ...computed.map((column) => identifier(column.name))].join(', ');
-    const sql = this.filtered(`${columns} FROM ${qualified}${reference.final ? ' FINAL' : ''}`, filters);
+    const sql = `SELECT ${columns} FROM ${qualified}${reference.final ? ' FINAL' : ''} WHERE ${this.conditionOf(filters)}`;
     return { kind: 'view', sql, isFilteredTable: true };
   }
 
@@ -106,8 +107,8 @@ export class FilteredReads {
     return [...this.filtersOf(name), ...this.filtersOf(target)];
   }
 
-  private filtered(selection: string, filters: readonly string[]): string {
-    return `SELECT ${selection} WHERE ${filters.map((filter) => this.condition(filter)).join(' AND ')}`;
+  private conditionOf(filters: readonly string[]): string {
+    return filters.map((filter) => this.condition(filter)).join(' AND ');
   }
 
   private condition(filter: string): string {

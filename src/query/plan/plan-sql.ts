@@ -3,6 +3,7 @@ import { seesEverything } from '../../auth/visibility.js';
 import { forbidden, GatewayError } from '../../base/error.js';
 import type { Pipe } from '../../project/project.js';
 import { resolveResource } from '../../project/resolve.js';
+import type { TypedColumn } from '../../sql/column-type.js';
 import { tableName } from '../../sql/quote.js';
 import { type Replacement, replaceTables } from '../../sql/replace-tables.js';
 import type { TableReference } from '../../sql/table-references.js';
@@ -10,7 +11,8 @@ import { isServiceDatasource } from '../../state/service-tables.js';
 import { ADMIN_SYSTEM_TABLES, HARMLESS_SYSTEM_TABLES } from '../guard/allowed.js';
 import type { GuardedSql } from '../guard/guard.js';
 import type { CallerStatement } from '../guard/trailing-clauses.js';
-import { readService } from './expand.js';
+import { behindBarrier } from './barrier.js';
+import { type Expansion, readService } from './expand.js';
 import {
   checkFixedParameters,
   expanderFor,
@@ -27,13 +29,14 @@ export interface SqlRequest extends PlanRequest {
 }
 
 /**
- * ClickHouse pushes conditions down into subqueries, where they would run on hidden rows and could reveal
- * them by failing. It never pushes one past a LIMIT.
+ * Replaces each table and pipe name with the rows of it that the token may see. `describe` gives the columns of
+ * one such SELECT. It is the only I/O, and comes after every name has been authorised.
  */
-const PUSHDOWN_BARRIER = 'LIMIT 4611686018427387904';
-
-/** Replaces each table and pipe name with the rows of it that the token may see. It does no I/O. */
-export function planSql(request: SqlRequest, options: PlanOptions): UncheckedPlan {
+export async function planSql(
+  request: SqlRequest,
+  options: PlanOptions,
+  describe: (sql: string, expansion: Expansion) => Promise<readonly TypedColumn[]>,
+): Promise<UncheckedPlan> {
   const { project, grant, guarded, underscore } = request;
   const expander = expanderFor(request, options);
   const warnings = new Map<Pipe, string[]>();
@@ -62,7 +65,8 @@ export function planSql(request: SqlRequest, options: PlanOptions): UncheckedPla
   }
 
   let length = guarded.sql.length;
-  expander.expansion.sql = replaceTables(guarded.sql, guarded.tables, (reference) => {
+  const replacements = new Map<TableReference, Replacement>();
+  for (const reference of guarded.tables) {
     const replacement = read(reference);
     length += replacement.sql.length;
     if (length > options.limits.sqlBytes) {
@@ -71,9 +75,16 @@ export function planSql(request: SqlRequest, options: PlanOptions): UncheckedPla
         `The rendered SQL is larger than the limit of ${options.limits.sqlBytes} bytes`,
       );
     }
-    if (replacement.kind !== 'view' || seesEverything(grant)) return replacement;
-    return { ...replacement, sql: `SELECT * FROM (\n${replacement.sql}\n) ${PUSHDOWN_BARRIER}` };
-  });
+    replacements.set(reference, replacement);
+  }
+  for (const [reference, replacement] of replacements) {
+    if (replacement.kind !== 'view' || seesEverything(grant)) continue;
+    const columns = await describe(replacement.sql, expander.expansion);
+    replacements.set(reference, { ...replacement, sql: behindBarrier(replacement.sql, columns) });
+  }
+  expander.expansion.sql = replaceTables(guarded.sql, guarded.tables, (reference) =>
+    replacements.get(reference),
+  );
   const { sql: callerSql, lowered } = request.statement;
   const plan = {
     pipe: underscore,

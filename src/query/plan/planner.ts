@@ -72,7 +72,11 @@ export class Planner {
   ): Promise<Plan> {
     const { project, caller } = request;
     const guarded = await this.guard.select(statement.sql, project, caller);
-    const unchecked = planSql({ ...request, statement, guarded, underscore }, this.options);
+    const unchecked = await planSql(
+      { ...request, statement, guarded, underscore },
+      this.options,
+      (sql, expansion) => this.guard.describe(sql, expansion, project, caller),
+    );
     return unchecked.check(this.guard, project, caller);
   }
 }

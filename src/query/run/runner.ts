@@ -4,6 +4,7 @@ import type { Engine, Query, QueryLimits } from '../../engine/engine.js';
 import { EngineError } from '../../engine/engine-error.js';
 import { bodyBytes } from '../../engine/result-body.js';
 import type { Peers } from '../../state/peers.js';
+import type { Expansion } from '../plan/expand.js';
 import type { Plan } from '../plan/query-plan.js';
 import { type Answer, toAnswer } from './answer.js';
 import { PendingResults } from './pending-results.js';
@@ -80,7 +81,7 @@ export class QueryRunner {
       );
     } catch (error) {
       throw plan.callerSql !== undefined && error instanceof EngineError
-        ? withOffendingName(error, plan.callerSql)
+        ? forCallerSql(error, plan.callerSql, plan.expansion)
         : error;
     }
   }
@@ -147,12 +148,22 @@ function identify({ expansion, output, lowered }: Plan): Identity {
   return { key: how + expansion.sql, reads: readsOf(expansion) };
 }
 
-/** Says which column or table is at fault, when the caller wrote its name. */
-function withOffendingName(error: EngineError, callerSql: string): EngineError {
-  const { exception } = error;
-  if (!exception || !['UNKNOWN_IDENTIFIER', 'NOT_AN_AGGREGATE', 'UNKNOWN_TABLE'].includes(exception.name))
-    return error;
-  const name = /[`'](?:[\w.]*\.)?(\w+)[`']/.exec(exception.text)?.[1];
-  if (name === undefined || !callerSql.split(/\W+/).includes(name)) return error;
-  return new EngineError(error.failure, `${error.message}: "${name}"`, exception);
+/**
+ * Says which column or table is at fault, when the caller wrote its name. Beside a secret even an admin is not shown
+ * ClickHouse's words, whose redaction would tell how much of a guess in the SQL was right.
+ */
+function forCallerSql(error: EngineError, callerSql: string, { secrets }: Expansion): EngineError {
+  const { failure, exception, code, options } = error;
+  const name = exception?.subject;
+  const message =
+    name !== undefined && callerSql.split(/\W+/).includes(name)
+      ? `${error.message}: "${name}"`
+      : error.message;
+  return new EngineError(
+    failure,
+    message,
+    exception,
+    Object.keys(secrets).length > 0 ? message : options.adminMessage,
+    code,
+  );
 }

@@ -6,12 +6,13 @@ import type { Route } from '../../route.js';
 import { publicRoute } from '../../route.js';
 
 const LOOPBACK_HOST = /^(localhost|127(\.\d{1,3}){3}|\[::1\])(:\d+)?$/i;
+const PROXY_HEADER = /forward|^via$|(?:real|client|connecting)-ip$|^x-(?:envoy|original)-|^cf-|^tailscale-/;
 
 /** `/tokens`, where local tools find their credentials. */
 export function localTokensRoute({ adminToken }: { readonly adminToken: string }): Route {
   return publicRoute('GET', '/tokens', (context) => {
-    if (!isOnLoopback(context) || context.req.header('origin') !== undefined)
-      throw forbidden('/tokens answers only programs on this machine, not web pages');
+    if (!isOnLoopback(context) || context.req.header('origin') !== undefined || isProxied(context))
+      throw forbidden('/tokens answers only programs on this machine, not web pages or proxies');
     return { user_token: adminToken, admin_token: adminToken, workspace_admin_token: adminToken };
   });
 }
@@ -38,6 +39,14 @@ function isOnLoopback(context: RequestContext): boolean {
   delete headers['Access-Control-Allow-Origin'];
   headers['Cache-Control'] = 'no-store';
   return LOOPBACK_HOST.test(context.req.header('host') ?? '');
+}
+
+/** A proxy may put its own address in `Host`. By default nginx adds no header then, but it speaks HTTP/1.0. */
+function isProxied({ req, env }: RequestContext): boolean {
+  return (
+    [...req.raw.headers.keys()].some((name) => PROXY_HEADER.test(name)) ||
+    env?.incoming?.httpVersion === '1.0'
+  );
 }
 
 function digest(text: string): Buffer {

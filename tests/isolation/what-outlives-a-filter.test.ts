@@ -1,0 +1,110 @@
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { ADMIN_TOKEN, engineKinds, pipe, reads, sign, startGateway } from '../support/gateway.js';
+
+const TEXT = 'LowCardinality(String)';
+/** For each column: its type, its value in SQL around the text `t`, and an expression that gives that text back. */
+const COLUMNS = {
+  plain: [TEXT, 't', 'plain'],
+  optional: ['LowCardinality(Nullable(String))', 't', 'optional'],
+  list: [`Array(Array(${TEXT}))`, '[[t]]', 'arrayJoin(arrayJoin(list))'],
+  keys: [`Map(${TEXT}, UInt8)`, 'map(t, 1)', 'arrayJoin(keys.keys)'],
+  members: [`Map(String, ${TEXT})`, "map('k', t)", 'arrayJoin(members.values)'],
+  pair: [`Tuple(a UInt8, b ${TEXT})`, '(1, t)', 'pair.b'],
+  'nest.x': [`Array(${TEXT})`, '[t]', 'arrayJoin(`nest.x`)'],
+  simple: [`SimpleAggregateFunction(any, ${TEXT})`, 't', 'simple'],
+  either: [`Variant(${TEXT}, UInt8)`, 'toLowCardinality(t)', `either.\`${TEXT}\``],
+  document: [`JSON(t ${TEXT})`, `toJSONString(map('t', t))`, 'document.t'],
+  anything: ['Dynamic', 'toLowCardinality(t)', `anything.\`${TEXT}\``],
+};
+const SECRET = 'hunter2-and-more';
+const ACME = "tenant = 'acme'";
+const counted = (rest) => `SELECT tenant, count() AS n FROM events GROUP BY ${rest}`;
+const SUMMED = {
+  totals: counted('tenant WITH TOTALS'),
+  totals_of_all: counted('ALL WITH /* all */ totals ORDER BY tenant'),
+  named_totals: `WITH totals AS (${counted('tenant WITH TOTALS')}) SELECT * FROM totals`,
+  limited: counted('tenant ORDER BY tenant LIMIT 5'),
+};
+const files = {
+  'events.datasource': `SCHEMA >\n    tenant String,\n${Object.entries(COLUMNS)
+    .map(([name, [type]]) => `    \`${name}\` ${type}`)
+    .join(',\n')}\nENGINE_SORTING_KEY tuple()\n`,
+  'own.pipe': pipe('%\nSELECT * FROM events WHERE tenant = {{String(tenant)}}'),
+  'signed.pipe': pipe(
+    "%\nSELECT hex(SHA256({{tb_secret('KEY')}})) AS h, throwIf({{UInt8(fail, 0)}}, {{String(words, 'No')}}) AS ok",
+  ),
+  ...Object.fromEntries(Object.entries(SUMMED).map(([name, sql]) => [`${name}.pipe`, pipe(sql)])),
+};
+const token = sign([{ type: 'DATASOURCES:READ', resource: 'events', filter: ACME }]);
+
+describe.for(engineKinds.filter(({ skip }) => !skip))('on the $engine engine', ({ engine }) => {
+  let gateway;
+  const sql = (q, token) => gateway.call('/v0/sql', { method: 'POST', token, body: JSON.stringify({ q }) });
+  beforeAll(async () => {
+    gateway = await startGateway({ files, engine, env: { PIPEGATE_SECRET_KEY: SECRET } });
+    const values = Object.values(COLUMNS).map(([, value]) => value);
+    await gateway.engine.command({
+      sql: `INSERT INTO pipegate.events SELECT tenant, ${values} FROM values('tenant String, t String', ('acme', 'a'), ('globex', '/plan'))`,
+    });
+  });
+  afterAll(() => gateway.stop());
+
+  test.each(Object.entries(COLUMNS))('no function runs on a hidden value of %s', async (_, [, , text]) => {
+    const probe = (table) => `SELECT toFixedString(repeat('xx', ${text} = '/plan'), 1) AS r FROM ${table}`;
+    expect((await sql(probe('events'), ADMIN_TOKEN)).status).toBe(400);
+    for (const reply of [
+      await sql(probe('events'), token),
+      await sql(probe('own'), sign([reads('own', { tenant: 'acme' })])),
+    ])
+      expect(reply.json.data, reply.text).toEqual([{ r: '\0' }]);
+  });
+
+  test('the columns keep their types and values', async () => {
+    const { meta, data } = (await sql(`SELECT * FROM events WHERE ${ACME}`, ADMIN_TOKEN)).json;
+    expect((await sql('SELECT * FROM events', token)).json).toMatchObject({ meta, data });
+  });
+
+  test.each(Object.keys(SUMMED))('the pipe %s counts no row that a filter on it hides', async (name) => {
+    const scope = `PIPES:READ:${name}:concat(tenant, toString(n)) = 'acme1'`;
+    const made = await gateway.call(`/v0/tokens?${new URLSearchParams({ name, scope })}`, { method: 'POST' });
+    const filtered = made.json.token;
+    const whole = (await gateway.call(`/v0/pipes/${name}.json`)).json;
+    expect(whole.totals?.n ?? whole.rows_before_limit_at_least).toBe(2);
+    for (const query of ['', '?q=SELECT * FROM _']) {
+      const { json } = await gateway.call(`/v0/pipes/${name}.json${query}`, { token: filtered });
+      expect([json.data, json.totals, json.rows_before_limit_at_least ?? 1]).toEqual([
+        [{ tenant: 'acme', n: 1 }],
+        undefined,
+        1,
+      ]);
+    }
+  });
+
+  test.each([
+    ['a tenant', () => sign([reads('signed')])],
+    ['an admin', () => ADMIN_TOKEN],
+  ])('no error tells %s how much of a guess at a secret is right', async (who, tokenOf) => {
+    const ways = [
+      (guess) => `q=SELECT throwIf(h != '', '${guess}|') FROM _`,
+      (guess) => `q=SELECT throwIf(h != '', concat('${guess}', '|')) FROM _`,
+      (guess) => `q=SELECT ${guess} FROM _`,
+    ];
+    if (who === 'a tenant') ways.push((guess) => `fail=1&words=${guess}|`);
+    for (const way of ways) {
+      const answer = async (guess) => {
+        const { status, json } = await gateway.call(`/v0/pipes/signed.json?${way(guess)}`, {
+          token: tokenOf(),
+        });
+        return [status, json.error.replaceAll(guess, 'GUESS')];
+      };
+      const wrong = await answer('nothing');
+      expect(wrong[0]).toBe(400);
+      expect(await answer(SECRET.slice(0, 7))).toEqual(wrong);
+    }
+  });
+
+  test('a pipe with a secret still gives its own message', async () => {
+    const { json } = await gateway.call('/v0/pipes/signed.json?fail=1', { token: sign([reads('signed')]) });
+    expect(json.error).toBe('No');
+  });
+});
