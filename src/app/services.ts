@@ -62,6 +62,7 @@ export function wireServices({ settings, engine, peers, auth, segments, log, dev
     await staticTokens.follow(project);
     await ingestor.follow(project);
   });
+  const rowLimits = { bytes: settings.PIPEGATE_MAX_ROW_SIZE, values: settings.PIPEGATE_MAX_ROW_VALUES };
   const ingestor = new Ingestor({
     engine,
     log,
@@ -70,7 +71,7 @@ export function wireServices({ settings, engine, peers, auth, segments, log, dev
     isServing: () => live.serving !== undefined,
     recordDirectWrite: (name) => coordinator.directWrites.record(name),
     liveDatasource: (name) => live.current?.datasources.get(name),
-    limits: { bufferedBytes: settings.PIPEGATE_MAX_BUFFERED_EVENTS_SIZE },
+    limits: { bufferedBytes: settings.PIPEGATE_MAX_BUFFERED_EVENTS_SIZE, row: rowLimits },
     onWrite: (write) => {
       runner.wrote(live.current ? downstreamOf(live.current, write.datasource) : 'anything');
       metrics.countRows(write);
@@ -120,6 +121,11 @@ export function wireServices({ settings, engine, peers, auth, segments, log, dev
       eventsBytes: settings.PIPEGATE_MAX_EVENTS_SIZE,
       bufferedEventsBytes: settings.PIPEGATE_MAX_BUFFERED_EVENTS_SIZE,
       mcpResultBytes: settings.PIPEGATE_MAX_MCP_RESULT_SIZE,
+      row: rowLimits,
+      jwtCopy: {
+        max_execution_time: settings.PIPEGATE_MAX_JWT_COPY_SECONDS,
+        max_memory_usage: settings.PIPEGATE_MAX_QUERY_MEMORY,
+      },
       deployBytes: settings.PIPEGATE_MAX_DEPLOY_SIZE,
       importBytes: settings.PIPEGATE_MAX_IMPORT_SIZE,
       uploads: settings.memory.uploads,
@@ -140,6 +146,7 @@ export function planOptionsOf(settings: Settings, database: string): PlanOptions
     database,
     secrets: settings.secrets,
     strictFixedParameters: settings.PIPEGATE_STRICT_FIXED_PARAMS,
+    allowsCallerSql: settings.PIPEGATE_CALLER_SQL,
     limits: {
       steps: settings.PIPEGATE_MAX_TEMPLATE_STEPS,
       sqlBytes: settings.PIPEGATE_MAX_SQL_SIZE,

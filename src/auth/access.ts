@@ -74,3 +74,8 @@ export function mayReadOutsideTable({ grant, project }: Holder, name: string): b
 export function mayCreateDatasources(grant: Grant): boolean {
   return hasScope(grant, 'DATASOURCES:CREATE');
 }
+
+/** Whether any of its scopes reads rows. A tracker's token has none, and may be public. */
+export function readsAnything({ scopes }: Grant): boolean {
+  return scopes.some(({ type }) => type === 'ADMIN' || /:READ(?:_ALL)?$/.test(type));
+}

@@ -101,3 +101,8 @@ function mayRun(holder: Holder, pipe: Pipe): boolean {
   if (role.type === 'sink') return mayRunSink(holder, name);
   return role.type === 'copy' && mayRunCopy(holder, name, { ...role, mode: 'append' });
 }
+
+/** A JWT is in a stranger's hands, who chooses the copy's parameters. */
+export function hasLimitedCopies({ kind }: Grant): boolean {
+  return kind === 'jwt';
+}

@@ -27,6 +27,10 @@ function needs(
 export function anyToken(): void {}
 
 export const mayBackUp = needs(isAdmin, 'A backup needs an admin token');
+export const maySendClosedSql = needs(
+  isAdmin,
+  'Only an admin token may send SQL, as PIPEGATE_CALLER_SQL is off',
+);
 export const mayMintJwts = needs(isAdmin, 'Only an admin token can mint JWTs');
 export const mayReadWorkspace = needs(({ kind }) => kind !== 'jwt', 'A JWT cannot read the workspace');
 export const mayManageTokens = needs(

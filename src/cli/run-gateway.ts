@@ -34,6 +34,7 @@ export async function runGateway(
       host: settings.PIPEGATE_HOST,
       port: settings.PIPEGATE_PORT,
       headerBytes: settings.PIPEGATE_MAX_HEADER_SIZE,
+      stallSeconds: settings.PIPEGATE_MAX_STALL_SECONDS,
     });
     log.info({ url: listener.url, engine: gateway.engine.kind }, 'listening');
     try {

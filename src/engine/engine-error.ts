@@ -51,6 +51,14 @@ export class EngineError extends GatewayError {
   }
 }
 
+/** The statement was running when another one forced a restart of the embedded engine. */
+export class CutOffError extends EngineError {
+  constructor() {
+    const { message } = interrupted('');
+    super('interrupted', message, undefined, `${message}: another query ignored its time limit`);
+  }
+}
+
 export function hasFailure(error: unknown, failure: EngineFailure): boolean {
   return error instanceof EngineError && error.failure === failure;
 }

@@ -62,6 +62,11 @@ export interface Query extends Statement {
   readonly format: string;
   /** Absent for the gateway's internal queries. */
   readonly limits?: QueryLimits;
+  /**
+   * Called just before it fails, if the embedded engine has yet to stop it. `ended` never rejects, and tells whether
+   * the engine had to be restarted for that.
+   */
+  readonly onStopping?: (ended: Promise<'stopped' | 'restarted'>) => void;
 }
 
 export interface QueryLimits {

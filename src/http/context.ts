@@ -1,5 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import type { Context } from 'hono';
+import type { RowLimits } from '../ingest/decode/row-limits.js';
 import type { RequestState } from './request/state.js';
 
 export interface BodyLimits {
@@ -9,6 +10,7 @@ export interface BodyLimits {
   readonly eventsBytes: number;
   /** All the events requests under way. */
   readonly bufferedEventsBytes: number;
+  readonly row: RowLimits;
   readonly deployBytes: number;
   readonly importBytes: number;
   /** How many files may be read at once. */

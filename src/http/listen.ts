@@ -14,11 +14,14 @@ import { errorBody, GatewayError } from '../base/error.js';
 import type { CacheHitParts } from './answer-cache-hit.js';
 import { answeringCacheHits } from './answer-cache-hit.js';
 import type { App } from './app.js';
+import { dropStalledPeers } from './stalled-peers.js';
 
 export interface ListenOptions {
   readonly host: string;
   readonly port: number;
   readonly headerBytes: number;
+  /** How long a peer may send or read nothing while it is waited for. */
+  readonly stallSeconds?: number;
 }
 
 export interface Listener {
@@ -35,7 +38,7 @@ const UPLOAD = /^\/v0\/datasources\/?(?:\?|$)/;
 
 export async function listen(
   { app, services }: { readonly app: App; readonly services: CacheHitParts },
-  { host, port, headerBytes }: ListenOptions,
+  { host, port, headerBytes, stallSeconds }: ListenOptions,
 ): Promise<Listener> {
   const server = createServer(
     {
@@ -47,6 +50,7 @@ export async function listen(
     answeringCacheHits(services, getRequestListener(app.fetch)),
   );
   server.on('request', limitBodyTime);
+  if (stallSeconds) dropStalledPeers(server, stallSeconds * 1000, isUpload);
   server.on('clientError', (error, socket) => refuseMalformed(error, socket, headerBytes));
   await once(server.listen(port, host), 'listening').catch((error: NodeJS.ErrnoException) => {
     const reason =
@@ -63,15 +67,19 @@ export async function listen(
 
 /** Node's own limit would cut a long upload too. That one has no limit until it is answered, unless it stalls. */
 function limitBodyTime(request: IncomingMessage, response: ServerResponse): void {
-  const { headers, method, url = '' } = request;
+  const { headers } = request;
   if (headers['content-length'] === undefined && headers['transfer-encoding'] === undefined) return;
   const limit = (): void => {
     if (request.complete) return;
     const timer = setTimeout(() => request.complete || request.destroy(), BODY_MILLISECONDS).unref();
     request.once('close', () => clearTimeout(timer));
   };
-  if (method === 'POST' && UPLOAD.test(url)) response.once('finish', limit);
+  if (isUpload(request)) response.once('finish', limit);
   else limit();
+}
+
+function isUpload({ method, url = '' }: IncomingMessage): boolean {
+  return method === 'POST' && UPLOAD.test(url);
 }
 
 async function drain(server: Server, seconds: number): Promise<void> {

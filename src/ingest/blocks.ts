@@ -8,7 +8,6 @@ import type { Tally } from './tally.js';
 import { BATCH_LIMITS, sameColumns } from './write/batcher.js';
 import type { Block } from './write/block.js';
 
-const ROWS_BETWEEN_CLOCK_READS = 64;
 const MAX_TURN_MS = 10;
 /** In these engines the order of rows decides which one counts. */
 const ORDER_MATTERS = /Replacing|Collapsing|Coalescing|Join/;
@@ -55,8 +54,7 @@ export class BlockBuilder {
         const { batch } = this;
         if (batch.rows >= BATCH_LIMITS.rows || batch.characters >= BATCH_LIMITS.characters)
           await this.flush();
-        const readsClock = row.kind === 'encoded' || batch.rows % ROWS_BETWEEN_CLOCK_READS === 0;
-        if (readsClock && performance.now() - turnStarted > MAX_TURN_MS) {
+        if (performance.now() - turnStarted > MAX_TURN_MS) {
           this.reportBuffered();
           await nextTurn();
           turnStarted = performance.now();

@@ -2,8 +2,9 @@ import { createHash, hash } from 'node:crypto';
 import { GatewayError } from '../base/error.js';
 import { InFlight } from '../base/in-flight.js';
 import type { Datasource, Project } from '../project/project.js';
-import { decodeJson, decodeNdjson } from './decode/json.js';
+import { decodeJson, decodeNdjson, refuseLargeRows } from './decode/json.js';
 import { countRows, type FileRow, singleRows } from './decode/row.js';
+import type { RowLimits } from './decode/row-limits.js';
 import { toUtf8 } from './decode/unicode.js';
 import { forEachBatch, partialImportError } from './file/batches.js';
 import type { ImportFile } from './file/import-file.js';
@@ -20,6 +21,8 @@ export interface IngestorOptions extends Omit<WriterOptions, 'retryMs' | 'onBuff
   readonly limits?: Pick<WriterOptions, 'retryMs'> & {
     /** Bodies and mapped rows held at once. A request may exceed it if no other is running. */
     readonly bufferedBytes?: number;
+    /** For each row of an events request. */
+    readonly row?: RowLimits;
   };
 }
 
@@ -81,13 +84,16 @@ export class Ingestor {
       throw new GatewayError('ingest_overloaded', message);
     }
     const tally = new Tally();
-    const rowsFor = (): Iterable<FileRow> => (format === 'json' ? decodeJson : decodeNdjson)(toUtf8(body));
+    const text = toUtf8(body);
+    const rowsFor = (): Iterable<FileRow> => (format === 'json' ? decodeJson : decodeNdjson)(text);
     const keyed =
       key === undefined
         ? undefined
         : { key, body: createHash('sha256').update(`${format}:`).update(body).digest('base64url') };
     this.bufferedBytes += cost;
     try {
+      const rowLimits = this.options.limits?.row;
+      if (rowLimits) await refuseLargeRows(text, format, rowLimits);
       const outcome = await this.write({
         datasource,
         importId,

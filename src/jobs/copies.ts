@@ -1,5 +1,5 @@
 import { GatewayError, wrongResourceType } from '../base/error.js';
-import type { Engine } from '../engine/engine.js';
+import type { Engine, QuerySettings, Statement } from '../engine/engine.js';
 import { existingDatasource } from '../project/find.js';
 import type { CopyRole, Datasource, Pipe, Project } from '../project/project.js';
 import type { Expansion } from '../query/plan/expand.js';
@@ -26,15 +26,24 @@ export function followCopies(parts: JobParts, project: Project): void {
   );
 }
 
-/** One run of a `TYPE copy` pipe. */
-export function copyJob(parts: JobParts, pipe: Pipe, mode: CopyRole['mode'], project: Project): PipeJob {
+/** One run of a `TYPE copy` pipe. `limits` are settings for its query. */
+export function copyJob(
+  parts: JobParts,
+  pipe: Pipe,
+  mode: CopyRole['mode'],
+  project: Project,
+  limits: QuerySettings = {},
+): PipeJob {
   const datasource = existingDatasource(project, copyRoleOf(pipe).target);
   const run: PipeJob['run'] = async (render, { id: jobId, signal }) => {
     const copy = async (): Promise<{ rows: number }> => {
       const { expansion } = await render();
       const result = { rows: 0 };
       const fill: Fill = async (staging) => {
-        result.rows = await fillFromPipe(parts.engine, pipe, datasource, expansion, staging, signal);
+        result.rows = await fillFromPipe(parts.engine, pipe, datasource, expansion, staging, {
+          signal,
+          settings: limits,
+        });
       };
       if (mode === 'replace') await replaceRows(parts, datasource, { signal, fill });
       else
@@ -57,16 +66,22 @@ async function fillFromPipe(
   target: Datasource,
   { sql, secrets, maxThreads }: Expansion,
   staging: TableName,
-  signal: AbortSignal,
+  { signal, settings: limits }: Pick<Statement, 'signal' | 'settings'>,
 ): Promise<number> {
-  const columns = (await describeQuery(engine, sql, { secrets, signal })).map(({ name }) => name);
+  const columns = (await describeQuery(engine, sql, { secrets, signal, settings: limits })).map(
+    ({ name }) => name,
+  );
   if (!target.columns.some(({ name }) => columns.includes(name)))
     throw new GatewayError(
       'invalid_project',
       `No column of the pipe '${pipe.name}' has the name of one in "${target.name}"`,
     );
   const insert = await insertSelect(engine, { into: staging, from: `(\n${sql}\n)`, columns });
-  const settings = { ...insert.settings, ...(maxThreads !== undefined && { max_threads: maxThreads }) };
+  const settings = {
+    ...insert.settings,
+    ...limits,
+    ...(maxThreads !== undefined && { max_threads: maxThreads }),
+  };
   await engine.command({ sql: insert.sql, settings, secrets, signal });
   return countTableRows(engine, staging);
 }

@@ -82,6 +82,7 @@ export async function startGateway({ files, dir, engine = 'embedded', env = {}, 
     host: '127.0.0.1',
     port: 0,
     headerBytes: settings.PIPEGATE_MAX_HEADER_SIZE,
+    stallSeconds: settings.PIPEGATE_MAX_STALL_SECONDS,
   });
   const stop = async () => {
     await listener.drain(1);

@@ -1,6 +1,6 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
-import { interrupted, unavailable } from '../engine-error.js';
+import { CutOffError, interrupted, unavailable } from '../engine-error.js';
 import type { ChildOptions, ChildRequest, Handshake, Reply } from './protocol.js';
 import { FAILED_WRITE_SIGNAL } from './protocol.js';
 
@@ -21,6 +21,8 @@ export class EngineProcess {
   readonly ended: Promise<string>;
   private readonly child: ChildProcess;
   private readonly running = new Map<number, (reply: Reply | Error) => void>();
+  /** It was ended because a query ignored its time limit. */
+  wasOverrun = false;
   private stderr = '';
 
   constructor(options: ProcessOptions) {
@@ -48,7 +50,8 @@ export class EngineProcess {
     });
     this.handshake = this.awaitHandshake();
     this.ended.then((how) => {
-      for (const settle of this.running.values()) settle(interrupted(`the embedded engine ended (${how})`));
+      for (const settle of this.running.values())
+        settle(this.wasOverrun ? new CutOffError() : interrupted(`the embedded engine ended (${how})`));
     });
   }
 
@@ -64,7 +67,11 @@ export class EngineProcess {
         else resolve(reply);
       };
       this.running.set(request.session, settle);
-      this.child.send(request, (error) => error && settle(unavailable('the embedded engine has ended')));
+      this.child.send(
+        request,
+        (error) =>
+          error && settle(this.wasOverrun ? new CutOffError() : unavailable('the embedded engine has ended')),
+      );
     });
   }
 

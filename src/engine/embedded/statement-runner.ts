@@ -108,6 +108,8 @@ export class StatementRunner {
     if (signal?.aborted) throw cancelled();
     // chdb lets us choose no query id, so KILL finds the statement by its first characters.
     const marker = `/* ${++this.statementCount} */ `;
+    let hasRestarted = false;
+    let onEnded: ((how: 'stopped' | 'restarted') => void) | undefined;
     const watchdog = new Watchdog({
       signal,
       limits,
@@ -117,10 +119,19 @@ export class StatementRunner {
         const isFilling = grows ? disk.status().freeBytes < least : slot.file.leavesLessThan(least);
         return isFilling ? diskFull(disk.status(), grows ? 'interrupted' : 'unavailable') : undefined;
       },
-      onStop,
+      onStop: (reason) => {
+        query.onStopping?.(
+          new Promise((resolve) => {
+            onEnded = resolve;
+          }),
+        );
+        onStop?.(reason);
+      },
       kill: () => this.runControl(`KILL QUERY WHERE startsWith(query, ${literal(marker)}) ASYNC`),
       restartEngine: () => {
         log?.error({ id: query.id }, 'A query ignored its time limit, so the embedded engine is being ended');
+        child.wasOverrun = true;
+        hasRestarted = true;
         child.kill();
       },
     });
@@ -140,6 +151,7 @@ export class StatementRunner {
       return reply;
     } finally {
       watchdog.end();
+      onEnded?.(hasRestarted ? 'restarted' : 'stopped');
     }
   }
 

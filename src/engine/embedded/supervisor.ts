@@ -18,6 +18,8 @@ import type { Handshake } from './protocol.js';
 /** A previous process that was just killed may hold the lock a little longer. */
 const LOCK_WAIT_MS = 3000;
 const CALLER_WAIT_MS = 3000;
+/** Nothing is wrong with the engine itself then, so it is sure to come back. */
+const CALLER_WAIT_AFTER_OVERRUN_MS = 30_000;
 const FIRST_PAUSE_MS = 50;
 const MAX_PAUSE_MS = 2000;
 /** A process that ran this long resets the back-off. */
@@ -29,6 +31,7 @@ export class Supervisor {
   current: EngineProcess | undefined;
   onRestart = (): void => {};
   private restarted: Promise<void> = Promise.resolve();
+  private callerWaitMs = CALLER_WAIT_MS;
   private pauseMs = FIRST_PAUSE_MS;
   private readonly closing = new AbortController();
 
@@ -93,7 +96,8 @@ export class Supervisor {
 
   /** The running process, after a short wait if it is restarting. */
   async process(): Promise<EngineProcess> {
-    if (!this.current) await Promise.race([this.restarted, sleep(CALLER_WAIT_MS, undefined, { ref: false })]);
+    if (!this.current)
+      await Promise.race([this.restarted, sleep(this.callerWaitMs, undefined, { ref: false })]);
     if (this.current) return this.current;
     throw unavailable(`the embedded engine is ${this.closing.signal.aborted ? 'closed' : 'restarting'}`);
   }
@@ -111,6 +115,7 @@ export class Supervisor {
     this.log?.debug({ enginePid: child.pid }, 'The embedded engine is ready');
     child.ended.then((how) => {
       this.current = undefined;
+      this.callerWaitMs = child.wasOverrun ? CALLER_WAIT_AFTER_OVERRUN_MS : CALLER_WAIT_MS;
       if (this.closing.signal.aborted) return;
       this.log?.error(`The embedded engine ended (${how}) and is being restarted`);
       if (performance.now() - startedAt > STABLE_UPTIME_MS) this.pauseMs = FIRST_PAUSE_MS;

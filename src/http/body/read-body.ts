@@ -4,8 +4,8 @@ import type { RequestContext } from '../context.js';
 /** Told of bytes as they arrive. It throws to refuse them. */
 export type Reserve = (bytes: number) => void;
 
-/** A body this small is read in one step, which is much quicker than a stream. */
-const SMALL_BODY_BYTES = 1024 * 1024;
+/** A body this small is read in one step, which is much quicker than a stream, and is counted once it is there. */
+const SMALL_BODY_BYTES = 256 * 1024;
 
 /** The whole body, or 413 as soon as it is known to be past the limit. */
 export async function readBody(context: RequestContext, limit: number, reserve?: Reserve): Promise<Buffer> {
@@ -13,8 +13,9 @@ export async function readBody(context: RequestContext, limit: number, reserve?:
   if (declared > limit) throw tooLarge(limit);
   try {
     if (declared <= SMALL_BODY_BYTES) {
-      reserve?.(declared);
-      return Buffer.from(await context.req.raw.arrayBuffer());
+      const body = Buffer.from(await context.req.raw.arrayBuffer());
+      reserve?.(body.length);
+      return body;
     }
     // Cancelling would cut the connection before the caller has our refusal.
     return await gather(context.req.raw.body?.values({ preventCancel: true }) ?? [], limit, reserve);

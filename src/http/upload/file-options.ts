@@ -1,5 +1,6 @@
 import { FORMATS, formatOfName } from '../../ingest/file/import-file.js';
 import type { FileOptions } from '../../ingest/file/with-file.js';
+import type { BodyLimits } from '../context.js';
 import { badParameter, oneOf } from '../parameters.js';
 
 type Parameters = ReadonlyMap<string, string>;
@@ -11,7 +12,7 @@ const DECIMAL_MARKS = { point: '.', comma: ',' } as const;
 export function readFileOptions(
   parameters: Parameters,
   name: string | undefined,
-  maxBytes: number,
+  limits: Pick<BodyLimits, 'importBytes' | 'row'>,
 ): FileOptions {
   const mark = readChoice(parameters, 'decimal_mark', ['point', 'comma']);
   // Every line ending is read, so a valid one needs no more.
@@ -25,7 +26,8 @@ export function readFileOptions(
     header: readChoice(parameters, 'dialect_header', ['true', 'false', 'skip']),
     dateOrder: readChoice(parameters, 'date_order', ['dmy', 'mdy']),
     decimalMark: mark && DECIMAL_MARKS[mark],
-    maxBytes,
+    maxBytes: limits.importBytes,
+    rowLimits: limits.row,
   };
 }
 

@@ -29,12 +29,12 @@ export async function sourceOf(
   const address = parameters.get('url');
   if (address && file) throw badParameter('url', 'cannot be given with a file');
   if (file) {
-    const options = readFileOptions(parameters, file.name, limits.importBytes);
+    const options = readFileOptions(parameters, file.name, limits);
     return { name: file.name, open: (work) => withFile(file.chunks, options, work) };
   }
   if (!address) return undefined;
   const url = readUrl(address);
-  const options = readFileOptions(parameters, url.pathname, limits.importBytes);
+  const options = readFileOptions(parameters, url.pathname, limits);
   const allowedNetworks = await networksFor(url, grant, limits.importNetworks);
   return {
     url,

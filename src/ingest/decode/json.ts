@@ -1,6 +1,8 @@
 import { isUtf8 } from 'node:buffer';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { MAX_DEPTH, parseEvent } from './parse-json.js';
 import type { Row } from './row.js';
+import { type RowLimits, refuseLargeRow, safeLength } from './row-limits.js';
 import { decodeUtf8, unreadable } from './unicode.js';
 
 const NOT_JSON = `The row is not valid JSON, or nests more than ${MAX_DEPTH} deep`;
@@ -14,18 +16,65 @@ const OPEN_ARRAY = 0x5b;
 const CLOSE_ARRAY = 0x5d;
 const OPEN_OBJECT = 0x7b;
 const CLOSE_OBJECT = 0x7d;
+const BYTES_BETWEEN_PAUSES = 2 * 2 ** 20;
+// A stretch with no row gives its reader no chance to pause, so it is passed over in a tight loop.
+const BLANKS = setOf(' \t\r\n\v\f');
+const BLANKS_AND_COMMAS = setOf(' \t\r\n\v\f,');
 
 /** One row for each line that is not blank. */
 export function* decodeNdjson(body: Buffer): Generator<Row> {
-  const valid = isUtf8(body);
-  const lineEnd = body.includes(LINE_FEED) ? LINE_FEED : RETURN;
+  const [valid, lineEnd] = [isUtf8(body), lineEndOf(body)];
   for (let start = 0; start < body.length; ) {
-    const found = body[start] === lineEnd ? start : body.indexOf(lineEnd, start);
+    start = skip(body, start, BLANKS);
+    const found = body.indexOf(lineEnd, start);
     const end = found < 0 ? body.length : found;
     const row = readEvent(body, start, end, valid);
     if (row) yield row;
     start = end + 1;
   }
+}
+
+/** Looks at each row's size without parsing any, and lets others run meanwhile. */
+export async function refuseLargeRows(
+  body: Buffer,
+  format: 'json' | 'ndjson',
+  limits: RowLimits,
+): Promise<void> {
+  const window = safeLength(limits);
+  if (body.length <= window) return;
+  const first = body.findIndex((byte) => byte > SPACE);
+  if (format === 'json' && body[first] !== OPEN_ARRAY) return refuseLargeRow(body, limits);
+  const lineEnd = lineEndOf(body);
+  const endOfRows = (start: number): number | undefined => {
+    if (format === 'json') return elementEnd(body, start);
+    // All the lines that end within the window are short enough.
+    const last = body.subarray(start, start + window).lastIndexOf(lineEnd);
+    const end = last < 0 ? body.indexOf(lineEnd, start) : start + last;
+    return end < 0 ? undefined : end;
+  };
+  for (let start = format === 'json' ? first + 1 : 0, paused = 0; start < body.length; ) {
+    const end = endOfRows(start) ?? body.length;
+    if (end - start > window) refuseLargeRow(body.subarray(start, end), limits);
+    start = end + 1;
+    if (start - paused < BYTES_BETWEEN_PAUSES) continue;
+    await nextTurn();
+    paused = start;
+  }
+}
+
+function lineEndOf(body: Buffer): number {
+  return body.includes(LINE_FEED) ? LINE_FEED : RETURN;
+}
+
+/** The first place from `start` on that holds none of `bytes`. */
+function skip(body: Buffer, start: number, bytes: Uint8Array): number {
+  let at = start;
+  while (at < body.length && bytes[body[at] ?? 0] === 1) at++;
+  return at;
+}
+
+function setOf(text: string): Uint8Array {
+  return Uint8Array.from({ length: 256 }, (_, byte) => Number(text.includes(String.fromCharCode(byte))));
 }
 
 /** One document. The elements of an array are read one by one, so that a bad one fails alone. */
@@ -40,6 +89,7 @@ function* readElements(body: Buffer): Generator<Row> {
   const valid = isUtf8(body);
   let start = 0;
   while (body[start - 1] !== CLOSE_ARRAY) {
+    start = skip(body, start, BLANKS_AND_COMMAS);
     const end = elementEnd(body, start);
     if (end === undefined) return yield unreadable(body.subarray(start), 'The array is never closed');
     const row = readEvent(body, start, end, valid);

@@ -1,8 +1,9 @@
 import { GatewayError, invalidData } from '../../base/error.js';
 import { CsvDecoder } from '../csv/csv-decoder.js';
 import { type CsvDialect, type CsvOptions, detectDialect, type Sample } from '../csv/dialect.js';
-import { decodeJson, decodeLine } from '../decode/json.js';
+import { decodeJson, decodeLine, refuseLargeRows } from '../decode/json.js';
 import type { FileRow, Row } from '../decode/row.js';
+import { type RowLimits, refuseLargeRow, safeLength } from '../decode/row-limits.js';
 import { guessCsv } from '../guess/guess-csv.js';
 import { guessEvents } from '../guess/guess-events.js';
 import type { ImportFile, RowChunk } from './import-file.js';
@@ -19,6 +20,7 @@ export interface OpenText {
   /** What follows the sample. */
   readonly rest: AsyncIterable<string>;
   readonly fileDecoder: FileDecoder;
+  readonly rowLimits?: RowLimits;
 }
 
 export async function takeSample(texts: AsyncGenerator<string>): Promise<Sample> {
@@ -31,7 +33,7 @@ export async function takeSample(texts: AsyncGenerator<string>): Promise<Sample>
   return { text, isWhole: false };
 }
 
-export function csvFile({ sample, rest, fileDecoder }: OpenText, given: CsvOptions): ImportFile {
+export function csvFile({ sample, rest, fileDecoder, rowLimits }: OpenText, given: CsvOptions): ImportFile {
   let dialect: CsvDialect | undefined;
   let options = given;
   return {
@@ -55,16 +57,28 @@ export function csvFile({ sample, rest, fileDecoder }: OpenText, given: CsvOptio
     read(fields) {
       const decoder = new CsvDecoder(fields, sample, options);
       dialect = decoder.dialect;
-      return readChunks(sample.text.slice(dialect.start), rest, (text, isLast) => decoder.read(text, isLast));
+      return readChunks(sample.text.slice(dialect.start), rest, (text, isLast) => {
+        const read = decoder.read(text, isLast);
+        // A cell that holds an array or an object is parsed later.
+        if (rowLimits && text.length > safeLength(rowLimits))
+          for (const row of read.rows)
+            if (row.kind === 'cells')
+              refuseLargeRow(
+                [...row.cells.values()].filter((cell) => typeof cell === 'string').join(''),
+                rowLimits,
+              );
+        return read;
+      });
     },
   };
 }
 
-export function ndjsonFile({ sample, rest, fileDecoder }: OpenText): ImportFile {
+export function ndjsonFile({ sample, rest, fileDecoder, rowLimits }: OpenText): ImportFile {
   const lineEnd = sample.text.includes('\r') && !sample.text.includes('\n') ? '\r' : '\n';
   const readLines = (text: string, isLast: boolean): { rows: Row[]; end: number } => {
     const end = isLast ? text.length : text.lastIndexOf(lineEnd) + 1;
     const lines = text.slice(0, end).split(lineEnd);
+    for (const line of lines) refuseLargeRow(line, rowLimits);
     return { rows: lines.flatMap((line) => decodeLine(line) ?? []), end };
   };
   return {
@@ -77,7 +91,7 @@ export function ndjsonFile({ sample, rest, fileDecoder }: OpenText): ImportFile 
 }
 
 /** One document, which is held whole. */
-export async function jsonFile({ sample, rest, fileDecoder }: OpenText): Promise<ImportFile> {
+export async function jsonFile({ sample, rest, fileDecoder, rowLimits }: OpenText): Promise<ImportFile> {
   let { text } = sample;
   for await (const more of rest) {
     text += more;
@@ -90,6 +104,7 @@ export async function jsonFile({ sample, rest, fileDecoder }: OpenText): Promise
   if (!text.isWellFormed())
     throw invalidData('The JSON document is not valid UTF-8. Save it as UTF-8, or give encoding');
   const body = Buffer.from(text);
+  if (rowLimits) await refuseLargeRows(body, 'json', rowLimits);
   return {
     format: 'json',
     isEmpty: isBlank(sample),

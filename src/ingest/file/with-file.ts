@@ -1,6 +1,7 @@
 import { invalidData } from '../../base/error.js';
 import type { CsvOptions } from '../csv/dialect.js';
 import { parseEvent } from '../decode/parse-json.js';
+import type { RowLimits } from '../decode/row-limits.js';
 import { type Chunks, decompress, peek } from './chunks.js';
 import type { Format, ImportFile } from './import-file.js';
 import { FileDecoder } from './text.js';
@@ -12,6 +13,8 @@ export interface FileOptions extends CsvOptions {
   readonly encoding?: string;
   /** Applies both before and after gunzipping. */
   readonly maxBytes: number;
+  /** For a stranger's file of text. */
+  readonly rowLimits?: RowLimits;
 }
 
 /** Opens a stream of bytes as rows, and closes it afterwards, however much was read. */
@@ -32,7 +35,7 @@ export async function withFile<Result>(
   const texts = fileDecoder.read(chunks);
   try {
     const sample = await takeSample(texts);
-    const text = { sample, rest: texts, fileDecoder };
+    const text = { sample, rest: texts, fileDecoder, rowLimits: options.rowLimits };
     if (format === 'parquet') throw invalidData('The file is not Parquet: it does not start with PAR1');
     if (format === 'csv') return await work(csvFile(text, options));
     return await work(

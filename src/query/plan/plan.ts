@@ -16,6 +16,8 @@ export interface PlanOptions {
   readonly limits: ExpansionLimits;
   /** Refuse a token that fixes a parameter which its pipe never uses. */
   readonly strictFixedParameters: boolean;
+  /** If it is false, only an admin may send SQL. */
+  readonly allowsCallerSql?: boolean;
 }
 
 /** The token's grant and the project, with the request's parameters and output format. */

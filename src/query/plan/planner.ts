@@ -1,10 +1,12 @@
-import type { Holder } from '../../auth/access.js';
+import { type Holder, readsAnything } from '../../auth/access.js';
+import { maySendClosedSql } from '../../auth/permissions.js';
 import { invalidParameter } from '../../base/error.js';
 import type { Pipe, PipeNode } from '../../project/project.js';
 import type { Parameters } from '../../template/parameters.js';
 import { renderTemplate } from '../../template/render.js';
 import { isTemplate, parseTemplate } from '../../template/template.js';
 import type { SqlGuard } from '../guard/guard.js';
+import { PROBE_LIMITS, refuseCostlyProbe, refuseLongProbe } from '../guard/probe.js';
 import { type CallerStatement, readStatement } from '../guard/trailing-clauses.js';
 import type { Caller } from '../run/runner.js';
 import type { Expansion } from './expand.js';
@@ -38,8 +40,7 @@ export class Planner {
 
   async read(read: Read): Promise<Plan> {
     const { project, grant, caller, parameters, pipe, sql } = read;
-    const statement =
-      sql === undefined ? undefined : readStatement(renderCallerSql(sql, parameters, this.options));
+    const statement = sql === undefined ? undefined : await this.readCallerSql(sql, read);
     const output = read.output ?? outputForFormat(statement?.format ?? 'JSON', parameters);
     const request = { project, grant, caller, parameters, output };
     if (statement) return this.statement(statement, request, pipe);
@@ -63,6 +64,19 @@ export class Planner {
   async select({ project, grant, caller }: Requester, sql: string): Promise<Expansion> {
     const request = { project, grant, caller, parameters: new Map(), output: JSON_OUTPUT };
     return (await this.statement({ sql, lowered: {} }, request)).expansion;
+  }
+
+  private async readCallerSql(
+    sql: string,
+    { project, grant, caller, parameters }: Read,
+  ): Promise<CallerStatement> {
+    if (this.options.allowsCallerSql === false) maySendClosedSql({ grant });
+    if (readsAnything(grant)) return readStatement(renderCallerSql(sql, parameters, this.options));
+    refuseLongProbe(sql);
+    const statement = readStatement(renderCallerSql(sql, parameters, this.options));
+    refuseLongProbe(statement.sql);
+    refuseCostlyProbe((await this.guard.select(statement.sql, project, caller)).sql);
+    return { ...statement, lowered: PROBE_LIMITS };
   }
 
   private async statement(

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { GatewayError } from '../../base/error.js';
 import { remember } from '../../base/remember.js';
+import { shareOf } from '../../base/shared-budget.js';
 
 const FLOOD_PAUSE_MILLISECONDS = 500;
 
@@ -16,7 +17,8 @@ interface Waiter {
 
 /**
  * Lets a few queries run and a bounded number wait. Token names are served round-robin, and at the limit
- * it sheds from the name with the most waiting, so that one noisy tenant cannot starve another.
+ * it sheds from the name with the most waiting, so that one noisy tenant cannot starve another. No name gets all
+ * of the running places.
  */
 export class QueryQueue {
   running = 0;
@@ -24,18 +26,44 @@ export class QueryQueue {
   private lastRejectedAt = Number.NEGATIVE_INFINITY;
   /** One queue for each name, in round-robin order. None is empty. */
   private readonly queues = new Map<string, Waiter[]>();
+  private readonly runningByName = new Map<string, number>();
 
   constructor(private readonly limits: QueueLimits) {}
 
-  async run<Result>(name: string, signal: AbortSignal, work: () => Promise<Result>): Promise<Result> {
+  /** `work` may call `keepUntil`, if ClickHouse goes on with its query after it has settled. */
+  async run<Result>(
+    name: string,
+    signal: AbortSignal,
+    work: (keepUntil: (ended: Promise<unknown>) => void) => Promise<Result>,
+  ): Promise<Result> {
     if (signal.aborted) throw callerDisconnected();
-    if (this.running < this.limits.running) this.running++;
+    if (this.hasPlaceFor(name)) this.count(name, 1);
     else await this.wait(name, signal).catch((error: unknown) => this.delayRejection(error));
-    try {
-      return await work();
-    } finally {
+    let ended: Promise<unknown> | undefined;
+    const leave = (): void => {
+      this.count(name, -1);
       this.startNext();
+    };
+    try {
+      return await work((given) => {
+        ended = given;
+      });
+    } finally {
+      if (ended) ended.then(leave, leave);
+      else leave();
     }
+  }
+
+  private hasPlaceFor(name: string): boolean {
+    const { running } = this.limits;
+    return this.running < running && (this.runningByName.get(name) ?? 0) < shareOf(running);
+  }
+
+  private count(name: string, change: 1 | -1): void {
+    const running = (this.runningByName.get(name) ?? 0) + change;
+    this.running += change;
+    if (running === 0) this.runningByName.delete(name);
+    else this.runningByName.set(name, running);
   }
 
   /**
@@ -92,17 +120,16 @@ export class QueryQueue {
 
   /** A finished query's slot goes straight to the next waiter, so that no newcomer can slip in between. */
   private startNext(): void {
-    const [next] = this.queues;
-    if (!next) {
-      this.running--;
+    for (const [name, queue] of this.queues) {
+      if (!this.hasPlaceFor(name)) continue;
+      const waiter = queue.shift();
+      this.queues.delete(name);
+      if (queue.length > 0) this.queues.set(name, queue);
+      this.waiting--;
+      this.count(name, 1);
+      waiter?.start();
       return;
     }
-    const [name, queue] = next;
-    const waiter = queue.shift();
-    this.queues.delete(name);
-    if (queue.length > 0) this.queues.set(name, queue);
-    this.waiting--;
-    waiter?.start();
   }
 }
 

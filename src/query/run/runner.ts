@@ -1,12 +1,14 @@
 import { availableParallelism } from 'node:os';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { remember } from '../../base/remember.js';
-import type { Engine, Query, QueryLimits } from '../../engine/engine.js';
-import { EngineError } from '../../engine/engine-error.js';
+import type { Engine, Query, QueryLimits, QueryResult } from '../../engine/engine.js';
+import { CutOffError, EngineError } from '../../engine/engine-error.js';
 import { bodyBytes } from '../../engine/result-body.js';
 import type { Peers } from '../../state/peers.js';
 import type { Expansion } from '../plan/expand.js';
 import type { Plan } from '../plan/query-plan.js';
 import { type Answer, toAnswer } from './answer.js';
+import { Bans } from './bans.js';
 import { PendingResults } from './pending-results.js';
 import { QueryQueue, type QueueLimits } from './queue.js';
 import { ResultCache } from './result-cache.js';
@@ -31,6 +33,8 @@ export interface Caller {
 /** A caller's `max_threads` is meant to lower the number. We cannot know a server's cores, so we use ours. */
 const MAX_CALLER_THREADS = Math.max(4, availableParallelism());
 
+const MAX_ATTEMPTS = 3;
+
 /** A plan's cache key and what it reads, computed once for a plan that is reused. */
 interface Identity {
   readonly key: string;
@@ -40,6 +44,7 @@ interface Identity {
 /** Runs plans on the engine, within the limits. Results are cached, and identical queries share one run. */
 export class QueryRunner {
   private readonly queue: QueryQueue;
+  private readonly bans = new Bans();
   private readonly clock = new WriteClock();
   private readonly cache: ResultCache;
   private readonly singleFlight: SingleFlight;
@@ -74,10 +79,7 @@ export class QueryRunner {
     const { key, reads } = this.identities.get(plan) ?? identify(plan);
     try {
       return await this.singleFlight.share(key, reads, caller.signal, (signal, starting) =>
-        this.queue.run(caller.tokenName, signal, () => {
-          starting();
-          return this.execute(plan, key, { ...caller, signal });
-        }),
+        this.execute(plan, key, { ...caller, signal }, starting),
       );
     } catch (error) {
       throw plan.callerSql !== undefined && error instanceof EngineError
@@ -96,24 +98,47 @@ export class QueryRunner {
     return { running, waiting, cacheBytes: this.cache.bytes, cacheEntries: this.cache.size };
   }
 
-  private async execute(plan: Plan, key: string, caller: Caller): Promise<Answer> {
-    const since = this.clock.now;
-    const started = performance.now();
-    const result = this.pending.admit(await this.engine.query(this.queryOf(plan, caller)));
-    const answer = toAnswer(result, plan.output.format);
+  private async execute(plan: Plan, key: string, caller: Caller, starting: () => void): Promise<Answer> {
+    let [since, started] = [0, 0];
+    const result = await this.send(this.queryOf(plan, caller), caller, plan, () => {
+      starting();
+      [since, started] = [this.clock.now, performance.now()];
+    });
+    const answer = toAnswer(this.pending.admit(caller.tokenName, result), plan.output.format);
     if (this.cacheSeconds(plan) > 0) this.cache.set(key, { answer, since, started });
     return answer;
   }
 
-  /** Runs a small internal query for a caller. It is queued like the caller's own queries. */
-  async lookUp(
-    sql: string,
-    format: string,
+  /** Waits for its turn, and runs it again if another query's restart of the engine cuts it off. */
+  private send(
+    query: Query,
     { tokenName, signal }: Caller,
-    secrets?: Query['secrets'],
-  ): Promise<string> {
-    const query = { sql, format, signal, secrets, limits: this.options.limits };
-    const { body } = await this.queue.run(tokenName, signal, () => this.engine.query(query));
+    plan?: Plan,
+    starting?: () => void,
+  ): Promise<QueryResult> {
+    const suspect = { caller: tokenName, sql: query.sql, plan };
+    this.bans.refuse(suspect);
+    return this.queue.run(tokenName, signal, async (keepUntil) => {
+      const onStopping: Query['onStopping'] = (ended) =>
+        keepUntil(ended.then((how) => how === 'restarted' && this.bans.add(suspect)));
+      starting?.();
+      for (let attempt = 1; ; attempt++) {
+        this.bans.refuse(suspect);
+        try {
+          return await this.engine.query({ ...query, onStopping });
+        } catch (error) {
+          if (!(error instanceof CutOffError) || attempt === MAX_ATTEMPTS) throw error;
+          // The ban of the query that forced the restart comes first.
+          await nextTurn();
+        }
+      }
+    });
+  }
+
+  /** Runs a small internal query for a caller. It is queued like the caller's own queries. */
+  async lookUp(sql: string, format: string, caller: Caller, secrets?: Query['secrets']): Promise<string> {
+    const query = { sql, format, signal: caller.signal, secrets, limits: this.options.limits };
+    const { body } = await this.send(query, caller);
     return (await bodyBytes(body)).toString();
   }
 

@@ -1,6 +1,7 @@
-import { checkCopy, manageablePipe } from '../../../auth/job-access.js';
+import { checkCopy, hasLimitedCopies, manageablePipe } from '../../../auth/job-access.js';
 import { visiblePipe } from '../../../auth/permissions.js';
 import { GatewayError, wrongResourceType } from '../../../base/error.js';
+import type { QuerySettings } from '../../../engine/engine.js';
 import { copyJob, copyRoleOf } from '../../../jobs/copies.js';
 import type { JobParts } from '../../../jobs/parts.js';
 import { describePipeJob, startPipeJob } from '../../../jobs/pipe-jobs.js';
@@ -13,7 +14,9 @@ import { route } from '../../route.js';
 
 const readMode = oneOf('append', 'replace');
 
-export function copyRoutes(parts: JobParts): Route[] {
+export function copyRoutes(
+  parts: JobParts & { readonly limits: { readonly jwtCopy: QuerySettings } },
+): Route[] {
   const switching = (action: string, status: 'paused' | 'running'): Route =>
     route('POST', `/v0/pipes/:name/copy/${action}`, {
       access: manageablePipe,
@@ -37,7 +40,13 @@ export function copyRoutes(parts: JobParts): Route[] {
         const role = copyRoleOf(pipe);
         const mode = values._mode ?? role.mode;
         checkCopy(viewer, pipe.name, { ...role, mode });
-        const job = await startPipeJob(parts, copyJob(parts, pipe, mode, viewer.project), viewer, parameters);
+        const limits = hasLimitedCopies(viewer.grant) ? parts.limits.jwtCopy : {};
+        const job = await startPipeJob(
+          parts,
+          copyJob(parts, pipe, mode, viewer.project, limits),
+          viewer,
+          parameters,
+        );
         return describePipeJob(job, pipe, viewer.origin);
       },
     }),

@@ -37,7 +37,7 @@ export function eventsRoute(parts: EventParts): Route {
       };
       const idempotencyKey = readIdempotencyKey(context, grant);
       const input = { format, importId: state.id, idempotencyKey, maySpool: !wait, onOutcome };
-      const { datasource, counts } = await budget.within(async (reserve) => {
+      const { datasource, counts } = await budget.within(grant.name, async (reserve) => {
         const sent = await readBody(context, limits.eventsBytes, reserve);
         const encoding = context.req.header('content-encoding');
         const body = await decompress(sent, encoding, limits.eventsBytes, reserve);

@@ -1,0 +1,57 @@
+import { gzipSync } from 'node:zlib';
+import { beforeAll, expect, test } from 'vitest';
+import { startGateway } from '../support/gateway.js';
+
+let gateway;
+beforeAll(async () => {
+  const files = { 'events.datasource': 'SCHEMA >\n    id UInt8,\n    list Array(String)\n' };
+  gateway = await startGateway({
+    files,
+    env: { PIPEGATE_MAX_ROW_SIZE: '1MB', PIPEGATE_MAX_ROW_VALUES: '1000' },
+  });
+  return () => gateway.stop();
+});
+
+const post = (path, body) => gateway.call(path, { method: 'POST', body });
+const count = async () => (await gateway.call('/v0/sql?q=SELECT count() FROM events FORMAT CSV')).text;
+const SMALL = '{"id":1,"list":[]}';
+const rowOf = (values) => JSON.stringify({ id: 1, list: Array(values).fill('a') });
+const EVENTS = '/v0/events?name=events';
+const IMPORT = '/v0/datasources?name=events&mode=append';
+
+test.each([
+  ['lines', EVENTS, (row) => gzipSync(`${`${SMALL}\n`.repeat(500)}${row}\n${SMALL}`)],
+  ['UTF-16', EVENTS, (row) => Buffer.from(`\ufeff${SMALL}\n${row}`, 'utf16le')],
+  ['an array', `${EVENTS}&format=json`, (row) => `[${`${SMALL},`.repeat(500)}${row}]`],
+  ['a document', `${EVENTS}&format=json`, (row) => row],
+  ['a file of lines', `${IMPORT}&format=ndjson`, (row) => `${SMALL}\n${row}\n`],
+  ['a file with an array', `${IMPORT}&format=json`, (row) => `[${SMALL},${row}]`],
+  [
+    'a CSV file',
+    `${IMPORT}&format=csv`,
+    (row) => `id,list\n1,"${JSON.stringify(JSON.parse(row).list).replaceAll('"', '""')}"\n`,
+  ],
+])(
+  'a row that is too large, in %s, is refused by name, and one just within is stored',
+  async (_, path, bodyOf) => {
+    const before = await count();
+    for (const [row, limit] of [
+      [rowOf(1100), 'PIPEGATE_MAX_ROW_VALUES'],
+      [JSON.stringify({ id: 1, list: ['x'.repeat(2 ** 20)] }), 'PIPEGATE_MAX_ROW_SIZE'],
+    ]) {
+      const { status, json } = await post(path, bodyOf(row));
+      expect([status, json.error]).toEqual([413, expect.stringContaining(limit)]);
+    }
+    expect(await count()).toBe(before);
+    expect((await post(path, bodyOf(rowOf(990)))).json).toMatchObject({ quarantined_rows: 0 });
+  },
+);
+
+test('bytes that are not UTF-8 count as values, and text that is does not', async () => {
+  expect((await post(EVENTS, Buffer.concat([Buffer.from('{"a":"'), Buffer.alloc(2000, 0xe9)]))).status).toBe(
+    413,
+  );
+  expect((await post(EVENTS, JSON.stringify({ id: 1, list: ['é'.repeat(2000)] }))).json.successful_rows).toBe(
+    1,
+  );
+});
