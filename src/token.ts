@@ -21,6 +21,10 @@ export interface JwtOptions {
   /** A date, or Unix seconds. */
   readonly expiresAt: Date | number;
   readonly scopes: readonly JwtScope[];
+  /** Where a tenant column is declared, the token reads and appends only this tenant's rows. */
+  readonly tenant?: string | number | bigint;
+  /** Lets a token with no tenant read every tenant's rows. */
+  readonly allTenants?: boolean;
   readonly limits?: { readonly rps?: number };
   /** Needed when the gateway sets PIPEGATE_WORKSPACE_ID. */
   readonly workspaceId?: string;
@@ -32,13 +36,22 @@ export async function createJwt(options: JwtOptions): Promise<string> {
   if (typeof key !== 'string' || key === '')
     throw new TypeError("createJwt needs `key`, the gateway's admin token");
   const exp = Math.floor(expiresAt instanceof Date ? expiresAt.getTime() / 1000 : expiresAt);
-  const claims = { workspace_id: workspaceId, name, exp, scopes, limits };
+  const tenant = 'tenant' in options && { tenant: options.tenant };
+  const claims = {
+    workspace_id: workspaceId,
+    name,
+    exp,
+    scopes,
+    limits,
+    ...tenant,
+    all_tenants: options.allTenants,
+  };
   return signJwt(toMembers(claims, ''), key);
 }
 
 function toMembers(object: object, path: string): Map<string, JsonValue> {
   // JSON would drop an undefined tenant, and with it the restriction. Elsewhere undefined means absent.
-  const isRestriction = (key: string): boolean => /fixed_param|filter/.test(`${path}.${key}`);
+  const isRestriction = (key: string): boolean => /fixed_param|filter|^\.tenant$/.test(`${path}.${key}`);
   const entries = Object.entries(object).filter(([key, value]) => value !== undefined || isRestriction(key));
   return new Map(entries.map(([key, value]) => [key, toJson(value, path ? `${path}.${key}` : key)]));
 }

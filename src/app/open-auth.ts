@@ -64,5 +64,7 @@ export async function openAuth(settings: Settings, engine: Engine, peers: Peers,
 function providerOf(settings: Settings, warn: WarnRarely): IdentityProvider | undefined {
   const { PIPEGATE_JWKS_URL: url, PIPEGATE_JWT_ISSUER: issuer, PIPEGATE_JWT_AUDIENCE: audience } = settings;
   const source = url ? new URL(url) : settings.PIPEGATE_JWKS_PATH;
-  return source && issuer && audience ? { keySet: new KeySet(source, warn), issuer, audience } : undefined;
+  return source && issuer && audience
+    ? { keySet: new KeySet(source, warn), issuer, audience, tenantClaim: settings.PIPEGATE_JWT_TENANT_CLAIM }
+    : undefined;
 }

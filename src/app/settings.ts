@@ -40,9 +40,8 @@ const anySize = z
   })
   .pipe(z.number().positive('must be above zero'));
 const size = (fallback: string) => anySize.prefault(fallback);
-const networks = z
-  .string()
-  .transform((text) => text.split(/[\s,]+/).filter(Boolean))
+const words = z.string().transform((text) => text.split(/[\s,]+/).filter(Boolean));
+const networks = words
   .pipe(z.array(z.union([z.cidrv4(), z.cidrv6()], 'must be a network, such as 10.0.0.0/8')))
   .default([]);
 const flag = z.stringbool('must be true or false');
@@ -79,6 +78,11 @@ const VARIABLES = z.object({
   PIPEGATE_LOG_LEVEL: oneOf('debug', 'info', 'warn', 'error', 'silent').default('info'),
   PIPEGATE_STRICT_FIXED_PARAMS: flag.default(false),
   PIPEGATE_SERVICE_DATASOURCES: flag.default(true),
+  PIPEGATE_TENANT_COLUMN: z.string().regex(/^\S+$/, 'must be the name of a column').optional(),
+  PIPEGATE_SHARED_TABLES: words
+    .pipe(z.array(z.string().regex(/^[^.]+(\.[^.]+)?$/, 'must be a table, or database.table')))
+    .default([]),
+  PIPEGATE_JWT_TENANT_CLAIM: z.string().default('tenant'),
   PIPEGATE_CALLER_SQL: flag.default(true),
   PIPEGATE_CONSOLE: flag.default(true),
   PIPEGATE_UNTYPED_PIPES: oneOf('publish', 'private').optional(),
@@ -250,6 +254,17 @@ function withMemoryBudgets(values: Variables) {
   };
 }
 
-export function projectOptionsOf({ variables, secrets, PIPEGATE_UNTYPED_PIPES }: Settings): ProjectOptions {
-  return { variables, secrets, untypedPipes: PIPEGATE_UNTYPED_PIPES };
+export function projectOptionsOf(settings: Settings): ProjectOptions {
+  const {
+    variables,
+    secrets,
+    PIPEGATE_TENANT_COLUMN: column,
+    PIPEGATE_SHARED_TABLES: sharedTables,
+  } = settings;
+  return {
+    variables,
+    secrets,
+    untypedPipes: settings.PIPEGATE_UNTYPED_PIPES,
+    tenantSettings: { column, sharedTables },
+  };
 }

@@ -1,3 +1,4 @@
+import type { JsonValue } from '../base/json.js';
 import type { Parameters } from '../template/parameters.js';
 
 /** What a verified token may do. Resources are names or ids, as the token spelt them. */
@@ -9,6 +10,9 @@ export interface Grant {
   readonly name: string;
   readonly scopes: readonly Scope[];
   readonly requestsPerSecond?: number;
+  /** As the token has it. `tenantLimitOf` gives it a meaning, once a tenant column is declared. */
+  readonly tenant?: JsonValue;
+  readonly allTenants?: boolean;
 }
 
 export const WORKSPACE_SCOPES = [
@@ -52,8 +56,9 @@ export function filterOf(scope: Scope): string | undefined {
   return 'filter' in scope ? scope.filter : undefined;
 }
 
-/** Whether a filter or a fixed parameter keeps the token to some of the rows. */
-export function isConfined({ scopes }: Grant): boolean {
+/** Whether a filter, a fixed parameter or a tenant of its own keeps the token to some of the rows. */
+export function isConfined({ kind, tenant, scopes }: Grant): boolean {
+  if (kind === 'static' && tenant !== undefined) return true;
   return scopes.some(
     (scope) =>
       filterOf(scope) !== undefined || ('fixedParameters' in scope && scope.fixedParameters.size > 0),

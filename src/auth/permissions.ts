@@ -6,6 +6,7 @@ import type { Holder } from './access.js';
 import { filtersOf, hasScopeOn, mayCreateDatasources, mayRead } from './access.js';
 import type { Grant } from './grant.js';
 import { hasScope, isAdmin } from './grant.js';
+import { tenantLimitOf } from './tenant.js';
 import { readsAllRows, seesDatasource, seesDefinitions, seesPipe, seesSize } from './visibility.js';
 
 // What routes name as their `access`. Each refuses with 403, or gives the resource that the request names.
@@ -133,8 +134,8 @@ export function checkRename({ grant, project }: Holder, from: string, to: string
 export function importableDatasource(holder: Holder, name: string): Datasource {
   const { grant, project } = holder;
   const datasource = appendableDatasource(holder, name);
-  if (filtersOf(grant, project, datasource.name).length > 0)
-    throw forbidden('A token with a filter on a datasource cannot import its bucket');
+  if (filtersOf(grant, project, datasource.name).length > 0 || tenantLimitOf(holder))
+    throw forbidden('A token with a tenant, or a filter on a datasource, cannot import its bucket');
   // The job tells of the bucket's files and rows, which a token that only appends has not sent.
   if (grant.kind !== 'jwt' && (mayCreateDatasources(grant) || seesSize(holder, datasource.name)))
     return datasource;

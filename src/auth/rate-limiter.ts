@@ -5,7 +5,7 @@ import type { SharedCounter } from './shared-counter.js';
 
 const MAX_WINDOW_SECONDS = 86_400;
 
-/** Counts requests by token. All the JWTs of one name share their limit. */
+/** Counts requests by token. All the JWTs of one tenant, or else of one name, share their limit. */
 export class RateLimiter {
   // Each token brings its own limit, so the library only counts.
   private readonly counter = new RateLimiterMemory({ points: Number.MAX_SAFE_INTEGER, duration: 1 });
@@ -13,11 +13,12 @@ export class RateLimiter {
   constructor(private readonly shared?: SharedCounter) {}
 
   /** The rate headers of an admitted request. Past the limit it throws 429. */
-  async admit(grant: Grant, rate: number): Promise<Record<string, string>> {
+  async admit(grant: Grant, rate: number, tenant?: string): Promise<Record<string, string>> {
     // A rate below one a second is one request in a longer window.
     const seconds = Math.min(Math.max(1, Math.round(1 / rate)), MAX_WINDOW_SECONDS);
     const limit = Math.max(1, Math.floor(rate));
-    const key = `${grant.kind}:${seconds}:${grant.id}`;
+    const isByTenant = grant.kind === 'jwt' && tenant !== undefined;
+    const key = isByTenant ? `tenant:${seconds}:${tenant}` : `${grant.kind}:${seconds}:${grant.id}`;
     // The gateway always counts too, so that losing Redis does not open a new window.
     const own = await this.counter.consume(key, 1, { customDuration: seconds });
     const count = (await this.shared?.count(key, seconds)) ?? own;

@@ -2,6 +2,7 @@ import { PIPE_STATS_RT } from '../state/service-tables.js';
 import type { Holder } from './access.js';
 import { filtersOf, mayRead, mayReadService } from './access.js';
 import { type Grant, hasScope, isAdmin, isConfined } from './grant.js';
+import { hidesOtherTenants } from './tenant.js';
 
 /** Whether the token sees how all resources of a kind are written, and not only how to call them. */
 export function seesDefinitions(grant: Grant, kind: 'PIPES' | 'DATASOURCES'): boolean {
@@ -19,7 +20,11 @@ export function seesDatasource({ grant, project }: Holder, name: string): boolea
 
 /** Counts and sizes tell of every row, so they go only to a token that may read every row. */
 export function seesSize({ grant, project }: Holder, name: string): boolean {
-  return mayRead(grant, project, 'DATASOURCES:READ', name) && filtersOf(grant, project, name).length === 0;
+  return (
+    mayRead(grant, project, 'DATASOURCES:READ', name) &&
+    filtersOf(grant, project, name).length === 0 &&
+    !hidesOtherTenants({ grant, project }, name)
+  );
 }
 
 /** ClickHouse's own messages, system tables, and text that may hold a credential are for admins. */

@@ -70,6 +70,8 @@ export function createProgram(): Command {
       addText,
     )
     .option('--append <datasource>', 'a datasource that it may append to (repeatable)', addText)
+    .option('--tenant <id>', 'the tenant whose rows it reads and appends, where a tenant column is declared')
+    .addOption(new Option('--all-tenants', "let it read every tenant's rows").conflicts('tenant'))
     .option('--name <name>', 'the name that rate limits and logs go by', 'pipegate token')
     .option('--ttl <duration>', 'how long it lasts, such as 90s, 15m, 12h or 7d (default: 1h)', parseDuration)
     .option('--rps <number>', 'requests a second', parseRate)

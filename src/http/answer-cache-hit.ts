@@ -4,7 +4,7 @@ import { holdsAnswer, noteRead } from './answer-read.js';
 import type { CachedPlan, PlanCache } from './plan-cache.js';
 import { describeBody, gzipOnce } from './reply.js';
 import type { AuthParts } from './request/authenticate.js';
-import { admit } from './request/authenticate.js';
+import { admit, identify } from './request/authenticate.js';
 import { finishRequest } from './request/finish.js';
 import type { RecordParts } from './request/record.js';
 import { RequestState } from './request/state.js';
@@ -41,7 +41,7 @@ async function answer(
   const grant = await parts.authenticator.authenticate(cached.token);
   const hit = grant === cached.grant && parts.live.current === cached.project && parts.runner.cached(plan);
   if (!hit || !Buffer.isBuffer(hit.body)) return false;
-  state.grant = grant;
+  identify(state, grant, cached.project);
   if (grant.requestsPerSecond !== undefined) await admit(state, parts);
   noteRead(state, { parameters, plan, cache: 'hit' }, parts);
   if (holdsAnswer(state, hit, headers['if-none-match'])) response.writeHead(304, state.headers).end();

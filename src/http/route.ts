@@ -7,7 +7,7 @@ import type { BodyLimits, RequestContext } from './context.js';
 import type { ParameterReaders, ValuesOf } from './parameters.js';
 import { readValues } from './parameters.js';
 import type { AuthParts } from './request/authenticate.js';
-import { admit, callerOf, readToken } from './request/authenticate.js';
+import { admit, callerOf, identify, readToken } from './request/authenticate.js';
 import type { RequestParameters } from './request/read-parameters.js';
 import { readParameters, textOf } from './request/read-parameters.js';
 
@@ -27,6 +27,7 @@ export interface Route {
 export interface RouterParts extends AuthParts {
   /** It throws 503 until a project is applied. */
   readonly project: () => Project;
+  readonly live: { readonly current: Project | undefined };
   readonly limits: BodyLimits;
 }
 
@@ -78,7 +79,7 @@ export function route<Resource, Query extends ParameterReaders = None, Body exte
   async function answer(context: RequestContext, parts: RouterParts): Promise<Reply> {
     const state = context.get('state');
     const grant = await parts.authenticator.authenticate(readToken(context), definition.acceptsStaleToken);
-    state.grant = grant;
+    identify(state, grant, parts.live.current);
     if (!definition.countsItself) await admit(state, parts);
     const holder = {
       grant,

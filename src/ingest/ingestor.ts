@@ -1,4 +1,5 @@
 import { createHash, hash } from 'node:crypto';
+import type { TenantRows } from '../auth/tenant.js';
 import { GatewayError } from '../base/error.js';
 import { InFlight } from '../base/in-flight.js';
 import type { Datasource, Project } from '../project/project.js';
@@ -8,6 +9,7 @@ import type { RowLimits } from './decode/row-limits.js';
 import { toUtf8 } from './decode/unicode.js';
 import { forEachBatch, partialImportError } from './file/batches.js';
 import type { ImportFile } from './file/import-file.js';
+import { asRowsOf } from './map/tenant-rows.js';
 import { type RowWrite, RowWriter, type WriteOutcome, type WriterOptions } from './row-writer.js';
 import type { SpoolStatus } from './spool/segments.js';
 import { type RowCounts, Tally } from './tally.js';
@@ -34,6 +36,7 @@ export interface AppendInput {
   readonly importId: string;
   /** Scoped to the datasource. Callers that must not share keys need a prefix each. */
   readonly idempotencyKey?: string;
+  readonly tenant?: TenantRows;
   /** The rows may go to the spool, if there is one, while ClickHouse cannot take them. */
   readonly maySpool?: boolean;
   readonly onOutcome?: (outcome: WriteOutcome) => void;
@@ -46,6 +49,7 @@ export interface AppendFileOptions extends Pick<RowWrite, 'importId' | 'tally' |
   readonly onProgress?: () => void;
   /** Each batch is then stored once under it, so the same file can be sent again after a failure. */
   readonly idempotencyKey?: string;
+  readonly tenant?: TenantRows;
   readonly resumption?: Resumption;
 }
 
@@ -85,7 +89,8 @@ export class Ingestor {
     }
     const tally = new Tally();
     const text = toUtf8(body);
-    const rowsFor = (): Iterable<FileRow> => (format === 'json' ? decodeJson : decodeNdjson)(text);
+    const rowsFor = (live: Datasource): Iterable<FileRow> =>
+      asRowsOf(input.tenant, live, (format === 'json' ? decodeJson : decodeNdjson)(text));
     const keyed =
       key === undefined
         ? undefined
@@ -132,7 +137,8 @@ export class Ingestor {
         await resumption?.beforeBatch(first);
         const tokenFor = resumption && ((live: Datasource) => withSchemaHash(`${importId}:${first}`, live));
         const keyed = key ? { key, body, digest: `${digest}:${batches++}` } : undefined;
-        await this.write({ datasource, importId, tally, staging, rowsFor: () => rows, tokenFor, keyed });
+        const rowsFor = (live: Datasource): Iterable<FileRow> => asRowsOf(plan.tenant, live, rows);
+        await this.write({ datasource, importId, tally, staging, rowsFor, tokenFor, keyed });
         leadingRows = tally.rows;
         plan.onProgress?.();
       });

@@ -1,9 +1,12 @@
+import type { TenantRows } from '../auth/tenant.js';
 import { GatewayError, wrongResourceType } from '../base/error.js';
-import type { Engine, QuerySettings, Statement } from '../engine/engine.js';
+import type { Engine, QuerySettings } from '../engine/engine.js';
 import { existingDatasource } from '../project/find.js';
 import type { CopyRole, Datasource, Pipe, Project } from '../project/project.js';
+import { behindBarrier } from '../query/plan/barrier.js';
 import type { Expansion } from '../query/plan/expand.js';
 import type { TableName } from '../sql/quote.js';
+import { identifier, literal } from '../sql/quote.js';
 import { countTableRows, insertSelect } from '../tables/insert-select.js';
 import { describeQuery } from '../tables/live-tables.js';
 import type { JobParts } from './parts.js';
@@ -26,13 +29,20 @@ export function followCopies(parts: JobParts, project: Project): void {
   );
 }
 
-/** One run of a `TYPE copy` pipe. `limits` are settings for its query. */
+/** What the token that starts a copy imposes on it. */
+export interface CopyLimits {
+  /** For its query. */
+  readonly settings?: QuerySettings;
+  readonly tenant?: TenantRows;
+}
+
+/** One run of a `TYPE copy` pipe. */
 export function copyJob(
   parts: JobParts,
   pipe: Pipe,
   mode: CopyRole['mode'],
   project: Project,
-  limits: QuerySettings = {},
+  limits: CopyLimits = {},
 ): PipeJob {
   const datasource = existingDatasource(project, copyRoleOf(pipe).target);
   const run: PipeJob['run'] = async (render, { id: jobId, signal }) => {
@@ -42,7 +52,7 @@ export function copyJob(
       const fill: Fill = async (staging) => {
         result.rows = await fillFromPipe(parts.engine, pipe, datasource, expansion, staging, {
           signal,
-          settings: limits,
+          ...limits,
         });
       };
       if (mode === 'replace') await replaceRows(parts, datasource, { signal, fill });
@@ -66,7 +76,7 @@ async function fillFromPipe(
   target: Datasource,
   { sql, secrets, maxThreads }: Expansion,
   staging: TableName,
-  { signal, settings: limits }: Pick<Statement, 'signal' | 'settings'>,
+  { signal, settings: limits, tenant }: CopyLimits & { readonly signal: AbortSignal },
 ): Promise<number> {
   const columns = (await describeQuery(engine, sql, { secrets, signal, settings: limits })).map(
     ({ name }) => name,
@@ -76,7 +86,8 @@ async function fillFromPipe(
       'invalid_project',
       `No column of the pipe '${pipe.name}' has the name of one in "${target.name}"`,
     );
-  const insert = await insertSelect(engine, { into: staging, from: `(\n${sql}\n)`, columns });
+  const rows = tenant ? asRowsOfTenant(sql, columns, tenant) : { from: `(\n${sql}\n)`, columns };
+  const insert = await insertSelect(engine, { into: staging, ...rows });
   const settings = {
     ...insert.settings,
     ...limits,
@@ -84,4 +95,21 @@ async function fillFromPipe(
   };
   await engine.command({ sql: insert.sql, settings, secrets, signal });
   return countTableRows(engine, staging);
+}
+
+/** Fills the tenant column where the result lacks it, and fails on a row that names another tenant. */
+function asRowsOfTenant(
+  sql: string,
+  columns: readonly string[],
+  { column, id }: TenantRows,
+): { from: string; columns: readonly string[] } {
+  const [name, value] = [identifier(column), literal(id)];
+  if (!columns.includes(column))
+    return { from: `(SELECT *, ${value} AS ${name} FROM (\n${sql}\n))`, columns: [...columns, column] };
+  // The LIMIT keeps the check from running on rows that the pipe leaves out.
+  const isOther = `ifNull(toString(${name}), '') != ${value}`;
+  return {
+    from: `(SELECT * FROM (${behindBarrier(sql, [])}) WHERE NOT throwIf(${isOther}, 'A row names another tenant'))`,
+    columns,
+  };
 }

@@ -13,7 +13,7 @@ import type { JobDetails } from './queue/job.js';
 import type { Condition } from './rows/condition.js';
 import { replaceRows } from './rows/replace.js';
 
-export type ImportTarget = Pick<AppendFileOptions, 'idempotencyKey'> &
+export type ImportTarget = Pick<AppendFileOptions, 'idempotencyKey' | 'tenant'> &
   (
     | { readonly mode: 'create'; readonly name: string; readonly definition: ReadonlyMap<string, string> }
     | { readonly mode: 'append'; readonly datasource: Datasource }
@@ -43,6 +43,7 @@ export async function importFile(
   const plan = {
     importId: run.importId,
     idempotencyKey: target.idempotencyKey,
+    tenant: target.tenant,
     tally,
     signal,
     onProgress: () => onProgress?.(outcomeOf(tally, file)),

@@ -21,6 +21,13 @@ export interface Project {
   readonly aliases: ReadonlyMap<string, string>;
   /** The text of every datafile that it was built from, includes too, by path. */
   readonly files: ReadonlyMap<string, string>;
+  /** Read them through `tenancyOf`, which knows the datasources' own lines too. */
+  readonly tenantSettings?: TenantSettings;
+}
+
+export interface TenantSettings {
+  readonly column?: string;
+  readonly sharedTables: readonly string[];
 }
 
 export interface Resource {
@@ -87,6 +94,8 @@ export interface Datasource extends Resource {
   readonly indexes: readonly Index[];
   readonly forwardQuery?: string;
   readonly skipBackfill: boolean;
+  /** From its TENANT_COLUMN line. Null is `none`, which shares it. */
+  readonly tenantColumn?: string | null;
   readonly connector: ConnectorSettings;
 }
 

@@ -39,6 +39,31 @@ export function findIndirectReads(tokens: readonly Token[], references: TableRef
   return reads;
 }
 
+/** The names that these aliases stand for, at any remove: in `WITH events AS e ... IN e`, the alias leads to the table. */
+export function findAliased(
+  tokens: readonly Token[],
+  references: TableReferences,
+  aliases: readonly string[],
+): string[] {
+  const known = new Set([...references.tables, ...references.withReferences].map(({ start }) => start));
+  const [wanted, found] = [new Set(aliases), [] as string[]];
+  for (const alias of wanted) {
+    for (const [at, token] of tokens.entries()) {
+      if (!isNameToken(token) || unquote(token) !== alias || tokens[at - 1]?.text.toUpperCase() !== 'AS')
+        continue;
+      let first = at - 2;
+      while (tokens[first]?.text === ')') first--;
+      if (tokens[first - 1]?.text === '.') first -= 2;
+      const named = tokens[first];
+      if (!named || !isNameToken(named) || known.has(named.start)) continue;
+      const [name] = nameAt(tokens, first);
+      found.push(name);
+      wanted.add(name);
+    }
+  }
+  return found;
+}
+
 function followsIn(tokens: readonly Token[], at: number): boolean {
   let before = at - 1;
   while (tokens[before]?.text === '(') before--;
@@ -46,7 +71,7 @@ function followsIn(tokens: readonly Token[], at: number): boolean {
 }
 
 /** A name or string, and the text of the token after it. */
-function nameAt(tokens: readonly Token[], at: number): [name: string, next: string | undefined] {
+export function nameAt(tokens: readonly Token[], at: number): [name: string, next: string | undefined] {
   const end = tokens[at + 1]?.text === '.' ? at + 3 : at + 1;
   return [tokens.slice(at, end).map(unquote).join(''), tokens[end]?.text];
 }

@@ -84,39 +84,49 @@ const outcome = ({ status, text, json }) => ({
   rows: status === 200 ? text.split('\n').sort() : [],
 });
 
-for (const [index, { engine, skip }] of engineKinds.entries()) {
-  describe.skipIf(skip)(`on the ${engine} engine`, () => {
-    let shared;
-    let alone;
-    beforeAll(async () => {
-      [shared, alone] = await Promise.all([startWorld(engine), startWorld(engine, false)]);
-    });
-    afterAll(() => Promise.all([shared.stop(), alone.stop()]));
+const worlds = [false, true].flatMap((isDeclared) => engineKinds.map((kind) => ({ ...kind, isDeclared })));
 
-    test(`${QUERIES} generated queries give a tenant what they would if it were alone`, {
-      timeout: 400_000,
-    }, async () => {
-      const queries = fc
-        .sample(query, { seed: 40 + index, numRuns: QUERIES })
-        .map((text) => `${text} FORMAT TSV`);
-      let answered = 0;
-      async function compare(text) {
-        const [seen, expected] = await Promise.all([shared.sql(text), alone.sql(text)]);
-        expect(seen.text, text).not.toContain(MARK);
-        expect(outcome(seen), text).toEqual(outcome(expected));
-        expect([200, 400, 403], `${text}\n${seen.text}`).toContain(seen.status);
-        if (seen.status === 200) answered++;
-      }
-      const waiting = queries.values();
-      await Promise.all(
-        Array.from({ length: AT_ONCE }, async () => {
-          for (const text of waiting) await compare(text);
-        }),
-      );
-      // Neither a guard that refuses everything nor queries that never come near a mark would prove anything.
-      expect(answered).toBeGreaterThan(QUERIES / 2);
-      const unconfined = await Promise.all(queries.slice(0, 50).map((text) => shared.sql(text, ADMIN_TOKEN)));
-      expect(unconfined.filter(({ text }) => text.includes(MARK)).length).toBeGreaterThan(10);
-    });
-  });
+for (const [index, { engine, skip, isDeclared }] of worlds.entries()) {
+  describe.skipIf(skip)(
+    `on the ${engine} engine, with ${isDeclared ? 'a declared tenant' : 'filters'}`,
+    () => {
+      let shared;
+      let alone;
+      beforeAll(async () => {
+        [shared, alone] = await Promise.all([
+          startWorld(engine, true, isDeclared),
+          startWorld(engine, false, isDeclared),
+        ]);
+      });
+      afterAll(() => Promise.all([shared.stop(), alone.stop()]));
+
+      test(`${QUERIES} generated queries give a tenant what they would if it were alone`, {
+        timeout: 400_000,
+      }, async () => {
+        const queries = fc
+          .sample(query, { seed: 40 + index, numRuns: QUERIES })
+          .map((text) => `${text} FORMAT TSV`);
+        let answered = 0;
+        async function compare(text) {
+          const [seen, expected] = await Promise.all([shared.sql(text), alone.sql(text)]);
+          expect(seen.text, text).not.toContain(MARK);
+          expect(outcome(seen), text).toEqual(outcome(expected));
+          expect([200, 400, 403], `${text}\n${seen.text}`).toContain(seen.status);
+          if (seen.status === 200) answered++;
+        }
+        const waiting = queries.values();
+        await Promise.all(
+          Array.from({ length: AT_ONCE }, async () => {
+            for (const text of waiting) await compare(text);
+          }),
+        );
+        // Neither a guard that refuses everything nor queries that never come near a mark would prove anything.
+        expect(answered).toBeGreaterThan(QUERIES / 2);
+        const unconfined = await Promise.all(
+          queries.slice(0, 50).map((text) => shared.sql(text, ADMIN_TOKEN)),
+        );
+        expect(unconfined.filter(({ text }) => text.includes(MARK)).length).toBeGreaterThan(10);
+      });
+    },
+  );
 }

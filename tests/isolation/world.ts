@@ -67,13 +67,24 @@ export const ACME = [
   reads('qualified_orders'),
 ];
 
+/** Where the tenant is declared, the token has no filter and no fixed parameter, and no pipe has a condition on it. */
+const DECLARED = {
+  env: { PIPEGATE_TENANT_COLUMN: 'tenant' },
+  files: { 'by_tenant.pipe': pipe('SELECT tenant, id, note FROM people') },
+  token: () =>
+    sign(
+      ACME.map(({ type, resource }) => ({ type, resource })),
+      { tenant: 'acme' },
+    ),
+};
+
 /** A gateway, with or without all that acme must not see. */
-export async function startWorld(engine, withOthers = true) {
+export async function startWorld(engine, withOthers = true, isDeclared = false) {
   const folder = writeFolder({ 'outside.csv': `${MARK}\n` });
   const gateway = await startGateway({
-    files: files(withOthers),
+    files: { ...files(withOthers), ...(isDeclared && DECLARED.files) },
     engine,
-    env: { PIPEGATE_SECRET_KEY: MARK },
+    env: { PIPEGATE_SECRET_KEY: MARK, ...(isDeclared && DECLARED.env) },
   });
   for (const sql of [
     `CREATE TABLE pipegate.existing ENGINE = Memory AS SELECT '${MARK}' AS note`,
@@ -84,7 +95,7 @@ export async function startWorld(engine, withOthers = true) {
   ]) {
     await gateway.engine.command({ sql });
   }
-  const acme = sign(ACME);
+  const acme = isDeclared ? DECLARED.token() : sign(ACME);
   return {
     ...gateway,
     folder,

@@ -25,7 +25,11 @@ const SCOPE_KEYS: ReadonlyMap<string, readonly string[]> = new Map([
 ]);
 
 /** Reads a JWT's payload, refusing with 403 whatever could grant more than its author meant. */
-export function readClaims(payload: JsonValue, nameClaim: 'name' | 'sub' = 'name'): Claims {
+export function readClaims(
+  payload: JsonValue,
+  nameClaim: 'name' | 'sub' = 'name',
+  tenantClaim = 'tenant',
+): Claims {
   if (!(payload instanceof Map)) throw invalidToken('its payload is not a JSON object');
   const expires = readNumber(payload, 'exp');
   if (expires === undefined) throw invalidToken('it has no "exp" claim');
@@ -41,6 +45,8 @@ export function readClaims(payload: JsonValue, nameClaim: 'name' | 'sub' = 'name
     name,
     scopes: scopes.map(readScope),
     requestsPerSecond: readRate(payload),
+    ...(payload.has(tenantClaim) && { tenant: payload.get(tenantClaim) }),
+    ...(payload.get('all_tenants') === true && { allTenants: true }),
   };
   refuseConflicts(grant.scopes);
   return { grant, expires, notBefore: readNumber(payload, 'nbf') ?? 0, members: payload };

@@ -1,6 +1,7 @@
 import { CompactSign } from 'jose/jws/compact/sign';
 import { GatewayError } from '../../base/error.js';
 import { type JsonValue, stringifyJson } from '../../base/json.js';
+import { readTenant } from '../tenant.js';
 import { readClaims } from './jwt-claims.js';
 
 /** Signs only what the gateway would accept, so that a mistake shows where the token is made. */
@@ -14,7 +15,9 @@ export async function signJwt(claims: Map<string, JsonValue>, key: string): Prom
 
 function refuseInvalid(claims: JsonValue): void {
   try {
-    if (readClaims(claims).expires > Date.now() / 1000) return;
+    const { expires, grant } = readClaims(claims);
+    if (grant.tenant !== undefined) readTenant(grant.tenant);
+    if (expires > Date.now() / 1000) return;
   } catch (error) {
     throw error instanceof GatewayError ? new GatewayError('invalid_parameter', error.message) : error;
   }

@@ -17,6 +17,7 @@ export interface IdentityProvider {
   readonly keySet: KeySet;
   readonly issuer: string;
   readonly audience: string;
+  readonly tenantClaim?: string;
 }
 
 export interface VerifiedJwt extends Claims {
@@ -65,7 +66,7 @@ async function verifyProvided(token: string, provider: IdentityProvider): Promis
     return verifyWithSet(token, publicKeys);
   });
   // A provider's `name` is for display, and users can often choose it.
-  const claims = readClaims(readPayload(bytes), 'sub');
+  const claims = readClaims(readPayload(bytes), 'sub', provider.tenantClaim);
   if (claims.members.get('iss') !== issuer) throw invalidToken('its "iss" is not the trusted issuer');
   if (![claims.members.get('aud')].flat().includes(audience))
     throw invalidToken('its "aud" does not name this gateway');

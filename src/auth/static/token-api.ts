@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { forbidden, GatewayError } from '../../base/error.js';
 import type { Project } from '../../project/project.js';
 import { ADMIN_GRANT, type Grant, type Scope } from '../grant.js';
+import { findScopeBeyondTenant } from '../tenant.js';
 import { filtersHeld, findEscalation, mayManage } from './delegation.js';
 import { scopeText } from './scope-text.js';
 import type { StaticTokens } from './static-tokens.js';
@@ -13,6 +14,7 @@ export interface TokenChanges {
   readonly name?: string;
   readonly description?: string;
   readonly scopes?: readonly Scope[];
+  readonly tenant?: string;
   /** Zero is no limit, and null is the default limit. */
   readonly rps?: number | null;
 }
@@ -35,14 +37,16 @@ export class TokenApi {
   }
 
   async create(name: string, changes: TokenChanges): Promise<StaticToken> {
-    const { description, scopes = [], rps = this.holder.requestsPerSecond } = changes;
+    const { description, tenant, scopes = [], rps = this.holder.requestsPerSecond } = changes;
     const id = randomUUID();
+    checkTenantScopes(tenant, scopes);
     const written = await this.tokens.write((index) => {
       this.refuseEscalation({ scopes, requestsPerSecond: index.rateOf(rps) });
       this.refuseTakenName(index, name);
       const definition = {
         name,
         description,
+        tenant,
         scopes: scopes.map(scopeText),
         madeWithin: filtersHeld(this.holder),
         rps,
@@ -53,11 +57,14 @@ export class TokenApi {
     return this.find(written, id);
   }
 
-  change(reference: string, { name, description, scopes, rps }: TokenChanges): Promise<StaticToken> {
+  change(reference: string, { name, description, scopes, rps, tenant }: TokenChanges): Promise<StaticToken> {
     return this.rewrite(reference, ({ grant, origin }, index) => {
       const isRenamed = name !== undefined && name !== grant.name;
       if (origin === 'datafile' && (isRenamed || scopes))
         throw forbidden("This token's name and scopes come from TOKEN lines. Change them in the datafiles.");
+      if (tenant !== undefined && tenant !== grant.tenant)
+        throw forbidden("A token's tenant cannot be changed. Make a new token");
+      checkTenantScopes(grant.tenant, scopes ?? []);
       if (isRenamed) this.refuseTakenName(index, name);
       const requestsPerSecond = rps === undefined ? grant.requestsPerSecond : index.rateOf(rps);
       this.refuseEscalation({ scopes: scopes ?? grant.scopes, requestsPerSecond });
@@ -139,4 +146,10 @@ export class TokenApi {
     const excess = findEscalation(token, this.holder, this.project);
     if (excess) throw forbidden(`This token cannot hand out ${excess}`);
   }
+}
+
+function checkTenantScopes(tenant: Grant['tenant'], scopes: readonly Scope[]): void {
+  const beyond = tenant === undefined ? undefined : findScopeBeyondTenant(scopes);
+  if (beyond)
+    throw forbidden(`A token with a tenant can only read and append, so it cannot have ${beyond.type}`);
 }

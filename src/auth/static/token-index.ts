@@ -68,13 +68,20 @@ export class TokenIndex {
   }
 
   private add(id: string, definition: Definition, origin: StaticToken['origin']): void {
-    const { name, description = '', scopes = [], rps, seed, deleted, madeWithin } = definition;
+    const { name, description = '', scopes = [], rps, seed, deleted, madeWithin, tenant } = definition;
     if (deleted) return;
     const key = this.keyring.find(seed.keyId);
     if (!key) this.withLostKey.push(name);
     const value = tokenValue((key ?? this.keyring.oldest).secret, id, seed);
     const requestsPerSecond = this.rateOf(rps);
-    const grant: Grant = { kind: 'static', id, name, scopes: scopes.map(parseScope), requestsPerSecond };
+    const grant: Grant = {
+      kind: 'static',
+      id,
+      name,
+      scopes: scopes.map(parseScope),
+      requestsPerSecond,
+      ...(tenant !== undefined && { tenant }),
+    };
     this.byDigest.set(digestOf(value), { grant, description, value, origin, madeWithin });
   }
 }

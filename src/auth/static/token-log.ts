@@ -11,6 +11,7 @@ export interface Definition {
   readonly scopes?: readonly string[];
   /** Zero is no limit, and null is the default limit. */
   readonly rps?: number | null;
+  readonly tenant?: string;
   /** The filters of the token that last gave it its scopes, as scope texts. */
   readonly madeWithin?: readonly string[];
   readonly seed: Seed;

@@ -10,6 +10,8 @@ interface TokenFlags {
   readonly fixed?: NameValue[];
   readonly read?: string[];
   readonly append?: string[];
+  readonly tenant?: string;
+  readonly allTenants?: boolean;
   readonly name: string;
   readonly ttl?: number;
   readonly rps?: number;
@@ -34,6 +36,8 @@ export async function token(flags: TokenFlags, command: Command): Promise<void> 
     name: flags.name,
     expiresAt: Date.now() / 1000 + (flags.ttl ?? DEFAULT_LIFETIME_SECONDS),
     scopes,
+    ...(flags.tenant !== undefined && { tenant: flags.tenant }),
+    allTenants: flags.allTenants,
     limits: flags.rps === undefined ? undefined : { rps: flags.rps },
   });
   console.log(jwt);
@@ -46,10 +50,11 @@ function scopesOf(flags: TokenFlags, command: Command): JwtScope[] {
     ...read.map((text) => readScope(text, command)),
     ...append.map((resource): JwtScope => ({ type: 'DATASOURCES:APPEND', resource })),
   ];
-  if (admin && (scopes.length > 0 || ttl || rps))
+  if (admin && (scopes.length > 0 || ttl || rps || flags.tenant !== undefined))
     command.error('error: the admin token cannot be restricted');
   if (!admin && scopes.length === 0)
     command.error('error: name at least one --pipe, --read or --append, or ask for --admin');
+  if (flags.tenant?.trim() === '') command.error('error: --tenant has no value');
   if (append.some((resource) => resource.includes(':'))) command.error('error: --append takes no filter');
   return scopes;
 }

@@ -14,6 +14,7 @@ import { defineViews, type ViewDefinition } from '../schema/view-definition.js';
 import { Analysis, staysLocal } from './analyse.js';
 import { DryRun } from './dry-run.js';
 import { checkReferences, withBlankSecrets } from './references.js';
+import { checkTenants } from './tenants.js';
 
 export interface CheckOptions {
   readonly secrets: ReadonlyMap<string, string>;
@@ -49,7 +50,7 @@ export async function checkProject(
   // The analysis finds a fault in a view's query too, and knows its line.
   const faultyFiles = new Set([...references, ...analysed].filter(isError).map(({ file }) => file));
   const others = [...viewProblems, ...dryRun.report.problems()].filter(({ file }) => !faultyFiles.has(file));
-  return tidyProblems([...references, ...analysed, ...others]);
+  return tidyProblems([...references, ...analysed, ...others, ...checkTenants(project, database, secrets)]);
 }
 
 async function createEmpty(

@@ -17,6 +17,8 @@ export class RequestState {
   /** Sent with the reply, be it a result or an error. */
   readonly headers: Record<string, string>;
   grant?: Grant;
+  /** Shares, rates and idempotency keys go by it, where there is one. */
+  tenant?: string;
   pipe?: string;
   read?: ReadRecord;
   written?: { readonly datasource: string; readonly rows: number; readonly quarantined: number };

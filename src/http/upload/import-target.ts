@@ -1,4 +1,5 @@
 import { appendableDatasource, changeableDatasource, mayCreate } from '../../auth/permissions.js';
+import { tenantOfAppend } from '../../auth/tenant.js';
 import { GatewayError } from '../../base/error.js';
 import { API_KEYWORDS } from '../../deploy/api/api-datafile.js';
 import { checkName } from '../../deploy/api/api-datasource.js';
@@ -35,7 +36,10 @@ export async function readTarget(
     ([key, value]) => value !== '' && API_KEYWORDS.includes(key.toUpperCase()),
   );
   if (defining) throw badParameter(defining[0], 'needs mode=create');
-  if (mode === 'append') return { mode, datasource: appendableDatasource(viewer, name) };
+  if (mode === 'append') {
+    const datasource = appendableDatasource(viewer, name);
+    return { mode, datasource, tenant: tenantOfAppend(viewer, datasource) };
+  }
   const datasource = changeableDatasource(viewer, name);
   if (text?.trim() === '')
     throw badParameter('replace_condition', 'is empty. Leave it out to replace every row');

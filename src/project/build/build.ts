@@ -3,7 +3,7 @@ import { type Datafile, type IncludeContext, readDatafile } from '../parse/inclu
 import { type FileKind, fileKind } from '../parse/keywords.js';
 import type { BuildContext } from '../parse/section.js';
 import { Report } from '../problem.js';
-import type { Pipe, Problem, Project, Resource } from '../project.js';
+import type { Pipe, Problem, Project, Resource, TenantSettings } from '../project.js';
 import { findQuarantined } from '../quarantine.js';
 import { findReleaseRead } from '../releases.js';
 import { readConnection } from './connection.js';
@@ -21,6 +21,7 @@ export interface ProjectOptions {
   readonly secrets?: ReadonlyMap<string, string>;
   /** Whether a pipe with no TYPE is an endpoint. By default it is, unless some pipe says `TYPE endpoint`. */
   readonly untypedPipes?: 'publish' | 'private';
+  readonly tenantSettings?: TenantSettings;
 }
 
 export interface BuiltProject {
@@ -45,6 +46,7 @@ export function buildProject(files: ReadonlyMap<string, string>, options: Projec
     connections: byName(readEach(datafiles, 'connection', readConnection, context)),
     aliases: findAliases([...datasources, ...pipes]),
     files: new Map(files),
+    tenantSettings: options.tenantSettings,
   };
   checkClashes(draft, declared, report);
   const project = { ...draft, pipes: byName(linkPipes(draft, declared, options, report)) };

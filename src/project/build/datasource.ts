@@ -1,3 +1,4 @@
+import { suggest } from '../../base/suggest.js';
 import type { Datafile } from '../parse/includes.js';
 import { type BuildContext, Section } from '../parse/section.js';
 import type { Column, Datasource, Index, Location } from '../project.js';
@@ -27,7 +28,25 @@ export function readDatasource(datafile: Datafile, context: BuildContext): Datas
     forwardQuery: section.last('FORWARD_QUERY')?.value || undefined,
     skipBackfill: section.choice(section.setting('BACKFILL'), ['skip']) !== undefined,
     connector,
+    ...readTenantColumn(section, columns),
   };
+}
+
+function readTenantColumn(section: Section, columns: readonly Column[]): Pick<Datasource, 'tenantColumn'> {
+  const line = section.last('TENANT_COLUMN');
+  if (!line) return {};
+  const name = section
+    .substitute(line.value)
+    .trim()
+    .replace(/^(["'`])(.*)\1$/, '$2');
+  const names = columns.map((column) => column.name);
+  if (names.includes(name)) return { tenantColumn: name };
+  if (name.toLowerCase() === 'none') return { tenantColumn: null };
+  section.report.error(
+    line.location,
+    `TENANT_COLUMN must name a column, or be "none".${suggest(name, names)}`,
+  );
+  return {};
 }
 
 function readTable(section: Section, file: Location): { columns: Column[]; indexes: Index[] } {

@@ -42,7 +42,10 @@ export const KEYWORDS: Readonly<Record<FileKind, readonly string[]>> = {
   ],
   datasource: [
     ...FILE_KEYWORDS,
-    ...words('', 'DESCRIPTION SCHEMA INDEXES INDICES FORWARD_QUERY BACKFILL SHARED_WITH SETTINGS'),
+    ...words(
+      '',
+      'DESCRIPTION SCHEMA INDEXES INDICES FORWARD_QUERY BACKFILL SHARED_WITH SETTINGS TENANT_COLUMN',
+    ),
     ...ENGINE_KEYWORDS,
     ...BARE_KEYWORDS,
     ...CONNECTORS.flatMap(({ datasource }) => datasource),

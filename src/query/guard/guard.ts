@@ -20,6 +20,7 @@ import { inspectTokens } from './inspect-tokens.js';
 import { type Findings, inspectTree, notAllowed } from './inspect-tree.js';
 import { MAX_FORMATTED_BYTES, refuseDeepNesting, refuseManyTables, tooLong } from './size.js';
 import { ambiguousQuery, readSyntaxTree } from './syntax-tree.js';
+import { TenantTables } from './tenant-tables.js';
 
 /** One SELECT that reaches nothing but its `tables`, each of which must still be authorised and replaced. */
 export interface GuardedSql {
@@ -42,11 +43,14 @@ const COLUMNS_TTL_MS = 10_000;
 export class SqlGuard {
   private readonly caches = new WeakMap<Project, LRUCache<string, GuardedSql>>();
   private readonly columns = new WeakMap<Project, LRUCache<string, readonly TypedColumn[]>>();
+  private readonly tenantTables: TenantTables;
 
   constructor(
     private readonly runner: QueryRunner,
     private readonly database: string,
-  ) {}
+  ) {
+    this.tenantTables = new TenantTables(runner);
+  }
 
   async select(sql: string, project: Project, caller: Caller): Promise<GuardedSql> {
     const cache = remember(this.caches, project, newCache);
@@ -74,19 +78,25 @@ export class SqlGuard {
     }
   }
 
+  /** What a plan needs before it may run: its filters are untrusted SQL, and its tenant's tables may not be as it assumes. */
+  async expansion({ filters, assumed }: Expansion, project: Project, caller: Caller): Promise<void> {
+    for (const filter of filters) await this.filter(filter, project, caller);
+    await this.tenantTables.check(assumed, caller);
+  }
+
   /** The columns of a SELECT that is part of `expansion`. Its filters are checked first, since this may run them. */
   async describe(
     sql: string,
-    { filters, secrets }: Pick<Expansion, 'filters' | 'secrets'>,
+    expansion: Expansion,
     project: Project,
     caller: Caller,
   ): Promise<readonly TypedColumn[]> {
     const [cache, key] = [remember(this.columns, project, newColumnCache), digestOf(sql)];
     const known = cache.get(key);
     if (known) return known;
-    for (const filter of filters) await this.filter(filter, project, caller);
+    await this.expansion(expansion, project, caller);
     const rows: TypedColumn[] = JSON.parse(
-      await this.runner.lookUp(describeSql(sql), 'JSON', caller, secrets),
+      await this.runner.lookUp(describeSql(sql), 'JSON', caller, expansion.secrets),
     ).data;
     const columns = rows.map(({ name, type }) => ({ name, type }));
     cache.set(key, columns);

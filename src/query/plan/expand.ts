@@ -1,3 +1,4 @@
+import type { TenantLimit } from '../../auth/tenant.js';
 import { stateDatabase } from '../../engine/state.js';
 import type { Pipe, PipeNode, Project } from '../../project/project.js';
 import { resolveFromNode, resolveQualified, resolveResource } from '../../project/resolve.js';
@@ -18,6 +19,7 @@ import { TABLE_FUNCTIONS } from '../guard/allowed.js';
 import { FilteredReads, type FiltersOf } from './filtered-reads.js';
 import { refusePrintedNames } from './printed-names.js';
 import { withServiceFilters } from './service-reads.js';
+import { type TenantAssumptions, TenantReads } from './tenant-reads.js';
 import { type Bindings, nodeError, refuseCycle, type Visit, withNodeDetails } from './visit.js';
 
 export interface ExpansionLimits extends Limits {
@@ -40,6 +42,7 @@ export interface Restrictions {
   /** Values that override the request's in a pipe and in all that it reads. The outermost pipe's win. */
   fixedParameters(pipe: Pipe): Parameters;
   readonly filters: FiltersOf;
+  readonly tenant?: TenantLimit;
 }
 
 /** One self-contained SELECT, and what went into it. */
@@ -54,6 +57,7 @@ export interface Expansion {
   readonly parametersRead: Set<string>;
   /** The token's conditions that the SQL holds. */
   readonly filters: Set<string>;
+  readonly assumed: TenantAssumptions;
   maxThreads?: number;
   cacheSeconds?: number;
 }
@@ -82,15 +86,20 @@ export class Expander {
     tableFunctions: [],
     parametersRead: new Set(),
     filters: new Set(),
+    assumed: { haveColumn: [], areNoTables: [] },
   };
   readonly reads: FilteredReads;
+  private readonly tenant: TenantReads | undefined;
   private readonly limits: ExpansionLimits;
   private readonly unfixed: Bindings;
 
   constructor(private readonly context: ExpansionContext) {
     this.limits = context.limits ?? DEFAULT_EXPANSION_LIMITS;
     const filtersOf = withServiceFilters(context.restrictions?.filters ?? (() => []), context.database);
-    this.reads = new FilteredReads(context.project, context.database, filtersOf, this.expansion);
+    const { project, database, restrictions } = context;
+    this.tenant =
+      restrictions?.tenant && new TenantReads(restrictions.tenant, project, database, this.expansion.assumed);
+    this.reads = new FilteredReads(project, database, filtersOf, this.expansion, this.tenant);
     this.unfixed = { fixed: new Map(), parameters: context.parameters, expanded: new Map() };
   }
 
@@ -201,6 +210,11 @@ export class Expander {
     }
     const { database = this.context.database, name } = reference;
     const table = { database, name };
+    // After IN, a name is more often a column than a table.
+    if (this.tenant && reference.position === 'in' && !this.reads.hasFilter(table)) {
+      this.tenant.refuseIfTable(reference.database === undefined ? name : `${database}.${name}`);
+      return undefined;
+    }
     const replacement = this.reads.table(table, reference, () => new Set());
     if (reference.position === 'in' && replacement.kind === 'table') return undefined;
     this.expansion.outsideTables.push({ database, table: name });

@@ -1,8 +1,7 @@
 import { GatewayError } from '../../base/error.js';
 import { remember } from '../../base/remember.js';
 import { findDatasource, findPipe } from '../../project/find.js';
-import type { Datasource, Project } from '../../project/project.js';
-import { resolveResource } from '../../project/resolve.js';
+import type { Project } from '../../project/project.js';
 import { type Fragment, readFragment } from '../../sql/fragment.js';
 import { findIndirectReads } from '../../sql/indirect-reads.js';
 import { identifier, tableName } from '../../sql/quote.js';
@@ -10,13 +9,8 @@ import { type Replacement, renameWithNames } from '../../sql/replace-tables.js';
 import type { TableReference, TableReferences } from '../../sql/table-references.js';
 import { filterResult } from './barrier.js';
 import { renderFilter } from './row-filter.js';
-
-export interface SourceTable {
-  readonly database: string;
-  readonly name: string;
-  /** The datasource whose table or quarantine it is. */
-  readonly datasource?: Datasource;
-}
+import { type SourceTable, sourceTableOf } from './source-table.js';
+import type { TenantReads } from './tenant-reads.js';
 
 /** The conditions on the rows of a pipe, a datasource, or an outside `table` or `database.table`. */
 export type FiltersOf = (name: string) => readonly string[];
@@ -36,6 +30,7 @@ export class FilteredReads {
     private readonly database: string,
     private readonly filtersOf: FiltersOf,
     private readonly used: Used,
+    private readonly tenant?: TenantReads,
   ) {}
 
   /** `sql` is the pipe's own SELECT. */
@@ -52,9 +47,11 @@ export class FilteredReads {
     const { datasources } = this.used;
     if (datasource && !datasources.includes(datasource.name)) datasources.push(datasource.name);
     const filters = this.filtersOn(table);
-    if (filters.length === 0)
+    const tenant = this.tenant?.conditionOn(table);
+    if (filters.length === 0 && !tenant)
       return { kind: name === reference.name ? 'table' : 'renamed table', sql: qualified };
-    if (datasource && datasource.name !== name) {
+    const isQuarantine = datasource !== undefined && datasource.name !== name;
+    if (isQuarantine && filters.length > 0) {
       throw new GatewayError(
         'filter_not_applicable',
         'A token with a filter on a datasource cannot read its quarantine, where the filter would not hold',
@@ -62,15 +59,20 @@ export class FilteredReads {
     }
     // `*` leaves out MATERIALIZED columns, and the reader's `*` should not gain those that it never names.
     const computed = (datasource?.columns ?? []).filter(
-      (column) => column.default?.kind === 'MATERIALIZED' && names().has(column.name),
+      (column) => !isQuarantine && column.default?.kind === 'MATERIALIZED' && names().has(column.name),
     );
     const columns = ['*', ...computed.map((column) => identifier(column.name))].join(', ');
-    const sql = `SELECT ${columns} FROM ${qualified}${reference.final ? ' FINAL' : ''} WHERE ${this.conditionOf(filters)}`;
+    const sql = `SELECT ${columns} FROM ${qualified}${reference.final ? ' FINAL' : ''} WHERE ${[tenant, this.conditionOf(filters)].filter(Boolean).join(' AND ')}`;
     return { kind: 'view', sql, isFilteredTable: true };
+  }
+
+  hasFilter(table: SourceTable): boolean {
+    return this.filtersOn(table).length > 0;
   }
 
   /** Ensures that a node's SQL reaches a filtered table only through references that we find and replace. */
   confine(fragment: Fragment, references: TableReferences): Fragment {
+    this.tenant?.confine(fragment, references);
     const { names, mayReadAnyTable } = findIndirectReads(fragment.tokens, references);
     const reachable = mayReadAnyTable ? [...names, ...this.project.datasources.keys()] : names;
     const hidden = reachable.find((name) => this.isFiltered(name));
@@ -80,21 +82,18 @@ export class FilteredReads {
         `The pipe may read "${hidden}" in a way that the token's filter cannot follow. Name it after FROM or JOIN.`,
       );
     }
-    if (!references.withDefinitions.some(({ name }) => this.isFiltered(name))) return fragment;
+    // A tenant is kept from tables outside the project too, which may have any name.
+    const isHiding = (name: string): boolean => this.tenant !== undefined || this.isFiltered(name);
+    if (!references.withDefinitions.some(({ name }) => isHiding(name))) return fragment;
     // Where a WITH name refers back to itself, ClickHouse reads the table of that name instead.
     const rename = (name: string): string | undefined =>
-      this.isFiltered(name) ? identifier(`with ${name}`) : undefined;
+      isHiding(name) ? identifier(`with ${name}`) : undefined;
     return readFragment(renameWithNames(fragment.sql, rename));
   }
 
   /** `text` is `table` or `database.table`. */
   private isFiltered(text: string): boolean {
-    const dot = text.indexOf('.');
-    const database = dot < 0 ? this.database : text.slice(0, dot);
-    const name = text.slice(dot + 1);
-    const source = database === this.database ? resolveResource(this.project, name) : undefined;
-    const datasource = source?.kind === 'datasource' ? source.datasource : undefined;
-    return this.filtersOn({ database, name, datasource }).length > 0;
+    return this.hasFilter(sourceTableOf(text, this.project, this.database));
   }
 
   private filtersOn({ database, name, datasource }: SourceTable): readonly string[] {

@@ -1,4 +1,5 @@
 import { filtersOf, fixedParametersOf, type Holder } from '../../auth/access.js';
+import { tenantLimitOf } from '../../auth/tenant.js';
 import { forbidden } from '../../base/error.js';
 import { suggest } from '../../base/suggest.js';
 import { cascadedParameters } from '../../project/cascade.js';
@@ -34,7 +35,9 @@ export class UncheckedPlan {
   constructor(private readonly plan: Plan) {}
 
   async check(guard: SqlGuard, project: Project, caller: Caller): Promise<Plan> {
-    for (const filter of this.plan.expansion.filters) await guard.filter(filter, project, caller);
+    const { filters, assumed } = this.plan.expansion;
+    if (filters.size + assumed.haveColumn.length + assumed.areNoTables.length > 0)
+      await guard.expansion(this.plan.expansion, project, caller);
     return this.plan;
   }
 }
@@ -62,6 +65,7 @@ export function expanderFor({ project, grant, parameters }: PlanRequest, options
     restrictions: {
       fixedParameters: (pipe) => fixedParametersOf(grant, project, pipe),
       filters: (name) => filtersOf(grant, project, name),
+      tenant: tenantLimitOf({ grant, project }),
     },
   });
 }

@@ -25,6 +25,7 @@ export interface RunnerOptions {
 
 export interface Caller {
   readonly requestId: string;
+  /** Whose share the work counts against: the token's name, or its tenant after a NUL. */
   readonly tokenName: string;
   /** Aborted when the caller hangs up. */
   readonly signal: AbortSignal;

@@ -2,12 +2,21 @@ import type { Grantor } from '../../../auth/static/check-scopes.js';
 import { checkScopes } from '../../../auth/static/check-scopes.js';
 import { badScope, parseScope } from '../../../auth/static/scope-text.js';
 import type { TokenChanges } from '../../../auth/static/token-api.js';
+import { tenantText } from '../../../auth/tenant.js';
 import { type GatewayError, invalidParameter } from '../../../base/error.js';
+import { tenancyOf } from '../../../project/tenancy.js';
 import { Repeated } from '../../../template/parameters.js';
 import { type RequestParameters, textOf } from '../../request/read-parameters.js';
 
 /** Dropping one of these would make a token that never expires, or that restricts nothing. */
-const JWT_PARAMETERS = ['expiration_time', 'scopes', 'fixed_params', 'fixed_parameters', 'filter'];
+const JWT_PARAMETERS = [
+  'expiration_time',
+  'scopes',
+  'fixed_params',
+  'fixed_parameters',
+  'filter',
+  'all_tenants',
+];
 const NAME = /^\P{Cc}{1,200}$/u;
 
 /** What a request asks of a static token, with its resources and filters checked. */
@@ -27,7 +36,23 @@ export async function readTokenChanges(
     throw badTokenParameter('name', 'must be 1 to 200 characters on one line');
   const texts = scopeTexts(parameters);
   const scopes = texts && (await checkScopes(texts.map(parseScope), grantor));
-  return { name, description: textOf(parameters, 'description'), scopes, rps: readRate(parameters) };
+  return {
+    name,
+    description: textOf(parameters, 'description'),
+    scopes,
+    rps: readRate(parameters),
+    tenant: readTenant(parameters, grantor),
+  };
+}
+
+function readTenant(parameters: RequestParameters, { project }: Grantor): string | undefined {
+  if (!parameters.has('tenant')) return undefined;
+  const tenant = tenantText(parameters.get('tenant'));
+  if (tenant === undefined)
+    throw badTokenParameter('tenant', 'must be a text that is not empty, or a whole number');
+  if (!tenancyOf(project))
+    throw badTokenParameter('tenant', 'needs a tenant column. Set PIPEGATE_TENANT_COLUMN');
+  return tenant;
 }
 
 function scopeTexts(parameters: RequestParameters): string[] | undefined {

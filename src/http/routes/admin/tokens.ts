@@ -11,6 +11,7 @@ import type { JsonValue } from '../../../base/json.js';
 import type { Engine } from '../../../engine/engine.js';
 import type { Planner } from '../../../query/plan/planner.js';
 import { Repeated } from '../../../template/parameters.js';
+import { flag } from '../../parameters.js';
 import type { RequestParameters } from '../../request/read-parameters.js';
 import { textOf } from '../../request/read-parameters.js';
 import type { Route, RouteRequest } from '../../route.js';
@@ -82,6 +83,7 @@ function describe({ grant, description, value }: StaticToken): object {
     name: grant.name,
     description,
     token: value,
+    tenant: grant.tenant,
     scopes: grant.scopes.map((scope) => ({
       type: scope.type,
       resource: 'resource' in scope ? scope.resource : undefined,
@@ -102,9 +104,10 @@ function claimsOf(parameters: RequestParameters, workspaceId: string): Map<strin
     ['exp', BigInt(Number.parseInt(expiration, 10))],
   ]);
   // The last three are mistakes, passed on so that they are refused and not dropped.
-  for (const key of ['scopes', 'limits', 'fixed_params', 'fixed_parameters', 'filter']) {
+  for (const key of ['scopes', 'limits', 'tenant', 'fixed_params', 'fixed_parameters', 'filter']) {
     const value = parameters.get(key);
     if (value !== undefined) claims.set(key, value instanceof Repeated ? [...value.values] : value);
   }
+  if (flag(textOf(parameters, 'all_tenants'), 'all_tenants')) claims.set('all_tenants', true);
   return claims;
 }

@@ -1,5 +1,6 @@
 import { checkCopy, hasLimitedCopies, manageablePipe } from '../../../auth/job-access.js';
 import { visiblePipe } from '../../../auth/permissions.js';
+import { tenantOfAppend } from '../../../auth/tenant.js';
 import { GatewayError, wrongResourceType } from '../../../base/error.js';
 import type { QuerySettings } from '../../../engine/engine.js';
 import { copyJob, copyRoleOf } from '../../../jobs/copies.js';
@@ -8,6 +9,7 @@ import { describePipeJob, startPipeJob } from '../../../jobs/pipe-jobs.js';
 import { describeStartedJob } from '../../../jobs/queue/job.js';
 import { guardCondition } from '../../../jobs/rows/condition.js';
 import { startPopulate } from '../../../jobs/rows/populate.js';
+import { existingDatasource } from '../../../project/find.js';
 import { badParameter, flag, oneOf, optionalText } from '../../parameters.js';
 import type { Route } from '../../route.js';
 import { route } from '../../route.js';
@@ -40,7 +42,10 @@ export function copyRoutes(
         const role = copyRoleOf(pipe);
         const mode = values._mode ?? role.mode;
         checkCopy(viewer, pipe.name, { ...role, mode });
-        const limits = hasLimitedCopies(viewer.grant) ? parts.limits.jwtCopy : {};
+        const limits = {
+          settings: hasLimitedCopies(viewer.grant) ? parts.limits.jwtCopy : {},
+          tenant: tenantOfAppend(viewer, existingDatasource(viewer.project, role.target)),
+        };
         const job = await startPipeJob(
           parts,
           copyJob(parts, pipe, mode, viewer.project, limits),

@@ -1,4 +1,5 @@
 import { appendableOrNew } from '../../../auth/permissions.js';
+import { tenantOfAppend } from '../../../auth/tenant.js';
 import { invalidParameter } from '../../../base/error.js';
 import type { WriteOutcome } from '../../../ingest/row-writer.js';
 import type { JobParts } from '../../../jobs/parts.js';
@@ -26,7 +27,7 @@ export function eventsRoute(parts: EventParts): Route {
     acceptsStaleToken: ingestor.spoolStatus() !== undefined,
     nameOf: (context) => readName(context.get('state').query.get('name') ?? undefined, 'name'),
     query: { name: readName, format: readFormat, wait: lenientFlag },
-    async handle({ context, grant, resource, values: { name, format, wait } }) {
+    async handle({ context, grant, viewer, resource, values: { name, format, wait } }) {
       const state = context.get('state');
       let isReplay = false;
       const onOutcome = (outcome: WriteOutcome): void => {
@@ -36,8 +37,9 @@ export function eventsRoute(parts: EventParts): Route {
         state.headers['Access-Control-Expose-Headers'] += `, ${SPOOLED}`;
       };
       const idempotencyKey = readIdempotencyKey(context, grant);
-      const input = { format, importId: state.id, idempotencyKey, maySpool: !wait, onOutcome };
-      const { datasource, counts } = await budget.within(grant.name, async (reserve) => {
+      const tenant = resource && tenantOfAppend(viewer, resource);
+      const input = { format, tenant, importId: state.id, idempotencyKey, maySpool: !wait, onOutcome };
+      const { datasource, counts } = await budget.within(viewer.caller.tokenName, async (reserve) => {
         const sent = await readBody(context, limits.eventsBytes, reserve);
         const encoding = context.req.header('content-encoding');
         const body = await decompress(sent, encoding, limits.eventsBytes, reserve);

@@ -1,0 +1,125 @@
+import { forbidden, invalidToken } from '../base/error.js';
+import { remember } from '../base/remember.js';
+import type { Datasource } from '../project/project.js';
+import { type Tenancy, tenancyOf, tenantColumnOf } from '../project/tenancy.js';
+import type { Holder } from './access.js';
+import type { Grant, Scope } from './grant.js';
+
+const MAX_ID_LENGTH = 1000;
+const WHOLE_NUMBER = /^(?:0|-?[1-9]\d*)$/;
+const INTEGER_TYPE = /^(?:(?:LowCardinality|Nullable)\()*U?Int\d/i;
+
+/** The others act on all tenants' rows, or can make a token that does. */
+const SCOPES_OF_A_TENANT: readonly Scope['type'][] = [
+  'PIPES:READ',
+  'DATASOURCES:READ',
+  'DATASOURCES:APPEND',
+  'WORKSPACE:READ_ALL',
+];
+
+/** What keeps a token to one tenant's rows. With no `id` it has no tenant, and reads only what is shared. */
+export interface TenantLimit {
+  readonly tenancy: Tenancy;
+  readonly id: string | undefined;
+}
+
+/** One tenant's rows of one table. */
+export interface TenantRows {
+  readonly column: string;
+  readonly type: string | undefined;
+  readonly id: string;
+}
+
+// A memo of a pure function.
+const known = new WeakMap<Tenancy, WeakMap<Grant, TenantLimit | null>>();
+
+/** Undefined for a token that sees every tenant. It refuses one whose tenant is no usable value. */
+export function tenantLimitOf({ grant, project }: Holder): TenantLimit | undefined {
+  const tenancy = tenancyOf(project);
+  if (!tenancy) {
+    if (grant.kind === 'static' && grant.tenant !== undefined)
+      throw invalidToken('it has a tenant, but no tenant column is declared');
+    return undefined;
+  }
+  const limits = remember(known, tenancy, () => new WeakMap());
+  return remember(limits, grant, () => readLimit(grant, tenancy)) ?? undefined;
+}
+
+function readLimit({ kind, tenant, allTenants, scopes }: Grant, tenancy: Tenancy): TenantLimit | null {
+  if (tenant !== undefined) return { tenancy, id: readTenant(tenant) };
+  if (kind === 'static') return null;
+  const fixed = scopes.flatMap((scope) =>
+    scope.type === 'PIPES:READ'
+      ? [...scope.fixedParameters].filter(([name]) => tenancy.columns.has(name))
+      : [],
+  );
+  const ids = new Set(fixed.map(([, value]) => tenantText(value)));
+  const [id] = ids;
+  if (ids.size === 1 && id !== undefined) return { tenancy, id };
+  if (allTenants) return null;
+  if (ids.size === 0) return { tenancy, id: undefined };
+  throw invalidToken(`it must fix "${fixed[0]?.[0]}" to one text or whole number, or have a "tenant" claim`);
+}
+
+export function readTenant(value: unknown): string {
+  const id = tenantText(value);
+  if (id === undefined) throw invalidToken('its tenant must be a text that is not empty, or a whole number');
+  return id;
+}
+
+/** Undefined for what cannot be a tenant. A JSON integer is a bigint here, so none has been rounded. */
+export function tenantText(value: unknown): string | undefined {
+  if (typeof value === 'bigint' || Number.isSafeInteger(value)) return String(value);
+  const isUsable = typeof value === 'string' && value.trim() !== '' && value.length <= MAX_ID_LENGTH;
+  return isUsable && value.isWellFormed() ? value : undefined;
+}
+
+export function findScopeBeyondTenant(scopes: readonly Scope[]): Scope | undefined {
+  return scopes.find(({ type }) => !SCOPES_OF_A_TENANT.includes(type));
+}
+
+/** Undefined for a shared datasource. It refuses one of which the token may have no row. */
+export function tenantRowsOf(limit: TenantLimit, datasource: Datasource): TenantRows | undefined {
+  const column = tenantColumnOf(limit.tenancy, datasource);
+  if (column === 'shared') return undefined;
+  if (column === 'closed') throw closedTable(datasource.name);
+  const id = requireTenant(limit, datasource.name);
+  // Otherwise "007" would be stored as tenant 7's.
+  if (INTEGER_TYPE.test(column.type ?? '') && !WHOLE_NUMBER.test(id))
+    throw forbidden(
+      `The tenant column of "${datasource.name}" holds whole numbers, and the token's tenant is none`,
+    );
+  return { column: column.name, type: column.type, id };
+}
+
+/** What a token's rows for this datasource must say. Undefined if they may say anything. */
+export function tenantOfAppend(holder: Holder, datasource: Datasource): TenantRows | undefined {
+  const limit = tenantLimitOf(holder);
+  const rows = limit && tenantRowsOf(limit, datasource);
+  if (
+    datasource.columns.some(
+      ({ name, default: given }) => name === rows?.column && given?.kind === 'MATERIALIZED',
+    )
+  )
+    throw forbidden(`A tenant cannot append to "${datasource.name}", whose tenant column is MATERIALIZED`);
+  return rows;
+}
+
+export function requireTenant({ id }: TenantLimit, table: string): string {
+  if (id !== undefined) return id;
+  throw forbidden(
+    `"${table}" is kept by tenant, and the token has none. Give it a "tenant" claim, or "all_tenants": true`,
+  );
+}
+
+export function closedTable(table: string): Error {
+  return forbidden(
+    `"${table}" has no tenant column and is not shared, so only a token for all tenants may use it`,
+  );
+}
+
+/** Whether the token's tenant keeps it from some rows of the datasource. */
+export function hidesOtherTenants(holder: Holder, name: string): boolean {
+  const [limit, datasource] = [tenantLimitOf(holder), holder.project.datasources.get(name)];
+  return limit !== undefined && (!datasource || tenantColumnOf(limit.tenancy, datasource) !== 'shared');
+}

@@ -1,0 +1,134 @@
+import {
+  closedTable,
+  requireTenant,
+  type TenantLimit,
+  type TenantRows,
+  tenantRowsOf,
+} from '../../auth/tenant.js';
+import { GatewayError } from '../../base/error.js';
+import { stateDatabase } from '../../engine/state.js';
+import { findDatasource, findPipe } from '../../project/find.js';
+import type { Datasource, Project } from '../../project/project.js';
+import { tenantColumnOf } from '../../project/tenancy.js';
+import type { Fragment } from '../../sql/fragment.js';
+import { findAliased, findIndirectReads, nameAt } from '../../sql/indirect-reads.js';
+import { identifier, literal, type TableName } from '../../sql/quote.js';
+import type { TableReferences } from '../../sql/table-references.js';
+import { isNameToken, unquote } from '../../sql/unquote.js';
+import { HARMLESS_SYSTEM_TABLES, TABLE_FUNCTIONS } from '../guard/allowed.js';
+import { type SourceTable, sourceTableOf } from './source-table.js';
+
+/** Their first argument names what they read. */
+const READS_BY_NAME = /^(?:dict(?:Get|Has|IsIn)|joinGet|file$|hasColumnInTable$)/i;
+/** Such a column equals a text only if it is that text, or the same UUID. */
+const EXACT_TYPE = /^(?:(?:LowCardinality|Nullable)\()*(?:String|UUID)\)*$/;
+
+/** What the planner, which does no I/O, has taken for granted about tables outside the project. */
+export interface TenantAssumptions {
+  readonly haveColumn: (TableName & { readonly column: string })[];
+  /** Names that are columns or aliases, unless ClickHouse has tables so called. */
+  readonly areNoTables: TableName[];
+}
+
+/** Keeps every read to one tenant's rows, and refuses the reads that it cannot follow. */
+export class TenantReads {
+  constructor(
+    private readonly limit: TenantLimit,
+    private readonly project: Project,
+    private readonly database: string,
+    private readonly assumed: TenantAssumptions,
+  ) {}
+
+  /** Undefined for a table that is shared. */
+  conditionOn(table: SourceTable): string | undefined {
+    const datasource = this.datasourceOf(table);
+    if (datasource) {
+      const rows = tenantRowsOf(this.limit, datasource);
+      const isQuarantine = table.datasource !== undefined && table.name !== datasource.name;
+      return rows && conditionFor(isQuarantine ? { ...rows, type: 'String' } : rows);
+    }
+    if (this.isShared(table)) return undefined;
+    const { column } = this.limit.tenancy;
+    const shown = this.spell(table);
+    if (column === undefined || table.database === stateDatabase({ database: this.database }))
+      throw closedTable(shown);
+    const id = requireTenant(this.limit, shown);
+    this.assumed.haveColumn.push({ database: table.database, table: table.name, column });
+    return conditionFor({ column, id, type: undefined });
+  }
+
+  /** Whether a bare name is that of a datasource, or of a view, with rows of other tenants. */
+  private isProtected(name: string): boolean {
+    const datasource = this.datasourceOf(this.tableOf(name));
+    return datasource !== undefined && tenantColumnOf(this.limit.tenancy, datasource) !== 'shared';
+  }
+
+  /** For a name that ClickHouse may take for a table, where no condition can be put on it. */
+  refuseIfTable(name: string): void {
+    const table = this.tableOf(name);
+    if (this.isProtected(name)) throw cannotFollow(`"${name}"`);
+    if (!this.datasourceOf(table) && !this.isShared(table))
+      this.assumed.areNoTables.push({ database: table.database, table: table.name });
+  }
+
+  /** Refuses a node's SQL if it could reach a table other than by the references that are replaced. */
+  confine({ tokens }: Fragment, references: TableReferences): void {
+    const source = references.tableFunctions.find(
+      (name) => !TABLE_FUNCTIONS.has(name.toLowerCase()) && name.toLowerCase() !== 'view',
+    );
+    if (source !== undefined) throw cannotFollow(`the table function "${source}"`);
+    for (const [at, token] of tokens.entries()) {
+      if (!isNameToken(token) || tokens[at + 1]?.text !== '(' || !READS_BY_NAME.test(unquote(token)))
+        continue;
+      const [name, next] = nameAt(tokens, at + 2);
+      const isPlain = next === ',' && tokens[at + 2]?.kind === 'string';
+      if (!isPlain || !this.isSharedName(name)) throw cannotFollow(`the function "${unquote(token)}"`);
+    }
+    const { names } = findIndirectReads(tokens, references);
+    const afterIn = references.tables.filter(({ position }) => position === 'in').map(({ name }) => name);
+    for (const name of [...names, ...findAliased(tokens, references, [...names, ...afterIn])])
+      this.refuseIfTable(name);
+  }
+
+  private isSharedName(name: string): boolean {
+    const table = this.tableOf(name);
+    return this.datasourceOf(table) ? !this.isProtected(name) : this.isShared(table);
+  }
+
+  private tableOf(text: string): SourceTable {
+    return sourceTableOf(text, this.project, this.database);
+  }
+
+  /** In ClickHouse, a materialized view's name gives the rows of its target. */
+  private datasourceOf({ database, name, datasource }: SourceTable): Datasource | undefined {
+    if (datasource || database !== this.database) return datasource;
+    const role = findPipe(this.project, name)?.role;
+    return role?.type === 'materialized' ? findDatasource(this.project, role.target) : undefined;
+  }
+
+  private isShared(table: SourceTable): boolean {
+    const { database, name } = table;
+    const { sharedTables } = this.limit.tenancy;
+    if (database === 'system' && HARMLESS_SYSTEM_TABLES.has(name)) return true;
+    return sharedTables.has(`${database}.${name}`) || sharedTables.has(this.spell(table));
+  }
+
+  private spell({ database, name }: SourceTable): string {
+    if (database === this.database) return name;
+    return `${database === stateDatabase({ database: this.database }) ? 'tinybird' : database}.${name}`;
+  }
+}
+
+/** The first comparison uses the index. In another type, it also holds for a text that converts to the same value. */
+function conditionFor({ column, type, id }: TenantRows): string {
+  const [name, value] = [identifier(column), literal(id)];
+  const exactly = EXACT_TYPE.test(type ?? '') ? '' : ` AND toString(${name}) = ${value}`;
+  return `(${name} = ${value}${exactly})`;
+}
+
+function cannotFollow(what: string): GatewayError {
+  return new GatewayError(
+    'filter_not_applicable',
+    `The pipe reads by ${what} in a way that cannot be kept to one tenant. Name the table after FROM or JOIN, or share it`,
+  );
+}
