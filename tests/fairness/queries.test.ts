@@ -49,6 +49,7 @@ test('a token with no read scope runs simple SQL within a small budget, and noth
     `SELECT '${'x'.repeat(1000)}'`,
     '%\nSELECT 1{% for _ in range(1000) %} + 1{% end %}',
     'SELECT sleep(1)',
+    `${'SELECT concat(*,*,*,*) FROM ('.repeat(13)}SELECT 'a'${')'.repeat(13)}`,
   ])
     expect((await sql(costly, tracker)).json.code, costly).toBe('sql_not_allowed');
   const endless = await sql(

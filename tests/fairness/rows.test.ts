@@ -55,3 +55,27 @@ test('bytes that are not UTF-8 count as values, and text that is does not', asyn
     1,
   );
 });
+
+test.each([
+  [
+    'a CSV row of delimiters',
+    `${IMPORT}&format=csv`,
+    `id;list\n1;[]\n${';'.repeat(5000)}\n`,
+    'PIPEGATE_MAX_ROW_VALUES',
+  ],
+  ['lines of no-break spaces', EVENTS, '\u00a0\n'.repeat(200_000), 'nothing but white space'],
+  [
+    'elements of no-break spaces',
+    `${EVENTS}&format=json`,
+    `[${'\u00a0,'.repeat(200_000)}]`,
+    'nothing but white space',
+  ],
+  [
+    'halves of UTF-16 pairs',
+    EVENTS,
+    Buffer.from(`\ufeff${'\ud800'.repeat(200_000)}`, 'utf16le'),
+    'begins as UTF-16',
+  ],
+])('%s, which would take long to give nothing, are refused', async (_, path, body, cause) => {
+  expect((await post(path, body)).json.error).toContain(cause);
+});

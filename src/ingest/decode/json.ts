@@ -1,5 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { invalidData } from '../../base/error.js';
 import { MAX_DEPTH, parseEvent } from './parse-json.js';
 import type { Row } from './row.js';
 import { type RowLimits, refuseLargeRow, safeLength } from './row-limits.js';
@@ -19,16 +20,19 @@ const CLOSE_OBJECT = 0x7d;
 const BYTES_BETWEEN_PAUSES = 2 * 2 ** 20;
 // A stretch with no row gives its reader no chance to pause, so it is passed over in a tight loop.
 const BLANKS = setOf(' \t\r\n\v\f');
+/** Rows of other white space, such as no-break spaces, are each read in the slow way. */
+const MAX_BLANK_ROWS = 100_000;
 const BLANKS_AND_COMMAS = setOf(' \t\r\n\v\f,');
 
 /** One row for each line that is not blank. */
 export function* decodeNdjson(body: Buffer): Generator<Row> {
   const [valid, lineEnd] = [isUtf8(body), lineEndOf(body)];
-  for (let start = 0; start < body.length; ) {
+  for (let start = 0, blanks = 0; start < body.length; ) {
     start = skip(body, start, BLANKS);
     const found = body.indexOf(lineEnd, start);
     const end = found < 0 ? body.length : found;
     const row = readEvent(body, start, end, valid);
+    blanks = row ? 0 : countBlank(blanks);
     if (row) yield row;
     start = end + 1;
   }
@@ -62,6 +66,11 @@ export async function refuseLargeRows(
   }
 }
 
+function countBlank(before: number): number {
+  if (before < MAX_BLANK_ROWS) return before + 1;
+  throw invalidData(`More than ${MAX_BLANK_ROWS} rows in a row have nothing but white space`);
+}
+
 function lineEndOf(body: Buffer): number {
   return body.includes(LINE_FEED) ? LINE_FEED : RETURN;
 }
@@ -87,12 +96,13 @@ export function* decodeJson(body: Buffer): Generator<Row> {
 
 function* readElements(body: Buffer): Generator<Row> {
   const valid = isUtf8(body);
-  let start = 0;
+  let [start, blanks] = [0, 0];
   while (body[start - 1] !== CLOSE_ARRAY) {
     start = skip(body, start, BLANKS_AND_COMMAS);
     const end = elementEnd(body, start);
     if (end === undefined) return yield unreadable(body.subarray(start), 'The array is never closed');
     const row = readEvent(body, start, end, valid);
+    blanks = row ? 0 : countBlank(blanks);
     if (row) yield row;
     start = end + 1;
   }

@@ -18,11 +18,11 @@ export function safeLength({ bytes, values }: RowLimits): number {
 }
 
 /** Values are counted by commas and opening brackets, inside strings too, since a column may parse its string. */
-export function refuseLargeRow(row: Buffer | string, limits: RowLimits | undefined): void {
+export function refuseLargeRow(row: Buffer | string, limits: RowLimits | undefined, delimiter = ','): void {
   if (!limits || row.length <= safeLength(limits)) return;
   const bytes = typeof row === 'string' ? Buffer.from(row) : row;
   if (bytes.length > limits.bytes) throw tooLarge(bytes, `${limits.bytes} bytes (PIPEGATE_MAX_ROW_SIZE)`);
-  const counted = isUtf8(bytes) ? COUNTED : COUNTED_IF_INVALID;
+  const counted = (isUtf8(bytes) ? COUNTED : COUNTED_IF_INVALID).with(Buffer.from(delimiter)[0] ?? 0, 1);
   let values = 0;
   for (let at = 0; at < bytes.length; at++) values += counted[bytes[at] ?? 0] ?? 0;
   if (values > limits.values) throw tooLarge(bytes, `${limits.values} values (PIPEGATE_MAX_ROW_VALUES)`);

@@ -4,6 +4,8 @@ import type { Row } from './row.js';
 
 const BYTE_ORDER_MARK = Buffer.from('\ufeff');
 const NEVER_IN_UTF8 = Buffer.of(0xff);
+/** Each takes time, during which nobody else is served. */
+const MAX_UTF16_FAULTS = 100_000;
 const STRAY_BYTE = 0xdc00;
 const HIGH_BYTES = /[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3}|[\x80-\xff]/g;
 
@@ -30,7 +32,10 @@ export function fromUtf16(body: Buffer, endian: 'little' | 'big'): Buffer {
   const bytes = Buffer.alloc(Buffer.byteLength(text) + body.length - units.length, NEVER_IN_UTF8);
   let at = 0;
   let read = 0;
+  let faults = 0;
   for (const { index } of text.matchAll(/\p{Surrogate}/gu)) {
+    if (++faults > MAX_UTF16_FAULTS)
+      throw invalidData('The data begins as UTF-16, but is not. Save it as UTF-8');
     at += bytes.write(text.slice(read, index), at);
     const unit = text.charCodeAt(index);
     bytes.set([0xed, 0x80 | ((unit >> 6) & 0x3f), 0x80 | (unit & 0x3f)], at);

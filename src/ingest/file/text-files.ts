@@ -58,15 +58,17 @@ export function csvFile({ sample, rest, fileDecoder, rowLimits }: OpenText, give
       const decoder = new CsvDecoder(fields, sample, options);
       dialect = decoder.dialect;
       return readChunks(sample.text.slice(dialect.start), rest, (text, isLast) => {
+        if (!rowLimits || text.length <= safeLength(rowLimits)) return decoder.read(text, isLast);
+        for (const line of text.split('\n'))
+          if (line.length > safeLength(rowLimits)) refuseLargeRow(line, rowLimits, decoder.dialect.delimiter);
         const read = decoder.read(text, isLast);
-        // A cell that holds an array or an object is parsed later.
-        if (rowLimits && text.length > safeLength(rowLimits))
-          for (const row of read.rows)
-            if (row.kind === 'cells')
-              refuseLargeRow(
-                [...row.cells.values()].filter((cell) => typeof cell === 'string').join(''),
-                rowLimits,
-              );
+        // A cell may span lines, and one that holds an array or an object is parsed later.
+        for (const row of read.rows)
+          if (row.kind === 'cells')
+            refuseLargeRow(
+              [...row.cells.values()].filter((cell) => typeof cell === 'string').join(''),
+              rowLimits,
+            );
         return read;
       });
     },

@@ -13,6 +13,8 @@ export const PROBE_LIMITS: Required<LoweredLimits> = {
 const MAX_CHARACTERS = 1000;
 /** Each use of an alias copies its expression, so a chain of them grows exponentially. */
 const MAX_ALIAS_USES = 4;
+/** So does a chain of subqueries, in which each `*` copies all of the one below. */
+const MAX_SELECTS = 2;
 
 /** In lower case. Each takes time in proportion to its input, and gives little more than it was given. */
 const CHEAP_FUNCTIONS = names(`
@@ -31,6 +33,8 @@ export function refuseLongProbe(sql: string): void {
  */
 export function refuseCostlyProbe(sql: string): void {
   const tokens = significantTokens(sql);
+  if (tokens.filter(({ text }) => text === 'SELECT').length > MAX_SELECTS)
+    throw notAProbe(`more than ${MAX_SELECTS} SELECTs`);
   const aliases = new Set(tokens.filter((_, at) => tokens[at - 1]?.text === 'AS').map(unquote));
   let aliasUses = 0;
   for (const [at, token] of tokens.entries()) {
