@@ -12,7 +12,7 @@ const PROJECT = 'package/core/server/data/tinybird';
  * and checks its first answer against the one that Ghost's own test expects.
  */
 export async function prepareGhost(run) {
-  const project = await download(run);
+  const project = await downloadGhost(run);
   const first = await startPipegate(run, project);
   for (const file of readdirSync(join(project, 'fixtures'))) {
     const body = readFileSync(join(project, 'fixtures', file));
@@ -33,7 +33,7 @@ export async function prepareGhost(run) {
   };
 }
 
-async function download(run) {
+export async function downloadGhost(run) {
   const folder = run.folder();
   const stdio = ['ignore', 'ignore', 'inherit'];
   const commands = [

@@ -17,8 +17,16 @@ try {
     stdio,
   });
   execFileSync('tar', ['-xzf', `ghost-${VERSION}.tgz`, PROJECT], { cwd: folder, stdio });
+  for (const column of ['', 'site_uuid']) runTests(column);
+} finally {
+  rmSync(folder, { recursive: true, force: true });
+}
+
+/** `column` is declared as the tenant's, unless it is empty. */
+function runTests(column) {
   const started = performance.now();
   const { status, stdout } = spawnSync(process.execPath, [MAIN, 'test', join(folder, PROJECT)], {
+    env: { ...process.env, PIPEGATE_TENANT_COLUMN: column },
     encoding: 'utf8',
     stdio: ['ignore', 'pipe', 'inherit'],
     maxBuffer: Number.POSITIVE_INFINITY,
@@ -28,6 +36,4 @@ try {
     console.error(`Expected ${EXPECTED}`);
     process.exitCode = 1;
   }
-} finally {
-  rmSync(folder, { recursive: true, force: true });
 }

@@ -79,3 +79,13 @@ export function mayCreateDatasources(grant: Grant): boolean {
 export function readsAnything({ scopes }: Grant): boolean {
   return scopes.some(({ type }) => type === 'ADMIN' || /:READ(?:_ALL)?$/.test(type));
 }
+
+/** The resources of its filters that are nothing in the project, as they are spelt. They may be tables outside it. */
+export function filteredOutsideProject({ grant, project }: Holder): string[] {
+  return grant.scopes.flatMap((scope) => {
+    if (!('resource' in scope) || filterOf(scope) === undefined) return [];
+    return (findPipe(project, scope.resource) ?? findDatasource(project, scope.resource))
+      ? []
+      : scope.resource;
+  });
+}

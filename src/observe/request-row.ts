@@ -21,6 +21,7 @@ export interface ServedRead {
   /** `/v0/sql` has none. */
   readonly pipe: Pipe | undefined;
   readonly grant: Grant;
+  readonly tenant?: string;
   readonly method: string;
   readonly path: string;
   readonly query: string;
@@ -94,6 +95,7 @@ function requestText(read: ServedRead, context: RowContext): string {
     '',
     pipe?.tags ?? [],
     context.workspaceId,
+    read.tenant ?? '',
   ]).slice(1, -1);
 }
 

@@ -43,7 +43,9 @@ export const PIPE_STATS_RT: StateTableDefinition = {
     release: NAME,
     resource_tags: 'Array(String)',
     workspace_id: NAME,
+    tenant: 'String',
   },
+  migrations: ['ADD COLUMN IF NOT EXISTS tenant String'],
   engine: expiring(
     'MergeTree',
     'toDate(start_datetime)',

@@ -38,7 +38,7 @@ const REFUSED = {
   existing_without: 'SELECT note FROM outside.bare',
   existing_after_in: `SELECT '${MARK}' AS note WHERE note IN hand_made`,
   alias_of_table: `WITH notes AS t SELECT ${probe} IN t`,
-  alias_of_alias: `WITH (pipegate.notes) AS t, t AS u SELECT ${probe} IN u`,
+  alias_of_alias: `WITH (notes) AS t, t AS u SELECT ${probe} IN u`,
   in_function: `SELECT if(in(('globex', '${MARK}'), notes), '${MARK}', '') AS note`,
   merged: "SELECT note FROM merge('pipegate', '^notes$')",
   join_get: "SELECT joinGet('pipegate.lookup', 'note', 'globex') AS note",
@@ -229,6 +229,12 @@ describe.for(engineKinds.filter(({ skip }) => !skip))(
       const sizeFor = async (token) =>
         (await gateway.call('/v0/datasources/notes', { token })).json.statistics?.row_count ?? null;
       expect([await sizeFor(ADMIN_TOKEN), await sizeFor(acme)]).toEqual([2, null]);
+    });
+
+    test('is recorded with each request', async () => {
+      await gateway.call('/v0/pipes/forgetful.json', { token: tokenOf('initech') });
+      const logged = "SELECT pipe_name FROM tinybird.pipe_stats_rt WHERE tenant = 'initech'";
+      await vi.waitUntil(async () => (await sql(logged, ADMIN_TOKEN)).text === 'forgetful\n', 50_000);
     });
 
     test('can be given to a static token, and by each way of minting a JWT', async () => {

@@ -1,4 +1,4 @@
-import { beforeAll, expect, test } from 'vitest';
+import { beforeAll, expect, onTestFinished, test } from 'vitest';
 import { ADMIN_TOKEN, pipe, reads, sign, startGateway } from '../support/gateway.js';
 import { MARK } from './world.js';
 
@@ -80,3 +80,22 @@ test.each(Object.entries(REFUSED))('a filter that cannot hold refuses the pipe %
 test('a WITH name that refers back to itself does not fall through to the filtered table', async () => {
   expect((await call('cycle')).json.error).toContain('UNKNOWN_TABLE');
 });
+
+test.each(['Notes', 'pipegate.notes'])(
+  'a filter on %s, which matches no table, is warned of, and refused when strict',
+  async (resource) => {
+    const misspelt = sign([reads('listing'), { type: 'DATASOURCES:READ', resource, filter }]);
+    const warning = `The token has a filter on "${resource}", which matches no table.`;
+    expect((await gateway.call('/v0/pipes/listing.json', { token: misspelt })).status).toBe(200);
+    expect(gateway.logs.map(({ msg }) => msg)).toContain(warning);
+    const strict = await startGateway({
+      files: { 'listing.pipe': pipe('SELECT 1') },
+      env: { PIPEGATE_STRICT_FIXED_PARAMS: 'true' },
+    });
+    onTestFinished(() => strict.stop());
+    expect(await strict.call('/v0/pipes/listing.json', { token: misspelt })).toMatchObject({
+      status: 403,
+      json: { error: warning },
+    });
+  },
+);

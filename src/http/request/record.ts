@@ -76,6 +76,7 @@ export function recordRequest(
     project,
     pipe,
     grant,
+    tenant: state.tenant,
     method,
     path,
     query: mark < 0 ? '' : url.slice(mark),

@@ -18,9 +18,9 @@ import { asFilterError, readFilter } from '../plan/row-filter.js';
 import type { Caller, QueryRunner } from '../run/runner.js';
 import { inspectTokens } from './inspect-tokens.js';
 import { type Findings, inspectTree, notAllowed } from './inspect-tree.js';
+import { OutsideTables } from './outside-tables.js';
 import { MAX_FORMATTED_BYTES, refuseDeepNesting, refuseManyTables, tooLong } from './size.js';
 import { ambiguousQuery, readSyntaxTree } from './syntax-tree.js';
-import { TenantTables } from './tenant-tables.js';
 
 /** One SELECT that reaches nothing but its `tables`, each of which must still be authorised and replaced. */
 export interface GuardedSql {
@@ -43,13 +43,13 @@ const COLUMNS_TTL_MS = 10_000;
 export class SqlGuard {
   private readonly caches = new WeakMap<Project, LRUCache<string, GuardedSql>>();
   private readonly columns = new WeakMap<Project, LRUCache<string, readonly TypedColumn[]>>();
-  private readonly tenantTables: TenantTables;
+  readonly outsideTables: OutsideTables;
 
   constructor(
     private readonly runner: QueryRunner,
     private readonly database: string,
   ) {
-    this.tenantTables = new TenantTables(runner);
+    this.outsideTables = new OutsideTables(runner);
   }
 
   async select(sql: string, project: Project, caller: Caller): Promise<GuardedSql> {
@@ -81,7 +81,7 @@ export class SqlGuard {
   /** What a plan needs before it may run: its filters are untrusted SQL, and its tenant's tables may not be as it assumes. */
   async expansion({ filters, assumed }: Expansion, project: Project, caller: Caller): Promise<void> {
     for (const filter of filters) await this.filter(filter, project, caller);
-    await this.tenantTables.check(assumed, caller);
+    await this.outsideTables.check(assumed, caller);
   }
 
   /** The columns of a SELECT that is part of `expansion`. Its filters are checked first, since this may run them. */

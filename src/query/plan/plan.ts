@@ -15,7 +15,7 @@ export interface PlanOptions {
   readonly database: string;
   readonly secrets: ReadonlyMap<string, string>;
   readonly limits: ExpansionLimits;
-  /** Refuse a token that fixes a parameter which its pipe never uses. */
+  /** Refuse a token that fixes a parameter which its pipe never uses, or has a filter that matches no table. */
   readonly strictFixedParameters: boolean;
   /** If it is false, only an admin may send SQL. */
   readonly allowsCallerSql?: boolean;

@@ -1,7 +1,8 @@
-import { type Holder, readsAnything } from '../../auth/access.js';
+import { filteredOutsideProject, type Holder, readsAnything } from '../../auth/access.js';
 import { maySendClosedSql } from '../../auth/permissions.js';
-import { invalidParameter } from '../../base/error.js';
+import { forbidden, invalidParameter } from '../../base/error.js';
 import type { Pipe, PipeNode } from '../../project/project.js';
+import { isServiceDatasource } from '../../state/service-tables.js';
 import type { Parameters } from '../../template/parameters.js';
 import { renderTemplate } from '../../template/render.js';
 import { isTemplate, parseTemplate } from '../../template/template.js';
@@ -14,6 +15,7 @@ import { type OutputFormat, outputForFormat } from './output.js';
 import { type PlanOptions, type PlanRequest, planEndpoint } from './plan.js';
 import { planSql } from './plan-sql.js';
 import type { Plan } from './query-plan.js';
+import { sourceTableOf } from './source-table.js';
 
 const JSON_OUTPUT = outputForFormat('JSON', new Map());
 
@@ -39,6 +41,32 @@ export class Planner {
   ) {}
 
   async read(read: Read): Promise<Plan> {
+    const unknown = filteredOutsideProject(read);
+    if (unknown.length === 0) return this.plan(read);
+    const warnings = await this.checkFilteredNames(unknown, read);
+    const plan = await this.plan(read);
+    return { ...plan, warnings: [...plan.warnings, ...warnings] };
+  }
+
+  /** Warns of filters that match no table: a misspelt name restricts nothing. */
+  private async checkFilteredNames(
+    names: readonly string[],
+    { project, caller }: Requester,
+  ): Promise<string[]> {
+    const warnings: string[] = [];
+    for (const text of names) {
+      const { database, name } = sourceTableOf(text, project, this.options.database);
+      if (isServiceDatasource({ database, name })) continue;
+      // A filter holds for a table of the project's database only under its bare name.
+      const isApplied = database !== this.options.database || text === name;
+      if (isApplied && (await this.guard.outsideTables.exists({ database, table: name }, caller))) continue;
+      warnings.push(`The token has a filter on "${text}", which matches no table.`);
+    }
+    if (this.options.strictFixedParameters && warnings[0]) throw forbidden(warnings[0]);
+    return warnings;
+  }
+
+  private async plan(read: Read): Promise<Plan> {
     const { project, grant, caller, parameters, pipe, sql } = read;
     const statement = sql === undefined ? undefined : await this.readCallerSql(sql, read);
     const output = read.output ?? outputForFormat(statement?.format ?? 'JSON', parameters);

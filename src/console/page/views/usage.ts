@@ -24,6 +24,8 @@ const startOfStep = (time: string): string =>
 
 const BY_ENDPOINT = `SELECT pipe_name, ${FIGURES}, countIf(cache_hit) ${REQUESTS}
 GROUP BY ROLLUP(pipe_name) ORDER BY count() DESC, pipe_name`;
+const BY_TENANT = `SELECT tenant, ${FIGURES}, countIf(cache_hit) ${REQUESTS} AND tenant != ''
+GROUP BY tenant ORDER BY count() DESC, tenant LIMIT 50`;
 const OVER_TIME = `SELECT ${startOfStep('start_datetime')} AS time, count(), countIf(error),
   toNullable(round(quantile(0.5)(duration) * 1000, 1)), toNullable(round(quantile(0.95)(duration) * 1000, 1))
 ${REQUESTS} GROUP BY time
@@ -34,8 +36,9 @@ ${REQUESTS} AND error ORDER BY start_datetime DESC LIMIT 20`;
 export const usageView: View = async ({ api, route, signal }) => {
   const period = PERIODS.find(({ id }) => id === route.state.get('period')) ?? PERIODS[0];
   const values = { seconds: period.seconds, step: period.step, endpoint: route.name };
-  const [byEndpoint, overTime, errors] = await Promise.all([
+  const [byEndpoint, byTenant, overTime, errors] = await Promise.all([
     api.sql(BY_ENDPOINT, values),
+    api.sql(BY_TENANT, values),
     api.sql(OVER_TIME, values),
     api.sql(ERRORS, values),
   ]);
@@ -62,7 +65,17 @@ export const usageView: View = async ({ api, route, signal }) => {
     top,
     tiles({ Requests: requests, Errors: failed, 'Median latency': median, '95th percentile': slow }),
     html('div', { class: 'pair' }, ...chartsOf(overTime, signal)),
-    card('By endpoint', endpointTable(endpoints, route.state)),
+    card(
+      'By endpoint',
+      figureTable('Endpoint', endpoints, (name) =>
+        html('a', { href: linkTo('usage', name, route.state) }, name),
+      ),
+    ),
+    byTenant.rows.length > 0 &&
+      card(
+        'Busiest tenants',
+        figureTable('Tenant', byTenant.rows, (name) => name),
+      ),
     errors.rows.length > 0 && card('Latest errors', errorTable(errors)),
   );
 };
@@ -89,11 +102,15 @@ function chartsOf({ rows }: Result, signal: AbortSignal): HTMLElement[] {
   ];
 }
 
-function endpointTable(rows: Result['rows'], state: URLSearchParams): HTMLElement {
+function figureTable(
+  subject: string,
+  rows: Result['rows'],
+  show: (name: string) => HTMLElement | string,
+): HTMLElement {
   const figures = ['Requests', 'Errors', 'Median', '95th percentile', 'Cache hits'];
   return table(
-    ['Endpoint', ...figures.map((name): Header => ({ name, style: 'number' }))],
-    rows.map((row) => [html('a', { href: linkTo('usage', row[0] ?? '', state) }, row[0]), ...figuresOf(row)]),
+    [subject, ...figures.map((name): Header => ({ name, style: 'number' }))],
+    rows.map((row) => [show(row[0] ?? ''), ...figuresOf(row)]),
   );
 }
 

@@ -7,17 +7,21 @@ import type { Caller, QueryRunner } from '../run/runner.js';
 /** A table outside the project can be made or altered with no deployment. */
 const TTL_MS = 10_000;
 
-/** Asks ClickHouse whether what a tenant's plan assumes of the tables outside the project is true. */
-export class TenantTables {
+/** What ClickHouse says of the tables outside the project. */
+export class OutsideTables {
   private readonly columns = new LRUCache<string, readonly string[]>({ max: 10_000, ttl: TTL_MS });
 
   constructor(private readonly runner: QueryRunner) {}
 
+  async exists(table: TableName, caller: Caller): Promise<boolean> {
+    return (await this.columnsOf(table, caller)).length > 0;
+  }
+
+  /** Refuses a tenant's plan that assumes of them what is not true. */
   async check({ haveColumn, areNoTables }: TenantAssumptions, caller: Caller): Promise<void> {
     for (const table of haveColumn)
       if (!(await this.columnsOf(table, caller)).includes(table.column)) throw closedTable(table.table);
-    for (const table of areNoTables)
-      if ((await this.columnsOf(table, caller)).length > 0) throw closedTable(table.table);
+    for (const table of areNoTables) if (await this.exists(table, caller)) throw closedTable(table.table);
   }
 
   /** None if there is no such table. */
