@@ -56,6 +56,10 @@ export function filterOf(scope: Scope): string | undefined {
   return 'filter' in scope ? scope.filter : undefined;
 }
 
+export function hasFilters({ scopes }: Grant): boolean {
+  return scopes.some((scope) => filterOf(scope) !== undefined);
+}
+
 /** Whether a filter, a fixed parameter or a tenant of its own keeps the token to some of the rows. */
 export function isConfined({ kind, tenant, scopes }: Grant): boolean {
   if (kind === 'static' && tenant !== undefined) return true;

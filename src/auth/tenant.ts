@@ -2,12 +2,14 @@ import { forbidden, invalidToken } from '../base/error.js';
 import { remember } from '../base/remember.js';
 import type { Datasource } from '../project/project.js';
 import { type Tenancy, tenancyOf, tenantColumnOf } from '../project/tenancy.js';
+import { type ColumnType, parseColumnType } from '../sql/column-type.js';
+import { unwrap } from '../sql/type-families.js';
 import type { Holder } from './access.js';
 import type { Grant, Scope } from './grant.js';
 
 const MAX_ID_LENGTH = 1000;
 const WHOLE_NUMBER = /^(?:0|-?[1-9]\d*)$/;
-const INTEGER_TYPE = /^(?:(?:LowCardinality|Nullable)\()*U?Int\d/i;
+const UUID = /^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/;
 
 /** The others act on all tenants' rows, or can make a token that does. */
 const SCOPES_OF_A_TENANT: readonly Scope['type'][] = [
@@ -26,7 +28,8 @@ export interface TenantLimit {
 /** One tenant's rows of one table. */
 export interface TenantRows {
   readonly column: string;
-  readonly type: string | undefined;
+  /** Without Nullable and LowCardinality. */
+  readonly type: ColumnType;
   readonly id: string;
 }
 
@@ -71,7 +74,7 @@ export function readTenant(value: unknown): string {
 export function tenantText(value: unknown): string | undefined {
   if (typeof value === 'bigint' || Number.isSafeInteger(value)) return String(value);
   const isUsable = typeof value === 'string' && value.trim() !== '' && value.length <= MAX_ID_LENGTH;
-  return isUsable && value.isWellFormed() ? value : undefined;
+  return isUsable && value.isWellFormed() && !value.includes('\0') ? value : undefined;
 }
 
 export function findScopeBeyondTenant(scopes: readonly Scope[]): Scope | undefined {
@@ -84,12 +87,29 @@ export function tenantRowsOf(limit: TenantLimit, datasource: Datasource): Tenant
   if (column === 'shared') return undefined;
   if (column === 'closed') throw closedTable(datasource.name);
   const id = requireTenant(limit, datasource.name);
-  // Otherwise "007" would be stored as tenant 7's.
-  if (INTEGER_TYPE.test(column.type ?? '') && !WHOLE_NUMBER.test(id))
+  const type = unwrap(parseColumnType(column.type ?? 'Unknown')).core;
+  const rows = { column: column.name, type, id: type.name === 'UUID' ? id.toLowerCase() : id };
+  if (canHold(type, rows.id) === false)
     throw forbidden(
-      `The tenant column of "${datasource.name}" holds whole numbers, and the token's tenant is none`,
+      `The token's tenant is no value of ${type.text}, the type of the tenant column of "${datasource.name}"`,
     );
-  return { column: column.name, type: column.type, id };
+  return rows;
+}
+
+/**
+ * Whether the type stores the text as it is: "007" and 263 would both become tenant 7 of a UInt8. Undefined for a type
+ * in which two texts may become one value.
+ */
+function canHold({ name, parameters }: ColumnType, id: string): boolean | undefined {
+  if (name === 'String' || name === 'FixedString') return true;
+  if (name === 'UUID') return UUID.test(id);
+  if (name.startsWith('Enum')) return parameters.some(({ text }) => text === id);
+  const [, unsigned, bits] = /^(U?)Int(\d+)$/.exec(name) ?? [];
+  if (bits === undefined) return undefined;
+  return (
+    WHOLE_NUMBER.test(id) &&
+    (unsigned ? BigInt.asUintN : BigInt.asIntN)(Number(bits), BigInt(id)) === BigInt(id)
+  );
 }
 
 /** What a token's rows for this datasource must say. Undefined if they may say anything. */
@@ -102,6 +122,10 @@ export function tenantOfAppend(holder: Holder, datasource: Datasource): TenantRo
     )
   )
     throw forbidden(`A tenant cannot append to "${datasource.name}", whose tenant column is MATERIALIZED`);
+  if (rows && !canHold(rows.type, rows.id))
+    throw forbidden(
+      `A tenant cannot append to "${datasource.name}", whose tenant column must be a String, UUID, integer or Enum`,
+    );
   return rows;
 }
 

@@ -107,9 +107,7 @@ function asRowsOfTenant(
   if (!columns.includes(column))
     return { from: `(SELECT *, ${value} AS ${name} FROM (\n${sql}\n))`, columns: [...columns, column] };
   // The LIMIT keeps the check from running on rows that the pipe leaves out.
-  const isOther = `ifNull(toString(${name}), '') != ${value}`;
-  return {
-    from: `(SELECT * FROM (${behindBarrier(sql, [])}) WHERE NOT throwIf(${isOther}, 'A row names another tenant'))`,
-    columns,
-  };
+  const isOther = `ifNull(toString(${name}), '') NOT IN ('', ${value})`;
+  const own = `SELECT * FROM (${behindBarrier(sql, [])}) WHERE NOT throwIf(${isOther}, 'A row names another tenant')`;
+  return { from: `(SELECT * REPLACE (${value} AS ${name}) FROM (${own}))`, columns };
 }

@@ -22,7 +22,7 @@ export function findIndirectReads(tokens: readonly Token[], references: TableRef
   const calls: string[] = [];
   for (const [at, token] of tokens.entries()) {
     const change = depthChange(token);
-    if (change > 0) calls.push(tokens[at - 1]?.text ?? '');
+    if (change > 0) calls.push(textOf(tokens[at - 1]));
     if (change < 0) calls.pop();
     if (token.kind === 'symbol' || known.has(token.start)) continue;
     const call = calls.at(-1) ?? '';
@@ -32,7 +32,7 @@ export function findIndirectReads(tokens: readonly Token[], references: TableRef
       reads.names.push(name);
       reads.mayReadAnyTable ||= next !== ',';
     } else if (isNameToken(token)) {
-      if (followsIn(tokens, at) || (before === ',' && IN_FUNCTION.test(call)))
+      if (followsIn(tokens, at) || followsCommaOfIn(tokens, at, calls))
         reads.names.push(nameAt(tokens, at)[0]);
     }
   }
@@ -62,6 +62,17 @@ export function findAliased(
     }
   }
   return found;
+}
+
+function textOf(token: Token | undefined): string {
+  return isNameToken(token) ? unquote(token) : '';
+}
+
+/** As in `in(x, t)` or `in(x, (t))`. */
+function followsCommaOfIn(tokens: readonly Token[], at: number, calls: readonly string[]): boolean {
+  let brackets = 0;
+  while (tokens[at - 1 - brackets]?.text === '(') brackets++;
+  return tokens[at - 1 - brackets]?.text === ',' && IN_FUNCTION.test(calls.at(-1 - brackets) ?? '');
 }
 
 function followsIn(tokens: readonly Token[], at: number): boolean {

@@ -9,7 +9,7 @@ export interface Prewhere {
 }
 
 const NEXT_CLAUSE = /^(HAVING|WINDOW|QUALIFY|LIMIT|OFFSET|SETTINGS|WITH|UNION|EXCEPT|INTERSECT)$/i;
-const BEFORE_VALUE = /^(PREWHERE|WHERE|AND|OR|NOT|IN|I?LIKE|BETWEEN|CASE|WHEN|THEN|ELSE|AS)$/i;
+const BEFORE_VALUE = /^(PREWHERE|WHERE|AND|OR|NOT|IN|I?LIKE|BETWEEN|CASE|WHEN|THEN|ELSE|AS|ON|USING|JOIN)$/i;
 
 export function readPrewhere(tokens: readonly Token[], start: number): Prewhere | undefined {
   const keyword = tokens[start];
@@ -28,7 +28,7 @@ export function readPrewhere(tokens: readonly Token[], start: number): Prewhere 
 }
 
 /** A clause can start only after a value: in `a = limit`, `limit` is a column. */
-function endsValue({ kind, text }: Token): boolean {
+export function endsValue({ kind, text }: Token): boolean {
   return kind === 'symbol' ? ')]}'.includes(text) : !BEFORE_VALUE.test(text);
 }
 

@@ -1,4 +1,4 @@
-import { type Prewhere, readPrewhere } from './prewhere.js';
+import { endsValue, type Prewhere, readPrewhere } from './prewhere.js';
 import { addQualifier, addTable, type BracketScope, newScope, seesWithName } from './scope.js';
 import { significantTokens, type Token } from './tokenize.js';
 import { isNameToken, unquote } from './unquote.js';
@@ -98,7 +98,7 @@ class ReferenceScanner {
     if (this.keyword(at - 1) === 'AS') this.aliases.add(unquote(token));
     if (scope.clause === 'with') this.visitWithName(at, token);
     if (word === 'IN') this.visitIn(at);
-    else if (this.keyword(at - 1) !== 'AS') this.visitKeyword(at, word, token);
+    else if (!this.isAlias(at)) this.visitKeyword(at, word, token);
     if (scope.clause === 'start') scope.clause = 'expression';
     return at;
   }
@@ -126,7 +126,7 @@ class ReferenceScanner {
       scope.withStart = token.start;
       scope.recursive = this.keyword(at + 1) === 'RECURSIVE';
     } else if (word === 'FROM' ? this.isFromClause(at) : word === 'JOIN' && inFrom) {
-      scope.expectsTable = !(word === 'JOIN' && this.keyword(at - 1) === 'ARRAY');
+      scope.expectsTable = !(word === 'JOIN' && this.keyword(at - 1) === 'ARRAY' && !this.isAlias(at - 1));
       scope.clause = scope.expectsTable ? 'from' : 'joined-list';
     } else if (inFrom && word === 'USING' && this.text(at + 1) !== '(') {
       scope.clause = 'joined-list';
@@ -135,8 +135,15 @@ class ReferenceScanner {
     }
   }
 
-  /** `format(...)` and a column called `group` may stand in a join's condition. */
+  private isAlias(at: number): boolean {
+    return this.keyword(at - 1) === 'AS' && this.keyword(at - 2) !== 'AS';
+  }
+
+  /** `format(...)`, a table called `settings` and a column called `group` may stand in a join's condition. */
   private endsFromClause(at: number, word: string): boolean {
+    const before = this.tokens[at - 1];
+    const followsValue = before && (endsValue(before) || this.text(at - 2) === '.' || this.isAlias(at - 1));
+    if (!followsValue || this.text(at + 1) === '.') return false;
     if (word === 'GROUP' || word === 'ORDER') return this.keyword(at + 1) === 'BY';
     return word !== 'FORMAT' || this.text(at + 1) !== '(';
   }

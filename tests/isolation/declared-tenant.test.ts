@@ -29,6 +29,13 @@ const FILTERED = {
   existing: 'SELECT note FROM outside.kept',
   with_name: 'WITH notes AS (SELECT * FROM notes) SELECT notes.note FROM notes',
   after_in: `SELECT note FROM notes WHERE note IN (SELECT note FROM copies) UNION ALL SELECT ${probe} IN copies`,
+  keyword_table:
+    'SELECT n.note AS note FROM words w JOIN settings ON settings.format = w.word JOIN notes n ON 1 = 1',
+  keyword_column: 'SELECT n.note AS note FROM words JOIN settings ON format = word, notes n',
+  keyword_using: 'SELECT n.note AS note FROM settings a JOIN settings b USING format CROSS JOIN notes n',
+  keyword_array: 'SELECT n.note AS note FROM (SELECT [1] AS settings) ARRAY JOIN settings CROSS JOIN notes n',
+  keyword_alias: 'SELECT n.note AS note FROM words AS array JOIN notes n ON 1 = 1',
+  alias_called_as: 'SELECT note FROM (SELECT note, 1 AS as FROM notes)',
   array_after_in: `WITH ['mine', '${MARK}'] AS list SELECT note FROM notes WHERE note IN list`,
   beside_shared:
     "SELECT note FROM notes, words, outside.words w, numbers(1) WHERE joinGet('pipegate.open_lookup', 'note', 'k') = ''",
@@ -39,6 +46,9 @@ const REFUSED = {
   existing_after_in: `SELECT '${MARK}' AS note WHERE note IN hand_made`,
   alias_of_table: `WITH notes AS t SELECT ${probe} IN t`,
   alias_of_alias: `WITH (notes) AS t, t AS u SELECT ${probe} IN u`,
+  in_quoted: `SELECT if(\`in\`(('globex', '${MARK}'), (notes)), '${MARK}', '') AS note`,
+  overlooked:
+    'SELECT n.note AS note FROM (SELECT 1 AS array) a JOIN words ON 1 = array JOIN notes n ON 1 = 1',
   in_function: `SELECT if(in(('globex', '${MARK}'), notes), '${MARK}', '') AS note`,
   merged: "SELECT note FROM merge('pipegate', '^notes$')",
   join_get: "SELECT joinGet('pipegate.lookup', 'note', 'globex') AS note",
@@ -54,6 +64,11 @@ const files = {
   'by_org.datasource': table('org String, site String, note String', 'TENANT_COLUMN org'),
   'untenanted.datasource': table('note String'),
   'words.datasource': table('word String', 'TENANT_COLUMN none'),
+  'settings.datasource': table('format String', 'TENANT_COLUMN none'),
+  'fixtures/settings.ndjson': '{"format":"open"}',
+  'nested.datasource': table('site String `json:$.site.id`, label String `json:$.site.name`'),
+  'named.datasource': table("site Enum8('globex' = 1, 'acme' = 2), note String"),
+  'floating.datasource': table('site Float32, note String'),
   'lookup.datasource': table(NOTES, JOIN),
   'open_lookup.datasource': table(NOTES, `${JOIN}\nTENANT_COLUMN none`),
   'numbered.datasource': table('site UInt8, note String'),
@@ -78,10 +93,12 @@ const files = {
 };
 const SCOPES = [
   ...[...Object.keys(pipes), 'count_notes', 'choose'].map((name) => reads(name)),
-  ...['notes', 'words', 'untenanted', 'numbered', 'inbox'].flatMap((resource) => [
-    { type: 'DATASOURCES:READ', resource },
-    { type: 'DATASOURCES:APPEND', resource },
-  ]),
+  ...['notes', 'words', 'untenanted', 'numbered', 'named', 'floating', 'nested', 'inbox'].flatMap(
+    (resource) => [
+      { type: 'DATASOURCES:READ', resource },
+      { type: 'DATASOURCES:APPEND', resource },
+    ],
+  ),
 ];
 const tokenOf = (tenant, claims) => sign(SCOPES, { tenant, ...claims });
 const [acme, globex] = [tokenOf('acme'), tokenOf('globex')];
@@ -155,7 +172,19 @@ describe.for(engineKinds.filter(({ skip }) => !skip))(
         'seven\n',
         403,
       ]);
-      expect((await notesOf(300)).text).not.toContain(MARK);
+      expect((await notesOf(300)).status).toBe(403);
+      const append = async (name, tenant) =>
+        (await post(`/v0/events?name=${name}`, tokenOf(tenant), '{"note":"n"}')).status;
+      expect([
+        await append('named', '1'),
+        await append('named', 'acme'),
+        await append('floating', 7),
+      ]).toEqual([403, 202, 403]);
+    });
+
+    test('is filled in its own column alone', async () => {
+      await post('/v0/events?name=nested', acme, '{"site":{"name":"Shop"}}');
+      expect((await sql('SELECT * FROM nested', acme)).text).toBe('acme\tShop\n');
     });
 
     test('fills its column in appended rows, and stores none that names another tenant', async () => {
@@ -203,10 +232,10 @@ describe.for(engineKinds.filter(({ skip }) => !skip))(
         return vi.waitUntil(ended, 50_000);
       };
       expect(await copy('/v0/pipes/choose/copy?named=globex')).toBe('A row names another tenant');
-      expect([
-        await copy('/v0/pipes/choose/copy?named=acme'),
-        await copy('/v0/pipes/count_notes/copy'),
-      ]).toEqual(['done', 'done']);
+      expect([await copy('/v0/pipes/choose/copy?named='), await copy('/v0/pipes/count_notes/copy')]).toEqual([
+        'done',
+        'done',
+      ]);
       expect((await sql('SELECT * FROM inbox WHERE id > 90 ORDER BY id', ADMIN_TOKEN)).text).toBe(
         'acme\t99\nacme\t101\n',
       );

@@ -4,6 +4,8 @@ import type { RowValue } from './value.js';
 export type Row = Decoded & {
   /** Values from a connector by column name, such as Kafka's `__offset`. They override the row's own. */
   readonly overrides?: Map<string, RowValue>;
+  /** The sender's tenant, which takes the place of the row's own value in that column alone. */
+  readonly tenant?: { readonly column: string; readonly id: string };
 };
 
 type Decoded =

@@ -68,20 +68,22 @@ export class Mapper {
 }
 
 function readValue(field: TableField, row: Exclude<Row, { kind: 'unreadable' }>): RowValue {
-  const override = row.overrides && overrideOf(field.column, row.overrides);
+  const override = overrideOf(field.column, row);
   if (override !== undefined) return override;
   if (row.kind === 'event') return field.fromEvent(row.value);
   return field.fromCell(row.cells.get(field.column.name) ?? null);
 }
 
 /** Also for a column whose JSONPath leads into such a value, as `$.__headers.origin` does. */
-function overrideOf({ name, path }: Column, overrides: Map<string, RowValue>): RowValue | undefined {
+function overrideOf({ name, path }: Column, { overrides, tenant }: Row): RowValue | undefined {
+  if (tenant?.column === name) return tenant.id;
+  if (!overrides) return undefined;
   if (overrides.has(name)) return overrides.get(name);
   return path[0]?.kind === 'key' && overrides.has(path[0].key) ? pathReader(path)(overrides) : undefined;
 }
 
 function sentValue(column: Column, row: Row): RowValue | typeof BLANK {
-  const override = row.overrides && overrideOf(column, row.overrides);
+  const override = overrideOf(column, row);
   if (override !== undefined || row.kind === 'unreadable') return override ?? null;
   return row.kind === 'event' ? eventReader(column)(row.value) : (row.cells.get(column.name) ?? null);
 }

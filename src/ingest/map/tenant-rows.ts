@@ -24,21 +24,19 @@ function* confineRows(
 ): Iterable<FileRow> {
   const column = datasource.columns.find(({ name }) => name === tenant.column);
   if (!column) throw forbidden(`"${datasource.name}" has just lost its tenant column`);
-  const [overrides, fromEvent] = [new Map([[column.name, tenant.id]]), eventReader(column)];
+  const fromEvent = eventReader(column);
   const isOwn = (text: string): boolean =>
-    text === '' ||
-    text === tenant.id ||
-    (/UUID/.test(tenant.type ?? '') && text.toLowerCase() === tenant.id.toLowerCase());
+    text === '' || (tenant.type.name === 'UUID' ? text.toLowerCase() : text) === tenant.id;
   const confine = (row: Row): Row => {
-    if (row.kind === 'unreadable') return { ...row, overrides };
+    if (row.kind === 'unreadable') return { ...row, tenant };
     const sent = row.kind === 'event' ? fromEvent(row.value) : (row.cells.get(column.name) ?? null);
-    if (sent === null || sent === BLANK || isOwn(plainText(sent))) return { ...row, overrides };
+    if (sent === null || sent === BLANK || isOwn(plainText(sent))) return { ...row, tenant };
     const text = row.kind === 'event' ? jsonText(row.value) : JSON.stringify(Object.fromEntries(row.cells));
     return {
       kind: 'unreadable',
       reason: `The row names another tenant in "${column.name}"`,
       text,
-      overrides,
+      tenant,
     };
   };
   for (const row of rows) yield* singleRows(row).map(confine);

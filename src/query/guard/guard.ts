@@ -18,6 +18,7 @@ import { asFilterError, readFilter } from '../plan/row-filter.js';
 import type { Caller, QueryRunner } from '../run/runner.js';
 import { inspectTokens } from './inspect-tokens.js';
 import { type Findings, inspectTree, notAllowed } from './inspect-tree.js';
+import { NodeParses } from './node-parses.js';
 import { OutsideTables } from './outside-tables.js';
 import { MAX_FORMATTED_BYTES, refuseDeepNesting, refuseManyTables, tooLong } from './size.js';
 import { ambiguousQuery, readSyntaxTree } from './syntax-tree.js';
@@ -44,12 +45,14 @@ export class SqlGuard {
   private readonly caches = new WeakMap<Project, LRUCache<string, GuardedSql>>();
   private readonly columns = new WeakMap<Project, LRUCache<string, readonly TypedColumn[]>>();
   readonly outsideTables: OutsideTables;
+  private readonly nodeParses: NodeParses;
 
   constructor(
     private readonly runner: QueryRunner,
     private readonly database: string,
   ) {
     this.outsideTables = new OutsideTables(runner);
+    this.nodeParses = new NodeParses(runner);
   }
 
   async select(sql: string, project: Project, caller: Caller): Promise<GuardedSql> {
@@ -79,8 +82,13 @@ export class SqlGuard {
   }
 
   /** What a plan needs before it may run: its filters are untrusted SQL, and its tenant's tables may not be as it assumes. */
-  async expansion({ filters, assumed }: Expansion, project: Project, caller: Caller): Promise<void> {
+  async expansion(
+    { filters, assumed, scanned, secrets }: Expansion,
+    project: Project,
+    caller: Caller,
+  ): Promise<void> {
     for (const filter of filters) await this.filter(filter, project, caller);
+    for (const node of scanned) await this.nodeParses.confirm(node, secrets, caller);
     await this.outsideTables.check(assumed, caller);
   }
 

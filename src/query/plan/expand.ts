@@ -43,6 +43,14 @@ export interface Restrictions {
   fixedParameters(pipe: Pipe): Parameters;
   readonly filters: FiltersOf;
   readonly tenant?: TenantLimit;
+  /** It has a filter or a tenant, so a table that we overlook would be a leak. */
+  readonly hidesRows?: boolean;
+}
+
+/** A node's rendered SQL, and the tables that we found in it. */
+export interface ScannedNode {
+  readonly fragment: Fragment;
+  readonly references: TableReferences;
 }
 
 /** One self-contained SELECT, and what went into it. */
@@ -58,6 +66,8 @@ export interface Expansion {
   /** The token's conditions that the SQL holds. */
   readonly filters: Set<string>;
   readonly assumed: TenantAssumptions;
+  /** For the guard to confirm, where the token hides rows. */
+  readonly scanned: ScannedNode[];
   maxThreads?: number;
   cacheSeconds?: number;
 }
@@ -87,6 +97,7 @@ export class Expander {
     parametersRead: new Set(),
     filters: new Set(),
     assumed: { haveColumn: [], areNoTables: [] },
+    scanned: [],
   };
   readonly reads: FilteredReads;
   private readonly tenant: TenantReads | undefined;
@@ -140,6 +151,7 @@ export class Expander {
         references.tables.filter((each) => !this.isOwn(each, visit)),
         this.context.database,
       );
+    if (this.context.restrictions?.hidesRows) this.expansion.scanned.push({ fragment, references });
     const confined = this.context.restrictions ? this.reads.confine(fragment, references) : fragment;
     return [confined, confined === fragment ? references : findTableReferences(confined.tokens)];
   }

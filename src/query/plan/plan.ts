@@ -1,4 +1,5 @@
 import { filtersOf, fixedParametersOf, type Holder } from '../../auth/access.js';
+import { hasFilters } from '../../auth/grant.js';
 import { tenantLimitOf } from '../../auth/tenant.js';
 import { forbidden } from '../../base/error.js';
 import { suggest } from '../../base/suggest.js';
@@ -35,9 +36,11 @@ export class UncheckedPlan {
   constructor(private readonly plan: Plan) {}
 
   async check(guard: SqlGuard, project: Project, caller: Caller): Promise<Plan> {
-    const { filters, assumed } = this.plan.expansion;
-    if (filters.size + assumed.haveColumn.length + assumed.areNoTables.length > 0)
-      await guard.expansion(this.plan.expansion, project, caller);
+    const { expansion } = this.plan;
+    if (expansion.scanned.length + expansion.filters.size + expansion.assumed.haveColumn.length > 0)
+      await guard.expansion(expansion, project, caller);
+    // A plan may be cached, and its tokens are many times the size of its SQL.
+    expansion.scanned.length = 0;
     return this.plan;
   }
 }
@@ -56,6 +59,7 @@ export function planEndpoint(
 }
 
 export function expanderFor({ project, grant, parameters }: PlanRequest, options: PlanOptions): Expander {
+  const tenant = tenantLimitOf({ grant, project });
   return new Expander({
     project,
     parameters,
@@ -65,7 +69,8 @@ export function expanderFor({ project, grant, parameters }: PlanRequest, options
     restrictions: {
       fixedParameters: (pipe) => fixedParametersOf(grant, project, pipe),
       filters: (name) => filtersOf(grant, project, name),
-      tenant: tenantLimitOf({ grant, project }),
+      tenant,
+      hidesRows: tenant !== undefined || hasFilters(grant),
     },
   });
 }

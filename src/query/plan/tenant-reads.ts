@@ -1,10 +1,4 @@
-import {
-  closedTable,
-  requireTenant,
-  type TenantLimit,
-  type TenantRows,
-  tenantRowsOf,
-} from '../../auth/tenant.js';
+import { closedTable, requireTenant, type TenantLimit, tenantRowsOf } from '../../auth/tenant.js';
 import { GatewayError } from '../../base/error.js';
 import { stateDatabase } from '../../engine/state.js';
 import { findDatasource, findPipe } from '../../project/find.js';
@@ -21,7 +15,7 @@ import { type SourceTable, sourceTableOf } from './source-table.js';
 /** Their first argument names what they read. */
 const READS_BY_NAME = /^(?:dict(?:Get|Has|IsIn)|joinGet|file$|hasColumnInTable$)/i;
 /** Such a column equals a text only if it is that text, or the same UUID. */
-const EXACT_TYPE = /^(?:(?:LowCardinality|Nullable)\()*(?:String|UUID)\)*$/;
+const EXACT_TYPES = ['String', 'UUID'];
 
 /** What the planner, which does no I/O, has taken for granted about tables outside the project. */
 export interface TenantAssumptions {
@@ -45,7 +39,7 @@ export class TenantReads {
     if (datasource) {
       const rows = tenantRowsOf(this.limit, datasource);
       const isQuarantine = table.datasource !== undefined && table.name !== datasource.name;
-      return rows && conditionFor(isQuarantine ? { ...rows, type: 'String' } : rows);
+      return rows && conditionFor(rows.column, rows.id, isQuarantine || EXACT_TYPES.includes(rows.type.name));
     }
     if (this.isShared(table)) return undefined;
     const { column } = this.limit.tenancy;
@@ -54,7 +48,7 @@ export class TenantReads {
       throw closedTable(shown);
     const id = requireTenant(this.limit, shown);
     this.assumed.haveColumn.push({ database: table.database, table: table.name, column });
-    return conditionFor({ column, id, type: undefined });
+    return conditionFor(column, id, false);
   }
 
   /** Whether a bare name is that of a datasource, or of a view, with rows of other tenants. */
@@ -81,6 +75,7 @@ export class TenantReads {
       if (!isNameToken(token) || tokens[at + 1]?.text !== '(' || !READS_BY_NAME.test(unquote(token)))
         continue;
       const [name, next] = nameAt(tokens, at + 2);
+      // A bare name may be an alias for any text.
       const isPlain = next === ',' && tokens[at + 2]?.kind === 'string';
       if (!isPlain || !this.isSharedName(name)) throw cannotFollow(`the function "${unquote(token)}"`);
     }
@@ -120,9 +115,9 @@ export class TenantReads {
 }
 
 /** The first comparison uses the index. In another type, it also holds for a text that converts to the same value. */
-function conditionFor({ column, type, id }: TenantRows): string {
+function conditionFor(column: string, id: string, isExact: boolean): string {
   const [name, value] = [identifier(column), literal(id)];
-  const exactly = EXACT_TYPE.test(type ?? '') ? '' : ` AND toString(${name}) = ${value}`;
+  const exactly = isExact ? '' : ` AND toString(${name}) = ${value}`;
   return `(${name} = ${value}${exactly})`;
 }
 
