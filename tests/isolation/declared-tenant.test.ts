@@ -22,6 +22,9 @@ const probe = `'${MARK}' AS note WHERE ('globex', '${MARK}')`;
 const FILTERED = {
   forgetful: 'SELECT note FROM notes',
   aliased: "WITH 'globex' AS site SELECT note FROM notes",
+  aliased_to_own: "WITH 'acme' AS site SELECT note FROM notes",
+  aliased_in_select: "SELECT note FROM (SELECT 'acme' AS site, note FROM notes)",
+  computed: 'SELECT loud AS note FROM shouted',
   prewhere: "SELECT note FROM notes PREWHERE note != ''",
   target: 'SELECT note FROM copies',
   view_name: 'SELECT note FROM pipegate.copy_notes',
@@ -69,6 +72,7 @@ const files = {
   'nested.datasource': table('site String `json:$.site.id`, label String `json:$.site.name`'),
   'named.datasource': table("site Enum8('globex' = 1, 'acme' = 2), note String"),
   'floating.datasource': table('site Float32, note String'),
+  'shouted.datasource': table(`${NOTES}, loud String MATERIALIZED note`),
   'lookup.datasource': table(NOTES, JOIN),
   'open_lookup.datasource': table(NOTES, `${JOIN}\nTENANT_COLUMN none`),
   'numbered.datasource': table('site UInt8, note String'),
@@ -80,7 +84,7 @@ const files = {
   'count_notes.pipe': copying('SELECT 100 + count() AS id FROM notes'),
   'choose.pipe': copying('%\nSELECT {{String(named)}} AS site, 99 AS id'),
   ...Object.fromEntries(
-    ['notes', 'by_org', 'untenanted', 'lookup'].map((name) => [`fixtures/${name}.ndjson`, BOTH]),
+    ['notes', 'shouted', 'by_org', 'untenanted', 'lookup'].map((name) => [`fixtures/${name}.ndjson`, BOTH]),
   ),
   'fixtures/words.ndjson': '{"word":"open"}',
   'fixtures/numbered.ndjson': rows([44, MARK], [7, 'seven']),

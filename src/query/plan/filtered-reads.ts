@@ -10,7 +10,7 @@ import type { TableReference, TableReferences } from '../../sql/table-references
 import { filterResult } from './barrier.js';
 import { renderFilter } from './row-filter.js';
 import { type SourceTable, sourceTableOf } from './source-table.js';
-import type { TenantReads } from './tenant-reads.js';
+import { OWN_ROWS, type TenantReads } from './tenant-reads.js';
 
 /** The conditions on the rows of a pipe, a datasource, or an outside `table` or `database.table`. */
 export type FiltersOf = (name: string) => readonly string[];
@@ -61,9 +61,13 @@ export class FilteredReads {
     const computed = (datasource?.columns ?? []).filter(
       (column) => !isQuarantine && column.default?.kind === 'MATERIALIZED' && names().has(column.name),
     );
-    const columns = ['*', ...computed.map((column) => identifier(column.name))].join(', ');
-    const sql = `SELECT ${columns} FROM ${qualified}${reference.final ? ' FINAL' : ''} WHERE ${[tenant, this.conditionOf(filters)].filter(Boolean).join(' AND ')}`;
-    return { kind: 'view', sql, isFilteredTable: true };
+    const from = `${qualified}${tenant ? ` AS ${OWN_ROWS}` : ''}${reference.final ? ' FINAL' : ''}`;
+    const prefix = tenant ? `${OWN_ROWS}.` : '';
+    const columns = ['*', ...computed.map((column) => prefix + identifier(column.name))].join(', ');
+    const conditions = [tenant, this.conditionOf(filters)].filter(Boolean).join(' AND ');
+    // A filter's names must be kept from the aliases around it by a view, which costs milliseconds to analyse.
+    const kind = filters.length > 0 ? 'view' : 'subquery';
+    return { kind, sql: `SELECT ${columns} FROM ${from} WHERE ${conditions}`, isFilteredTable: true };
   }
 
   hasFilter(table: SourceTable): boolean {

@@ -78,9 +78,13 @@ export async function planSql(
     replacements.set(reference, replacement);
   }
   for (const [reference, replacement] of replacements) {
-    if (replacement.kind !== 'view' || seesEverything(grant)) continue;
+    if ((replacement.kind !== 'view' && !replacement.isFilteredTable) || seesEverything(grant)) continue;
     const columns = await describe(replacement.sql, expander.expansion);
-    replacements.set(reference, { ...replacement, sql: behindBarrier(replacement.sql, columns) });
+    replacements.set(reference, {
+      ...replacement,
+      kind: 'view',
+      sql: behindBarrier(replacement.sql, columns),
+    });
   }
   expander.expansion.sql = replaceTables(guarded.sql, guarded.tables, (reference) =>
     replacements.get(reference),

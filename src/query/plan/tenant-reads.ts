@@ -12,6 +12,9 @@ import { isNameToken, unquote } from '../../sql/unquote.js';
 import { HARMLESS_SYSTEM_TABLES, TABLE_FUNCTIONS } from '../guard/allowed.js';
 import { type SourceTable, sourceTableOf } from './source-table.js';
 
+/** The alias by which a tenant's condition names its table, so that no alias around it can stand for the column. */
+export const OWN_ROWS = identifier('own rows');
+
 /** Their first argument names what they read. */
 const READS_BY_NAME = /^(?:dict(?:Get|Has|IsIn)|joinGet|file$|hasColumnInTable$)/i;
 /** Such a column equals a text only if it is that text, or the same UUID. */
@@ -116,7 +119,7 @@ export class TenantReads {
 
 /** The first comparison uses the index. In another type, it also holds for a text that converts to the same value. */
 function conditionFor(column: string, id: string, isExact: boolean): string {
-  const [name, value] = [identifier(column), literal(id)];
+  const [name, value] = [`${OWN_ROWS}.${identifier(column)}`, literal(id)];
   const exactly = isExact ? '' : ` AND toString(${name}) = ${value}`;
   return `(${name} = ${value}${exactly})`;
 }
