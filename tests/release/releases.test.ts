@@ -129,7 +129,11 @@ describe.skipIf(lacks('git') || lacks('tar')).each(RELEASES)('release $name', (r
       it('keeps the quarantine and the service datasources', async () => {
         expect(stored.quarantine).toEqual([expect.arrayContaining(['not a number'])]);
         expect(await gateway.rows(QUARANTINE)).toMatchObject(stored.quarantine);
-        expect(await gateway.rows(FIRST_REQUEST)).toMatchObject(stored.firstRequest);
+        const [before] = stored.firstRequest;
+        const requests = await gateway.rows(FIRST_REQUEST);
+        // A migration adds its columns at the end.
+        expect(requests.map((row) => row.slice(0, before.length))).toMatchObject(stored.firstRequest);
+        expect(await gateway.rows(FIRST_REQUEST.replace('*', 'tenant'))).toEqual([['']]);
       });
 
       it('keeps the values and the rights of static tokens', async () => {
