@@ -122,21 +122,24 @@ describe.for(engineKinds.filter(({ skip }) => !skip))('on the $engine engine', (
     await vi.waitUntil(() => gateway.services.runner.status().running === 0, 20_000);
   });
 
-  test('a copy that a JWT starts has limits of time and memory, which others have not', async () => {
-    const { call } = await open(
-      { PIPEGATE_MAX_JWT_COPY_SECONDS: '1', PIPEGATE_MAX_QUERY_MEMORY: '50MB' },
-      kind,
-    );
-    const copy = async (query, token) => {
-      const { id } = (await call(`/v0/pipes/fill/copy?${query}`, { method: 'POST', token })).json.job;
-      const ended = () =>
-        call(`/v0/jobs/${id}`).then(({ json }) => json.error ?? (json.status === 'done' && 'done'));
-      return vi.waitUntil(ended, 50_000);
-    };
-    const jwt = sign([reads('fill'), APPEND]);
-    expect(await copy('rows=1', jwt)).toBe('done');
-    expect(await copy('seconds=2', jwt)).toContain('Timeout exceeded');
-    expect(await copy('rows=10000000', jwt)).toContain('more memory');
-    expect(await copy('seconds=2&rows=10000000', ADMIN_TOKEN)).toBe('done');
-  });
+  // One limit at a time: on a busy machine, a short time limit would come before any other outcome.
+  test.each([
+    ['time', { PIPEGATE_MAX_JWT_COPY_SECONDS: '1' }, 'seconds=2', 'Timeout exceeded'],
+    ['memory', { PIPEGATE_MAX_QUERY_MEMORY: '50MB' }, 'rows=10000000', 'more memory'],
+  ])(
+    'a copy that a JWT starts has a limit of %s, which others have not',
+    async (limit, env, query, error) => {
+      const { call } = await open(env, kind);
+      const copy = async (parameters, token) => {
+        const { id } = (await call(`/v0/pipes/fill/copy?${parameters}`, { method: 'POST', token })).json.job;
+        const ended = () =>
+          call(`/v0/jobs/${id}`).then(({ json }) => json.error ?? (json.status === 'done' && 'done'));
+        return vi.waitUntil(ended, 50_000);
+      };
+      const jwt = sign([reads('fill'), APPEND]);
+      expect(await copy(query, jwt)).toContain(error);
+      expect(await copy(query, ADMIN_TOKEN)).toBe('done');
+      if (limit === 'memory') expect(await copy('rows=1', jwt)).toBe('done');
+    },
+  );
 });
