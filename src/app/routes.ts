@@ -4,6 +4,7 @@ import { consoleRoutes } from '../http/routes/admin/console.js';
 import { deploymentRoutes } from '../http/routes/admin/deployments.js';
 import { localTokensRoute, signInRoute } from '../http/routes/admin/development.js';
 import { statusRoutes } from '../http/routes/admin/status.js';
+import { tenantRoutes } from '../http/routes/admin/tenants.js';
 import { tokenRoutes } from '../http/routes/admin/tokens.js';
 import { connectorRoutes } from '../http/routes/read/connectors.js';
 import { datasourceRoutes } from '../http/routes/read/datasources.js';
@@ -38,6 +39,7 @@ export function routesOf(services: Services, fetch: (request: Request) => Promis
     ...sinkRoutes(services),
     ...rowChangeRoutes(services),
     ...tokenRoutes(services),
+    ...tenantRoutes(services),
     backupRoute(services),
     ...(development ? [localTokensRoute(services)] : []),
     ...(hasConsole ? consoleRoutes() : []),

@@ -28,6 +28,7 @@ function needs(
 export function anyToken(): void {}
 
 export const mayBackUp = needs(isAdmin, 'A backup needs an admin token');
+export const mayManageTenants = needs(isAdmin, "Only an admin token can export or delete a tenant's rows");
 export const maySendClosedSql = needs(
   isAdmin,
   'Only an admin token may send SQL, as PIPEGATE_CALLER_SQL is off',

@@ -1,6 +1,6 @@
 import { forbidden, invalidToken } from '../base/error.js';
 import { remember } from '../base/remember.js';
-import type { Datasource } from '../project/project.js';
+import type { Column, Datasource } from '../project/project.js';
 import { type Tenancy, tenancyOf, tenantColumnOf } from '../project/tenancy.js';
 import { type ColumnType, parseColumnType } from '../sql/column-type.js';
 import { unwrap } from '../sql/type-families.js';
@@ -86,9 +86,8 @@ export function tenantRowsOf(limit: TenantLimit, datasource: Datasource): Tenant
   const column = tenantColumnOf(limit.tenancy, datasource);
   if (column === 'shared') return undefined;
   if (column === 'closed') throw closedTable(datasource.name);
-  const id = requireTenant(limit, datasource.name);
-  const type = unwrap(parseColumnType(column.type ?? 'Unknown')).core;
-  const rows = { column: column.name, type, id: type.name === 'UUID' ? id.toLowerCase() : id };
+  const rows = tenantRowsIn(column, requireTenant(limit, datasource.name));
+  const { type } = rows;
   if (canHold(type, rows.id) === false)
     throw forbidden(
       `The token's tenant is no value of ${type.text}, the type of the tenant column of "${datasource.name}"`,
@@ -96,11 +95,16 @@ export function tenantRowsOf(limit: TenantLimit, datasource: Datasource): Tenant
   return rows;
 }
 
+export function tenantRowsIn(column: Pick<Column, 'name' | 'type'>, id: string): TenantRows {
+  const type = unwrap(parseColumnType(column.type ?? 'Unknown')).core;
+  return { column: column.name, type, id: type.name === 'UUID' ? id.toLowerCase() : id };
+}
+
 /**
  * Whether the type stores the text as it is: "007" and 263 would both become tenant 7 of a UInt8. Undefined for a type
  * in which two texts may become one value.
  */
-function canHold({ name, parameters }: ColumnType, id: string): boolean | undefined {
+export function canHold({ name, parameters }: ColumnType, id: string): boolean | undefined {
   if (name === 'String' || name === 'FixedString') return true;
   if (name === 'UUID') return UUID.test(id);
   if (name.startsWith('Enum')) return parameters.some(({ text }) => text === id);

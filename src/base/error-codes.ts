@@ -43,6 +43,7 @@ export const ERROR_CODES = {
   concurrent_change: { status: 409 },
   conflict: { status: 409 },
   deployment_conflict: { status: 409 },
+  job_failed: { status: 409 },
   idempotency_key_reused: { status: 409 },
   name_taken: { status: 409 },
   not_managed: { status: 409 },

@@ -135,6 +135,7 @@ export function createProgram(): Command {
     .action(async (dir, flags, command) => (await import('./commands/types.js')).types(dir, flags, command));
 
   addDeploymentCommands(program);
+  addTenantCommands(program);
 
   return program;
 }
@@ -168,6 +169,21 @@ function addDeploymentCommands(program: Command): void {
   clientFlags(program.command('pull').description('write the deployed datafiles to a folder'), 'as argument')
     .option('--force', 'overwrite files that differ')
     .action(async (dir, flags) => (await import('./commands/pull.js')).pull(dir, flags));
+}
+
+function addTenantCommands(program: Command): void {
+  const tenant = program.command('tenant').description("export or delete one tenant's rows");
+  const subcommand = (name: string, description: string): Command =>
+    clientFlags(tenant.command(name).description(description))
+      .argument('<id>', 'the tenant')
+      .option('--dry-run', 'only count the rows, and name the tables that cannot be covered')
+      .option('--json', 'print the report as JSON');
+  subcommand('export', "write the tenant's rows of every table to a folder")
+    .option('--out <folder>', 'the folder to make (default: tenant-<id>)')
+    .action(async (id, flags) => (await import('./commands/tenant.js')).exportTenant(id, flags));
+  subcommand('delete', "delete the tenant's rows from every table").action(async (id, flags) =>
+    (await import('./commands/tenant.js')).deleteTenant(id, flags),
+  );
 }
 
 function deployFlags(command: Command): Command {

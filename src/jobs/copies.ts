@@ -3,7 +3,7 @@ import { GatewayError, wrongResourceType } from '../base/error.js';
 import type { Engine, QuerySettings } from '../engine/engine.js';
 import { existingDatasource } from '../project/find.js';
 import type { CopyRole, Datasource, Pipe, Project } from '../project/project.js';
-import { behindBarrier } from '../query/plan/barrier.js';
+import { withoutPushdown } from '../query/plan/barrier.js';
 import type { Expansion } from '../query/plan/expand.js';
 import type { TableName } from '../sql/quote.js';
 import { identifier, literal } from '../sql/quote.js';
@@ -106,8 +106,8 @@ function asRowsOfTenant(
   const [name, value] = [identifier(column), literal(id)];
   if (!columns.includes(column))
     return { from: `(SELECT *, ${value} AS ${name} FROM (\n${sql}\n))`, columns: [...columns, column] };
-  // The LIMIT keeps the check from running on rows that the pipe leaves out.
   const isOther = `ifNull(toString(${name}), '') NOT IN ('', ${value})`;
-  const own = `SELECT * FROM (${behindBarrier(sql, [])}) WHERE NOT throwIf(${isOther}, 'A row names another tenant')`;
+  // The check must not run on rows that the pipe leaves out.
+  const own = `SELECT * FROM (${withoutPushdown(sql)}) WHERE NOT throwIf(${isOther}, 'A row names another tenant')`;
   return { from: `(SELECT * REPLACE (${value} AS ${name}) FROM (${own}))`, columns };
 }

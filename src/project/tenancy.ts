@@ -1,3 +1,4 @@
+import { invalidParameter } from '../base/error.js';
 import { remember } from '../base/remember.js';
 import type { Column, Datasource, Project } from './project.js';
 
@@ -28,6 +29,15 @@ export function tenancyOf(project: Project): Tenancy | undefined {
     };
   };
   return remember(known, project, read) ?? undefined;
+}
+
+export function requireTenancy(project: Project): Tenancy {
+  const tenancy = tenancyOf(project);
+  if (tenancy) return tenancy;
+  throw invalidParameter(
+    'tenant',
+    'The parameter "tenant" needs a tenant column. Set PIPEGATE_TENANT_COLUMN',
+  );
 }
 
 /** All may read a `shared` datasource, and no tenant a `closed` one. */

@@ -68,6 +68,22 @@ it.each([rsa, curve, edwards])(
   },
 );
 
+it('takes the tenant from the claim that the setting names, and from no other', async () => {
+  const gateway = await startGateway({
+    files: {
+      'notes.datasource': 'SCHEMA >\n    site String\nTENANT_COLUMN site\n',
+      'fixtures/notes.csv': 'site\nacme\nglobex\n',
+    },
+    env: { ...trust, PIPEGATE_JWKS_URL: `${shared.provider.url}/jwks`, PIPEGATE_JWT_TENANT_CLAIM: 'org_id' },
+  });
+  onTestFinished(() => gateway.stop());
+  const scopes = [{ type: 'DATASOURCES:READ', resource: 'notes' }];
+  const read = (token) => gateway.call('/v0/sql?q=SELECT * FROM notes FORMAT TSV', { token });
+  expect((await read(await issue(curve, { scopes, org_id: 'acme', tenant: 'globex' }))).text).toBe('acme\n');
+  expect((await read(await issue(curve, { scopes, tenant: 'globex' }))).status).toBe(403);
+  expect((await read(sign(scopes, { tenant: 'globex' }))).text).toBe('globex\n');
+});
+
 it('still accepts its own JWTs', async () => {
   expect((await call(sign([reads('one')]))).status).toBe(200);
 });

@@ -20,6 +20,9 @@ describe('check', () => {
     });
     expect([code, stdout]).toEqual([0, 'Checked 8 pipes and 3 datasources: 0 errors, 0 warnings\n']);
     expect(existsSync(join(dir, '.pipegate'))).toBe(false);
+    expect(readFileSync(join(dir, 'datasources/trades.datasource'), 'utf8')).toContain(
+      'TENANT_COLUMN tenant',
+    );
   });
 
   test('prints every problem with its file and line', async () => {

@@ -1,3 +1,4 @@
+import jwt from 'jsonwebtoken';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { run, startServing } from '../support/cli.js';
 import { ADMIN_TOKEN, reads, removeFolder, sign, writeFolder } from '../support/gateway.js';
@@ -179,7 +180,7 @@ describe.skipIf(lacks('chromium'))(
       const page = await openTab(browser, link);
       await visit(page, '#/endpoints/top_symbols?p.tenant=acme');
       await press(page, 'View as tenant');
-      await field(page, 'Fixed value').fill('globex');
+      await page.getByRole('textbox', { name: 'Tenant', exact: true }).fill('globex');
       await page.getByRole('checkbox', { name: 'candlesticks' }).uncheck();
       await press(page, 'View');
       await page.getByText('Viewing as tenant=globex').waitFor();
@@ -195,6 +196,10 @@ describe.skipIf(lacks('chromium'))(
       expect(await page.locator('aside a').allTextContents()).not.toContain('candlesticks');
       expect(await page.getByRole('tab').allTextContents()).toEqual(['Table', 'Chart', 'Code']);
       expect(await field(page, 'tenant').count()).toBe(0);
+      expect(jwt.decode([...tokens][0].slice('Bearer '.length)).tenant).toBe('globex');
+      await visit(page, '#/endpoints/recent_trades');
+      await eventually(() => cells(page)).toEqual(await rowsOf('recent_trades.json?tenant=globex'));
+      await visit(page, '#/endpoints/top_symbols?p.tenant=acme');
       await press(page, 'Back to admin');
       await eventually(() => cells(page)).toEqual(await rowsOf('top_symbols.json?tenant=acme'));
     });
@@ -233,6 +238,14 @@ describe.skipIf(lacks('chromium'))(
       const time = expect.stringMatching(/^[\d.]+ m?s$/);
       await eventually(() => cells(field(page, 'By endpoint'))).toEqual([
         ['volume_over_time', '3', '1', time, time, '0'],
+      ]);
+      await gateway.call('/v0/pipes/volume_over_time.json', {
+        token: sign([reads('volume_over_time', { tenant: '<b>' })]),
+      });
+      await eventually(async () => (await gateway.call(recorded)).json.rows).toBe(4);
+      await press(page, 'Refresh');
+      await eventually(() => cells(field(page, 'Busiest tenants'))).toEqual([
+        ['<b>', '1', '0', time, time, '0'],
       ]);
       expect(await cells(field(page, 'Latest errors'))).toEqual([expect.arrayContaining(['400'])]);
 

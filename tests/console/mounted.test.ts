@@ -56,6 +56,20 @@ describe.skipIf(lacks('chromium'))('a gateway mounted under a prefix', IN_A_BROW
     expect(await page.locator('#injected').count()).toBe(0);
   }
 
+  test('with no tenant column a tenant is a fixed parameter, and a download is safe in a spreadsheet', async () => {
+    const page = await openTab(browser, `${url}/console/#token=${ADMIN_TOKEN}`);
+    await press(page, 'View as tenant');
+    await field(page, 'Fixed parameter').selectOption('tenant');
+    await field(page, 'Fixed value').fill('=1+é');
+    await press(page, 'View');
+    await eventually(() => cells(page)).toEqual([['=1+é']]);
+    const [download] = await Promise.all([page.waitForEvent('download'), press(page, 'Download CSV')]);
+    expect([download.suggestedFilename(), readFileSync(await download.path(), 'utf8')]).toEqual([
+      'whose.csv',
+      `\ufeff"tenant"\n"'=1+é"\n`,
+    ]);
+  });
+
   test('numbers keep every digit, and markup in data, names and addresses stays text', async () => {
     const page = await openTab(browser, `${url}/console/#token=${ADMIN_TOKEN}`);
     const rest = ['[-170141183460469231731687303715884105727]', '0.12345678901234567890123', 'null'];

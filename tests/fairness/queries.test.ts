@@ -102,6 +102,24 @@ test.each([
   120_000,
 );
 
+test('thirteen pipes that each read the one before twice fail nobody else', async () => {
+  const doubling = Array.from({ length: 13 }, (_, n) => [
+    `p${n + 1}.pipe`,
+    pipe(`SELECT a.n AS n FROM p${n} a JOIN p${n} b ON a.n = b.n`),
+  ]);
+  const gateway = await startGateway({
+    files: { ...files, 'p0.pipe': files['one.pipe'], ...Object.fromEntries(doubling) },
+    env: { PIPEGATE_MAX_QUERY_SECONDS: '3' },
+  });
+  onTestFinished(() => gateway.stop());
+  const { runner } = gateway.gateway.services;
+  const { status } = await gateway.call('/v0/pipes/p13.json', { token: sign([reads('p13')]) });
+  const statuses = new Set();
+  do statuses.add((await gateway.call('/v0/pipes/slow.json?tenths=2', { token: reader('quiet') })).status);
+  while (runner.status().running > 0);
+  expect([[400, 408].includes(status), [...statuses]]).toEqual([true, [200]]);
+}, 120_000);
+
 describe.for(engineKinds.filter(({ skip }) => !skip))('on the $engine engine', ({ engine: kind }) => {
   test("one token's slow queries leave a place for others", async () => {
     const { call, gateway } = await open(

@@ -165,6 +165,8 @@ const ROUTES = {
   'DELETE /v0/tokens/:reference': [['/v0/tokens/powerful', '', 200]],
   'GET /v0/metrics': [['/v0/metrics', 'readAll', 200]],
   'GET /metrics': [['/metrics', 'readAll', 200]],
+  'POST /v0/tenants/export': [['/v0/tenants/export?tenant=a', '', 400]],
+  'POST /v0/tenants/delete': [['/v0/tenants/delete?tenant=a', '', 400]],
   'POST /v0/backup': [['/v0/backup', '', 200]],
 };
 
@@ -242,7 +244,7 @@ describe('permissions', () => {
     const headers = { Accept: 'application/json, text/event-stream', 'Content-Type': 'application/json' };
     const send = (to, token) => served.call(to, { method, token, body, headers, redirect: 'manual' });
     const absent = path.replace(
-      /(?<=\/v0\/\w+\/|name=|FROM )(orders|inbox|notes|copying|counting|export|lake)/,
+      /(?<=\/v0\/\w+\/|name=|FROM )(?<!tenants\/)(orders|inbox|notes|copying|counting|export|lake)/,
       'absent',
     );
     for (const [kind, token] of Object.entries(tokens)) {

@@ -72,6 +72,9 @@ const files = {
   'nested.datasource': table('site String `json:$.site.id`, label String `json:$.site.name`'),
   'named.datasource': table("site Enum8('globex' = 1, 'acme' = 2), note String"),
   'floating.datasource': table('site Float32, note String'),
+  'parsed.datasource': table('site String, n LowCardinality(String)'),
+  'fixtures/parsed.ndjson': '{"site":"acme","n":"1"}\n{"site":"globex","n":"one"}',
+  'parse.pipe': pipe('SELECT n FROM parsed WHERE toUInt8(n) > 0'),
   'shouted.datasource': table(`${NOTES}, loud String MATERIALIZED note`),
   'lookup.datasource': table(NOTES, JOIN),
   'open_lookup.datasource': table(NOTES, `${JOIN}\nTENANT_COLUMN none`),
@@ -96,7 +99,7 @@ const files = {
   ),
 };
 const SCOPES = [
-  ...[...Object.keys(pipes), 'count_notes', 'choose'].map((name) => reads(name)),
+  ...[...Object.keys(pipes), 'count_notes', 'choose', 'parse'].map((name) => reads(name)),
   ...['notes', 'words', 'untenanted', 'numbered', 'named', 'floating', 'nested', 'inbox'].flatMap(
     (resource) => [
       { type: 'DATASOURCES:READ', resource },
@@ -146,6 +149,11 @@ describe.for(engineKinds.filter(({ skip }) => !skip))(
     test.each(Object.entries(REFUSED))('refuses the pipe %s: %s', async (name) => {
       const { status, text } = await call(name);
       expect([status, text]).toEqual([403, expect.stringContaining('tenant')]);
+    });
+
+    test("is not failed by another tenant's row", async () => {
+      const parse = (token) => gateway.call('/v0/pipes/parse.json', { token });
+      expect([(await parse(acme)).json.data, (await parse(globex)).status]).toEqual([[{ n: '1' }], 400]);
     });
 
     test('is the claim, or else the fixed parameter, and is one value that is never SQL', async () => {
@@ -226,6 +234,16 @@ describe.for(engineKinds.filter(({ skip }) => !skip))(
       expect(
         (await post('/v0/events?name=inbox', tokenOf(undefined), '{"site":"globex","id":9}')).status,
       ).toBe(403);
+    });
+
+    test('holds for the rows of a Parquet file', async () => {
+      const q =
+        "SELECT * FROM values('site String, id UInt8', ('', 60), ('acme', 61), ('globex', 62)) FORMAT Parquet";
+      const { bytes } = await post('/v0/sql', ADMIN_TOKEN, q);
+      const { json } = await post('/v0/datasources?name=inbox&mode=append&format=parquet', acme, bytes);
+      expect(json).toMatchObject({ successful_rows: 2, quarantined_rows: 1 });
+      const stored = await sql('SELECT * FROM inbox WHERE id BETWEEN 60 AND 62 ORDER BY id', ADMIN_TOKEN);
+      expect(stored.text).toBe('acme\t60\nacme\t61\n');
     });
 
     test('holds for what a copy reads and writes', async () => {

@@ -25,7 +25,24 @@ const SUMMED = {
   named_totals: `WITH totals AS (${counted('tenant WITH TOTALS')}) SELECT * FROM totals`,
   limited: counted('tenant ORDER BY tenant LIMIT 5'),
 };
+const KEY = "{{tb_secret('KEY')}}";
+const UNNAMED = [
+  `SELECT length(${KEY}), length(${KEY}) + 1 AS named, 'a' IN (${KEY}, 'b')`,
+  `SELECT * FROM (SELECT CAST(${KEY} AS String) = '' FROM numbers(1)) UNION ALL SELECT ${KEY} = 'a'`,
+  `SELECT hex(SHA256(concat(tenant, ${KEY}))), count() FROM events GROUP BY hex(SHA256(concat(tenant, ${KEY})))`,
+  `SELECT 'a' IS DISTINCT FROM ${KEY}, CAST(1 AS Int8) + length(${KEY}), toLowCardinality(hex(MD5(${KEY})))`,
+  `SELECT e.from = ${KEY}, arrayMap(x -> x = ${KEY}, ['a']) FROM (SELECT 'a' AS from) e`,
+];
+const probe = (text) => `toFixedString(repeat('xx', ${text} = '/plan'), 1)`;
 const files = {
+  ...Object.fromEntries(UNNAMED.map((sql, at) => [`unnamed_${at}.pipe`, pipe(`%\n${sql}`)])),
+  ...Object.fromEntries(
+    Object.values(COLUMNS).map(([, , text], at) => [
+      `probing_${at}.pipe`,
+      pipe(`SELECT tenant FROM events WHERE ${probe(text)} != 'a'`),
+    ]),
+  ),
+  'parsing.pipe': pipe("%\nSELECT tenant FROM events WHERE NOT throwIf(plain = {{String(page)}}, 'Found')"),
   'events.datasource': `SCHEMA >\n    tenant String,\n${Object.entries(COLUMNS)
     .map(([name, [type]]) => `    \`${name}\` ${type}`)
     .join(',\n')}\nENGINE_SORTING_KEY tuple()\n`,
@@ -35,7 +52,8 @@ const files = {
   ),
   ...Object.fromEntries(Object.entries(SUMMED).map(([name, sql]) => [`${name}.pipe`, pipe(sql)])),
 };
-const token = sign([{ type: 'DATASOURCES:READ', resource: 'events', filter: ACME }]);
+const FILTER = { type: 'DATASOURCES:READ', resource: 'events', filter: ACME };
+const token = sign([FILTER]);
 
 describe.for(engineKinds.filter(({ skip }) => !skip))('on the $engine engine', ({ engine }) => {
   let gateway;
@@ -50,13 +68,45 @@ describe.for(engineKinds.filter(({ skip }) => !skip))('on the $engine engine', (
   afterAll(() => gateway.stop());
 
   test.each(Object.entries(COLUMNS))('no function runs on a hidden value of %s', async (_, [, , text]) => {
-    const probe = (table) => `SELECT toFixedString(repeat('xx', ${text} = '/plan'), 1) AS r FROM ${table}`;
-    expect((await sql(probe('events'), ADMIN_TOKEN)).status).toBe(400);
+    const from = (table) => `SELECT ${probe(text)} AS r FROM ${table}`;
+    expect((await sql(from('events'), ADMIN_TOKEN)).status).toBe(400);
     for (const reply of [
-      await sql(probe('events'), token),
-      await sql(probe('own'), sign([reads('own', { tenant: 'acme' })])),
+      await sql(from('events'), token),
+      await sql(from('own'), sign([reads('own', { tenant: 'acme' })])),
     ])
       expect(reply.json.data, reply.text).toEqual([{ r: '\0' }]);
+  });
+
+  test.each(Object.keys(COLUMNS))(
+    "a pipe's own condition does not fail on a hidden value of %s",
+    async (name) => {
+      const probing = `probing_${Object.keys(COLUMNS).indexOf(name)}`;
+      expect((await gateway.call(`/v0/pipes/${probing}.json`)).status).toBe(400);
+      const { json, text } = await gateway.call(`/v0/pipes/${probing}.json`, {
+        token: sign([FILTER, reads(probing)]),
+      });
+      expect(json.data, text).toEqual([{ tenant: 'acme' }]);
+    },
+  );
+
+  test('a pipe still fails on a visible value', async () => {
+    const call = async (query) =>
+      (await gateway.call(`/v0/pipes/parsing.json?${query}`, { token: sign([FILTER, reads('parsing')]) }))
+        .json;
+    expect((await call('page=a')).error).toBe('Found');
+    for (const query of ['page=/plan', 'page=/plan&q=SELECT * FROM _'])
+      expect((await call(query)).data).toEqual([{ tenant: 'acme' }]);
+  });
+
+  test.each(UNNAMED)('no column is named after a secret: %s', async (each) => {
+    const name = `unnamed_${UNNAMED.indexOf(each)}`;
+    for (const query of ['', '?q=SELECT * FROM _']) {
+      const { json, text } = await gateway.call(`/v0/pipes/${name}.json${query}`, {
+        token: sign([reads(name)]),
+      });
+      expect(json.meta?.[0].name, text).toContain('secret KEY');
+      expect(text).not.toContain(SECRET);
+    }
   });
 
   test('the columns keep their types and values', async () => {

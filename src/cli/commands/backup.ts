@@ -1,6 +1,4 @@
-import { randomUUID } from 'node:crypto';
 import { existsSync } from 'node:fs';
-import { open, rename, rm, writeFile } from 'node:fs/promises';
 import { dirname, resolve } from 'node:path';
 import { embeddedFolderOf } from '../../app/open-engine.js';
 import type { Settings } from '../../app/settings.js';
@@ -10,6 +8,7 @@ import { backUp, notEmbedded } from '../../engine/embedded/backup.js';
 import { startEmbeddedEngine } from '../../engine/embedded/embedded-engine.js';
 import { isFolderInUse } from '../../engine/embedded/supervisor.js';
 import { GatewayClient, type GatewayFlags } from '../gateway-client.js';
+import { saveFile } from '../save-file.js';
 import { settingsFor } from '../setting-flags.js';
 
 type Archive = AsyncIterable<Uint8Array>;
@@ -20,7 +19,7 @@ export async function backup(file: string, flags: GatewayFlags): Promise<void> {
   if (!existsSync(dirname(resolve(file)))) throw invalidArgument(`${dirname(file)} is not a folder`);
   const isRemote = (flags.url ?? settings.PIPEGATE_URL) !== undefined;
   const archive = (isRemote ? undefined : await fromFolder(settings)) ?? (await fromGateway(flags));
-  const bytes = await save(archive, file);
+  const bytes = await saveFile(archive, file);
   console.log(`Wrote ${file} (${bytes.toLocaleString('en')} bytes).`);
   console.log('It does not hold the admin token. Keep that too: tokens work after a restore only with it.');
 }
@@ -53,19 +52,4 @@ async function fromFolder(settings: Settings): Promise<Archive | undefined> {
 async function fromGateway(flags: GatewayFlags): Promise<Archive> {
   const gateway = await GatewayClient.open(flags);
   return gateway.download('/v0/backup', { method: 'POST', headers: { 'Accept-Encoding': 'identity' } });
-}
-
-/** The file gets its name only once the whole archive is on the disk. */
-async function save(archive: Archive, file: string): Promise<number> {
-  const partial = `${file}.${randomUUID()}.partial`;
-  const handle = await open(partial, 'wx', 0o600);
-  try {
-    await writeFile(handle, archive);
-    await handle.sync();
-    await rename(partial, file);
-    return (await handle.stat()).size;
-  } finally {
-    await handle.close();
-    await rm(partial, { force: true });
-  }
 }

@@ -54,6 +54,12 @@ export class Api {
     return parseResult(await this.send(urlOf(`${pipePath(endpoint)}.json`, values)));
   }
 
+  /** Safe to open in a spreadsheet. */
+  async csv(endpoint: string, values: Values): Promise<Blob> {
+    const url = urlOf(`${pipePath(endpoint)}.csv`, new Map([...values, ['csv_escape_formulas', 'true']]));
+    return (await this.send(url)).blob();
+  }
+
   /** `template` takes its values as parameters: the page never writes them into SQL. */
   async sql(
     template: string,

@@ -16,11 +16,26 @@ const LIFETIME_MINUTES = 15;
 
 type Fixed = readonly (readonly [name: string, value: string])[];
 
+/** What the JWT is to hold. */
+interface Choice {
+  /** Where a tenant column is declared. */
+  readonly tenant?: string;
+  readonly fixed: Fixed;
+  readonly endpoints: readonly Pipe[];
+}
+
 export function openTenantDialog(api: Api, restart: () => void): void {
   const dialog = html('dialog', { 'aria-label': 'View as tenant' });
-  const view = async (fixed: Fixed, endpoints: readonly Pipe[]): Promise<void> => {
-    storeToken('tenant', await mint(api, fixed, endpoints));
+  const view = async (choice: Choice): Promise<void> => {
+    storeToken('tenant', await mint(api, choice));
     restart();
+  };
+  const load = async (): Promise<HTMLElement> => {
+    const [endpoints, { tenant_columns: columns = [] }] = await Promise.all([
+      listEndpoints(api),
+      api.get<{ tenant_columns?: string[] }>('v0/workspace'),
+    ]);
+    return tenantForm(endpoints, columns, view, () => dialog.close());
   };
   fill(
     dialog,
@@ -30,7 +45,7 @@ export function openTenantDialog(api: Api, restart: () => void): void {
       {},
       `The console mints a JWT for ${LIFETIME_MINUTES} minutes, and makes every request with it.`,
     ),
-    pending(listEndpoints(api).then((endpoints) => tenantForm(endpoints, view, () => dialog.close()))),
+    pending(load()),
   );
   dialog.addEventListener('close', () => dialog.remove());
   document.body.append(dialog);
@@ -39,12 +54,16 @@ export function openTenantDialog(api: Api, restart: () => void): void {
 
 function tenantForm(
   endpoints: readonly Pipe[],
-  view: (fixed: Fixed, endpoints: readonly Pipe[]) => Promise<void>,
+  tenantColumns: readonly string[],
+  view: (choice: Choice) => Promise<void>,
   cancel: () => void,
 ): HTMLElement {
   const boxes = new Map(endpoints.map((pipe) => [pipe, html('input', { type: 'checkbox' })]));
+  const tenant =
+    tenantColumns.length > 0 ? html('input', { 'aria-label': 'Tenant', required: true }) : undefined;
+  const others = endpoints.flatMap(parametersOf).filter(({ name }) => !tenantColumns.includes(name));
   // A fixed parameter restricts only the endpoints that use it, so the others start unticked.
-  const parameters = fixedParameters(endpoints, (fixed) => {
+  const parameters = fixedParameters(others, tenant === undefined, (fixed) => {
     for (const [pipe, box] of boxes) box.checked = fixed.every(([name]) => takes(pipe, name));
   });
   const labels = [...boxes].map(([pipe, box]) => html('label', {}, box, pipe.name));
@@ -52,6 +71,7 @@ function tenantForm(
   const form = html(
     'form',
     {},
+    tenant && html('fieldset', {}, html('legend', {}, 'Tenant'), tenant),
     parameters.element,
     html('fieldset', {}, html('legend', {}, 'May read'), html('div', { class: 'ticks' }, ...labels)),
     problem,
@@ -59,16 +79,20 @@ function tenantForm(
   );
   onSubmit(form, () => {
     const ticked = endpoints.filter((pipe) => boxes.get(pipe)?.checked);
-    view(parameters.read(), ticked).catch((error) => fill(problem, failure(error)));
+    // An endpoint may ask for the tenant as a parameter too.
+    const own: Fixed = tenantColumns.map((name) => [name, tenant?.value ?? '']);
+    view({ tenant: tenant?.value, fixed: [...own, ...parameters.read()], endpoints: ticked }).catch((error) =>
+      fill(problem, failure(error)),
+    );
   });
   return form;
 }
 
 function fixedParameters(
-  endpoints: readonly Pipe[],
+  parameters: readonly Parameter[],
+  startsWithOne: boolean,
   namesChanged: (fixed: Fixed) => void,
 ): { element: HTMLElement; read: () => Fixed } {
-  const parameters = endpoints.flatMap(parametersOf);
   const names = likeliestFirst(parameters);
   const rows = new Set<{ name: HTMLSelectElement; value: HTMLInputElement }>();
   const list = html('div', { class: 'fixed-parameters' });
@@ -103,7 +127,8 @@ function fixedParameters(
     namesChanged(read());
   }
 
-  add();
+  if (startsWithOne) add();
+  else namesChanged([]);
   const legend = html('legend', {}, 'Fixed parameters');
   return { element: html('fieldset', {}, legend, list, button('Add a parameter', add)), read };
 }
@@ -122,11 +147,12 @@ function takes(pipe: Pipe, name: string): boolean {
   return parametersOf(pipe).some((parameter) => parameter.name === name);
 }
 
-async function mint(api: Api, fixed: Fixed, endpoints: readonly Pipe[]): Promise<string> {
+async function mint(api: Api, { tenant, fixed, endpoints }: Choice): Promise<string> {
   if (endpoints.length === 0) throw new Error('Tick at least one endpoint.');
   if (new Map(fixed).size < fixed.length) throw new Error('A parameter can be fixed only once.');
   const { token } = await api.post<{ token: string }>('v0/tokens', {
     name: fixed.map((pair) => pair.join('=')).join(', ') || 'console',
+    tenant,
     expiration_time: String(Math.floor(Date.now() / 1000) + LIFETIME_MINUTES * 60),
     scopes: endpoints.map((pipe) => ({
       type: 'PIPES:READ',

@@ -16,7 +16,7 @@ export interface Named {
 /** Times are Unix milliseconds. */
 export interface Job {
   readonly id: string;
-  /** Tinybird's word: `import`, `delete_data`, `copy`, `populateview`, `sink`. */
+  /** Tinybird's word: `import`, `delete_data`, `copy`, `populateview`, `sink`. Ours are `export_tenant` and `delete_tenant`. */
   readonly kind: string;
   readonly status: JobStatus;
   /** The id of the gateway that runs it. */

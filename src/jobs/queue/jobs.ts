@@ -23,6 +23,8 @@ export interface JobRequest {
   readonly pipe?: Named;
   /** Its result is added to the details. A `GatewayError`'s message becomes the job's `error`. */
   readonly run: (run: JobRun) => Promise<JobDetails>;
+  /** Called once it has ended in any way, even without having run. */
+  readonly onEnd?: (job: Job) => void;
 }
 
 export interface JobsOptions {
@@ -38,6 +40,7 @@ interface QueuedJob {
   job: Job;
   saved: Job;
   readonly run: JobRequest['run'];
+  readonly onEnd: JobRequest['onEnd'];
   readonly controller: AbortController;
   readonly leave: () => void;
   /** Set when it leaves the queue. */
@@ -57,7 +60,7 @@ export class Jobs {
   constructor(private readonly options: JobsOptions) {}
 
   /** Resolves once the job is recorded, with the status `waiting`. */
-  async start({ kind, details = {}, datasource, pipe, run }: JobRequest): Promise<Job> {
+  async start({ kind, details = {}, datasource, pipe, run, onEnd }: JobRequest): Promise<Job> {
     const { heartbeat, store } = this.options;
     this.refuseIfFull();
     const now = Date.now();
@@ -77,10 +80,31 @@ export class Jobs {
       leave();
       throw error;
     });
-    this.entries.set(job.id, { job, saved: job, run, leave, controller: new AbortController() });
+    this.entries.set(job.id, { job, saved: job, run, onEnd, leave, controller: new AbortController() });
     this.advance();
     if (!this.isTicking) void this.tickWhileBusy();
     return job;
+  }
+
+  /** For a caller who waits for the result. It rejects unless the job ends as `done`, and an abort cancels the job. */
+  async runToEnd(request: JobRequest, signal: AbortSignal): Promise<Job> {
+    let cancel = (): void => {};
+    const job = await new Promise<Job>((onEnd, reject) => {
+      this.start({ ...request, onEnd }).then((started) => {
+        cancel = () => {
+          const entry = this.entries.get(started.id);
+          if (entry) this.stop(entry, { ...started, status: 'cancelling' });
+        };
+        if (signal.aborted) cancel();
+        else signal.addEventListener('abort', cancel);
+      }, reject);
+    });
+    signal.removeEventListener('abort', cancel);
+    if (job.status === 'done') return job;
+    throw new GatewayError(
+      'job_failed',
+      `The job ${job.id} did not finish: ${job.error ?? 'it was cancelled'}`,
+    );
   }
 
   list(filter: JobFilter): Promise<Job[]> {
@@ -145,6 +169,7 @@ export class Jobs {
       update(entry, this.endingOf(entry.job, signal.aborted ? signal.reason : error));
     }
     await this.save(entry);
+    entry.onEnd?.(entry.job);
   }
 
   private endingOf({ id, kind, status }: Job, error: unknown): Partial<Job> {

@@ -40,7 +40,7 @@ export async function truncateTable(
     await new KeyGenerations(engine).forgetAll([name]);
   };
   await serviceLog.recording({ eventType: 'truncate', datasource, requestId: caller.requestId }, () =>
-    removing(parts, name, [], caller.signal, () => holdWriters(parts, name, empty)),
+    removing(parts, [name], [], caller.signal, () => holdWriters(parts, [name], empty)),
   );
 }
 
@@ -52,7 +52,7 @@ export async function countDeleted(
   caller: Caller,
 ): Promise<number> {
   const table = await deletableTable(parts.engine, name);
-  return Number(await parts.runner.lookUp(countSql(table, condition), 'TabSeparated', caller));
+  return Number(await parts.runner.lookUp(countSql(table, condition.guardedSql), 'TabSeparated', caller));
 }
 
 export async function startDelete(
@@ -64,32 +64,59 @@ export async function startDelete(
   const { engine, jobs, runner, serviceLog } = parts;
   const table = await deletableTable(engine, datasource.name);
   // An unknown column is the request's fault, and no job's.
-  await runner.lookUp(`${countSql(table, condition)} LIMIT 0`, 'TabSeparated', caller);
+  await runner.lookUp(`${countSql(table, condition.guardedSql)} LIMIT 0`, 'TabSeparated', caller);
   const run: JobRequest['run'] = async (job) => {
     const operation = { eventType: 'delete_data', datasource, jobId: job.id, requestId: caller.requestId };
     const work = (): Promise<number> =>
-      removing(parts, table.table, condition.reads, job.signal, () =>
-        deleteRows(parts, table, condition, job),
+      removing(parts, [table.table], condition.reads, job.signal, () =>
+        deleteRows(parts, table, condition.guardedSql, job),
       );
     return { rows_affected: await serviceLog.recording(operation, work, (rows) => ({ rows })) };
   };
   return jobs.start({ kind: 'delete_data', datasource, details: { delete_condition: condition.text }, run });
 }
 
-/** Counting tries the condition on every row first, so one that throws never becomes a stuck mutation. */
-async function deleteRows(
+/** Deletes from a datasource, and records that its views' targets may have rows that it lacks. Call it inside `removing`. */
+export async function deleteRows(
   parts: JobParts,
   table: TableName,
-  condition: Condition,
-  { id, signal }: JobRun,
+  condition: string,
+  job: JobRun,
 ): Promise<number> {
   const { engine } = parts;
+  const rows = await deleteWhere(engine, table, condition, job);
+  if (rows === 0) return rows;
+  await new RowRemovals(engine).record(table.table);
+  const isEmpty = async (): Promise<boolean> => (await countTableRows(engine, table)) === 0;
+  if (await isEmpty())
+    await holdWriters(parts, [table.table], async () => {
+      if (await isEmpty()) await new KeyGenerations(engine).forgetAll([table.table]);
+    });
+  return rows;
+}
+
+export async function countWhere(
+  engine: Engine,
+  table: TableName,
+  condition: string,
+  signal: AbortSignal,
+): Promise<number> {
   const { body } = await engine.query({ sql: countSql(table, condition), format: 'TabSeparated', signal });
-  const rows = Number(await bodyBytes(body));
+  return Number(await bodyBytes(body));
+}
+
+/** Counting tries the condition on every row first, so one that throws never becomes a stuck mutation. */
+export async function deleteWhere(
+  engine: Engine,
+  table: TableName,
+  condition: string,
+  { id, signal }: JobRun,
+): Promise<number> {
+  const rows = await countWhere(engine, table, condition, signal);
   if (rows === 0) return rows;
   await requireRoomToRewrite(engine, table);
   // The id is there for KILL to find.
-  const sql = `ALTER TABLE ${quoted(table)} DELETE WHERE ${condition.guardedSql} AND ${literal(id)} != ''`;
+  const sql = `ALTER TABLE ${quoted(table)} DELETE WHERE ${condition} AND ${literal(id)} != ''`;
   try {
     await engine.command({
       sql,
@@ -101,25 +128,19 @@ async function deleteRows(
     await engine.command({ sql: `KILL MUTATION WHERE ${own}` });
     throw error;
   }
-  await new RowRemovals(engine).record(table.table);
-  const isEmpty = async (): Promise<boolean> => (await countTableRows(engine, table)) === 0;
-  if (await isEmpty())
-    await holdWriters(parts, table.table, async () => {
-      if (await isEmpty()) await new KeyGenerations(engine).forgetAll([table.table]);
-    });
   return rows;
 }
 
 /** The writes that wait for room must not keep `work` from making it. */
-function holdWriters(
+export function holdWriters(
   { coordinator: { gate } }: JobParts,
-  table: string,
+  tables: readonly string[],
   work: () => Promise<void>,
 ): Promise<void> {
   return gate
-    .holdSettled([table], work)
+    .holdSettled(tables, work)
     .catch((error: unknown) =>
-      hasCode(error, 'disk_full') ? gate.hold([table], work) : Promise.reject(error),
+      hasCode(error, 'disk_full') ? gate.hold(tables, work) : Promise.reject(error),
     );
 }
 
@@ -140,21 +161,25 @@ async function requireRoomToRewrite(engine: Engine, { database, table }: TableNa
 }
 
 /** The tables in `reads` are locked too, so that the rows which were counted are the ones that go. */
-function removing<Result>(
+export function removing<Result>(
   { coordinator, runner }: JobParts,
-  table: string,
+  tables: readonly string[],
   reads: readonly string[],
   signal: AbortSignal,
   work: () => Promise<Result>,
 ): Promise<Result> {
-  return coordinator.locks.withLock(rowsLock(table), signal, () =>
-    coordinator.withTables([table, ...reads], signal, work).finally(() => runner.wrote([table])),
+  return coordinator.locks.withLock(tables.map(rowsLock), signal, () =>
+    coordinator.withTables([...tables, ...reads], signal, work).finally(() => runner.wrote(tables)),
   );
+}
+
+export function canDeleteFrom({ engine }: LiveTable): boolean {
+  return isMergeTree(engine) || engine === 'Join';
 }
 
 async function deletableTable(engine: Engine, name: string): Promise<LiveTable> {
   const table = await ownTable(engine, name);
-  if (isMergeTree(table.engine) || table.engine === 'Join') return table;
+  if (canDeleteFrom(table)) return table;
   throw wrongResourceType(`Rows cannot be deleted from "${name}", which is a ${table.engine} table`);
 }
 
@@ -162,6 +187,6 @@ async function ownTable(engine: Engine, table: string): Promise<LiveTable> {
   return requireOurs(await readLiveTable(engine, { database: engine.database, table }));
 }
 
-function countSql(table: TableName, { guardedSql }: Condition): string {
-  return `SELECT count() FROM ${quoted(table)} WHERE ${guardedSql}`;
+function countSql(table: TableName, condition: string): string {
+  return `SELECT count() FROM ${quoted(table)} WHERE ${condition}`;
 }

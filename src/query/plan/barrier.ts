@@ -1,5 +1,6 @@
 import type { TypedColumn } from '../../sql/column-type.js';
 import { identifier } from '../../sql/quote.js';
+import type { Replacement } from '../../sql/replace-tables.js';
 import { significantTokens, type Token } from '../../sql/tokenize.js';
 
 /**
@@ -13,12 +14,18 @@ const OUTLIVES_FILTER = /\b(?:LowCardinality|Dynamic|JSON)\b/;
 const CUTS_ROWS = /\b(?:limit|offset|fetch|top)\b/i;
 const SET_OPERATOR = /^(?:UNION|EXCEPT|INTERSECT)$/i;
 
-/** The rows of `sql`, with nothing of those that it hides left for a caller's SQL to run on. */
-export function behindBarrier(sql: string, columns: readonly TypedColumn[]): string {
-  const limited = `SELECT * FROM (\n${sql}\n) ${NO_LIMIT}`;
+/** The rows of `sql`, into which no condition is pushed. */
+export function withoutPushdown(sql: string): string {
+  return `SELECT * FROM (\n${sql}\n) ${NO_LIMIT}`;
+}
+
+/** The same rows, with nothing of those that are hidden left for the SQL around them to run on. */
+export function behindBarrier(replacement: Replacement, columns: readonly TypedColumn[]): Replacement {
+  const limited = withoutPushdown(replacement.sql);
   const names = new Set(columns.filter(({ type }) => OUTLIVES_FILTER.test(type)).map(({ name }) => name));
-  if (names.size === 0) return limited;
-  return `SELECT * REPLACE (${[...names].map(identifier).map(copyOf).join(', ')}) FROM (${limited})`;
+  const copies = [...names].map(identifier).map(copyOf).join(', ');
+  const sql = names.size === 0 ? limited : `SELECT * REPLACE (${copies}) FROM (${limited})`;
+  return { ...replacement, kind: 'view', sql };
 }
 
 /** An array is built value by value, so it has only what the visible rows hold, at any depth of the type. */

@@ -2,6 +2,7 @@ import type { TenantLimit } from '../../auth/tenant.js';
 import { stateDatabase } from '../../engine/state.js';
 import type { Pipe, PipeNode, Project } from '../../project/project.js';
 import { resolveFromNode, resolveQualified, resolveResource } from '../../project/resolve.js';
+import type { TypedColumn } from '../../sql/column-type.js';
 import { type Fragment, readFragment } from '../../sql/fragment.js';
 import type { TableName } from '../../sql/quote.js';
 import { type Replacement, replaceTables } from '../../sql/replace-tables.js';
@@ -16,6 +17,8 @@ import { DEFAULT_LIMITS, type Limits } from '../../template/budget.js';
 import type { Parameters } from '../../template/parameters.js';
 import { type Rendered, renderTemplate } from '../../template/render.js';
 import { TABLE_FUNCTIONS } from '../guard/allowed.js';
+import { aliasSecrets } from './alias-secrets.js';
+import { behindBarrier } from './barrier.js';
 import { FilteredReads, type FiltersOf } from './filtered-reads.js';
 import { refusePrintedNames } from './printed-names.js';
 import { withServiceFilters } from './service-reads.js';
@@ -45,7 +48,11 @@ export interface Restrictions {
   readonly tenant?: TenantLimit;
   /** It has a filter or a tenant, so a table that we overlook would be a leak. */
   readonly hidesRows?: boolean;
+  readonly barriers?: Barriers;
 }
+
+/** The `filteredTables` of an earlier expansion that are to be kept from the nodes' conditions, with their columns. */
+export type Barriers = ReadonlyMap<string, readonly TypedColumn[]>;
 
 /** A node's rendered SQL, and the tables that we found in it. */
 export interface ScannedNode {
@@ -65,6 +72,8 @@ export interface Expansion {
   readonly parametersRead: Set<string>;
   /** The token's conditions that the SQL holds. */
   readonly filters: Set<string>;
+  /** The SELECTs by which nodes read some rows of a table. */
+  readonly filteredTables: Set<string>;
   readonly assumed: TenantAssumptions;
   /** For the guard to confirm, where the token hides rows. */
   readonly scanned: ScannedNode[];
@@ -96,6 +105,7 @@ export class Expander {
     tableFunctions: [],
     parametersRead: new Set(),
     filters: new Set(),
+    filteredTables: new Set(),
     assumed: { haveColumn: [], areNoTables: [] },
     scanned: [],
   };
@@ -128,7 +138,7 @@ export class Expander {
     this.expansion.tableFunctions.push(...tableFunctions);
     let length = sql.length;
     const expanded = replaceTables(sql, tables, (reference) => {
-      const replacement = this.replace(reference, visit, names);
+      const replacement = this.withBarrier(this.replace(reference, visit, names));
       length += replacement?.sql.length ?? 0;
       if (length > this.limits.sqlBytes) {
         throw nodeError(visit, `The rendered SQL is larger than the limit of ${this.limits.sqlBytes} bytes`);
@@ -137,6 +147,13 @@ export class Expander {
     });
     visit.bindings.expanded.set(node, expanded);
     return expanded;
+  }
+
+  private withBarrier(replacement: Replacement | undefined): Replacement | undefined {
+    if (!replacement?.isFilteredTable) return replacement;
+    this.expansion.filteredTables.add(replacement.sql);
+    const columns = this.context.restrictions?.barriers?.get(replacement.sql);
+    return columns ? behindBarrier(replacement, columns) : replacement;
   }
 
   private read(visit: Visit): [Fragment, TableReferences] {
@@ -153,7 +170,8 @@ export class Expander {
       );
     if (this.context.restrictions?.hidesRows) this.expansion.scanned.push({ fragment, references });
     const confined = this.context.restrictions ? this.reads.confine(fragment, references) : fragment;
-    return [confined, confined === fragment ? references : findTableReferences(confined.tokens)];
+    const final = template?.secrets.length ? aliasSecrets(confined) : confined;
+    return [final, final === fragment ? references : findTableReferences(final.tokens)];
   }
 
   /** Whether a name is a node or a resource of the project, however it is spelt. */

@@ -9,6 +9,7 @@ export interface OutputFormat {
   readonly format: string;
   readonly contentType: string;
   readonly settings: QuerySettings;
+  readonly escapesFormulas?: boolean;
 }
 
 const TAB_SEPARATED = 'text/tab-separated-values; charset=utf-8';
@@ -59,6 +60,7 @@ const WHOLE_PLAIN_TABLE = {
 };
 
 const CSV_HEADER = '__tb__csv_header';
+const ESCAPE_FORMULAS = 'csv_escape_formulas';
 
 export function outputForExtension(extension: string, parameters: Parameters): OutputFormat {
   const format = EXTENSIONS.get(extension);
@@ -90,7 +92,10 @@ function outputOf(format: Format, parameters: Parameters): OutputFormat {
     const value = readFlag(parameters, name);
     if (value !== undefined) settings[name] = value;
   }
-  return { format, contentType: CONTENT_TYPES[format], settings };
+  const output = { format, contentType: CONTENT_TYPES[format], settings };
+  if (!readFlag(parameters, ESCAPE_FORMULAS)) return output;
+  if (format.startsWith('CSV')) return { ...output, escapesFormulas: true };
+  throw invalidParameter(ESCAPE_FORMULAS, `${ESCAPE_FORMULAS} applies only to CSV`);
 }
 
 function readFlag(parameters: Parameters, name: string): 0 | 1 | undefined {

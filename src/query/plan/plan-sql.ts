@@ -80,11 +80,7 @@ export async function planSql(
   for (const [reference, replacement] of replacements) {
     if ((replacement.kind !== 'view' && !replacement.isFilteredTable) || seesEverything(grant)) continue;
     const columns = await describe(replacement.sql, expander.expansion);
-    replacements.set(reference, {
-      ...replacement,
-      kind: 'view',
-      sql: behindBarrier(replacement.sql, columns),
-    });
+    replacements.set(reference, behindBarrier(replacement, columns));
   }
   expander.expansion.sql = replaceTables(guarded.sql, guarded.tables, (reference) =>
     replacements.get(reference),

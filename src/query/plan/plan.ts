@@ -8,7 +8,7 @@ import type { Pipe, PipeNode, Project } from '../../project/project.js';
 import type { Parameters } from '../../template/parameters.js';
 import type { SqlGuard } from '../guard/guard.js';
 import type { Caller } from '../run/runner.js';
-import { Expander, type ExpansionLimits } from './expand.js';
+import { type Barriers, Expander, type ExpansionLimits } from './expand.js';
 import type { OutputFormat } from './output.js';
 import type { Plan } from './query-plan.js';
 
@@ -26,6 +26,7 @@ export interface PlanOptions {
 export interface PlanRequest extends Holder {
   readonly parameters: Parameters;
   readonly output: OutputFormat;
+  readonly barriers?: Barriers;
 }
 
 /**
@@ -37,8 +38,7 @@ export class UncheckedPlan {
 
   async check(guard: SqlGuard, project: Project, caller: Caller): Promise<Plan> {
     const { expansion } = this.plan;
-    if (expansion.scanned.length + expansion.filters.size + expansion.assumed.haveColumn.length > 0)
-      await guard.expansion(expansion, project, caller);
+    await guard.expansion(expansion, project, caller);
     // A plan may be cached, and its tokens are many times the size of its SQL.
     expansion.scanned.length = 0;
     return this.plan;
@@ -58,7 +58,8 @@ export function planEndpoint(
   return new UncheckedPlan({ pipe, expansion: expander.expansion, output: request.output, warnings });
 }
 
-export function expanderFor({ project, grant, parameters }: PlanRequest, options: PlanOptions): Expander {
+export function expanderFor(request: PlanRequest, options: PlanOptions): Expander {
+  const { project, grant, parameters, barriers } = request;
   const tenant = tenantLimitOf({ grant, project });
   return new Expander({
     project,
@@ -70,6 +71,7 @@ export function expanderFor({ project, grant, parameters }: PlanRequest, options
       fixedParameters: (pipe) => fixedParametersOf(grant, project, pipe),
       filters: (name) => filtersOf(grant, project, name),
       tenant,
+      barriers,
       hidesRows: tenant !== undefined || hasFilters(grant),
     },
   });

@@ -2,6 +2,7 @@ import { filteredOutsideProject, type Holder, readsAnything } from '../../auth/a
 import { maySendClosedSql } from '../../auth/permissions.js';
 import { forbidden, invalidParameter } from '../../base/error.js';
 import type { Pipe, PipeNode } from '../../project/project.js';
+import type { TypedColumn } from '../../sql/column-type.js';
 import { isServiceDatasource } from '../../state/service-tables.js';
 import type { Parameters } from '../../template/parameters.js';
 import { renderTemplate } from '../../template/render.js';
@@ -10,7 +11,7 @@ import type { SqlGuard } from '../guard/guard.js';
 import { PROBE_LIMITS, refuseCostlyProbe, refuseLongProbe } from '../guard/probe.js';
 import { type CallerStatement, readStatement } from '../guard/trailing-clauses.js';
 import type { Caller } from '../run/runner.js';
-import type { Expansion } from './expand.js';
+import type { Barriers, Expansion } from './expand.js';
 import { type OutputFormat, outputForFormat } from './output.js';
 import { type PlanOptions, type PlanRequest, planEndpoint } from './plan.js';
 import { planSql } from './plan-sql.js';
@@ -48,6 +49,18 @@ export class Planner {
     return { ...plan, warnings: [...plan.warnings, ...warnings] };
   }
 
+  /**
+   * The same read, in which no condition of a pipe can run on a hidden row. Those conditions then use no index, so it
+   * is only for a read that has failed. Undefined if it would be no different.
+   */
+  async readBehindBarriers(read: Read, { expansion }: Plan): Promise<Plan | undefined> {
+    if (expansion.filteredTables.size === 0) return undefined;
+    const barriers = new Map<string, readonly TypedColumn[]>();
+    for (const sql of expansion.filteredTables)
+      barriers.set(sql, await this.guard.describe(sql, expansion, read.project, read.caller));
+    return this.plan(read, barriers);
+  }
+
   /** Warns of filters that match no table: a misspelt name restricts nothing. */
   private async checkFilteredNames(
     names: readonly string[],
@@ -66,11 +79,11 @@ export class Planner {
     return warnings;
   }
 
-  private async plan(read: Read): Promise<Plan> {
+  private async plan(read: Read, barriers?: Barriers): Promise<Plan> {
     const { project, grant, caller, parameters, pipe, sql } = read;
     const statement = sql === undefined ? undefined : await this.readCallerSql(sql, read);
     const output = read.output ?? outputForFormat(statement?.format ?? 'JSON', parameters);
-    const request = { project, grant, caller, parameters, output };
+    const request = { project, grant, caller, parameters, output, barriers };
     if (statement) return this.statement(statement, request, pipe);
     if (!pipe) throw invalidParameter('q', 'Send the SQL as the parameter q, or as the body');
     return planEndpoint(pipe, request, this.options).check(this.guard, project, caller);

@@ -9,6 +9,7 @@ import type { Expansion } from '../plan/expand.js';
 import type { Plan } from '../plan/query-plan.js';
 import { type Answer, toAnswer } from './answer.js';
 import { Bans } from './bans.js';
+import { escapeFormulas } from './escape-formulas.js';
 import { PendingResults } from './pending-results.js';
 import { QueryQueue, type QueueLimits } from './queue.js';
 import { ResultCache } from './result-cache.js';
@@ -105,7 +106,9 @@ export class QueryRunner {
       starting();
       [since, started] = [this.clock.now, performance.now()];
     });
-    const answer = toAnswer(this.pending.admit(caller.tokenName, result), plan.output.format);
+    const admitted = this.pending.admit(caller.tokenName, result);
+    const body = plan.output.escapesFormulas ? escapeFormulas(admitted.body) : admitted.body;
+    const answer = toAnswer({ ...admitted, body }, plan.output.format);
     if (this.cacheSeconds(plan) > 0) this.cache.set(key, { answer, since, started });
     return answer;
   }
@@ -170,7 +173,13 @@ export class QueryRunner {
 
 /** The key omits secrets: their values are the same for all callers, and their names are in the SQL. */
 function identify({ expansion, output, lowered }: Plan): Identity {
-  const how = JSON.stringify([output.format, output.settings, lowered, expansion.maxThreads]);
+  const how = JSON.stringify([
+    output.format,
+    output.settings,
+    output.escapesFormulas,
+    lowered,
+    expansion.maxThreads,
+  ]);
   return { key: how + expansion.sql, reads: readsOf(expansion) };
 }
 

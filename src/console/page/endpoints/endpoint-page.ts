@@ -6,7 +6,7 @@ import { resultChart } from '../chart/result-chart.js';
 import { count, counted, duration, size } from '../format.js';
 import type { Result } from '../result.js';
 import { linkTo } from '../route.js';
-import { codeBlock, Tabs } from '../ui/controls.js';
+import { button, codeBlock, Tabs } from '../ui/controls.js';
 import { fill, html } from '../ui/dom.js';
 import { badge, empty, failure, heading, loading, page, pending } from '../ui/parts.js';
 import { resultTable } from '../ui/table.js';
@@ -25,6 +25,7 @@ export class EndpointPage {
   private readonly tabs: Tabs;
   private readonly labels: readonly string[];
   private readonly statistics = html('p', { class: 'statistics row', role: 'status' });
+  private readonly download = button('Download CSV', () => this.saveCsv(), { class: 'quiet', hidden: true });
   private readonly state: URLSearchParams;
   /** As last sent. The form may have been edited since. */
   private values: Values;
@@ -53,7 +54,7 @@ export class EndpointPage {
       html(
         'section',
         { class: 'card', 'aria-label': 'Result' },
-        html('header', { class: 'row' }, list, this.statistics),
+        html('header', { class: 'row' }, list, this.statistics, this.download),
         panel,
       ),
     );
@@ -102,7 +103,9 @@ export class EndpointPage {
     this.form.markInvalid(
       'error' in outcome && outcome.error instanceof ApiError ? outcome.error.parameter : undefined,
     );
-    fill(this.statistics, ...('result' in outcome ? statisticsOf(outcome.result) : [badge('failed', 'bad')]));
+    if ('error' in outcome) fill(this.statistics, badge('failed', 'bad'));
+    else fill(this.statistics, ...statisticsOf(outcome.result));
+    this.download.hidden = 'error' in outcome;
     this.show();
   }
 
@@ -125,6 +128,21 @@ export class EndpointPage {
     if (label === 'Chart') return this.chartOf(outcome.result);
     if (outcome.result.rows.length === 0) return empty('No rows', 'Nothing matches these parameters.');
     return resultTable(outcome.result);
+  }
+
+  private async saveCsv(): Promise<void> {
+    try {
+      const csv = await this.context.api.csv(this.pipe.name, this.values);
+      // Without the byte order mark, Excel does not take it for UTF-8.
+      const href = URL.createObjectURL(new Blob(['\ufeff', csv], { type: 'text/csv' }));
+      html('a', { href, download: `${this.pipe.name}.csv` }).click();
+      URL.revokeObjectURL(href);
+    } catch (error) {
+      fill(
+        this.tabs.panel,
+        failure(error, () => this.show()),
+      );
+    }
   }
 
   private async renderedSql(): Promise<Node> {

@@ -3,6 +3,8 @@ import { seesEverything } from '../../../auth/visibility.js';
 import { GatewayError } from '../../../base/error.js';
 import type { Connectors } from '../../../connectors/connectors.js';
 import type { Ingestor } from '../../../ingest/ingestor.js';
+import type { Project } from '../../../project/project.js';
+import { tenancyOf } from '../../../project/tenancy.js';
 import type { QueryRunner } from '../../../query/run/runner.js';
 import { reply } from '../../reply.js';
 import type { RecordParts } from '../../request/record.js';
@@ -46,9 +48,15 @@ export function statusRoutes(parts: StatusParts): Route[] {
         user_email: '',
         scope: seesEverything(grant) ? 'admin' : 'user',
         main: null,
+        tenant_columns: tenantColumnsOf(parts.live.current),
       }),
     }),
   ];
+}
+
+function tenantColumnsOf(project: Project | undefined): string[] | undefined {
+  const tenancy = project && tenancyOf(project);
+  return tenancy && [...tenancy.columns];
 }
 
 /** Anyone may ask, so it names no table and no path. */

@@ -4,7 +4,7 @@ import { badScope, parseScope } from '../../../auth/static/scope-text.js';
 import type { TokenChanges } from '../../../auth/static/token-api.js';
 import { tenantText } from '../../../auth/tenant.js';
 import { type GatewayError, invalidParameter } from '../../../base/error.js';
-import { tenancyOf } from '../../../project/tenancy.js';
+import { requireTenancy } from '../../../project/tenancy.js';
 import { Repeated } from '../../../template/parameters.js';
 import { type RequestParameters, textOf } from '../../request/read-parameters.js';
 
@@ -50,8 +50,7 @@ function readTenant(parameters: RequestParameters, { project }: Grantor): string
   const tenant = tenantText(parameters.get('tenant'));
   if (tenant === undefined)
     throw badTokenParameter('tenant', 'must be a text that is not empty, or a whole number');
-  if (!tenancyOf(project))
-    throw badTokenParameter('tenant', 'needs a tenant column. Set PIPEGATE_TENANT_COLUMN');
+  requireTenancy(project);
   return tenant;
 }
 
