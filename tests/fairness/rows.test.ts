@@ -1,3 +1,4 @@
+import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { gzipSync } from 'node:zlib';
 import { beforeAll, expect, test } from 'vitest';
 import { startGateway } from '../support/gateway.js';
@@ -16,6 +17,10 @@ const post = (path, body) => gateway.call(path, { method: 'POST', body });
 const count = async () => (await gateway.call('/v0/sql?q=SELECT count() FROM events FORMAT CSV')).text;
 const SMALL = '{"id":1,"list":[]}';
 const rowOf = (values) => JSON.stringify({ id: 1, list: Array(values).fill('a') });
+const parquetOf = async (list) =>
+  (await post('/v0/sql', `SELECT 1 AS id, ${list} AS list FORMAT Parquet`)).bytes;
+const listOf = (list) =>
+  `arrayWithConstant(${list.length}, repeat(repeat('x', ${Math.ceil(list[0].length / 2)}), 2))`;
 const EVENTS = '/v0/events?name=events';
 const IMPORT = '/v0/datasources?name=events&mode=append';
 
@@ -26,6 +31,7 @@ test.each([
   ['a document', `${EVENTS}&format=json`, (row) => row],
   ['a file of lines', `${IMPORT}&format=ndjson`, (row) => `${SMALL}\n${row}\n`],
   ['a file with an array', `${IMPORT}&format=json`, (row) => `[${SMALL},${row}]`],
+  ['a Parquet file', IMPORT, (row) => parquetOf(listOf(JSON.parse(row).list))],
   [
     'a CSV file',
     `${IMPORT}&format=csv`,
@@ -39,11 +45,11 @@ test.each([
       [rowOf(1100), 'PIPEGATE_MAX_ROW_VALUES'],
       [JSON.stringify({ id: 1, list: ['x'.repeat(2 ** 20)] }), 'PIPEGATE_MAX_ROW_SIZE'],
     ]) {
-      const { status, json } = await post(path, bodyOf(row));
+      const { status, json } = await post(path, await bodyOf(row));
       expect([status, json.error]).toEqual([413, expect.stringContaining(limit)]);
     }
     expect(await count()).toBe(before);
-    expect((await post(path, bodyOf(rowOf(990)))).json).toMatchObject({ quarantined_rows: 0 });
+    expect((await post(path, await bodyOf(rowOf(990)))).json).toMatchObject({ quarantined_rows: 0 });
   },
 );
 
@@ -78,4 +84,20 @@ test.each([
   ],
 ])('%s, which would take long to give nothing, are refused', async (_, path, body, cause) => {
   expect((await post(path, body)).json.error).toContain(cause);
+});
+
+test('a Parquet string counts as the values that a column may find in it', async () => {
+  const { json } = await post(IMPORT, await parquetOf('toString(range(2000))'));
+  expect(json.error).toMatch(/PIPEGATE_MAX_ROW_VALUES.*row 1 of the file/);
+});
+
+test('a Parquet decoder that is killed fails only its own import', async () => {
+  const [large, small] = [await parquetOf('range(1000000)'), await parquetOf("['a']")];
+  const killFirst = ({ process: child }) => {
+    unsubscribe('child_process', killFirst);
+    child.once('spawn', () => child.kill('SIGKILL'));
+  };
+  subscribe('child_process', killFirst);
+  expect((await post(IMPORT, large)).json.error).toContain('ran out of memory');
+  expect((await post(IMPORT, small)).json.successful_rows).toBe(1);
 });

@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { invalidData } from '../../base/error.js';
+import { byteSet } from './byte-set.js';
 import { MAX_DEPTH, parseEvent } from './parse-json.js';
 import type { Row } from './row.js';
 import { type RowLimits, refuseLargeRow, safeLength } from './row-limits.js';
@@ -19,10 +20,10 @@ const OPEN_OBJECT = 0x7b;
 const CLOSE_OBJECT = 0x7d;
 const BYTES_BETWEEN_PAUSES = 2 * 2 ** 20;
 // A stretch with no row gives its reader no chance to pause, so it is passed over in a tight loop.
-const BLANKS = setOf(' \t\r\n\v\f');
+const BLANKS = byteSet(' \t\r\n\v\f');
 /** Rows of other white space, such as no-break spaces, are each read in the slow way. */
 const MAX_BLANK_ROWS = 100_000;
-const BLANKS_AND_COMMAS = setOf(' \t\r\n\v\f,');
+const BLANKS_AND_COMMAS = byteSet(' \t\r\n\v\f,');
 
 /** One row for each line that is not blank. */
 export function* decodeNdjson(body: Buffer): Generator<Row> {
@@ -80,10 +81,6 @@ function skip(body: Buffer, start: number, bytes: Uint8Array): number {
   let at = start;
   while (at < body.length && bytes[body[at] ?? 0] === 1) at++;
   return at;
-}
-
-function setOf(text: string): Uint8Array {
-  return Uint8Array.from({ length: 256 }, (_, byte) => Number(text.includes(String.fromCharCode(byte))));
 }
 
 /** One document. The elements of an array are read one by one, so that a bad one fails alone. */

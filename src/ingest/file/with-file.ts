@@ -13,7 +13,7 @@ export interface FileOptions extends CsvOptions {
   readonly encoding?: string;
   /** Applies both before and after gunzipping. */
   readonly maxBytes: number;
-  /** For a stranger's file of text. */
+  /** For a stranger's file. */
   readonly rowLimits?: RowLimits;
 }
 
@@ -25,7 +25,7 @@ export async function withFile<Result>(
 ): Promise<Result> {
   const { head, chunks } = await peek(decompress(source, options.maxBytes), 64);
   if (/^PAR[1E][^ -~]/.test(head.toString('latin1', 0, 5))) {
-    return (await import('./parquet-file.js')).withParquet(chunks, work);
+    return (await import('./parquet/parquet-file.js')).withParquet(chunks, options.rowLimits, work);
   }
   const startsAsJson = /^\s*(?:\{\s*["}]|\[\s*[{\]])/.test(
     head.toString('latin1').replace(/[\0\xbb\xbf\xef\xfe\xff]/g, ''),

@@ -1,7 +1,7 @@
 import type { FileMetaData, ParquetParsers, SchemaElement, SchemaTree } from 'hyparquet';
-import { parseEvent } from '../decode/parse-json.js';
-import { decodeUtf8 } from '../decode/unicode.js';
-import { ExactNumber, type RowValue } from '../decode/value.js';
+import { parseEvent } from '../../decode/parse-json.js';
+import { decodeUtf8 } from '../../decode/unicode.js';
+import { ExactNumber, type RowValue } from '../../decode/value.js';
 
 type ValueReader = (decoded: unknown) => RowValue;
 
