@@ -10,6 +10,8 @@ import { ask, startPipegate } from '../servers.js';
 
 const SITE = 'mock_site_uuid';
 const SITES = 100;
+/** A round is short, and differs from the next by as much as the target allows. */
+const ROUNDS = 30;
 
 export default async function declaredTenant(run) {
   const project = await downloadGhost(run);
@@ -48,10 +50,14 @@ export default async function declaredTenant(run) {
     for (const [, path] of paths) await ask(gateway, path, { token });
     return { value: performance.now() - started };
   };
-  const [baseline, measured] = await alternate(run, {
-    'no filter': timing(unfiltered),
-    pipegate: timing(filtered),
-  });
+  const [baseline, measured] = await alternate(
+    run,
+    {
+      'no filter': timing(unfiltered),
+      pipegate: timing(filtered),
+    },
+    { rounds: run.quick ? 1 : ROUNDS },
+  );
   const work = `Ghost's ${paths.length} endpoints for a declared tenant`;
   return [
     { work: `${work}, one after another`, unit: 'ms', measured, baseline, target: atMost(1.1) },

@@ -61,12 +61,9 @@ export function hasFilters({ scopes }: Grant): boolean {
 }
 
 /** Whether a filter, a fixed parameter or a tenant of its own keeps the token to some of the rows. */
-export function isConfined({ kind, tenant, scopes }: Grant): boolean {
-  if (kind === 'static' && tenant !== undefined) return true;
-  return scopes.some(
-    (scope) =>
-      filterOf(scope) !== undefined || ('fixedParameters' in scope && scope.fixedParameters.size > 0),
-  );
+export function isConfined(grant: Grant): boolean {
+  if (hasFilters(grant) || (grant.kind === 'static' && grant.tenant !== undefined)) return true;
+  return grant.scopes.some((scope) => 'fixedParameters' in scope && scope.fixedParameters.size > 0);
 }
 
 export function isAdmin(grant: Grant): boolean {

@@ -57,7 +57,7 @@ async function startScheduled(parts: JobParts, job: PipeJob, project: Project): 
   if (recent.some(({ status }) => UNFINISHED.includes(status))) return;
   // Rendered inside the job, where a missing parameter becomes an error that someone can see.
   await enqueue(parts, { ...job, details: { ...job.details, scheduled: true } }, ({ id, signal }) => {
-    const caller = { requestId: id, tokenName: ADMIN_GRANT.name, signal };
+    const caller = { requestId: id, share: ADMIN_GRANT.name, signal };
     return render(parts, job.pipe, { project, grant: ADMIN_GRANT, caller }, new Map());
   });
 }

@@ -17,7 +17,7 @@ const JOIN_GET = /^joinGet/i;
 export function findIndirectReads(tokens: readonly Token[], references: TableReferences): IndirectReads {
   const mayReadAnyTable = references.tableFunctions.some((name) => READS_TABLES.test(name));
   const reads: IndirectReads = { names: [], mayReadAnyTable };
-  const known = new Set([...references.tables, ...references.withReferences].map(({ start }) => start));
+  const known = startsOf(references);
   /** The text before each bracket that is still open. */
   const calls: string[] = [];
   for (const [at, token] of tokens.entries()) {
@@ -45,7 +45,7 @@ export function findAliased(
   references: TableReferences,
   aliases: readonly string[],
 ): string[] {
-  const known = new Set([...references.tables, ...references.withReferences].map(({ start }) => start));
+  const known = startsOf(references);
   const [wanted, found] = [new Set(aliases), [] as string[]];
   for (const alias of wanted) {
     for (const [at, token] of tokens.entries()) {
@@ -62,6 +62,10 @@ export function findAliased(
     }
   }
   return found;
+}
+
+function startsOf({ tables, withReferences }: TableReferences): Set<number> {
+  return new Set([...tables, ...withReferences].map(({ start }) => start));
 }
 
 function textOf(token: Token | undefined): string {

@@ -45,7 +45,7 @@ describe.for(engineKinds.filter(({ skip }) => !skip))('changing rows on the $eng
 
   async function replace(name, values, text) {
     const { services } = gateway.gateway;
-    const caller = { requestId: 'test', tokenName: 'test', signal: new AbortController().signal };
+    const caller = { requestId: 'test', share: 'test', signal: new AbortController().signal };
     const asker = { grant: ADMIN_GRANT, project: services.project(), caller };
     return replaceRows(
       services,

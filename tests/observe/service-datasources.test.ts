@@ -174,7 +174,7 @@ for (const { engine, skip } of engineKinds) {
       const read = {
         project: project(),
         grant: { kind: 'static', id: 'id', name: 'name', scopes: [{ type }] },
-        caller: { requestId: 'id', tokenName: 'name', signal: new AbortController().signal },
+        caller: { requestId: 'id', share: 'name', signal: new AbortController().signal },
         parameters: new Map(),
         sql: 'SELECT * FROM organization.pipe_stats_rt',
       };

@@ -76,7 +76,7 @@ export async function checkApiDatafile(
   if (!datasource) throw refusal('this name');
   checkPlainParts(datasource);
   const expressions = ['1', ...expressionsOf(datasource).map(asFragment)];
-  const caller = { requestId: randomUUID(), tokenName: 'datasources', signal: new AbortController().signal };
+  const caller = { requestId: randomUUID(), share: 'datasources', signal: new AbortController().signal };
   const { tables, ambiguousNames } = await guard.select(`SELECT ${expressions.join(', ')}`, project, caller);
   if (tables.length + ambiguousNames.length > 0) throw refusal('an expression that reads a table');
 }

@@ -38,7 +38,7 @@ export function callerOf(context: RequestContext): Caller {
   const { id, grant, tenant } = context.get('state');
   return {
     requestId: id,
-    tokenName: tenant === undefined ? (grant?.name ?? '') : `\0${tenant}`,
+    share: tenant === undefined ? (grant?.name ?? '') : `\0${tenant}`,
     signal: context.req.raw.signal,
   };
 }

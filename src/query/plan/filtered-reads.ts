@@ -1,6 +1,5 @@
 import { GatewayError } from '../../base/error.js';
 import { remember } from '../../base/remember.js';
-import { findDatasource, findPipe } from '../../project/find.js';
 import type { Project } from '../../project/project.js';
 import { type Fragment, readFragment } from '../../sql/fragment.js';
 import { findIndirectReads } from '../../sql/indirect-reads.js';
@@ -9,7 +8,7 @@ import { type Replacement, renameWithNames } from '../../sql/replace-tables.js';
 import type { TableReference, TableReferences } from '../../sql/table-references.js';
 import { filterResult } from './barrier.js';
 import { renderFilter } from './row-filter.js';
-import { type SourceTable, sourceTableOf } from './source-table.js';
+import { datasourceBehind, type SourceTable, sourceTableOf } from './source-table.js';
 import { OWN_ROWS, type TenantReads } from './tenant-reads.js';
 
 /** The conditions on the rows of a pipe, a datasource, or an outside `table` or `database.table`. */
@@ -100,14 +99,12 @@ export class FilteredReads {
     return this.hasFilter(sourceTableOf(text, this.project, this.database));
   }
 
-  private filtersOn({ database, name, datasource }: SourceTable): readonly string[] {
+  private filtersOn(table: SourceTable): readonly string[] {
+    const { database, name, datasource } = table;
     if (datasource) return this.filtersOf(datasource.name);
     if (database !== this.database) return this.filtersOf(`${database}.${name}`);
-    const role = findPipe(this.project, name)?.role;
-    if (role?.type !== 'materialized') return this.filtersOf(name);
-    // In ClickHouse, a materialized view's name gives the rows of its target.
-    const target = findDatasource(this.project, role.target)?.name ?? role.target;
-    return [...this.filtersOf(name), ...this.filtersOf(target)];
+    const target = datasourceBehind(table, this.project, this.database);
+    return [...this.filtersOf(name), ...(target ? this.filtersOf(target.name) : [])];
   }
 
   private conditionOf(filters: readonly string[]): string {

@@ -1,7 +1,6 @@
 import { closedTable, requireTenant, type TenantLimit, tenantRowsOf } from '../../auth/tenant.js';
 import { GatewayError } from '../../base/error.js';
 import { stateDatabase } from '../../engine/state.js';
-import { findDatasource, findPipe } from '../../project/find.js';
 import type { Datasource, Project } from '../../project/project.js';
 import { tenantColumnOf } from '../../project/tenancy.js';
 import type { Fragment } from '../../sql/fragment.js';
@@ -10,7 +9,7 @@ import { identifier, literal, type TableName } from '../../sql/quote.js';
 import type { TableReferences } from '../../sql/table-references.js';
 import { isNameToken, unquote } from '../../sql/unquote.js';
 import { HARMLESS_SYSTEM_TABLES, TABLE_FUNCTIONS } from '../guard/allowed.js';
-import { type SourceTable, sourceTableOf } from './source-table.js';
+import { datasourceBehind, type SourceTable, sourceTableOf } from './source-table.js';
 
 /** The alias by which a tenant's condition names its table, so that no alias around it can stand for the column. */
 export const OWN_ROWS = identifier('own rows');
@@ -97,11 +96,8 @@ export class TenantReads {
     return sourceTableOf(text, this.project, this.database);
   }
 
-  /** In ClickHouse, a materialized view's name gives the rows of its target. */
-  private datasourceOf({ database, name, datasource }: SourceTable): Datasource | undefined {
-    if (datasource || database !== this.database) return datasource;
-    const role = findPipe(this.project, name)?.role;
-    return role?.type === 'materialized' ? findDatasource(this.project, role.target) : undefined;
+  private datasourceOf(table: SourceTable): Datasource | undefined {
+    return datasourceBehind(table, this.project, this.database);
   }
 
   private isShared(table: SourceTable): boolean {

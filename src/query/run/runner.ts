@@ -27,7 +27,7 @@ export interface RunnerOptions {
 export interface Caller {
   readonly requestId: string;
   /** Whose share the work counts against: the token's name, or its tenant after a NUL. */
-  readonly tokenName: string;
+  readonly share: string;
   /** Aborted when the caller hangs up. */
   readonly signal: AbortSignal;
 }
@@ -106,7 +106,7 @@ export class QueryRunner {
       starting();
       [since, started] = [this.clock.now, performance.now()];
     });
-    const admitted = this.pending.admit(caller.tokenName, result);
+    const admitted = this.pending.admit(caller.share, result);
     const body = plan.output.escapesFormulas ? escapeFormulas(admitted.body) : admitted.body;
     const answer = toAnswer({ ...admitted, body }, plan.output.format);
     if (this.cacheSeconds(plan) > 0) this.cache.set(key, { answer, since, started });
@@ -116,13 +116,13 @@ export class QueryRunner {
   /** Waits for its turn, and runs it again if another query's restart of the engine cuts it off. */
   private send(
     query: Query,
-    { tokenName, signal }: Caller,
+    { share, signal }: Caller,
     plan?: Plan,
     starting?: () => void,
   ): Promise<QueryResult> {
-    const suspect = { caller: tokenName, sql: query.sql, plan };
+    const suspect = { caller: share, sql: query.sql, plan };
     this.bans.refuse(suspect);
-    return this.queue.run(tokenName, signal, async (keepUntil) => {
+    return this.queue.run(share, signal, async (keepUntil) => {
       const onStopping: Query['onStopping'] = (ended) =>
         keepUntil(ended.then((how) => how === 'restarted' && this.bans.add(suspect)));
       starting?.();

@@ -39,7 +39,7 @@ export function eventsRoute(parts: EventParts): Route {
       const idempotencyKey = readIdempotencyKey(context, grant);
       const tenant = resource && tenantOfAppend(viewer, resource);
       const input = { format, tenant, importId: state.id, idempotencyKey, maySpool: !wait, onOutcome };
-      const { datasource, counts } = await budget.within(viewer.caller.tokenName, async (reserve) => {
+      const { datasource, counts } = await budget.within(viewer.caller.share, async (reserve) => {
         const sent = await readBody(context, limits.eventsBytes, reserve);
         const encoding = context.req.header('content-encoding');
         const body = await decompress(sent, encoding, limits.eventsBytes, reserve);
