@@ -105,7 +105,8 @@ export function tenantRowsIn(column: Pick<Column, 'name' | 'type'>, id: string):
  * in which two texts may become one value.
  */
 export function canHold({ name, parameters }: ColumnType, id: string): boolean | undefined {
-  if (name === 'String' || name === 'FixedString') return true;
+  if (name === 'String') return true;
+  if (name === 'FixedString') return Buffer.byteLength(id) <= Number(parameters[0]?.text);
   if (name === 'UUID') return UUID.test(id);
   if (name.startsWith('Enum')) return parameters.some(({ text }) => text === id);
   const [, unsigned, bits] = /^(U?)Int(\d+)$/.exec(name) ?? [];

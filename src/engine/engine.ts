@@ -91,8 +91,8 @@ export interface QueryResult extends Summary {
 /** A large result, waiting in a temporary file. Call exactly one of the two methods, once. */
 export interface SpooledBody {
   readonly length: number;
-  /** The stream adds bytes to those of the file, so its length is not known. */
-  readonly isLonger?: boolean;
+  /** The stream is made from files of `length` bytes, and may be longer or shorter. */
+  readonly isLengthRough?: boolean;
   /** The file is freed when the stream ends or is destroyed. */
   stream(): Readable;
   discard(): void;

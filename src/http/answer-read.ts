@@ -1,4 +1,4 @@
-import { EngineError } from '../engine/engine-error.js';
+import { hasFailure } from '../engine/engine-error.js';
 import type { WarnRarely } from '../observe/warn-rarely.js';
 import type { Planner, Read } from '../query/plan/planner.js';
 import type { Plan } from '../query/plan/query-plan.js';
@@ -34,7 +34,7 @@ export async function answerRead(
     answer = await parts.runner.run(plan, caller).catch(async (error: unknown) => {
       // The fault may lie in a row that the token cannot see, which must neither show nor stand in its way.
       const again =
-        mayBeFaultOfRow(error) && (await parts.planner.readBehindBarriers({ caller, ...read }, plan));
+        hasFailure(error, 'failed') && (await parts.planner.readBehindBarriers({ caller, ...read }, plan));
       if (!again) throw error;
       return parts.runner.run(again, caller);
     });
@@ -44,14 +44,6 @@ export async function answerRead(
   const held = context.req.method === 'POST' ? undefined : context.req.header('if-none-match');
   if (holdsAnswer(state, answer, held)) return replyEmpty(context, 304);
   return reply(context, answer.body, plan.output.contentType);
-}
-
-function mayBeFaultOfRow(error: unknown): boolean {
-  return (
-    error instanceof EngineError &&
-    error.failure === 'failed' &&
-    error.exception?.name !== 'MEMORY_LIMIT_EXCEEDED'
-  );
 }
 
 export function noteRead(state: RequestState, record: ReadRecord & { plan: Plan }, parts: ReadParts): void {

@@ -38,7 +38,7 @@ export function reply(
     if (!compress) return new Response(body, { status, headers });
     return gzipOnce(body).then((bytes) => new Response(bytes, { status, headers }));
   }
-  if (!compress && !body.isLonger) headers['Content-Length'] = String(body.length);
+  if (!compress && !body.isLengthRough) headers['Content-Length'] = String(body.length);
   return new Response(streamOf(context, body, compress), { status, headers });
 }
 

@@ -33,7 +33,7 @@ async function planOf(expansion: Expansion, { caller }: Viewer, { runner }: Meta
   if (hasSecrets && usesExternalSource(expansion)) return NO_PLAN;
   try {
     // As a subquery, the text cannot be taken for options of EXPLAIN.
-    return await runner.lookUp(`EXPLAIN SELECT * FROM (\n${expansion.sql}\n)`, 'TSVRaw', caller, secrets);
+    return await runner.lookUp(`EXPLAIN SELECT * FROM (\n${expansion.sql}\n)`, 'TSVRaw', caller, { secrets });
   } catch (error) {
     if (hasSecrets && hasFailure(error, 'failed')) return NO_PLAN;
     throw error;

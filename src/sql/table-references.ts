@@ -41,6 +41,7 @@ const CLAUSES_AFTER_FROM = new Set(
     ' ',
   ),
 );
+const AFTER_OPERAND = new Set('IS IN NOT AND OR BETWEEN LIKE ILIKE WHEN THEN ELSE END'.split(' '));
 const NOT_ALIASES = new Set([
   ...CLAUSES_AFTER_FROM,
   ...'SELECT FINAL SAMPLE OFFSET FETCH WITH ON USING JOIN ARRAY GLOBAL LOCAL NATURAL PASTE'.split(' '),
@@ -163,6 +164,10 @@ class ReferenceScanner {
     if (clause !== 'select' && clause !== 'start' && clause !== 'with') return false;
     if (this.keyword(at - 1) === 'DISTINCT' && ['IS', 'NOT'].includes(this.keyword(at - 2))) return false;
     if (['FROM', 'AS'].includes(this.keyword(at + 1))) return false;
+    if (this.keyword(at - 1) === 'SELECT' && !this.isAlias(at - 1)) return false;
+    const before = this.tokens[at - 1];
+    const followsValue = before && (endsValue(before) || before.text === '*' || this.isAlias(at - 1));
+    if (!followsValue && AFTER_OPERAND.has(this.keyword(at + 1))) return false;
     return (
       isNameToken(this.tokens[at + 1]) || this.text(at + 1) === '(' || this.tokens[at + 1]?.kind === 'string'
     );

@@ -40,6 +40,11 @@ const FILTERED = {
   keyword_alias: 'SELECT n.note AS note FROM words AS array JOIN notes n ON 1 = 1',
   alias_called_as: 'SELECT note FROM (SELECT note, 1 AS as FROM notes)',
   array_after_in: `WITH ['mine', '${MARK}'] AS list SELECT note FROM notes WHERE note IN list`,
+  with_and_union: 'WITH a AS (SELECT note FROM notes) SELECT note FROM a UNION DISTINCT SELECT note FROM a',
+  between: 'SELECT note FROM notes WHERE (SELECT count() FROM notes) BETWEEN 1 AND 3',
+  lambda: "SELECT note FROM notes WHERE arrayExists(x -> equals(toString(x), '1') AND x > 0, [1])",
+  called_from:
+    "SELECT if(from IN ('1', '2') AND from IS NOT NULL, note, '') AS note FROM (SELECT note, '1' AS from FROM notes)",
   beside_shared:
     "SELECT note FROM notes, words, outside.words w, numbers(1) WHERE joinGet('pipegate.open_lookup', 'note', 'k') = ''",
 };
@@ -53,6 +58,9 @@ const REFUSED = {
   overlooked:
     'SELECT n.note AS note FROM (SELECT 1 AS array) a JOIN words ON 1 = array JOIN notes n ON 1 = 1',
   in_function: `SELECT if(in(('globex', '${MARK}'), notes), '${MARK}', '') AS note`,
+  named_lambda: 'WITH (a, b) -> 1 AS equals SELECT note FROM notes',
+  lambda_called_and: 'WITH lambda(tuple(a, b), 1) AS `and` SELECT note FROM notes',
+  sql_in_setting: "SELECT note FROM notes SETTINGS additional_table_filters = {'words': '1'}",
   merged: "SELECT note FROM merge('pipegate', '^notes$')",
   join_get: "SELECT joinGet('pipegate.lookup', 'note', 'globex') AS note",
   dictionary: "SELECT dictGet('outside.names', 'note', 'globex') AS note",
@@ -71,6 +79,7 @@ const files = {
   'fixtures/settings.ndjson': '{"format":"open"}',
   'nested.datasource': table('site String `json:$.site.id`, label String `json:$.site.name`'),
   'named.datasource': table("site Enum8('globex' = 1, 'acme' = 2), note String"),
+  'short.datasource': table('site FixedString(4), note String'),
   'floating.datasource': table('site Float32, note String'),
   'parsed.datasource': table('site String, n LowCardinality(String)'),
   'fixtures/parsed.ndjson': '{"site":"acme","n":"1"}\n{"site":"globex","n":"one"}',
@@ -100,7 +109,7 @@ const files = {
 };
 const SCOPES = [
   ...[...Object.keys(pipes), 'count_notes', 'choose', 'parse'].map((name) => reads(name)),
-  ...['notes', 'words', 'untenanted', 'numbered', 'named', 'floating', 'nested', 'inbox'].flatMap(
+  ...['notes', 'words', 'untenanted', 'numbered', 'named', 'floating', 'short', 'nested', 'inbox'].flatMap(
     (resource) => [
       { type: 'DATASOURCES:READ', resource },
       { type: 'DATASOURCES:APPEND', resource },
@@ -192,6 +201,16 @@ describe.for(engineKinds.filter(({ skip }) => !skip))(
         await append('named', 'acme'),
         await append('floating', 7),
       ]).toEqual([403, 202, 403]);
+    });
+
+    test('must fit a column of fixed length', async () => {
+      const append = async (token) => (await post('/v0/events?name=short', token, '{"note":""}')).status;
+      expect([await append(acme), await append(globex)]).toEqual([202, 403]);
+    });
+
+    test("holds in a caller's WITH that each branch of a UNION reads", async () => {
+      const q = 'WITH a AS (SELECT note FROM notes) SELECT note FROM a UNION ALL SELECT note FROM a';
+      expect((await sql(q, acme)).text).toBe('mine\nmine\n');
     });
 
     test('is filled in its own column alone', async () => {

@@ -1,3 +1,4 @@
+import { hash } from 'node:crypto';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { ADMIN_TOKEN, engineKinds, pipe, reads, sign, startGateway } from '../support/gateway.js';
 
@@ -27,6 +28,11 @@ const SUMMED = {
 };
 const KEY = "{{tb_secret('KEY')}}";
 const UNNAMED = [
+  `SELECT CASE WHEN from > 0 THEN length(${KEY}) END FROM (SELECT 1 AS from) ORDER BY 1 AS o`,
+  `FROM events SELECT length(${KEY}) ORDER BY tenant AS a SETTINGS log_comment = ${KEY}`,
+  `SELECT * REPLACE cityHash64(n, ${KEY}) AS n APPLY toString FROM view(SELECT length(${KEY}) AS n)`,
+  `SELECT grouping(cityHash64(${KEY}, tenant)) FROM events GROUP BY ROLLUP(cityHash64(${KEY}, tenant))`,
+  `SELECT length(${KEY}) FROM values('k String', ${KEY})`,
   `SELECT length(${KEY}), length(${KEY}) + 1 AS named, 'a' IN (${KEY}, 'b')`,
   `SELECT * FROM (SELECT CAST(${KEY} AS String) = '' FROM numbers(1)) UNION ALL SELECT ${KEY} = 'a'`,
   `SELECT hex(SHA256(concat(tenant, ${KEY}))), count() FROM events GROUP BY hex(SHA256(concat(tenant, ${KEY})))`,
@@ -41,6 +47,9 @@ const files = {
       `probing_${at}.pipe`,
       pipe(`SELECT tenant FROM events WHERE ${probe(text)} != 'a'`),
     ]),
+  ),
+  'large.pipe': pipe(
+    '%\nSELECT arrayJoin(range({{UInt32(n)}})) AS n FROM events WHERE NOT throwIf(plain = {{String(page)}}){% if defined(cut) %} LIMIT 1{% end %}',
   ),
   'parsing.pipe': pipe("%\nSELECT tenant FROM events WHERE NOT throwIf(plain = {{String(page)}}, 'Found')"),
   'events.datasource': `SCHEMA >\n    tenant String,\n${Object.entries(COLUMNS)
@@ -97,6 +106,23 @@ describe.for(engineKinds.filter(({ skip }) => !skip))('on the $engine engine', (
     for (const query of ['page=/plan', 'page=/plan&q=SELECT * FROM _'])
       expect((await call(query)).data).toEqual([{ tenant: 'acme' }]);
   });
+
+  test.each(['n=2', 'n=2&cut=1', 'n=400000'])(
+    'a read that is run again has the same reply: %s',
+    async (query) => {
+      const call = async (page) => {
+        const path = `/v0/pipes/large.json?${query}&page=${page}`;
+        const { text, headers } = await gateway.call(path, { token: sign([FILTER, reads('large')]) });
+        return [
+          hash('sha256', text.slice(0, text.indexOf('"statistics"'))),
+          headers.get('etag'),
+          text.endsWith('}\n}\n'),
+        ];
+      };
+      const [again, once] = [await call('/plan'), await call('/none')];
+      expect([again, once[2]]).toEqual([once, true]);
+    },
+  );
 
   test.each(UNNAMED)('no column is named after a secret: %s', async (each) => {
     const name = `unnamed_${UNNAMED.indexOf(each)}`;

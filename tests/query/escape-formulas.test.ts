@@ -2,10 +2,11 @@ import { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import fc from 'fast-check';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { escapeFormulas } from '../../src/query/run/escape-formulas.js';
+import { rewriteResult } from '../../src/query/run/rewrite-result.js';
 import { pipe, startGateway } from '../support/gateway.js';
 
 test('only the texts that start a formula change, wherever the chunks end', async () => {
+  const escapeFormulas = (body) => rewriteResult(body, { escapesFormulas: true });
   const cell = fc.oneof(fc.integer(), fc.string({ unit: fc.constantFrom(...'=+-@\t\r\n＝＠，",a ') }));
   const csvOf = (rows, change) =>
     rows

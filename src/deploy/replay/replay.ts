@@ -156,7 +156,7 @@ class Replay {
       const admin = { project, grant: ADMIN_GRANT, caller: this.request.caller };
       expansion = await planner.pipe(admin, readableEndpoint(admin, name), parameters);
       const { sql, secrets } = expansion;
-      return { expansion, result: await runner.lookUp(sql, RESULT_FORMAT, admin.caller, secrets) };
+      return { expansion, result: await runner.lookUp(sql, RESULT_FORMAT, admin.caller, { secrets }) };
     } catch (error) {
       // A gateway that is busy or cut off says nothing of the definition.
       if (!(error instanceof GatewayError) || [429, 499, 503].includes(error.status)) throw error;

@@ -23,6 +23,7 @@ const BYTES_BETWEEN_PAUSES = 2 * 2 ** 20;
 const BLANKS = byteSet(' \t\r\n\v\f');
 /** Rows of other white space, such as no-break spaces, are each read in the slow way. */
 const MAX_BLANK_ROWS = 100_000;
+const UP_TO_SPACE = new Uint8Array(256).fill(1, 0, SPACE + 1);
 const BLANKS_AND_COMMAS = byteSet(' \t\r\n\v\f,');
 
 /** One row for each line that is not blank. */
@@ -47,7 +48,7 @@ export async function refuseLargeRows(
 ): Promise<void> {
   const window = safeLength(limits);
   if (body.length <= window) return;
-  const first = body.findIndex((byte) => byte > SPACE);
+  const first = skip(body, 0, UP_TO_SPACE);
   if (format === 'json' && body[first] !== OPEN_ARRAY) return refuseLargeRow(body, limits);
   const lineEnd = lineEndOf(body);
   const endOfRows = (start: number): number | undefined => {
@@ -85,7 +86,7 @@ function skip(body: Buffer, start: number, bytes: Uint8Array): number {
 
 /** One document. The elements of an array are read one by one, so that a bad one fails alone. */
 export function* decodeJson(body: Buffer): Generator<Row> {
-  const first = body.findIndex((byte) => byte > SPACE);
+  const first = skip(body, 0, UP_TO_SPACE);
   if (body[first] === OPEN_ARRAY) return yield* readElements(body.subarray(first + 1));
   const row = readEvent(body, 0, body.length, false);
   if (row) yield row;
@@ -104,7 +105,7 @@ function* readElements(body: Buffer): Generator<Row> {
     start = end + 1;
   }
   const rest = body.subarray(start);
-  if (rest.some((byte) => byte > SPACE)) yield unreadable(rest, 'Text follows the array');
+  if (skip(rest, 0, UP_TO_SPACE) < rest.length) yield unreadable(rest, 'Text follows the array');
 }
 
 /** The comma or bracket that ends the element at `start`. */

@@ -12,7 +12,7 @@ export interface ArchivedFile {
 export function archiveOf(files: readonly ArchivedFile[]): SpooledBody {
   return {
     length: files.reduce((sum, { body }) => sum + body.length, 0),
-    isLonger: true,
+    isLengthRough: true,
     discard: () => discardFiles(files),
     stream() {
       const { readable, controller } = createTarPacker();

@@ -33,6 +33,8 @@ export interface GuardedSql {
   readonly ambiguousNames: readonly string[];
 }
 
+/** Otherwise the tree has a copy of a WITH in each branch of a UNION, and so more tables than the text. */
+const AS_WRITTEN = { enable_global_with_statement: 0 };
 const MAX_CACHED_CHARACTERS = 4 * 1024 * 1024;
 /** A table outside the project can be altered with no deployment. */
 const COLUMNS_TTL_MS = 10_000;
@@ -104,7 +106,7 @@ export class SqlGuard {
     if (known) return known;
     await this.expansion(expansion, project, caller);
     const rows: TypedColumn[] = JSON.parse(
-      await this.runner.lookUp(describeSql(sql), 'JSON', caller, expansion.secrets),
+      await this.runner.lookUp(describeSql(sql), 'JSON', caller, { secrets: expansion.secrets }),
     ).data;
     const columns = rows.map(({ name, type }) => ({ name, type }));
     cache.set(key, columns);
@@ -178,7 +180,7 @@ export class SqlGuard {
   /** These queries hold only the caller's own text, so the caller may see ClickHouse's syntax error. */
   private async lookUp(sql: string, format: string, caller: Caller): Promise<string> {
     try {
-      return await this.runner.lookUp(sql, format, caller);
+      return await this.runner.lookUp(sql, format, caller, { settings: AS_WRITTEN });
     } catch (error) {
       if (!(error instanceof EngineError) || error.exception?.name !== 'SYNTAX_ERROR') throw error;
       if (sql.startsWith('EXPLAIN'))

@@ -1,10 +1,14 @@
 import { hash } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import { GatewayError } from '../../base/error.js';
+import { identifier } from '../../sql/quote.js';
+import { replaceTables } from '../../sql/replace-tables.js';
 import type { Token } from '../../sql/tokenize.js';
 import type { ScannedNode } from '../plan/expand.js';
 import type { Caller, QueryRunner } from '../run/runner.js';
 
+/** It takes the place of each table that we found. */
+const MARKER = 'found table';
 const TABLE = /^ *TableIdentifier (.*?)(?: \(alias .*\))?(?: \(children \d+\))?$/gm;
 const TABLE_FUNCTION = /^ *TableExpression .*\n *Function (\S+)/gm;
 
@@ -24,16 +28,14 @@ export class NodeParses {
   ): Promise<void> {
     const key = shapeOf(fragment.tokens);
     if (this.confirmed.get(key)) return;
-    const dump = await this.runner.lookUp(
-      `EXPLAIN AST SELECT * FROM (\n${fragment.sql}\n)`,
-      'TSVRaw',
-      caller,
-      secrets,
+    const found = [...references.tables, ...references.withReferences].filter(
+      ({ position }) => position === 'from',
     );
-    const tables = [...references.tables, ...references.withReferences]
-      .filter(({ position }) => position === 'from')
-      .map(({ database, name }) => (database === undefined ? name : `${database}.${name}`));
-    if (!isWithin(dump, TABLE, tables) || !isWithin(dump, TABLE_FUNCTION, references.tableFunctions))
+    const marked = replaceTables(fragment.sql, found, () => ({ kind: 'table', sql: identifier(MARKER) }));
+    const dump = await this.runner.lookUp(`EXPLAIN AST SELECT * FROM (\n${marked}\n)`, 'TSVRaw', caller, {
+      secrets,
+    });
+    if (!isWithin(dump, TABLE, [MARKER]) || !isWithin(dump, TABLE_FUNCTION, references.tableFunctions))
       throw new GatewayError(
         'filter_not_applicable',
         "The pipe reads a table where the token's filter or tenant cannot follow. Put backticks round its names that are also keywords.",
@@ -42,13 +44,10 @@ export class NodeParses {
   }
 }
 
-/** Whether each name that `pattern` finds is among `known`, as many times. */
+/** Whether each name that `pattern` finds is among `known`. */
 function isWithin(dump: string, pattern: RegExp, known: readonly string[]): boolean {
-  const left = known.map((name) => name.toLowerCase());
-  return [...dump.matchAll(pattern)].every(([, name = '']) => {
-    const at = left.indexOf(name.toLowerCase());
-    return at >= 0 && left.splice(at, 1).length > 0;
-  });
+  const names = new Set(known.map((name) => name.toLowerCase()));
+  return [...dump.matchAll(pattern)].every(([, name = '']) => names.has(name.toLowerCase()));
 }
 
 /** The same for all the values of a template's parameters. */

@@ -1,59 +1,37 @@
 import { type Fragment, readFragment } from '../../sql/fragment.js';
 import { identifier } from '../../sql/quote.js';
-import type { Span } from '../../sql/table-references.js';
 import { depthChange, type Token } from '../../sql/tokenize.js';
+import { unquote } from '../../sql/unquote.js';
 
-interface Secret extends Span {
-  readonly name: string;
-}
-
-/** The columns of one SELECT, as far as they have been read. */
-interface SelectList {
-  readonly depth: number;
-  /** Those in the current column, while no alias of it has been seen. */
-  secrets: Secret[];
-}
-
-/** ClickHouse names a column with no alias after its expression. There, an alias stands for each secret's value. */
-export function aliasSecrets(fragment: Fragment): Fragment {
-  const found = findInUnnamedColumns(fragment.tokens);
-  if (found.length === 0) return fragment;
-  let { sql } = fragment;
-  for (const { name, start, end } of found.sort((one, other) => other.start - one.start))
-    sql = `${sql.slice(0, start)}(${sql.slice(start, end)} AS ${identifier(`secret ${name}`)})${sql.slice(end)}`;
-  return readFragment(sql);
-}
-
-function findInUnnamedColumns(tokens: readonly Token[]): Secret[] {
-  const found: Secret[] = [];
-  const lists: SelectList[] = [];
-  let depth = 0;
-  const endList = (): number => found.push(...(lists.pop()?.secrets ?? []));
+/**
+ * ClickHouse names a column with no alias after its expression, in which an alias stands for its value. So each
+ * secret gets one, except where only a plain value may stand: in a setting, or among a table function's arguments.
+ */
+export function aliasSecrets(fragment: Fragment, tableFunctions: readonly string[]): Fragment {
+  const { sql, tokens } = fragment;
+  /** For each open bracket. */
+  const needsPlainValue = [false];
+  let [aliased, copied] = ['', 0];
   for (const [at, token] of tokens.entries()) {
-    const secret = secretAt(tokens, at);
-    if (secret) lists.at(-1)?.secrets.push(secret);
-    depth += depthChange(token);
-    while (depth < (lists.at(-1)?.depth ?? 0)) endList();
-    const list = lists.at(-1)?.depth === depth ? lists.at(-1) : undefined;
-    const word = /^(?:\.|AS)$/i.test(tokens[at - 1]?.text ?? '') ? '' : token.text.toUpperCase();
-    if (list && (word === 'SELECT' || (word === 'FROM' && beginsClause(tokens, at)))) endList();
-    if (word === 'SELECT') lists.push({ depth, secrets: [] });
-    else if (list && word === 'AS') list.secrets = [];
-    else if (list && word === ',') found.push(...list.secrets.splice(0));
+    // A secret is rendered as `{name: String}`.
+    const [name, colon, , close] = token.text === '{' ? tokens.slice(at + 1, at + 5) : [];
+    if (name?.kind === 'word' && colon?.text === ':' && close?.text === '}' && !needsPlainValue.at(-1)) {
+      const secret = `(${sql.slice(token.start, close.end)} AS ${identifier(`secret ${name.text}`)})`;
+      aliased += sql.slice(copied, token.start) + secret;
+      copied = close.end;
+    }
+    const [before, change] = [tokens[at - 1], depthChange(token)];
+    const opensArguments = before !== undefined && tableFunctions.includes(unquote(before));
+    if (change > 0) needsPlainValue.push(opensArguments || needsPlainValue.at(-1) === true);
+    else if (change < 0) needsPlainValue.pop();
+    else if (/^SELECT$/i.test(token.text)) needsPlainValue.splice(-1, 1, false);
+    else if (beginsSettings(tokens, at)) needsPlainValue.splice(-1, 1, true);
   }
-  while (lists.length > 0) endList();
-  return found;
+  return copied === 0 ? fragment : readFragment(aliased + sql.slice(copied));
 }
 
-/** Not so in `a IS DISTINCT FROM b`, or for a column called `from`. */
-function beginsClause(tokens: readonly Token[], at: number): boolean {
-  return !/^(?:DISTINCT|SELECT|,)$/i.test(tokens[at - 1]?.text ?? '');
-}
-
-/** A secret is rendered as `{name: String}`. */
-function secretAt(tokens: readonly Token[], at: number): Secret | undefined {
-  const [open, name, colon, , close] = tokens.slice(at, at + 5);
-  if (open?.text !== '{' || name?.kind !== 'word' || colon?.text !== ':' || close?.text !== '}')
-    return undefined;
-  return { name: name.text, start: open.start, end: close.end };
+/** Every setting of a query has an underscore in its name, which tells it from `settings AND x = ...`. */
+function beginsSettings(tokens: readonly Token[], at: number): boolean {
+  const [keyword = '', name = '', sign] = tokens.slice(at, at + 3).map(({ text }) => text);
+  return /^SETTINGS$/i.test(keyword) && name.includes('_') && sign === '=';
 }

@@ -11,7 +11,7 @@ const NO_LIMIT = 'LIMIT 4611686018427387904';
 
 /** In memory, a column of such a type keeps the dictionary, or the paths and types, of rows that were filtered out. */
 const OUTLIVES_FILTER = /\b(?:LowCardinality|Dynamic|JSON)\b/;
-const CUTS_ROWS = /\b(?:limit|offset|fetch|top)\b/i;
+const CUTS_ROWS = /^(?:LIMIT|OFFSET|FETCH|TOP)$/i;
 const SET_OPERATOR = /^(?:UNION|EXCEPT|INTERSECT)$/i;
 
 /** The rows of `sql`, into which no condition is pushed. */
@@ -35,7 +35,12 @@ function copyOf(column: string): string {
 
 /** A pipe's rows that meet `condition`. Its `totals` and `rows_before_limit_at_least` would count the others too. */
 export function filterResult(sql: string, condition: string): string {
-  return `SELECT * FROM (\n${withoutTotals(sql)}\n) WHERE ${condition}${CUTS_ROWS.test(sql) ? ` ${NO_LIMIT}` : ''}`;
+  return `SELECT * FROM (\n${withoutTotals(sql)}\n) WHERE ${condition}${mayCutRows(sql) ? ` ${NO_LIMIT}` : ''}`;
+}
+
+/** Whether a reply to the SQL may have `rows_before_limit_at_least`. */
+export function mayCutRows(sql: string): boolean {
+  return significantTokens(sql).some(({ text }) => CUTS_ROWS.test(text));
 }
 
 function withoutTotals(sql: string): string {

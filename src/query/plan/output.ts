@@ -10,6 +10,8 @@ export interface OutputFormat {
   readonly contentType: string;
   readonly settings: QuerySettings;
   readonly escapesFormulas?: boolean;
+  /** The only LIMIT in the SQL is the gateway's own. */
+  readonly omitsRowsBeforeLimit?: boolean;
 }
 
 const TAB_SEPARATED = 'text/tab-separated-values; charset=utf-8';

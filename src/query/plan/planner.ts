@@ -11,6 +11,7 @@ import type { SqlGuard } from '../guard/guard.js';
 import { PROBE_LIMITS, refuseCostlyProbe, refuseLongProbe } from '../guard/probe.js';
 import { type CallerStatement, readStatement } from '../guard/trailing-clauses.js';
 import type { Caller } from '../run/runner.js';
+import { mayCutRows } from './barrier.js';
 import type { Barriers, Expansion } from './expand.js';
 import { type OutputFormat, outputForFormat } from './output.js';
 import { type PlanOptions, type PlanRequest, planEndpoint } from './plan.js';
@@ -58,7 +59,8 @@ export class Planner {
     const barriers = new Map<string, readonly TypedColumn[]>();
     for (const sql of expansion.filteredTables)
       barriers.set(sql, await this.guard.describe(sql, expansion, read.project, read.caller));
-    return this.plan(read, barriers);
+    const plan = await this.plan(read, barriers);
+    return { ...plan, output: { ...plan.output, omitsRowsBeforeLimit: !mayCutRows(expansion.sql) } };
   }
 
   /** Warns of filters that match no table: a misspelt name restricts nothing. */

@@ -7,6 +7,7 @@ import type { Fragment } from '../../sql/fragment.js';
 import { findAliased, findIndirectReads, nameAt } from '../../sql/indirect-reads.js';
 import { identifier, literal, type TableName } from '../../sql/quote.js';
 import type { TableReferences } from '../../sql/table-references.js';
+import type { Token } from '../../sql/tokenize.js';
 import { isNameToken, unquote } from '../../sql/unquote.js';
 import { HARMLESS_SYSTEM_TABLES, TABLE_FUNCTIONS } from '../guard/allowed.js';
 import { datasourceBehind, type SourceTable, sourceTableOf } from './source-table.js';
@@ -16,6 +17,10 @@ export const OWN_ROWS = identifier('own rows');
 
 /** Their first argument names what they read. */
 const READS_BY_NAME = /^(?:dict(?:Get|Has|IsIn)|joinGet|file$|hasColumnInTable$)/i;
+/** These hold SQL in a string. */
+const SETTINGS_WITH_SQL = /^(?:additional_(?:table_filters|result_filter)|parallel_replicas_custom_key)$/i;
+/** A lambda with such a name would take the place of the function in a tenant's condition. */
+const CONDITION_FUNCTIONS = /^(?:equals|and|toString)$/i;
 /** Such a column equals a text only if it is that text, or the same UUID. */
 const EXACT_TYPES = ['String', 'UUID'];
 
@@ -73,13 +78,21 @@ export class TenantReads {
       (name) => !TABLE_FUNCTIONS.has(name.toLowerCase()) && name.toLowerCase() !== 'view',
     );
     if (source !== undefined) throw cannotFollow(`the table function "${source}"`);
+    const hasLambda = tokens.some((token) => token.text === '->' || /^lambda$/i.test(unquote(token)));
     for (const [at, token] of tokens.entries()) {
-      if (!isNameToken(token) || tokens[at + 1]?.text !== '(' || !READS_BY_NAME.test(unquote(token)))
-        continue;
+      if (!isNameToken(token)) continue;
+      const word = unquote(token);
+      if (SETTINGS_WITH_SQL.test(word)) throw cannotFollow(`the setting "${word}"`);
+      if (hasLambda && CONDITION_FUNCTIONS.test(word) && mayBeAlias(tokens, at))
+        throw new GatewayError(
+          'filter_not_applicable',
+          `A pipe that a tenant reads cannot call a lambda "${word}". Rename it`,
+        );
+      if (tokens[at + 1]?.text !== '(' || !READS_BY_NAME.test(word)) continue;
       const [name, next] = nameAt(tokens, at + 2);
       // A bare name may be an alias for any text.
       const isPlain = next === ',' && tokens[at + 2]?.kind === 'string';
-      if (!isPlain || !this.isSharedName(name)) throw cannotFollow(`the function "${unquote(token)}"`);
+      if (!isPlain || !this.isSharedName(name)) throw cannotFollow(`the function "${word}"`);
     }
     const { names } = findIndirectReads(tokens, references);
     const afterIn = references.tables.filter(({ position }) => position === 'in').map(({ name }) => name);
@@ -111,6 +124,13 @@ export class TenantReads {
     if (database === this.database) return name;
     return `${database === stateDatabase({ database: this.database }) ? 'tinybird' : database}.${name}`;
   }
+}
+
+/** Not a call, and not the operator AND. */
+function mayBeAlias(tokens: readonly Token[], at: number): boolean {
+  const [before = '', text = '', after = ''] = [at - 1, at, at + 1].map((each) => tokens[each]?.text);
+  if (/^AS$/i.test(before)) return true;
+  return after !== '(' && (!/^AND$/i.test(text) || /^(?:[,)]|SELECT|FROM|)$/i.test(after));
 }
 
 /** The first comparison uses the index. In another type, it also holds for a text that converts to the same value. */

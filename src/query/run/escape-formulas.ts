@@ -1,6 +1,3 @@
-import { pipeline, Transform } from 'node:stream';
-import type { QueryResult } from '../../engine/engine.js';
-
 const QUOTE = 0x22;
 const APOSTROPHE = 0x27;
 const FORMULA_STARTS = [...'=+-@\t\r\n＝＋－＠'].map((start) => Buffer.from(start));
@@ -11,26 +8,12 @@ const LONGEST_START = 3;
  * Puts an apostrophe before each text that a spreadsheet would run as a formula. In ClickHouse's CSV every text has
  * quotes and no number has, so negative numbers stay numbers.
  */
-export function escapeFormulas(body: QueryResult['body']): QueryResult['body'] {
-  const escaper = new Escaper();
-  if (Buffer.isBuffer(body)) return escaper.read(body, true);
-  const transform = (): Transform =>
-    new Transform({
-      transform: (chunk, _encoding, done) => done(null, escaper.read(chunk, false)),
-      flush: (done) => done(null, escaper.read(Buffer.alloc(0), true)),
-    });
-  // A failure destroys the last stream, and destroying that frees the file.
-  return { ...body, isLonger: true, stream: () => pipeline(body.stream(), transform(), () => {}) };
-}
-
-class Escaper {
-  private isQuoted = false;
-  private previous = 0;
+export function escapingFormulas(): (chunk: Buffer, isLast: boolean) => Buffer {
+  let [isQuoted, previous] = [false, 0];
   /** The last bytes of a chunk wait for the next, in which their cell may go on. */
-  private rest: Buffer = Buffer.alloc(0);
-
-  read(chunk: Buffer, isLast: boolean): Buffer {
-    const bytes = Buffer.concat([this.rest, chunk]);
+  let rest: Buffer = Buffer.alloc(0);
+  return (chunk, isLast) => {
+    const bytes = Buffer.concat([rest, chunk]);
     const end = isLast ? bytes.length : Math.max(0, bytes.length - LONGEST_START);
     const escaped = Buffer.allocUnsafe(2 * end);
     let length = 0;
@@ -38,16 +21,16 @@ class Escaper {
       const byte = bytes[at] ?? 0;
       escaped[length++] = byte;
       if (byte === QUOTE) {
-        this.isQuoted = !this.isQuoted;
-        const opensCell = this.isQuoted && this.previous !== QUOTE;
+        isQuoted = !isQuoted;
+        const opensCell = isQuoted && previous !== QUOTE;
         if (opensCell && startsFormula(bytes, at + 1)) escaped[length++] = APOSTROPHE;
       }
-      this.previous = byte;
+      previous = byte;
     }
-    this.rest = bytes.subarray(end);
+    rest = bytes.subarray(end);
     // A copy, since a cached result would keep the larger buffer alive.
     return Buffer.from(escaped.subarray(0, length));
-  }
+  };
 }
 
 function startsFormula(bytes: Buffer, at: number): boolean {

@@ -64,7 +64,9 @@ export async function describeColumns(
   caller: Caller,
 ): Promise<TypedColumn[] | undefined> {
   if (usesExternalSource(expansion)) return undefined;
-  const text = await runner.lookUp(describeSql(expansion.sql), 'JSON', caller, maskedSecrets(expansion));
+  const text = await runner.lookUp(describeSql(expansion.sql), 'JSON', caller, {
+    secrets: maskedSecrets(expansion),
+  });
   const rows: TypedColumn[] = JSON.parse(text).data;
   return rows.map(({ name, type }) => ({ name, type }));
 }

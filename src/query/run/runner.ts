@@ -9,10 +9,10 @@ import type { Expansion } from '../plan/expand.js';
 import type { Plan } from '../plan/query-plan.js';
 import { type Answer, toAnswer } from './answer.js';
 import { Bans } from './bans.js';
-import { escapeFormulas } from './escape-formulas.js';
 import { PendingResults } from './pending-results.js';
 import { QueryQueue, type QueueLimits } from './queue.js';
 import { ResultCache } from './result-cache.js';
+import { rewriteResult } from './rewrite-result.js';
 import { SingleFlight } from './single-flight.js';
 import { type Reads, readsOf, WriteClock } from './write-clock.js';
 
@@ -107,7 +107,7 @@ export class QueryRunner {
       [since, started] = [this.clock.now, performance.now()];
     });
     const admitted = this.pending.admit(caller.share, result);
-    const body = plan.output.escapesFormulas ? escapeFormulas(admitted.body) : admitted.body;
+    const body = rewriteResult(admitted.body, plan.output);
     const answer = toAnswer({ ...admitted, body }, plan.output.format);
     if (this.cacheSeconds(plan) > 0) this.cache.set(key, { answer, since, started });
     return answer;
@@ -140,8 +140,13 @@ export class QueryRunner {
   }
 
   /** Runs a small internal query for a caller. It is queued like the caller's own queries. */
-  async lookUp(sql: string, format: string, caller: Caller, secrets?: Query['secrets']): Promise<string> {
-    const query = { sql, format, signal: caller.signal, secrets, limits: this.options.limits };
+  async lookUp(
+    sql: string,
+    format: string,
+    caller: Caller,
+    options?: Pick<Query, 'secrets' | 'settings'>,
+  ): Promise<string> {
+    const query = { ...options, sql, format, signal: caller.signal, limits: this.options.limits };
     const { body } = await this.send(query, caller);
     return (await bodyBytes(body)).toString();
   }
