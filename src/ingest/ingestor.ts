@@ -180,6 +180,10 @@ export class Ingestor {
     return this.writer.saved.spool?.status();
   }
 
+  hasSpooled(datasource: string): boolean {
+    return this.writer.saved.spool?.has(datasource) ?? false;
+  }
+
   async close(): Promise<void> {
     await this.running.drain();
     await this.writer.close();

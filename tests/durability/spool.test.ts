@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { startServing } from '../support/cli.js';
 import { startClickHouseServer } from '../support/clickhouse-server.js';
-import { pipe, removeFolder, writeFolder } from '../support/gateway.js';
+import { pipe, removeFolder, sign, writeFolder } from '../support/gateway.js';
 import { lacks } from '../support/programs.js';
 import { startTcpProxy } from '../support/tcp-proxy.js';
 import { brokenPromises, files, post, until } from './ledger.js';
@@ -216,6 +216,31 @@ describe.skipIf(lacks('cc'))('with a spool', () => {
     await drained();
     const counts = ['entries', 'lines', 'entries_quarantine'].map((name) => `(SELECT count() FROM @${name})`);
     expect(await select(`SELECT ${counts}`)).toBe('2\t2\t0\n');
+  });
+
+  test("keeps an event's tenant, and is named by a tenant's delete while it cannot be emptied", async () => {
+    const withView = (where) => ({
+      'entries.datasource': 'SCHEMA >\n    request String, line UInt8\nTENANT_COLUMN request\n',
+      'lines.datasource': 'SCHEMA >\n    line UInt8\nTENANT_COLUMN none\n',
+      'copy.pipe': pipe(`SELECT line FROM entries WHERE ${where}`, 'TYPE materialized\nDATASOURCE lines'),
+    });
+    const { proxy, send, select, drained, deploy, printed, call } = await setUp({ project: withView('1') });
+    await select('CREATE TABLE @allowed ENGINE = MergeTree ORDER BY () AS SELECT 1 AS id');
+    await deploy(withView('line IN (SELECT id FROM allowed)'));
+    await proxy.cut();
+    const token = sign([{ type: 'DATASOURCES:APPEND', resource: 'entries' }], { tenant: 'acme' });
+    await send([{ line: 1 }, { request: 'globex', line: 2 }], '', { token });
+    await select('RENAME TABLE @allowed TO @aside');
+    await proxy.restore();
+    await printed(/A materialized view of ..entries.. failed/);
+    const { id } = (await call('/v0/tenants/delete?tenant=acme', { method: 'POST' })).json;
+    const report = await until(() =>
+      call(`/v0/jobs/${id}`).then(({ json }) => json.status === 'done' && json),
+    );
+    expect(report.not_covered).toContainEqual({ name: 'entries', reason: expect.stringContaining('spool') });
+    await select('RENAME TABLE @aside TO @allowed');
+    await drained();
+    expect(await select('SELECT * FROM @entries')).toBe('acme\t1\n');
   });
 
   test('stores no keyed event ahead of one that cannot be stored yet', async () => {

@@ -98,6 +98,6 @@ test('a Parquet decoder that is killed fails only its own import', async () => {
     child.once('spawn', () => child.kill('SIGKILL'));
   };
   subscribe('child_process', killFirst);
-  expect((await post(IMPORT, large)).json.error).toContain('ran out of memory');
+  expect((await post(IMPORT, large)).json.error).toContain('ended by SIGKILL');
   expect((await post(IMPORT, small)).json.successful_rows).toBe(1);
 });

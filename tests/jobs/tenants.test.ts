@@ -25,8 +25,10 @@ const files = {
     engine: 'AggregatingMergeTree',
   }),
   'latest.datasource': datasource('site String, id UInt64', '', { engine: 'Join', more: JOIN }),
-  'numbered.datasource': datasource('org UInt8', 'org', { more: 'TENANT_COLUMN org' }),
+  'numbered.datasource': datasource('org UInt8, n UInt8 DEFAULT 0', 'org', { more: 'TENANT_COLUMN org' }),
   'unique.datasource': datasource('site UUID, id UInt8', 'site'),
+  'listed.datasource': datasource('site Array(String)', 'site'),
+  'paired.datasource': datasource('site String, id UInt64', '', { engine: 'Join', more: `${JOIN}, id` }),
   'words.datasource': datasource('site String', 'site', { more: 'TENANT_COLUMN none' }),
   'totals.datasource': datasource('id UInt64', 'id'),
   'passing.datasource': datasource('site String', '', { engine: 'Null' }),
@@ -41,6 +43,8 @@ const files = {
   'old.pipe': pipe('SELECT * FROM outside.kept'),
 };
 const NEVER_COVERED = [
+  { name: 'listed', reason: 'its tenant column has the type Array(String)' },
+  { name: 'paired', reason: expect.stringContaining('cannot read a Join table') },
   { name: 'totals', reason: 'it has no tenant column' },
   { name: 'words', reason: 'it is shared' },
 ];
@@ -70,8 +74,18 @@ describe.for(engineKinds.filter(({ skip }) => !skip))('on the $engine engine', (
       { site: ODD, id: 4, score: 1 },
       { site: null, id: 5, score: 1 },
     );
-    await client.send('numbered', { org: 7 }, { org: 0 });
-    await client.send('unique', { site: UUID, id: 1 }, { site: UUID.toUpperCase(), id: 'bad' });
+    await client.send(
+      'numbered',
+      { org: 7 },
+      { org: 0 },
+      ...['007', '+7', '7.0', '70', '7.5'].map((org) => ({ org, n: 'bad' })),
+    );
+    await client.send('paired', { site: 'acme', id: 1 });
+    await client.send(
+      'unique',
+      { site: UUID, id: 1 },
+      { site: UUID.toUpperCase().replaceAll('-', ''), id: 'bad' },
+    );
     await client.send('words', { site: 'acme' });
     await command('CREATE DATABASE outside');
     for (const table of ['outside.kept', 'outside.unread', 'pipegate.hand_made'])
@@ -92,6 +106,8 @@ describe.for(engineKinds.filter(({ skip }) => !skip))('on the $engine engine', (
         '2  visits',
         '1  visits_quarantine',
         'not covered  hand_made: pipegate did not create it',
+        'not covered  listed: its tenant column has the type Array(String)',
+        expect.stringMatching(/^not covered {2}paired: /),
         'not covered  totals: it has no tenant column',
         'not covered  words: it is shared',
         'not covered  outside.kept: pipegate did not create it',
@@ -104,8 +120,8 @@ describe.for(engineKinds.filter(({ skip }) => !skip))('on the $engine engine', (
   });
 
   test.each([
-    ['7', { numbered: 1 }],
-    ['007', {}],
+    ['7', { numbered: 1, numbered_quarantine: 3 }],
+    ['0007', {}],
     ['263', {}],
     ["' OR 1 OR '", {}],
     [UUID.toUpperCase(), { unique: 1, unique_quarantine: 1 }],
@@ -166,7 +182,7 @@ describe.for(engineKinds.filter(({ skip }) => !skip))('on the $engine engine', (
     const { code, stderr } = await tenant('export', 'acme', '--out', 'failed');
     expect([code, stderr, existsSync(join(cwd, 'failed'))]).toEqual([
       1,
-      expect.stringContaining('Not today'),
+      expect.stringContaining('In "outside.kept": Not today'),
       false,
     ]);
 
@@ -212,4 +228,21 @@ describe.for(engineKinds.filter(({ skip }) => !skip))('on the $engine engine', (
     const { status, json } = await client.post('/v0/tenants/delete', form);
     expect([status, json.parameter]).toEqual([400, parameter]);
   });
+});
+
+test('a table whose datasource was removed is named, and not read by the column of the others', async () => {
+  const referrals = datasource('owner String, site String', 'owner', { more: 'TENANT_COLUMN owner' });
+  const [dir, data] = [writeFolder({ 'referrals.datasource': referrals }), writeFolder()];
+  onTestFinished(() => [dir, data].forEach(removeFolder));
+  const env = { PIPEGATE_TENANT_COLUMN: 'site', PIPEGATE_DATA_DIR: data };
+  const before = await startGateway({ dir, env });
+  await clientOf(before).send('referrals', { owner: 'globex', site: 'acme' });
+  await before.stop();
+  const after = await startGateway({ files: { 'later.datasource': files['later.datasource'] }, env });
+  onTestFinished(() => after.stop());
+  const report = await clientOf(after).run('/v0/tenants/delete', { tenant: 'acme' });
+  expect([withRows(report), report.not_covered[0]]).toEqual([
+    {},
+    { name: 'referrals', reason: expect.stringContaining('no longer in the project') },
+  ]);
 });

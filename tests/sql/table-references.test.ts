@@ -20,6 +20,8 @@ test.each([
   ['SELECT * FROM a GROUP BY x, y LIMIT 1, n', ['a']],
   ['SELECT * EXCEPT (x) FROM a EXCEPT SELECT * FROM b', ['a', 'b']],
   ['SELECT t.from, 1 AS from, from FROM a', ['a']],
+  ['SELECT from f, countIf(from IS NULL), CASE WHEN from BETWEEN 1 AND 2 THEN from END FROM a', ['a']],
+  ['SELECT * FROM end UNION ALL SELECT x FROM like', ['end', 'like']],
   ['SELECT 1. FROM a', ['a']],
   ['FROM a SELECT x, y', ['a']],
   [

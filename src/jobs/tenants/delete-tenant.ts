@@ -33,15 +33,15 @@ async function deleteTenant(
   };
 
   return removing(parts, names, [], job.signal, async () => {
+    // Spooled events, and keyed requests that were cut off, would otherwise be stored afterwards.
+    const project = parts.coordinator.live.project();
+    await holdWriters(parts, [...project.datasources.keys()], async () => {});
     const survey = await surveyTables(parts, task);
     if (!isDeepStrictEqual(namesOf(survey), names))
       throw new GatewayError(
         'concurrent_change',
         'A deployment changed the tables meanwhile. No row was removed; try again',
       );
-    // Spooled events, and keyed requests that were cut off, would otherwise be stored afterwards.
-    const project = parts.coordinator.live.project();
-    await holdWriters(parts, [...project.datasources.keys()], async () => {});
     // Sources go first: a row that arrives meanwhile is then never left in a target alone.
     const reach = ({ name }: CoveredTable): number => downstreamOf(project, name).length;
     const covered = survey.covered.toSorted((one, other) => reach(other) - reach(one));

@@ -8,8 +8,8 @@ import { type ArchivedFile, archiveOf, discardFiles } from './archive.js';
 import { reportOn, type TenantReport } from './report.js';
 import { type CoveredTable, surveyTables } from './survey.js';
 
-/** Otherwise NaN and infinity would be written as null. */
-const SETTINGS = { output_format_json_quote_denormals: 1 };
+/** Otherwise NaN and infinity would be written as null, and a local time could mean two moments. */
+const SETTINGS = { output_format_json_quote_denormals: 1, date_time_output_format: 'iso' };
 
 /**
  * Runs the export as a job, and gives its archive: a file of NDJSON for each table, then the report. Nothing stays on

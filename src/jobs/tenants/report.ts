@@ -1,4 +1,6 @@
+import { causedBy } from '../../base/error.js';
 import type { Engine } from '../../engine/engine.js';
+import { isRefusal } from '../../engine/engine-error.js';
 import { countWhere } from '../rows/remove.js';
 import type { CoveredTable, Survey, TenantTask, UncoveredTable } from './survey.js';
 
@@ -18,10 +20,14 @@ export async function reportOn(
 ): Promise<TenantReport> {
   const tables = [];
   for (const table of covered) {
-    tables.push({ name: table.name, rows: await work(table) });
+    tables.push({ name: table.name, rows: await work(table).catch((error) => failIn(table, error)) });
     progress?.({ progress_percentage: (100 * tables.length) / covered.length });
   }
   return { tenant, tables, not_covered: uncovered };
+}
+
+function failIn({ name }: CoveredTable, error: unknown): never {
+  throw isRefusal(error) ? causedBy(error.code, `In "${name}": ${error.message}`, error) : error;
 }
 
 export function dryRun(

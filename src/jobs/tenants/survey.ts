@@ -2,13 +2,14 @@ import { canHold, tenantRowsIn } from '../../auth/tenant.js';
 import { findNodeReads } from '../../deploy/check/node-reads.js';
 import { withBlankSecrets } from '../../deploy/check/references.js';
 import type { Engine } from '../../engine/engine.js';
+import { hasException } from '../../engine/engine-error.js';
 import { readRows } from '../../engine/read-rows.js';
 import type { Column, Datasource, Project } from '../../project/project.js';
 import { findQuarantined } from '../../project/quarantine.js';
 import { requireTenancy, type Tenancy, tenantColumnOf } from '../../project/tenancy.js';
 import type { TypedColumn } from '../../sql/column-type.js';
 import { isMergeTree } from '../../sql/engine-clauses.js';
-import { identifier, isSameTable, literal, type TableName } from '../../sql/quote.js';
+import { identifier, isSameTable, literal, quoted, type TableName } from '../../sql/quote.js';
 import { isOurs, isStored, type LiveTable, readColumns, readLiveTable } from '../../tables/live-tables.js';
 import { isSwapName } from '../../tables/names.js';
 import type { JobParts } from '../parts.js';
@@ -58,9 +59,14 @@ export async function surveyTables(parts: JobParts, { action, tenant }: TenantTa
     const datasource = isLocal ? project.datasources.get(name) : undefined;
     const owner = datasource ?? (isLocal ? findQuarantined(project, name) : undefined);
     const columns = (await readColumns(engine, table)).filter(isStored);
-    const column = owner ? tenantColumnOf(tenancy, owner) : columnOfOutside(tenancy, table, name, columns);
+    const column = owner ? tenantColumnOf(tenancy, owner) : columnOfOutside(tenancy, live, name, columns);
     const isNamed = named.some((each) => isSameTable(each, table));
-    const reason = typeof column === 'string' ? REASONS[column] : obstacleTo(action, live, isNamed);
+    const reason =
+      typeof column === 'string'
+        ? REASONS[column]
+        : (obstacleIn(column) ?? obstacleTo(action, live, isNamed) ?? (await obstacleInJoin(engine, live)));
+    if (datasource && typeof column !== 'string' && parts.ingestor.hasSpooled(name))
+      survey.uncovered.push({ name, reason: 'events for it still wait in the spool' });
     // A quarantine goes with its datasource, which is named once.
     if (reason && (datasource || !owner)) survey.uncovered.push({ name, reason });
     if (reason || typeof column === 'string') continue;
@@ -70,16 +76,42 @@ export async function surveyTables(parts: JobParts, { action, tenant }: TenantTa
   return survey;
 }
 
-const REASONS = { shared: 'it is shared', closed: 'it has no tenant column' };
+const REASONS = {
+  shared: 'it is shared',
+  closed: 'it has no tenant column',
+  removed: 'it is no longer in the project, so its tenant column is not known',
+};
+const PADDED_INTEGER = String.raw`^\+?(-?)0*(\d+)(?:\.0*)?$`;
+const CONTAINERS = ['Array', 'Map', 'Tuple', 'Nested', 'JSON', 'AggregateFunction'];
+
+type TenantColumn = Pick<Column, 'name' | 'type'>;
 
 function columnOfOutside(
   { sharedTables, column }: Tenancy,
-  { database, table }: TableName,
+  live: LiveTable,
   name: string,
   columns: readonly TypedColumn[],
-): TypedColumn | 'shared' | 'closed' {
-  if (sharedTables.has(name) || sharedTables.has(`${database}.${table}`)) return 'shared';
+): TenantColumn | keyof typeof REASONS {
+  if (sharedTables.has(name) || sharedTables.has(`${live.database}.${live.table}`)) return 'shared';
+  if (name === live.table && isOurs(live)) return 'removed';
   return columns.find((each) => each.name === column) ?? 'closed';
+}
+
+function obstacleIn(column: TenantColumn): string | undefined {
+  const { type } = tenantRowsIn(column, '');
+  return CONTAINERS.includes(type.name) ? `its tenant column has the type ${type.text}` : undefined;
+}
+
+/** ClickHouse can join to a table with a key of several columns, but not read it. */
+async function obstacleInJoin(engine: Engine, live: LiveTable): Promise<string | undefined> {
+  if (live.engine !== 'Join') return undefined;
+  try {
+    await readRows(engine, `SELECT 1 FROM (SELECT * FROM ${quoted(live)} LIMIT 1)`);
+    return undefined;
+  } catch (error) {
+    if (!hasException(error, 'UNSUPPORTED_JOIN_KEYS')) throw error;
+    return 'ClickHouse cannot read a Join table with such a key. Truncate it, and fill it again';
+  }
 }
 
 function obstacleTo(action: TenantTask['action'], live: LiveTable, isNamed: boolean): string | undefined {
@@ -92,12 +124,16 @@ function obstacleTo(action: TenantTask['action'], live: LiveTable, isNamed: bool
   return canDeleteFrom(live) ? undefined : `rows cannot be deleted from a ${live.engine} table`;
 }
 
-/** It cannot fail, whatever the column's type. A quarantine holds the text that was sent. */
-function conditionOn(column: Pick<Column, 'name' | 'type'>, tenant: string, isQuarantine: boolean): string {
+/** It cannot fail, whatever the column's type. */
+function conditionOn(column: TenantColumn, tenant: string, isQuarantine: boolean): string {
   const { type, id } = tenantRowsIn(column, tenant);
   const [name, value] = [identifier(column.name), literal(id)];
-  if (isQuarantine) return `${type.name === 'UUID' ? `lower(${name})` : name} = ${value}`;
-  return `${canHold(type, id) ? name : `toString(${name})`} = ${value}`;
+  if (!canHold(type, id)) return `toString(${name}) = ${value}`;
+  // A quarantine holds the text that was sent, which may spell a UUID or a number in another way.
+  if (isQuarantine && type.name === 'UUID') return `toUUIDOrNull(${name}) = ${value}`;
+  if (isQuarantine && /^U?Int/.test(type.name))
+    return `replaceRegexpOne(${name}, ${literal(PADDED_INTEGER)}, ${literal('\\1\\2')}) = ${value}`;
+  return `${name} = ${value}`;
 }
 
 /** Some of these are nodes or columns, which no table matches. */

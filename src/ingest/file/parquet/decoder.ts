@@ -31,7 +31,10 @@ export class ParquetDecoder {
     this.child.on('exit', (code, signal) => {
       if (signal === null) return this.fail('internal_error', `The Parquet decoder ended with code ${code}`);
       const advice = 'Save the file with smaller row groups';
-      this.fail('body_too_large', `Decoding the Parquet file ran out of memory (${signal}). ${advice}`);
+      this.fail(
+        'body_too_large',
+        `The Parquet decoder was ended by ${signal}, as when memory runs out. ${advice}`,
+      );
     });
   }
 
