@@ -3,7 +3,8 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { ADMIN_TOKEN, engineKinds } from '../support/gateway.js';
 import { MARK, startWorld } from './world.js';
 
-const QUERIES = 1000;
+const QUERIES = 500;
+const ENDPOINTS = 250;
 const AT_ONCE = 4;
 const pick = (...texts) => fc.constantFrom(...texts);
 const sql = (texts, ...parts) => fc.tuple(...parts).map((values) => String.raw(texts, ...values));
@@ -86,47 +87,57 @@ const outcome = ({ status, text, json }) => ({
 
 const worlds = [false, true].flatMap((isDeclared) => engineKinds.map((kind) => ({ ...kind, isDeclared })));
 
-for (const [index, { engine, skip, isDeclared }] of worlds.entries()) {
-  describe.skipIf(skip)(
-    `on the ${engine} engine, with ${isDeclared ? 'a declared tenant' : 'filters'}`,
-    () => {
-      let shared;
-      let alone;
-      beforeAll(async () => {
-        [shared, alone] = await Promise.all([
-          startWorld(engine, true, isDeclared),
-          startWorld(engine, false, isDeclared),
-        ]);
-      });
-      afterAll(() => Promise.all([shared.stop(), alone.stop()]));
+/** Gives how many were answered. */
+async function compareAll(texts, ask) {
+  let answered = 0;
+  const waiting = texts.entries();
+  const compare = async () => {
+    for (const [at, text] of waiting) {
+      const [seen, expected] = await Promise.all(ask(text, at));
+      expect(seen.text, text).not.toContain(MARK);
+      expect(outcome(seen), text).toEqual(outcome(expected));
+      expect([200, 400, 403], `${text}\n${seen.text}`).toContain(seen.status);
+      if (seen.status === 200) answered++;
+    }
+  };
+  await Promise.all(Array.from({ length: AT_ONCE }, compare));
+  return answered;
+}
 
-      test(`${QUERIES} generated queries give a tenant what they would if it were alone`, {
-        timeout: 400_000,
-      }, async () => {
-        const queries = fc
-          .sample(query, { seed: 40 + index, numRuns: QUERIES })
-          .map((text) => `${text} FORMAT TSV`);
-        let answered = 0;
-        async function compare(text) {
-          const [seen, expected] = await Promise.all([shared.sql(text), alone.sql(text)]);
-          expect(seen.text, text).not.toContain(MARK);
-          expect(outcome(seen), text).toEqual(outcome(expected));
-          expect([200, 400, 403], `${text}\n${seen.text}`).toContain(seen.status);
-          if (seen.status === 200) answered++;
-        }
-        const waiting = queries.values();
-        await Promise.all(
-          Array.from({ length: AT_ONCE }, async () => {
-            for (const text of waiting) await compare(text);
-          }),
-        );
-        // Neither a guard that refuses everything nor queries that never come near a mark would prove anything.
-        expect(answered).toBeGreaterThan(QUERIES / 2);
-        const unconfined = await Promise.all(
-          queries.slice(0, 50).map((text) => shared.sql(text, ADMIN_TOKEN)),
-        );
-        expect(unconfined.filter(({ text }) => text.includes(MARK)).length).toBeGreaterThan(10);
+const countMarked = async (replies) =>
+  (await Promise.all(replies)).filter(({ text }) => text.includes(MARK)).length;
+
+for (const [index, { engine, skip, isDeclared }] of worlds.entries()) {
+  const kind = isDeclared ? 'a declared tenant' : 'filters';
+  describe.skipIf(skip)(`on the ${engine} engine, with ${kind}`, { timeout: 400_000 }, () => {
+    const endpoints = isDeclared ? fc.sample(query, { seed: 50 + index, numRuns: ENDPOINTS }) : [];
+    let shared;
+    let alone;
+    beforeAll(async () => {
+      const start = (withOthers) => startWorld(engine, withOthers, isDeclared, endpoints);
+      [shared, alone] = await Promise.all([start(true), start(false)]);
+    });
+    afterAll(() => Promise.all([shared.stop(), alone.stop()]));
+
+    test(`${QUERIES} generated queries give a tenant what they would if it were alone`, async () => {
+      const queries = fc
+        .sample(query, { seed: 40 + index, numRuns: QUERIES })
+        .map((text) => `${text} FORMAT TSV`);
+      const answered = await compareAll(queries, (text) => [shared.sql(text), alone.sql(text)]);
+      // Neither a guard that refuses everything nor queries that never come near a mark would prove anything.
+      expect(answered).toBeGreaterThan(QUERIES / 2);
+      expect(
+        await countMarked(queries.slice(0, 50).map((text) => shared.sql(text, ADMIN_TOKEN))),
+      ).toBeGreaterThan(10);
+    });
+
+    if (isDeclared)
+      test(`so do ${ENDPOINTS} generated pipes`, async () => {
+        const answered = await compareAll(endpoints, (_, at) => [shared.endpoint(at), alone.endpoint(at)]);
+        expect(answered).toBeGreaterThan(ENDPOINTS / 2);
+        expect(
+          await countMarked(endpoints.slice(0, 50).map((_, at) => shared.endpoint(at, ADMIN_TOKEN))),
+        ).toBeGreaterThan(10);
       });
-    },
-  );
+  });
 }

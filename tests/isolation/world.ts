@@ -71,18 +71,22 @@ export const ACME = [
 const DECLARED = {
   env: { PIPEGATE_TENANT_COLUMN: 'tenant' },
   files: { 'by_tenant.pipe': pipe('SELECT tenant, id, note FROM people') },
-  token: () =>
-    sign(
-      ACME.map(({ type, resource }) => ({ type, resource })),
-      { tenant: 'acme' },
-    ),
+  token: (pipes) =>
+    sign([...ACME.map(({ type, resource }) => ({ type, resource })), ...pipes.map((name) => reads(name))], {
+      tenant: 'acme',
+    }),
 };
 
-/** A gateway, with or without all that acme must not see. */
-export async function startWorld(engine, withOthers = true, isDeclared = false) {
+/** A gateway, with or without all that acme must not see. Each of `endpoints` is the SQL of a pipe. */
+export async function startWorld(engine, withOthers = true, isDeclared = false, endpoints = []) {
+  // In a branch, SQL that is wrong does not keep the project from loading.
+  const pipes = endpoints.map((sql, at) => [
+    `p${at}.pipe`,
+    pipe(`%\n{% if defined(go) %}${sql}\n{% else %}SELECT 1{% end %}`),
+  ]);
   const folder = writeFolder({ 'outside.csv': `${MARK}\n` });
   const gateway = await startGateway({
-    files: { ...files(withOthers), ...(isDeclared && DECLARED.files) },
+    files: { ...files(withOthers), ...(isDeclared && DECLARED.files), ...Object.fromEntries(pipes) },
     engine,
     env: { PIPEGATE_SECRET_KEY: MARK, ...(isDeclared && DECLARED.env) },
   });
@@ -95,12 +99,14 @@ export async function startWorld(engine, withOthers = true, isDeclared = false) 
   ]) {
     await gateway.engine.command({ sql });
   }
-  const acme = isDeclared ? DECLARED.token() : sign(ACME);
+  const acme = isDeclared ? DECLARED.token([]) : sign(ACME);
   return {
     ...gateway,
     folder,
     sql: (q, token = acme) =>
       gateway.call('/v0/sql?tenant=globex', { method: 'POST', token, body: JSON.stringify({ q }) }),
+    endpoint: (at, token = DECLARED.token([`p${at}`])) =>
+      gateway.call(`/v0/pipes/p${at}.csv?go=1`, { token }),
     async stop() {
       await gateway.stop();
       removeFolder(folder);
