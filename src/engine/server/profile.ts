@@ -25,6 +25,9 @@ const SERVER_SETTINGS: QuerySettings = {
   distributed_foreground_insert: 1,
 };
 
+/** Limits only tune a statement. Without the other, the guard refuses a WITH that a UNION shares. */
+const OPTIONAL_SETTING = /^max_|^enable_global_with_statement$/;
+
 /** A value takes less than this many times its printed size in memory, in all but odd cases. */
 const MEMORY_PER_OUTPUT_BYTE = 8;
 
@@ -79,15 +82,15 @@ export class Profile {
   }
 
   /**
-   * A statement's `max_*` settings only tune it, and are left out where they are not allowed. Any other
-   * changes its meaning, so it is sent, and the server's refusal names it.
+   * A statement's optional settings are left out where they are not allowed. Any other changes its meaning, so it
+   * is sent, and the server's refusal names it.
    */
   private forStatement({ settings = {}, logComment }: Query): Record<string, string | number> {
     const parameters = Object.assign(logComment ? this.allowed({ log_comment: logComment }) : {}, this.base);
     for (const [name, value] of Object.entries(settings)) {
       if (value === PINNED_SETTINGS[name]) continue;
       if (this.value(name) === String(value)) delete parameters[name];
-      else if (name.startsWith('max_')) Object.assign(parameters, this.allowed({ [name]: value }));
+      else if (OPTIONAL_SETTING.test(name)) Object.assign(parameters, this.allowed({ [name]: value }));
       else parameters[name] = value;
     }
     return parameters;

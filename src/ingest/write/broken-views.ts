@@ -1,8 +1,8 @@
+import { GatewayError } from '../../base/error.js';
 import type { Engine } from '../../engine/engine.js';
 import { EngineError, hasException, isRefusal } from '../../engine/engine-error.js';
 import { quoted, type TableName } from '../../sql/quote.js';
 import { describeQuery, readLiveTable, targetOf } from '../../tables/live-tables.js';
-import { viewFailure } from './write-error.js';
 
 /**
  * Throws if `failure` is no fault of any row: a view downstream of the table fails in the same way with no row at all,
@@ -20,7 +20,12 @@ export async function refuseBrokenViews(engine: Engine, source: TableName, failu
       if (target) tables.set(quoted(target), target);
       await describeQuery(engine, view.select).catch((error: unknown) => {
         if (!isRefusal(error)) throw error;
-        if (hasException(error, name)) throw viewFailure(source.table, error, false);
+        if (!hasException(error, name)) return;
+        const message = `A materialized view of "${source.table}" failed (${name}), so the rows were not stored`;
+        // Unlike `viewFailure` it has no cause, which the spool would take for a fault of the rows.
+        throw new GatewayError('view_failed', message, {
+          adminMessage: `${message}. ${error.exception?.text}`,
+        });
       });
     }
   }
