@@ -3,6 +3,7 @@ import { planOptionsOf } from '../../dist/app/services.js';
 import { readSettings } from '../../dist/app/settings.js';
 import { Authenticator } from '../../dist/auth/authenticator.js';
 import { readableEndpoint } from '../../dist/auth/permissions.js';
+import { SqlGuard } from '../../dist/query/guard/guard.js';
 import { outputForExtension } from '../../dist/query/plan/output.js';
 import { Planner } from '../../dist/query/plan/planner.js';
 import { ADMIN_TOKEN } from '../../tests/support/gateway.js';
@@ -72,7 +73,7 @@ async function planningFor(folder, token) {
   const grant = await new Authenticator({ adminToken: ADMIN_TOKEN }).authenticate(token);
   const options = planOptionsOf(settings, DATABASE);
   let skipped = Number(DISTINCT);
-  const planner = new Planner(undefined, options);
+  const planner = new Planner(new SqlGuard(undefined, DATABASE), options);
   return async () => {
     const parameters = new Map([['skipped', String(++skipped)]]);
     const request = { project, grant, parameters, output: outputForExtension('json', parameters) };

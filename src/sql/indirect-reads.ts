@@ -11,11 +11,16 @@ export interface IndirectReads {
 }
 
 const READS_TABLES = /^(merge|loop$|remote|cluster)/i;
-const IN_FUNCTION = /^(global)?(not)?(null)?in$/i;
+export const IN_FUNCTION = /^(global)?(not)?(null)?in(IgnoreSet)?$/i;
 const JOIN_GET = /^joinGet/i;
+/** Their values are SQL, or a table's name. */
+const READING_SETTINGS =
+  /^(?:additional_(?:table_filters|result_filter)|parallel_replicas_custom_key|implicit_table_at_top_level)$/;
 
 export function findIndirectReads(tokens: readonly Token[], references: TableReferences): IndirectReads {
-  const mayReadAnyTable = references.tableFunctions.some((name) => READS_TABLES.test(name));
+  const mayReadAnyTable =
+    references.tableFunctions.some((name) => READS_TABLES.test(name)) ||
+    findReadingSetting(tokens) !== undefined;
   const reads: IndirectReads = { names: [], mayReadAnyTable };
   const known = startsOf(references);
   /** The text before each bracket that is still open. */
@@ -24,19 +29,24 @@ export function findIndirectReads(tokens: readonly Token[], references: TableRef
     const change = depthChange(token);
     if (change > 0) calls.push(textOf(tokens[at - 1]));
     if (change < 0) calls.pop();
-    if (token.kind === 'symbol' || known.has(token.start)) continue;
-    const call = calls.at(-1) ?? '';
-    const before = tokens[at - 1]?.text;
-    if (before === '(' && JOIN_GET.test(call)) {
-      const [name, next] = nameAt(tokens, at);
+    if (token.text === '(' && JOIN_GET.test(calls.at(-1) ?? '')) {
+      const [name, next] = nameAt(tokens, at + 1);
       reads.names.push(name);
-      reads.mayReadAnyTable ||= next !== ',';
-    } else if (isNameToken(token)) {
+      reads.mayReadAnyTable ||= next !== ',' || (tokens[at + 1]?.kind !== 'string' && isAlias(name, tokens));
+    } else if (isNameToken(token) && !known.has(token.start)) {
       if (followsIn(tokens, at) || followsCommaOfIn(tokens, at, calls))
         reads.names.push(nameAt(tokens, at)[0]);
     }
   }
   return reads;
+}
+
+export function findReadingSetting(tokens: readonly Token[]): string | undefined {
+  return tokens.map(textOf).find((name) => READING_SETTINGS.test(name));
+}
+
+function isAlias(name: string, tokens: readonly Token[]): boolean {
+  return tokens.some((token, at) => /^AS$/i.test(token.text) && textOf(tokens[at + 1]) === name);
 }
 
 /** The names that these aliases stand for, at any remove: in `WITH events AS e ... IN e`, the alias leads to the table. */

@@ -26,6 +26,8 @@ export interface TableReferences {
   /** In order of appearance. Names that the query's own `WITH` defines are left out. */
   readonly tables: readonly TableReference[];
   readonly tableFunctions: readonly string[];
+  /** Where the name of each ends. */
+  readonly tableFunctionEnds: readonly number[];
   /** Where `WITH` defines a name, and where such a name is read. */
   readonly withDefinitions: readonly (Span & { readonly name: string })[];
   readonly withReferences: readonly TableReference[];
@@ -58,7 +60,7 @@ class ReferenceScanner {
   /** By the index of its opening bracket, the `WITH` name that a subquery defines. */
   private readonly bodies = new Map<number, string>();
   private readonly found: ScopedReference[] = [];
-  private readonly tableFunctions: string[] = [];
+  private readonly tableFunctions: (Span & { name: string })[] = [];
   private readonly withDefinitions: (Span & { name: string })[] = [];
   private readonly aliases = new Set<string>();
 
@@ -78,7 +80,8 @@ class ReferenceScanner {
     }
     return {
       tables,
-      tableFunctions: this.tableFunctions,
+      tableFunctions: this.tableFunctions.map(({ name }) => name),
+      tableFunctionEnds: this.tableFunctions.map(({ end }) => end),
       withDefinitions: this.withDefinitions,
       withReferences,
     };
@@ -197,7 +200,7 @@ class ReferenceScanner {
     scope.clause = 'from';
     const { last, ...name } = this.nameAt(at);
     if (this.text(last + 1) === '(') {
-      this.tableFunctions.push(name.name);
+      this.tableFunctions.push(name);
       return last;
     }
     const alias = this.aliasAt(last + 1);

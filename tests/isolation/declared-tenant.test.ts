@@ -43,6 +43,8 @@ const FILTERED = {
   with_and_union: 'WITH a AS (SELECT note FROM notes) SELECT note FROM a UNION DISTINCT SELECT note FROM a',
   between: 'SELECT note FROM notes WHERE (SELECT count() FROM notes) BETWEEN 1 AND 3',
   lambda: "SELECT note FROM notes WHERE arrayExists(x -> equals(toString(x), '1') AND x > 0, [1])",
+  functions_as_values:
+    "WITH x -> x AS same SELECT same(note) AS note FROM notes WHERE arrayMap(toString, [1]) = ['1']",
   called_from:
     "SELECT if(from IN ('1', '2') AND from IS NOT NULL, note, '') AS note FROM (SELECT note, '1' AS from FROM notes)",
   beside_shared:
@@ -61,6 +63,10 @@ const REFUSED = {
   named_lambda: 'WITH (a, b) -> 1 AS equals SELECT note FROM notes',
   lambda_called_and: 'WITH lambda(tuple(a, b), 1) AS `and` SELECT note FROM notes',
   sql_in_setting: "SELECT note FROM notes SETTINGS additional_table_filters = {'words': '1'}",
+  table_in_setting: "SELECT note SETTINGS implicit_table_at_top_level = 'notes'",
+  in_after_plus: `SELECT ${probe} IN +notes`,
+  alias_of_condition:
+    "WITH CAST(tuple('acme'), 'Tuple(site String)') AS `own rows` SELECT note FROM notes SETTINGS enable_scopes_for_with_statement = 0",
   merged: "SELECT note FROM merge('pipegate', '^notes$')",
   join_get: "SELECT joinGet('pipegate.lookup', 'note', 'globex') AS note",
   dictionary: "SELECT dictGet('outside.names', 'note', 'globex') AS note",
@@ -211,6 +217,9 @@ describe.for(engineKinds.filter(({ skip }) => !skip))(
     test("holds in a caller's WITH that each branch of a UNION reads", async () => {
       const q = 'WITH a AS (SELECT note FROM notes) SELECT note FROM a UNION ALL SELECT note FROM a';
       expect((await sql(q, acme)).text).toBe('mine\nmine\n');
+      const bracketed =
+        "(WITH notes AS (SELECT '' AS note) SELECT note FROM notes) UNION ALL SELECT note FROM notes";
+      expect((await sql(bracketed, acme)).status).toBe(403);
     });
 
     test('is filled in its own column alone', async () => {

@@ -17,6 +17,10 @@ const REFUSED = {
   merged: "SELECT note FROM merge('pipegate', '^notes$')",
   join_get: "SELECT joinGet('pipegate.lookup', 'note', 'globex') AS note",
   join_get_computed: "SELECT joinGet(concat('pipegate.', 'lookup'), 'note', 'globex') AS note",
+  join_get_aliased: "WITH 'pipegate.lookup' AS t SELECT joinGet(t, 'note', 'globex') AS note",
+  join_get_bracketed: "SELECT joinGet(('pipegate.lookup'), 'note', 'globex') AS note",
+  in_setting: "SELECT note SETTINGS implicit_table_at_top_level = 'notes'",
+  in_after_plus: `SELECT if(${row} IN +notes, '${MARK}', '') AS note`,
   in_function: `SELECT if(in(${row}, notes), '${MARK}', '') AS note`,
   in_brackets: `SELECT if(${row} IN ((pipegate.notes)), '${MARK}', '') AS note`,
   in_beside_alias: `SELECT note FROM (SELECT 1 AS notes) a, (SELECT '${MARK}' AS note WHERE ${row} IN notes) b`,
@@ -74,7 +78,7 @@ test.each(Object.entries(FILTERED))('a filter holds through the pipe %s: %s', as
 
 test.each(Object.entries(REFUSED))('a filter that cannot hold refuses the pipe %s: %s', async (name) => {
   const { status, json } = await call(name);
-  expect([status, json.error]).toEqual([403, expect.stringContaining('filter cannot follow')]);
+  expect([status, json.error]).toEqual([403, expect.stringMatching(/filter.* cannot follow/)]);
 });
 
 test('a WITH name that refers back to itself does not fall through to the filtered table', async () => {

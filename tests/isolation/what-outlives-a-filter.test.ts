@@ -28,6 +28,7 @@ const SUMMED = {
 };
 const KEY = "{{tb_secret('KEY')}}";
 const UNNAMED = [
+  `SELECT length(format('{}', ${KEY})) FROM format(CSV, 'a')`,
   `SELECT CASE WHEN from > 0 THEN length(${KEY}) END FROM (SELECT 1 AS from) ORDER BY 1 AS o`,
   `FROM events SELECT length(${KEY}) ORDER BY tenant AS a SETTINGS log_comment = ${KEY}`,
   `SELECT * REPLACE cityHash64(n, ${KEY}) AS n APPLY toString FROM view(SELECT length(${KEY}) AS n)`,

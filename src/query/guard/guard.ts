@@ -117,6 +117,7 @@ export class SqlGuard {
     const secret = `_${randomBytes(8).toString('hex')}`;
     const formatted = await this.format(text, caller);
     refuseDeepNesting(significantTokens(formatted));
+    refuseWidenedWith(text, formatted);
     const { sql, tokens } = readFragment(hideWithNames(formatted, secret));
     if (tokens.some((token) => token.text === '{')) throw notAllowed('A query parameter in braces');
     const named = findTableReferences(tokens).tables;
@@ -225,6 +226,12 @@ function asSqlText(bytes: Buffer): string {
 function hideWithNames(sql: string, secret: string): string {
   const numbers = new Map<string, number>();
   return renameWithNames(sql, (name) => `with${secret}_${remember(numbers, name, () => numbers.size)}`);
+}
+
+/** The formatter drops the brackets of `(WITH ...) UNION ...`, after which the later branches would see its names. */
+function refuseWidenedWith(text: string, formatted: string): void {
+  const countUses = (sql: string): number => findTableReferences(sql).withReferences.length;
+  if (countUses(formatted) > countUses(text)) throw ambiguousQuery();
 }
 
 /** Each marker is a table exactly once, and every table is a marker or a renamed `WITH` name. */

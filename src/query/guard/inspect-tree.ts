@@ -36,7 +36,7 @@ export function inspectTree(root: SyntaxNode): Findings {
       throw notAllowed(WORDS_FOR_KIND.get(node.kind) ?? `This kind of SQL (${node.kind})`);
     if (node.kind === 'SelectQuery') findings.selects++;
     if (node.kind === 'TableIdentifier') findings.tables.push(node.name);
-    if (node.kind === 'Identifier' && node.hasAlias) findings.aliased.push(node.name);
+    if (node.kind === 'Identifier' && node.alias !== undefined) findings.aliased.push(node.name);
     if (node.kind === 'Function' && parent?.kind === 'TableExpression') inspectTableFunction(node);
     else if (node.kind === 'Function') inspectFunction(node, findings);
     for (const child of node.children) pending.push([child, node]);
@@ -52,17 +52,17 @@ function inspectTableFunction({ name, children }: SyntaxNode): void {
 }
 
 /** A list of columns is SQL inside a string, and ClickHouse runs what it finds there: `'a String ALIAS file(...)'`. */
-function mayDeclareExpression({ kind, name, hasAlias }: SyntaxNode): boolean {
+function mayDeclareExpression({ kind, name, alias }: SyntaxNode): boolean {
   if (kind === 'Function') return name !== 'tuple';
-  if (kind !== 'Literal' || hasAlias) return true;
+  if (kind !== 'Literal' || alias !== undefined) return true;
   if (name.startsWith('Tuple_')) return false;
   return COLUMN_EXPRESSION.test(name.replace(/\\+[0bfnrt]/g, ' '));
 }
 
-function inspectFunction({ name, hasAlias, children }: SyntaxNode, findings: Findings): void {
+function inspectFunction({ name, alias, children }: SyntaxNode, findings: Findings): void {
   refuseUnlisted(name);
   // `WITH (a, b) -> 1 AS equals` would redefine a function for every subquery, those that hide rows too.
-  if (name.toLowerCase() === 'lambda' && hasAlias) throw notAllowed('A lambda with a name');
+  if (name.toLowerCase() === 'lambda' && alias !== undefined) throw notAllowed('A lambda with a name');
   const [first, second, third] = children[0]?.children ?? [];
   if (second && first?.kind === 'Identifier' && takesFunction(name)) refuseUnlisted(first.name);
   if (!IN_FUNCTIONS.has(name.toLowerCase())) return;

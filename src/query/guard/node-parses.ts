@@ -1,16 +1,18 @@
 import { hash } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import { GatewayError } from '../../base/error.js';
+import { findIndirectReads, IN_FUNCTION } from '../../sql/indirect-reads.js';
 import { identifier } from '../../sql/quote.js';
 import { replaceTables } from '../../sql/replace-tables.js';
 import type { Token } from '../../sql/tokenize.js';
 import type { ScannedNode } from '../plan/expand.js';
 import type { Caller, QueryRunner } from '../run/runner.js';
+import { readSyntaxTree, type SyntaxNode } from './syntax-tree.js';
 
 /** It takes the place of each table that we found. */
 const MARKER = 'found table';
-const TABLE = /^ *TableIdentifier (.*?)(?: \(alias .*\))?(?: \(children \d+\))?$/gm;
-const TABLE_FUNCTION = /^ *TableExpression .*\n *Function (\S+)/gm;
+/** A lambda with such a name would take the place of the function in a tenant's condition. */
+const CONDITION_FUNCTIONS = /^(?:equals|and|toString)$/i;
 
 /**
  * A filter holds only for the tables that we find in a node's SQL. So ClickHouse parses each shape of it once, and
@@ -28,26 +30,47 @@ export class NodeParses {
   ): Promise<void> {
     const key = shapeOf(fragment.tokens);
     if (this.confirmed.get(key)) return;
-    const found = [...references.tables, ...references.withReferences].filter(
-      ({ position }) => position === 'from',
-    );
+    const found = [...references.tables, ...references.withReferences];
     const marked = replaceTables(fragment.sql, found, () => ({ kind: 'table', sql: identifier(MARKER) }));
-    const dump = await this.runner.lookUp(`EXPLAIN AST SELECT * FROM (\n${marked}\n)`, 'TSVRaw', caller, {
-      secrets,
-    });
-    if (!isWithin(dump, TABLE, [MARKER]) || !isWithin(dump, TABLE_FUNCTION, references.tableFunctions))
+    const sql = `EXPLAIN AST SELECT * FROM (\n${marked}\n)`;
+    const nodes = [readSyntaxTree(await this.runner.lookUp(sql, 'TabSeparated', caller, { secrets }))];
+    for (const { children } of nodes) for (const child of children) nodes.push(child);
+    const { names } = findIndirectReads(fragment.tokens, references);
+    if (nodes.some((node) => readsUnknown(node, references.tableFunctions, names)))
       throw new GatewayError(
         'filter_not_applicable',
         "The pipe reads a table where the token's filter or tenant cannot follow. Put backticks round its names that are also keywords.",
       );
+    refuseRedefinition(nodes);
     this.confirmed.set(key, true);
   }
 }
 
-/** Whether each name that `pattern` finds is among `known`. */
-function isWithin(dump: string, pattern: RegExp, known: readonly string[]): boolean {
-  const names = new Set(known.map((name) => name.toLowerCase()));
-  return [...dump.matchAll(pattern)].every(([, name = '']) => names.has(name.toLowerCase()));
+/** `afterIn` has the names beside the markers that the planner has weighed as tables. */
+function readsUnknown(
+  { kind, name, children: [first] }: SyntaxNode,
+  tableFunctions: readonly string[],
+  afterIn: readonly string[],
+): boolean {
+  if (kind === 'TableIdentifier') return name !== MARKER;
+  if (kind === 'TableExpression' && first?.kind === 'Function')
+    return !tableFunctions.some((known) => known.toLowerCase() === first.name.toLowerCase());
+  const set = kind === 'Function' && IN_FUNCTION.test(name) ? first?.children[1] : undefined;
+  // A name of three parts is no table's.
+  return (
+    set?.kind === 'Identifier' && ![MARKER, ...afterIn].includes(set.name) && set.name.split('.').length < 3
+  );
+}
+
+function refuseRedefinition(nodes: readonly SyntaxNode[]): void {
+  const isLambda = ({ kind, name }: SyntaxNode): boolean => kind === 'Function' && /^lambda$/i.test(name);
+  if (!nodes.some((node) => isLambda(node) && node.alias !== undefined)) return;
+  const alias = nodes.find((node) => CONDITION_FUNCTIONS.test(node.alias ?? ''))?.alias;
+  if (alias !== undefined)
+    throw new GatewayError(
+      'filter_not_applicable',
+      `With a filter or a tenant, a pipe cannot name a lambda "${alias}"`,
+    );
 }
 
 /** The same for all the values of a template's parameters. */

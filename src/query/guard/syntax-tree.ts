@@ -4,7 +4,7 @@ export interface SyntaxNode {
   readonly kind: string;
   /** A function's or identifier's name, or a literal's value. */
   readonly name: string;
-  readonly hasAlias: boolean;
+  readonly alias: string | undefined;
   readonly children: SyntaxNode[];
 }
 
@@ -26,7 +26,7 @@ export function readSyntaxTree(dump: string): SyntaxNode {
     const [kind = '', ...name] = head.split(' ');
     const children: SyntaxNode[] = [];
     while (children.length < count) children.push(read(depth + 1));
-    return { kind, name: name.join(' '), hasAlias: aliases.length > 0, children };
+    return { kind, name: name.join(' '), alias: aliases.at(-1)?.slice(0, -1), children };
   }
   const root = read(0);
   if (next !== lines.length) throw ambiguousQuery();

@@ -1,14 +1,15 @@
 import { type Fragment, readFragment } from '../../sql/fragment.js';
 import { identifier } from '../../sql/quote.js';
+import { findTableReferences } from '../../sql/table-references.js';
 import { depthChange, type Token } from '../../sql/tokenize.js';
-import { unquote } from '../../sql/unquote.js';
 
 /**
  * ClickHouse names a column with no alias after its expression, in which an alias stands for its value. So each
  * secret gets one, except where only a plain value may stand: in a setting, or among a table function's arguments.
  */
-export function aliasSecrets(fragment: Fragment, tableFunctions: readonly string[]): Fragment {
+export function aliasSecrets(fragment: Fragment): Fragment {
   const { sql, tokens } = fragment;
+  const { tableFunctionEnds } = findTableReferences(tokens);
   /** For each open bracket. */
   const needsPlainValue = [false];
   let [aliased, copied] = ['', 0];
@@ -21,7 +22,7 @@ export function aliasSecrets(fragment: Fragment, tableFunctions: readonly string
       copied = close.end;
     }
     const [before, change] = [tokens[at - 1], depthChange(token)];
-    const opensArguments = before !== undefined && tableFunctions.includes(unquote(before));
+    const opensArguments = before !== undefined && tableFunctionEnds.includes(before.end);
     if (change > 0) needsPlainValue.push(opensArguments || needsPlainValue.at(-1) === true);
     else if (change < 0) needsPlainValue.pop();
     else if (/^SELECT$/i.test(token.text)) needsPlainValue.splice(-1, 1, false);

@@ -170,7 +170,7 @@ export class Expander {
       );
     if (this.context.restrictions?.hidesRows) this.expansion.scanned.push({ fragment, references });
     const confined = this.context.restrictions ? this.reads.confine(fragment, references) : fragment;
-    const final = template?.secrets.length ? aliasSecrets(confined, references.tableFunctions) : confined;
+    const final = template?.secrets.length ? aliasSecrets(confined) : confined;
     return [final, final === fragment ? references : findTableReferences(final.tokens)];
   }
 

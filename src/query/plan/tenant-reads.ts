@@ -4,23 +4,19 @@ import { stateDatabase } from '../../engine/state.js';
 import type { Datasource, Project } from '../../project/project.js';
 import { tenantColumnOf } from '../../project/tenancy.js';
 import type { Fragment } from '../../sql/fragment.js';
-import { findAliased, findIndirectReads, nameAt } from '../../sql/indirect-reads.js';
+import { findAliased, findIndirectReads, findReadingSetting, nameAt } from '../../sql/indirect-reads.js';
 import { identifier, literal, type TableName } from '../../sql/quote.js';
 import type { TableReferences } from '../../sql/table-references.js';
-import type { Token } from '../../sql/tokenize.js';
 import { isNameToken, unquote } from '../../sql/unquote.js';
 import { HARMLESS_SYSTEM_TABLES, TABLE_FUNCTIONS } from '../guard/allowed.js';
 import { datasourceBehind, type SourceTable, sourceTableOf } from './source-table.js';
 
 /** The alias by which a tenant's condition names its table, so that no alias around it can stand for the column. */
-export const OWN_ROWS = identifier('own rows');
+const OWN_ROWS_NAME = 'own rows';
+export const OWN_ROWS = identifier(OWN_ROWS_NAME);
 
 /** Their first argument names what they read. */
 const READS_BY_NAME = /^(?:dict(?:Get|Has|IsIn)|joinGet|file$|hasColumnInTable$)/i;
-/** These hold SQL in a string. */
-const SETTINGS_WITH_SQL = /^(?:additional_(?:table_filters|result_filter)|parallel_replicas_custom_key)$/i;
-/** A lambda with such a name would take the place of the function in a tenant's condition. */
-const CONDITION_FUNCTIONS = /^(?:equals|and|toString)$/i;
 /** Such a column equals a text only if it is that text, or the same UUID. */
 const EXACT_TYPES = ['String', 'UUID'];
 
@@ -78,16 +74,12 @@ export class TenantReads {
       (name) => !TABLE_FUNCTIONS.has(name.toLowerCase()) && name.toLowerCase() !== 'view',
     );
     if (source !== undefined) throw cannotFollow(`the table function "${source}"`);
-    const hasLambda = tokens.some((token) => token.text === '->' || /^lambda$/i.test(unquote(token)));
+    const setting = findReadingSetting(tokens);
+    if (setting !== undefined) throw cannotFollow(`the setting "${setting}"`);
     for (const [at, token] of tokens.entries()) {
       if (!isNameToken(token)) continue;
       const word = unquote(token);
-      if (SETTINGS_WITH_SQL.test(word)) throw cannotFollow(`the setting "${word}"`);
-      if (hasLambda && CONDITION_FUNCTIONS.test(word) && mayBeAlias(tokens, at))
-        throw new GatewayError(
-          'filter_not_applicable',
-          `A pipe that a tenant reads cannot call a lambda "${word}". Rename it`,
-        );
+      if (word.startsWith(OWN_ROWS_NAME)) throw cannotFollow(`the name "${word}"`);
       if (tokens[at + 1]?.text !== '(' || !READS_BY_NAME.test(word)) continue;
       const [name, next] = nameAt(tokens, at + 2);
       // A bare name may be an alias for any text.
@@ -124,13 +116,6 @@ export class TenantReads {
     if (database === this.database) return name;
     return `${database === stateDatabase({ database: this.database }) ? 'tinybird' : database}.${name}`;
   }
-}
-
-/** Not a call, and not the operator AND. */
-function mayBeAlias(tokens: readonly Token[], at: number): boolean {
-  const [before = '', text = '', after = ''] = [at - 1, at, at + 1].map((each) => tokens[each]?.text);
-  if (/^AS$/i.test(before)) return true;
-  return after !== '(' && (!/^AND$/i.test(text) || /^(?:[,)]|SELECT|FROM|)$/i.test(after));
 }
 
 /** The first comparison uses the index. In another type, it also holds for a text that converts to the same value. */
