@@ -209,6 +209,7 @@ describe.skipIf(lacks('cc'))('with a spool', () => {
     await proxy.cut();
     await send([row]);
     await select(breaking);
+    await printed(/wait for ClickHouse/);
     await proxy.restore();
     await printed(/A materialized view of ..entries.. failed/);
     expect([(await send([row])).status, (await send([row], '&wait=true')).status]).toEqual([202, 422]);

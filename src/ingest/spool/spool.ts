@@ -102,7 +102,9 @@ export class Spool {
   }
 
   private warnOfFailure(datasource: string, error: unknown): void {
-    this.warnRarely(`Spooled events for "${datasource}" cannot be stored yet`, { error });
+    // With one message, the warning of an outage would hide that of a lasting fault for a minute.
+    const state = isOutage(error) ? 'wait for ClickHouse' : 'cannot be stored yet';
+    this.warnRarely(`Spooled events for "${datasource}" ${state}`, { error });
   }
 
   private async drainOne(datasource: string): Promise<void> {
