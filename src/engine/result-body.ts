@@ -31,9 +31,13 @@ export function spooledBody(descriptor: number, start: number, length: number): 
 export const STATISTICS_BYTES = 128;
 const STATISTICS = /"rows_read": (\d+),\s*"bytes_read": (\d+)\n\t\}\n\}\n$/;
 
+export function endsWithStatistics(format: string): boolean {
+  return format === 'JSON' || format === 'JSONCompact';
+}
+
 /** The final counts with which a JSON document ends. No other format carries them. */
 export function statisticsAtEnd(format: string, end: Buffer): Partial<Summary> {
-  if (format !== 'JSON' && format !== 'JSONCompact') return {};
+  if (!endsWithStatistics(format)) return {};
   const match = STATISTICS.exec(end.toString('latin1', Math.max(0, end.length - STATISTICS_BYTES)));
   return match ? { rowsRead: Number(match[1]), bytesRead: Number(match[2]) } : {};
 }

@@ -8,6 +8,8 @@ export interface IndirectReads {
   readonly names: string[];
   /** A pattern, an address or an expression chooses the table, as in `merge('^events')`. */
   mayReadAnyTable: boolean;
+  /** The first setting whose value may read one. */
+  readonly setting: string | undefined;
 }
 
 const READS_TABLES = /^(merge|loop$|remote|cluster)/i;
@@ -18,10 +20,10 @@ const READING_SETTINGS =
   /^(?:additional_(?:table_filters|result_filter)|parallel_replicas_custom_key|implicit_table_at_top_level)$/;
 
 export function findIndirectReads(tokens: readonly Token[], references: TableReferences): IndirectReads {
+  const setting = tokens.map(textOf).find((name) => READING_SETTINGS.test(name));
   const mayReadAnyTable =
-    references.tableFunctions.some((name) => READS_TABLES.test(name)) ||
-    findReadingSetting(tokens) !== undefined;
-  const reads: IndirectReads = { names: [], mayReadAnyTable };
+    setting !== undefined || references.tableFunctions.some((name) => READS_TABLES.test(name));
+  const reads: IndirectReads = { names: [], mayReadAnyTable, setting };
   const known = startsOf(references);
   /** The text before each bracket that is still open. */
   const calls: string[] = [];
@@ -39,10 +41,6 @@ export function findIndirectReads(tokens: readonly Token[], references: TableRef
     }
   }
   return reads;
-}
-
-export function findReadingSetting(tokens: readonly Token[]): string | undefined {
-  return tokens.map(textOf).find((name) => READING_SETTINGS.test(name));
 }
 
 function isAlias(name: string, tokens: readonly Token[]): boolean {

@@ -6,6 +6,7 @@ import { createTarDecoder } from 'modern-tar';
 import { z } from 'zod';
 import { GatewayError } from '../../base/error.js';
 import { poll } from '../../base/retry.js';
+import { JOB_STATUSES, UNFINISHED } from '../../jobs/queue/job.js';
 import { GatewayClient, type GatewayFlags, type GatewayRequest } from '../gateway-client.js';
 import { printable, printableLines } from '../printable.js';
 import { saveFile } from '../save-file.js';
@@ -16,7 +17,7 @@ const REPORT = z.object({
   tables: z.array(z.object({ name: z.string(), rows: z.number() })),
   not_covered: z.array(z.object({ name: z.string(), reason: z.string() })),
 });
-const JOB = z.looseObject({ id: z.string(), status: z.string(), error: z.string().optional() });
+const JOB = z.looseObject({ id: z.string(), status: z.enum(JOB_STATUSES), error: z.string().optional() });
 
 type Report = z.output<typeof REPORT>;
 
@@ -57,7 +58,7 @@ export async function deleteTenant(tenant: string, flags: TenantFlags): Promise<
   if (!flags.json) console.log(`Started the job ${id}.`);
   const hasEnded = async (): Promise<z.output<typeof JOB> | false> => {
     const job = await gateway.json(JOB, `/v0/jobs/${id}`);
-    return ['done', 'error', 'cancelled'].includes(job.status) && job;
+    return !UNFINISHED.includes(job.status) && job;
   };
   const job = await poll(hasEnded, { delayMs: POLL_MS });
   if (job?.status !== 'done') {

@@ -6,7 +6,7 @@ import { remember } from '../../base/remember.js';
 import { EngineError } from '../../engine/engine-error.js';
 import type { Project } from '../../project/project.js';
 import { resolveResource } from '../../project/resolve.js';
-import { describeSql, type TypedColumn } from '../../sql/column-type.js';
+import type { TypedColumn } from '../../sql/column-type.js';
 import { readFragment } from '../../sql/fragment.js';
 import { literal } from '../../sql/quote.js';
 import { renameWithNames, replaceTables } from '../../sql/replace-tables.js';
@@ -105,10 +105,7 @@ export class SqlGuard {
     const known = cache.get(key);
     if (known) return known;
     await this.expansion(expansion, project, caller);
-    const rows: TypedColumn[] = JSON.parse(
-      await this.runner.lookUp(describeSql(sql), 'JSON', caller, { secrets: expansion.secrets }),
-    ).data;
-    const columns = rows.map(({ name, type }) => ({ name, type }));
+    const columns = await this.runner.describe(sql, caller, expansion.secrets);
     cache.set(key, columns);
     return columns;
   }

@@ -75,8 +75,9 @@ export class FilteredReads {
 
   /** Ensures that a node's SQL reaches a filtered table only through references that we find and replace. */
   confine(fragment: Fragment, references: TableReferences): Fragment {
-    this.tenant?.confine(fragment, references);
-    const { names, mayReadAnyTable } = findIndirectReads(fragment.tokens, references);
+    const indirect = findIndirectReads(fragment.tokens, references);
+    this.tenant?.confine(fragment, references, indirect);
+    const { names, mayReadAnyTable } = indirect;
     const reachable = mayReadAnyTable ? [...names, ...this.project.datasources.keys()] : names;
     const hidden = reachable.find((name) => this.isFiltered(name));
     if (hidden !== undefined) {

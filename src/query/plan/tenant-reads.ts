@@ -4,7 +4,7 @@ import { stateDatabase } from '../../engine/state.js';
 import type { Datasource, Project } from '../../project/project.js';
 import { tenantColumnOf } from '../../project/tenancy.js';
 import type { Fragment } from '../../sql/fragment.js';
-import { findAliased, findIndirectReads, findReadingSetting, nameAt } from '../../sql/indirect-reads.js';
+import { findAliased, type IndirectReads, nameAt } from '../../sql/indirect-reads.js';
 import { identifier, literal, type TableName } from '../../sql/quote.js';
 import type { TableReferences } from '../../sql/table-references.js';
 import { isNameToken, unquote } from '../../sql/unquote.js';
@@ -69,12 +69,11 @@ export class TenantReads {
   }
 
   /** Refuses a node's SQL if it could reach a table other than by the references that are replaced. */
-  confine({ tokens }: Fragment, references: TableReferences): void {
+  confine({ tokens }: Fragment, references: TableReferences, { names, setting }: IndirectReads): void {
     const source = references.tableFunctions.find(
       (name) => !TABLE_FUNCTIONS.has(name.toLowerCase()) && name.toLowerCase() !== 'view',
     );
     if (source !== undefined) throw cannotFollow(`the table function "${source}"`);
-    const setting = findReadingSetting(tokens);
     if (setting !== undefined) throw cannotFollow(`the setting "${setting}"`);
     for (const [at, token] of tokens.entries()) {
       if (!isNameToken(token)) continue;
@@ -86,7 +85,6 @@ export class TenantReads {
       const isPlain = next === ',' && tokens[at + 2]?.kind === 'string';
       if (!isPlain || !this.isSharedName(name)) throw cannotFollow(`the function "${word}"`);
     }
-    const { names } = findIndirectReads(tokens, references);
     const afterIn = references.tables.filter(({ position }) => position === 'in').map(({ name }) => name);
     for (const name of [...names, ...findAliased(tokens, references, [...names, ...afterIn])])
       this.refuseIfTable(name);

@@ -1,5 +1,6 @@
 import { hash } from 'node:crypto';
 import type { QueryResult } from '../../engine/engine.js';
+import { endsWithStatistics } from '../../engine/result-body.js';
 
 /** A result, which several callers may share when its body is in memory. */
 export interface Answer extends QueryResult {
@@ -16,7 +17,7 @@ const STATISTICS = Buffer.from('\n\t"statistics":\n');
 export function toAnswer(result: QueryResult, format: string): Answer {
   const { body } = result;
   if (!Buffer.isBuffer(body)) return result;
-  const statistics = format === 'JSON' || format === 'JSONCompact' ? body.lastIndexOf(STATISTICS) : -1;
+  const statistics = endsWithStatistics(format) ? body.lastIndexOf(STATISTICS) : -1;
   const digest = hash('sha256', statistics < 0 ? body : body.subarray(0, statistics), 'base64url');
   const rows =
     statistics >= 0 && ROWS.exec(body.toString('latin1', Math.max(0, statistics - 120), statistics));

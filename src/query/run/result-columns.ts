@@ -1,7 +1,6 @@
 import { GatewayError, isTemporary } from '../../base/error.js';
 import type { Pipe, Project } from '../../project/project.js';
 import type { TypedColumn } from '../../sql/column-type.js';
-import { describeSql } from '../../sql/column-type.js';
 import { type Expansion, expandNode, usesExternalSource } from '../plan/expand.js';
 import type { PlanOptions } from '../plan/plan.js';
 import type { Caller, QueryRunner } from './runner.js';
@@ -64,11 +63,7 @@ export async function describeColumns(
   caller: Caller,
 ): Promise<TypedColumn[] | undefined> {
   if (usesExternalSource(expansion)) return undefined;
-  const text = await runner.lookUp(describeSql(expansion.sql), 'JSON', caller, {
-    secrets: maskedSecrets(expansion),
-  });
-  const rows: TypedColumn[] = JSON.parse(text).data;
-  return rows.map(({ name, type }) => ({ name, type }));
+  return runner.describe(expansion.sql, caller, maskedSecrets(expansion));
 }
 
 /**

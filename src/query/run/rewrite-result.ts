@@ -1,5 +1,6 @@
 import { pipeline, Transform } from 'node:stream';
 import type { QueryResult } from '../../engine/engine.js';
+import { endsWithStatistics } from '../../engine/result-body.js';
 import type { OutputFormat } from '../plan/output.js';
 import { escapingFormulas } from './escape-formulas.js';
 
@@ -13,8 +14,8 @@ const TAIL_BYTES = 512;
 /** The few changes that a reply needs and ClickHouse cannot make. */
 export function rewriteResult(body: QueryResult['body'], output: OutputFormat): QueryResult['body'] {
   if (output.escapesFormulas) return rewriteBody(body, escapingFormulas());
-  const hasCount = output.format === 'JSON' || output.format === 'JSONCompact';
-  return output.omitsRowsBeforeLimit && hasCount ? rewriteBody(body, omittingRowsBeforeLimit()) : body;
+  const omitsCount = output.omitsRowsBeforeLimit && endsWithStatistics(output.format);
+  return omitsCount ? rewriteBody(body, omittingRowsBeforeLimit()) : body;
 }
 
 function rewriteBody(body: QueryResult['body'], rewrite: Rewrite): QueryResult['body'] {

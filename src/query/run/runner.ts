@@ -4,6 +4,7 @@ import { remember } from '../../base/remember.js';
 import type { Engine, Query, QueryLimits, QueryResult } from '../../engine/engine.js';
 import { CutOffError, EngineError } from '../../engine/engine-error.js';
 import { bodyBytes } from '../../engine/result-body.js';
+import { describeSql, type TypedColumn } from '../../sql/column-type.js';
 import type { Peers } from '../../state/peers.js';
 import type { Expansion } from '../plan/expand.js';
 import type { Plan } from '../plan/query-plan.js';
@@ -151,6 +152,14 @@ export class QueryRunner {
     return (await bodyBytes(body)).toString();
   }
 
+  /** The columns of a SELECT, looked up for a caller. */
+  async describe(sql: string, caller: Caller, secrets: Query['secrets']): Promise<TypedColumn[]> {
+    const rows: TypedColumn[] = JSON.parse(
+      await this.lookUp(describeSql(sql), 'JSON', caller, { secrets }),
+    ).data;
+    return rows.map(({ name, type }) => ({ name, type }));
+  }
+
   private queryOf({ pipe, expansion, output, lowered }: Plan, caller: Caller): Query {
     const { limits } = this.options;
     const threads = lowered?.max_threads
@@ -178,13 +187,7 @@ export class QueryRunner {
 
 /** The key omits secrets: their values are the same for all callers, and their names are in the SQL. */
 function identify({ expansion, output, lowered }: Plan): Identity {
-  const how = JSON.stringify([
-    output.format,
-    output.settings,
-    output.escapesFormulas,
-    lowered,
-    expansion.maxThreads,
-  ]);
+  const how = JSON.stringify([output, lowered, expansion.maxThreads]);
   return { key: how + expansion.sql, reads: readsOf(expansion) };
 }
 

@@ -3,7 +3,6 @@ import { tenantText } from '../../../auth/tenant.js';
 import type { JobParts } from '../../../jobs/parts.js';
 import { describeStartedJob } from '../../../jobs/queue/job.js';
 import { startTenantDelete } from '../../../jobs/tenants/delete-tenant.js';
-import { exportTenant } from '../../../jobs/tenants/export-tenant.js';
 import { dryRun } from '../../../jobs/tenants/report.js';
 import { surveyTables, type TenantTask } from '../../../jobs/tenants/survey.js';
 import type { Viewer } from '../../../metadata/viewer.js';
@@ -40,6 +39,7 @@ export function tenantRoutes(parts: JobParts): Route[] {
     });
   return [
     tenantRoute('export', async (tenant, { caller }, context) => {
+      const { exportTenant } = await import('../../../jobs/tenants/export-tenant.js');
       const { jobId, archive } = await exportTenant(parts, tenant, caller.signal);
       context.get('state').headers['X-Job-Id'] = jobId;
       return reply(context, archive, 'application/x-tar');
