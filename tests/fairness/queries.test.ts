@@ -120,6 +120,24 @@ test('thirteen pipes that each read the one before twice fail nobody else', asyn
   expect([[400, 408].includes(status), [...statuses]]).toEqual([true, [200]]);
 }, 120_000);
 
+test('a tenant has one share of the running queries, whatever its tokens are called', async () => {
+  const env = {
+    PIPEGATE_TENANT_COLUMN: 'site',
+    PIPEGATE_MAX_RUNNING_QUERIES: '4',
+    PIPEGATE_MAX_QUERY_SECONDS: '100',
+  };
+  const { call, gateway } = await open(env);
+  const tokenOf = (tenant, name) => sign([reads('one'), reads('slow')], { tenant, name });
+  const hangUp = new AbortController();
+  onTestFinished(() => hangUp.abort());
+  for (const n of [1, 2, 3, 4]) {
+    const options = { token: tokenOf('noisy', `user ${n}`), signal: hangUp.signal };
+    call(`/v0/pipes/slow.json?tenths=900&n=${n}`, options).catch(() => {});
+  }
+  await vi.waitUntil(() => gateway.services.runner.status().waiting === 1, 20_000);
+  expect((await call('/v0/pipes/one.json', { token: tokenOf('quiet', 'user 1') })).status).toBe(200);
+});
+
 describe.for(engineKinds.filter(({ skip }) => !skip))('on the $engine engine', ({ engine: kind }) => {
   test("one token's slow queries leave a place for others", async () => {
     const { call, gateway } = await open(

@@ -310,6 +310,19 @@ describe.for(engineKinds.filter(({ skip }) => !skip))(
       expect([await sizeFor(ADMIN_TOKEN), await sizeFor(acme)]).toEqual([2, null]);
     });
 
+    test('holds through MCP', async () => {
+      const params = { name: 'execute_query', arguments: { sql: 'SELECT note FROM notes' } };
+      const body = JSON.stringify({ jsonrpc: '2.0', id: 1, method: 'tools/call', params });
+      const headers = { Accept: 'application/json, text/event-stream', 'Content-Type': 'application/json' };
+      const ask = async (token) => (await post('/mcp', token, body, headers)).text;
+      const [own, all] = [await ask(acme), await ask(ADMIN_TOKEN)];
+      expect([own.includes('mine'), own.includes(MARK), all.includes(MARK)], own).toEqual([
+        true,
+        false,
+        true,
+      ]);
+    });
+
     test('is recorded with each request', async () => {
       await gateway.call('/v0/pipes/forgetful.json', { token: tokenOf('initech') });
       const logged = "SELECT pipe_name FROM tinybird.pipe_stats_rt WHERE tenant = 'initech'";
